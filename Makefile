@@ -1,17 +1,27 @@
 # Each target installs and builds what it needs. The README says what that is.
 
-.PHONY: help demo test tools lint bench generate
+.PHONY: help demo test test-e2e test-conda tools lint bench generate
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 12
 
 demo: ## Show an outage and a recovery on a throw-away control plane; KEEP=1 leaves it running
 	@scripts/demo.sh $(if $(KEEP),--keep)
 
-test: tools ## Run every test; ONLY=word runs those with that word in their name
+test: tools ## Run the tests that need no kubelet and no conda; ONLY=word runs those with that word in their name
 	@scripts/test.sh $(ONLY)
 
-tools: ## Install and build all that the tests need
+test-e2e: ## Run the tests with real Pods, on a throw-away node; ONLY=word runs those whose file begins with that word
+	@scripts/node/tools.sh
+	@scripts/test-e2e.sh $(ONLY)
+
+test-conda: ## Run the tests against MySQL and the chart's oldest Kubernetes; needs micromamba
+	@scripts/conda-servers.sh
+	@scripts/install-packages.sh conda.txt
+	@scripts/build-tools.sh etcd kubectl helm
+	@scripts/test.sh --include-ignored mysql_real:: oldest_kubernetes::
+
+tools: ## Install and build all that `make test` needs
 	@scripts/tools.sh
 
 lint: ## Run the formatter's check and the linters

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the chart in a throw-away cluster that has a kubelet, and takes the real image through two outages.
-# It covers what the tests' control plane cannot: the Pod, its probes, the cluster's DNS and the uninstall hook.
+# Unlike `make test-e2e`, it runs an image that the whole Dockerfile built, under the chart's resource limits.
 #
 #   outage.sh CONTEXT REPOSITORY TAG
 set -euo pipefail

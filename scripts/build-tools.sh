@@ -15,6 +15,7 @@ build() {
       GOBIN=$out go install -ldflags '-s -w' "helm.sh/helm/v3/cmd/helm@$HELM3_VERSION"
       mv "$out/helm" "$out/helm3"
       ;;
+    coredns) GOBIN=$out go install -ldflags '-s -w' github.com/coredns/coredns@v1.14.4 ;;
     blackbox_exporter) GOBIN=$out go install github.com/prometheus/blackbox_exporter@v0.28.0 ;;
     *) echo "build-tools: no recipe for $name" >&2 && exit 2 ;;
   esac

@@ -5,11 +5,13 @@
 #
 # It writes FOLDER/kubeconfig and FOLDER/audit.log, and prints "ready". The lines "stop" and "start" on standard input
 # kill and start the API server, and each is answered with "ready". It deletes FOLDER when it ends.
+# TOWLINE_KUBERNETES_BIN names a folder with another version of kube-apiserver and kube-controller-manager.
 set -euo pipefail
 # shellcheck source=scripts/env.sh
 source "$(dirname "$0")/env.sh"
 
 folder=$1 port=$2 etcd=http://127.0.0.1:$3 peer=http://127.0.0.1:$4 controllers=${5:-}
+kubernetes=${TOWLINE_KUBERNETES_BIN:-$TOWLINE_TOOLS}
 cd "$folder"
 
 finish() {
@@ -36,22 +38,15 @@ contexts: [{name: throw-away, context: {cluster: throw-away, user: admin}}]
 clusters: [{name: throw-away, cluster: {server: "https://127.0.0.1:$port", certificate-authority: "$PWD/apiserver.crt"}}]
 users: [{name: admin, user: {token: "$token"}}]
 EOF
-cat >audit.yaml <<EOF
-apiVersion: audit.k8s.io/v1
-kind: Policy
-omitStages: [RequestReceived]
-rules:
-  - {level: Metadata, userGroups: ["system:serviceaccounts"], verbs: [create, update, patch, delete]}
-EOF
 
 start_api_server() {
-  "$TOWLINE_TOOLS/kube-apiserver" --etcd-servers "$etcd" --cert-dir . --secure-port "$port" \
+  "$kubernetes/kube-apiserver" --etcd-servers "$etcd" --cert-dir . --secure-port "$port" \
     --bind-address 127.0.0.1 --advertise-address 127.0.0.1 --endpoint-reconciler-type none \
     --token-auth-file tokens.csv --authorization-mode RBAC --service-cluster-ip-range 10.0.0.0/24 \
     --service-account-key-file accounts.key --service-account-signing-key-file accounts.key \
     --service-account-issuer https://kubernetes.default.svc \
-    --audit-policy-file audit.yaml --audit-log-path audit.log --audit-log-maxsize 10000 \
-    </dev/null >>api-server.out 2>&1 &
+    --audit-policy-file "$TOWLINE_ROOT/tests/control-plane/audit.yaml" --audit-log-path audit.log \
+    --audit-log-maxsize 10000 </dev/null >>api-server.out 2>&1 &
   api_server=$!
   local deadline=$((SECONDS + 180))
   until curl -sf --noproxy '*' -m 5 --cacert apiserver.crt -H "Authorization: Bearer $token" \
@@ -67,7 +62,7 @@ start_api_server() {
   --advertise-client-urls "$etcd" --listen-peer-urls "$peer" </dev/null >etcd.out 2>&1 &
 start_api_server
 if [[ -n $controllers ]]; then
-  "$TOWLINE_TOOLS/kube-controller-manager" --kubeconfig kubeconfig --secure-port 0 --leader-elect=false \
+  "$kubernetes/kube-controller-manager" --kubeconfig kubeconfig --secure-port 0 --leader-elect=false \
     --kube-api-qps 200 --kube-api-burst 400 --horizontal-pod-autoscaler-sync-period 1s \
     --controllers "$controllers" </dev/null >controllers.out 2>&1 &
 fi

@@ -3,40 +3,22 @@
 use std::{fs, path::PathBuf, process::Command};
 
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
-use crate::support::{PASSWORD, certs, check, nginx, printed, repository, run, tool};
-
-/// buildah, with a store of its own. It needs no daemon and no registry.
-fn buildah(folder: &TempDir) -> Command {
-    let mut command = Command::new("buildah");
-    command.args(["--storage-driver=vfs", "--root"]).arg(folder.path().join("store"));
-    command.arg("--runroot").arg(folder.path().join("run")).current_dir(folder);
-    command
-}
-
-/// The Dockerfile's last stage, after a stage `build` that holds the tests' binary in place of compiling one.
-fn build_image(folder: &TempDir) {
-    let (dockerfile, context) = (fs::read_to_string(repository("Dockerfile")).unwrap(), folder.path().join("context"));
-    let last_stage = &dockerfile[dockerfile.rfind("\nFROM ").unwrap()..];
-    run(Command::new(repository("scripts/rootfs.sh")).arg(env!("CARGO_BIN_EXE_towline")).arg(context.join("rootfs")));
-    fs::write(context.join("Dockerfile"), format!("FROM scratch AS build\nCOPY rootfs /rootfs{last_stage}")).unwrap();
-    run(buildah(folder).args(["build", "--isolation=chroot", "--pull-never", "--tag=towline", "context"]));
-}
+use crate::support::{PASSWORD, certs, check, image::Image, nginx, printed, repository, run, tool};
 
 #[test]
 fn the_images_last_stage_runs_check_and_not_as_root() {
-    let (folder, nginx) = (tempfile::tempdir().unwrap(), nginx::secure(&certs::good(), ""));
-    build_image(&folder);
+    let nginx = nginx::secure(&certs::good(), "");
+    let built = Image::towline();
     let image: Value =
-        serde_json::from_str(&run(buildah(&folder).args(["inspect", "--type=image", "towline"]))).unwrap();
+        serde_json::from_str(&run(built.buildah().args(["inspect", "--type=image", Image::NAME]))).unwrap();
     let config = &image["OCIv1"]["config"];
     // `runAsNonRoot` refuses a user that is no number.
     assert_eq!((&config["User"], &config["Cmd"]), (&json!("65532:65532"), &json!(["run"])));
 
-    run(buildah(&folder).args(["from", "--pull-never", "--name=towline", "towline"]));
+    run(built.buildah().args(["from", "--pull-never", "--name=towline", Image::NAME]));
     let check = |spec: Value| {
-        let mut command = buildah(&folder);
+        let mut command = built.buildah();
         command.args(["run", "--isolation=chroot", "--env", &format!("PASSWORD={PASSWORD}"), "towline", "--"]);
         command.args(config["Entrypoint"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()));
         check::run(

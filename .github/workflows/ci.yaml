@@ -22,7 +22,7 @@ jobs:
     name: Tests and linters
     runs-on: ubuntu-24.04
     timeout-minutes: 90
-    # The tests' servers are Debian 12's. buildah needs the privilege to mount.
+    # The tests' servers are Debian 12's. buildah and the node need the privilege to mount and to make namespaces.
     container:
       image: rust:1.95-bookworm
       options: --init --privileged
@@ -34,7 +34,9 @@ jobs:
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - uses: actions/setup-go@v6
         with: {go-version-file: tests/control-plane/go.mod, cache: false}
-      - name: Keep the control plane and Helm
+      - uses: mamba-org/setup-micromamba@v2
+        with: {init-shell: none}
+      - name: Keep the Kubernetes programs and Helm
         uses: actions/cache@v4
         with:
           path: ${{ env.TOWLINE_CACHE }}/tools-*

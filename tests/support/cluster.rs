@@ -1,8 +1,8 @@
-//! A real control plane: etcd, kube-apiserver and kube-controller-manager, with no kubelet.
+//! A real control plane: etcd, kube-apiserver and kube-controller-manager. Only the one in `node` runs Pods.
 
 use std::{
     io::{BufRead, BufReader, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     sync::{LazyLock, Mutex},
 };
@@ -28,7 +28,7 @@ pub struct Cluster {
     pub port: u16,
     folder: PathBuf,
     /// It ends when its input closes, and so at the latest with this process.
-    script: Mutex<Child>,
+    script: Option<Mutex<Child>>,
     client: Client,
 }
 
@@ -50,13 +50,30 @@ impl Cluster {
     }
 
     pub fn with_controllers(controllers: &str) -> Cluster {
+        Cluster::start(Command::new(repository("scripts/control-plane.sh")), controllers)
+    }
+
+    /// A bare one of another version of Kubernetes, whose programs are in this folder.
+    pub fn from_programs(folder: &Path) -> Cluster {
+        let mut command = Command::new(repository("scripts/control-plane.sh"));
+        command.env("TOWLINE_KUBERNETES_BIN", folder);
+        Cluster::start(command, CONTROLLERS)
+    }
+
+    fn start(mut command: Command, controllers: &str) -> Cluster {
         let folder = tempfile::Builder::new().prefix("towline-cluster-").tempdir().unwrap().keep();
         let ports = [free_port(), free_port(), free_port()];
-        let mut command = Command::new(repository("scripts/control-plane.sh"));
         command.arg(&folder).args(ports.map(|port| port.to_string())).arg(controllers);
         let mut script = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         await_ready(&mut script);
 
+        let mut cluster = Cluster::running_in(folder, ports[0]);
+        cluster.script = Some(Mutex::new(script));
+        cluster
+    }
+
+    /// One that a script has already started, with its kubeconfig and audit log in this folder.
+    pub fn running_in(folder: PathBuf, port: u16) -> Cluster {
         let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
         let kubeconfig = Kubeconfig::read_from(folder.join("kubeconfig")).unwrap();
         let client = RUNTIME.block_on(async {
@@ -64,7 +81,7 @@ impl Cluster {
             config.proxy_url = None;
             Client::try_from(config).unwrap()
         });
-        Cluster { port: ports[0], folder, script: Mutex::new(script), client }
+        Cluster { port, folder, script: None, client }
     }
 
     /// Installs or upgrades it, in a namespace that enforces the restricted Pod Security level.
@@ -138,7 +155,7 @@ impl Cluster {
 
     /// Kills the API server, or starts it and waits until it is ready.
     pub fn set_api_server(&self, running: bool) {
-        let mut script = self.script.lock().unwrap();
+        let mut script = self.script.as_ref().expect("only its own can be stopped").lock().unwrap();
         writeln!(script.stdin.as_mut().unwrap(), "{}", if running { "start" } else { "stop" }).unwrap();
         await_ready(&mut script);
     }
@@ -152,7 +169,7 @@ fn await_ready(script: &mut Child) {
 
 impl Drop for Cluster {
     fn drop(&mut self) {
-        if let Ok(script) = self.script.get_mut() {
+        if let Some(Ok(script)) = self.script.as_mut().map(Mutex::get_mut) {
             let _ = script.wait();
         }
     }

@@ -5,8 +5,10 @@ pub mod check;
 pub mod cluster;
 pub mod cutter;
 pub mod dns;
+pub mod image;
 pub mod namespace;
 pub mod nginx;
+pub mod node;
 pub mod operator;
 pub mod postgres;
 pub mod relay;
@@ -37,13 +39,23 @@ pub fn repository(path: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// A folder that `scripts/env.sh` names.
+fn folder_in(variable: &str) -> PathBuf {
+    let script = format!("source scripts/env.sh && printf %s \"${variable}\"");
+    run(Command::new("bash").args(["-c", &script]).current_dir(repository(""))).into()
+}
+
+/// The folder of the programs that come from conda-forge.
+pub fn conda_programs() -> PathBuf {
+    let folder = folder_in("TOWLINE_CACHE").join("conda/servers/bin");
+    assert!(folder.exists(), "there is no {}; `make test-conda` installs it", folder.display());
+    folder
+}
+
 /// One of the Go programs that `make tools` builds, with nothing of the user's environment.
 pub fn tool(name: &str) -> Command {
-    static FOLDER: LazyLock<String> = LazyLock::new(|| {
-        let script = "source scripts/env.sh && printf %s \"$TOWLINE_TOOLS\"";
-        run(Command::new("bash").args(["-c", script]).current_dir(repository("")))
-    });
-    let mut command = Command::new(format!("{}/{name}", *FOLDER));
+    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| folder_in("TOWLINE_TOOLS"));
+    let mut command = Command::new(FOLDER.join(name));
     command.env_clear().env("HOME", "/nonexistent").current_dir(repository(""));
     command
 }

@@ -1,7 +1,7 @@
 //! `towline run`, as the chart's ServiceAccount and with the chart's arguments, but with loopback allowed.
 
 use std::{
-    io::{Read, Write},
+    io::{self, Read, Write},
     net::TcpStream,
     ops::{Deref, DerefMut},
 };
@@ -85,11 +85,17 @@ impl Operator {
 
 /// The body of a GET to a port on loopback.
 pub fn get(port: u16, path: &str) -> String {
-    let (mut socket, mut reply) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-    write!(socket, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
-    socket.read_to_string(&mut reply).unwrap();
+    get_from("127.0.0.1", port, path).unwrap()
+}
+
+/// The body of a GET to an address of the test's own.
+pub fn get_from(address: &str, port: u16, path: &str) -> io::Result<String> {
+    let mut socket = TcpStream::connect((address, port))?;
+    let mut reply = String::new();
+    write!(socket, "GET {path} HTTP/1.0\r\n\r\n")?;
+    socket.read_to_string(&mut reply)?;
     assert!(!reply.contains(MARK), "a credential was shown:\n{reply}");
-    reply.split_once("\r\n\r\n").unwrap().1.to_owned()
+    Ok(reply.split_once("\r\n\r\n").unwrap().1.to_owned())
 }
 
 pub fn metric(text: &str, name: &str, labels: &[(&str, &str)]) -> Option<f64> {

@@ -12,7 +12,7 @@ use super::{PASSWORD, certs::Identity, run, server::Server, wait_for};
 pub struct Postgres(Server);
 
 /// Debian keeps the server's programs off the `PATH`.
-fn program(name: &str) -> PathBuf {
+pub fn program(name: &str) -> PathBuf {
     let versions = std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     versions
         .map(|version| version.path().join("bin").join(name))

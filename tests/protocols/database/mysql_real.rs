@@ -1,17 +1,16 @@
-//! MySQL itself. Debian has only MariaDB, so these run on request, with the programs in `TOWLINE_TEST_MYSQL_BIN`.
+//! MySQL itself. Debian has only MariaDB, so these run in `make test-conda`, with conda-forge's.
 
 use std::{net::TcpStream, path::PathBuf};
 
 use serde_json::json;
 
-use crate::support::{PASSWORD, certs, check, run, server::Server, wait_for};
+use crate::support::{PASSWORD, certs, check, conda_programs, run, server::Server, wait_for};
 
 const MODES: [&str; 2] = ["ssl-mode=DISABLED", "ssl-mode=REQUIRED"];
 
+/// `TOWLINE_TEST_MYSQL_BIN` names a folder with another version.
 fn program(name: &str) -> PathBuf {
-    let folder = std::env::var_os("TOWLINE_TEST_MYSQL_BIN");
-    PathBuf::from(folder.expect("set TOWLINE_TEST_MYSQL_BIN to the folder that holds MySQL's mysqld and mysql"))
-        .join(name)
+    std::env::var_os("TOWLINE_TEST_MYSQL_BIN").map_or_else(conda_programs, PathBuf::from).join(name)
 }
 
 /// MySQL 8 or later, with the user `app` and the database `orders`. It has made its own certificate and RSA key.
@@ -22,11 +21,13 @@ impl MySql {
         let mut server = Server::new();
         let settings = [
             "--no-defaults".into(),
+            // Under root it stays root, because no other user can reach root's cache. Anyone else only gets a warning.
+            "--user=root".into(),
             format!("--datadir={}", server.path("data")),
             format!("--tmpdir={}", server.path("")),
         ];
-        run(server.unprivileged(program("mysqld")).args(&settings).arg("--initialize-insecure"));
-        let mut command = server.unprivileged(program("mysqld"));
+        run(server.command(program("mysqld")).args(&settings).arg("--initialize-insecure"));
+        let mut command = server.command(program("mysqld"));
         command.args(settings).args(["--bind-address=127.0.0.1", "--skip-name-resolve", "--skip-log-bin"]);
         command.args(["--loose-mysqlx=OFF", "--loose-mysql-native-password=ON", "--log-error-verbosity=3"]);
         command.args([format!("--port={}", server.port), format!("--socket={}", server.path("socket"))]);
@@ -56,7 +57,7 @@ impl MySql {
 }
 
 #[test]
-#[ignore = "needs MySQL's programs in TOWLINE_TEST_MYSQL_BIN"]
+#[ignore = "runs in `make test-conda`"]
 fn each_plugin_logs_in_with_tls_and_without() {
     let mysql = MySql::start();
     // MySQL 9 has no mysql_native_password.
@@ -82,7 +83,7 @@ fn each_plugin_logs_in_with_tls_and_without() {
 }
 
 #[test]
-#[ignore = "needs MySQL's programs in TOWLINE_TEST_MYSQL_BIN"]
+#[ignore = "runs in `make test-conda`"]
 fn each_refusal_has_its_reason() {
     let mut mysql = MySql::start();
     for mode in MODES {
@@ -117,7 +118,7 @@ fn each_refusal_has_its_reason() {
 }
 
 #[test]
-#[ignore = "needs MySQL's programs in TOWLINE_TEST_MYSQL_BIN"]
+#[ignore = "runs in `make test-conda`"]
 fn an_untrusted_certificate_gets_no_login_and_no_broken_handshake() {
     let mysql = MySql::start();
     let ping = || check::datasource(json!({"url": mysql.url("ssl-mode=VERIFY_IDENTITY"), "tls": {"ca": "$CA"}}));
@@ -136,7 +137,7 @@ fn an_untrusted_certificate_gets_no_login_and_no_broken_handshake() {
 }
 
 #[test]
-#[ignore = "needs MySQL's programs in TOWLINE_TEST_MYSQL_BIN"]
+#[ignore = "runs in `make test-conda`"]
 fn two_hundred_pings_abort_nothing() {
     let mysql = MySql::start();
     let (before, logged) = (mysql.aborted(), mysql.0.log().len());

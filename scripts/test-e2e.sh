@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Runs the tests in tests/e2e on one node: all, or those whose names begin with the given word.
+set -euo pipefail
+# shellcheck source=scripts/env.sh
+source "$(dirname "$0")/env.sh"
+
+cd "$TOWLINE_ROOT"
+# They mostly wait for Pods.
+export RUST_TEST_THREADS=${RUST_TEST_THREADS:-8}
+# Cargo builds here, where it has a network, and gives the test program to the runner.
+cargo test --locked --all-features --test integration --config "target.'cfg(unix)'.runner = 'scripts/node/run.sh'" \
+  -- --include-ignored "e2e::${1:-}"

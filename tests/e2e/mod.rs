@@ -1,0 +1,51 @@
+//! The chart and the image on a node, where Pods really run. `make test-e2e` starts the node and runs these.
+
+mod binding;
+mod chart;
+mod init_container;
+mod isolation;
+mod outage;
+
+use serde_json::json;
+
+use crate::support::{
+    PASSWORD,
+    namespace::{Namespace, merged},
+    node::pods::HTTP_PORT,
+};
+
+const BILLING: &str = "connection/billing";
+const ORDERS: &str = "datasource/orders";
+const WEB: &str = "deployment/web";
+
+/// Deploys the server `billing` and three replicas of `web`, which depends on it, and waits until all is well.
+fn open_shop(shop: &Namespace<'_>) {
+    shop.deploy_httpd("billing", 1, "");
+    shop.deploy_httpd("web", 3, "billing");
+    shop.has_pods("billing", 1);
+    shop.resource(BILLING, &format!("http://billing:{HTTP_PORT}"), json!({}));
+    shop.is_up(BILLING);
+    shop.has_pods("web", 3);
+}
+
+/// Takes `billing` away, and waits until the Pods of `web` have gone.
+fn begin_outage(shop: &Namespace<'_>) {
+    shop.scale("billing", 0);
+    shop.is_refused(BILLING);
+    shop.stops(WEB, 3);
+    shop.has_pods("web", 0);
+}
+
+/// Waits until `web` is back, with all its Pods ready.
+fn web_is_restored(shop: &Namespace<'_>) {
+    shop.runs(WEB, 3);
+    shop.has_pods("web", 3);
+}
+
+/// Deploys PostgreSQL as `db`, and the Datasource `orders`, which knows it by that short name.
+fn deploy_orders(shop: &Namespace<'_>, more: serde_json::Value) {
+    shop.deploy_postgres("db");
+    shop.has_pods("db", 1);
+    shop.resource(ORDERS, "postgres://app:$PASSWORD@db/orders", merged(shop.password("orders", PASSWORD), more));
+    shop.is_up(ORDERS);
+}

@@ -1,0 +1,79 @@
+//! The images in the node's containerd. Each is built when a test first asks for it.
+
+use std::{fs, path::Path, process::Command, sync::LazyLock};
+
+use crate::support::{
+    image::Image,
+    postgres::{self, Postgres},
+    run,
+};
+
+/// The node starts with this one.
+pub const BUSYBOX: &str = "localhost/busybox:1";
+
+/// The real image around the tests' binary, tagged as the chart expects.
+pub fn towline() -> &'static str {
+    static NAME: LazyLock<&str> =
+        LazyLock::new(|| load(&Image::towline(), concat!("localhost/towline:", env!("CARGO_PKG_VERSION"))));
+    &NAME
+}
+
+/// The machine's PostgreSQL, with the user `app` and the database `orders`. It also has `psql` and busybox.
+pub fn postgres() -> &'static str {
+    static NAME: LazyLock<&str> = LazyLock::new(|| load(&build_postgres(), "localhost/postgres:1"));
+    &NAME
+}
+
+/// Gives an image a second name.
+pub fn tag(image: &str, name: &str) {
+    run(ctr().args(["images", "tag", image, name]));
+}
+
+fn load<'a>(image: &Image, name: &'a str) -> &'a str {
+    run(ctr().args(["images", "import"]).arg(image.save(name)));
+    name
+}
+
+fn ctr() -> Command {
+    let mut command = Command::new("ctr");
+    command.arg("--address").arg(super::folder().join("containerd.sock")).arg("--namespace=k8s.io");
+    command
+}
+
+fn build_postgres() -> Image {
+    let server = postgres::program("postgres");
+    let dockerfile = format!(
+        r#"FROM scratch
+        COPY rootfs /
+        COPY --chown=65532:65532 data /data
+        ENV PATH=/bin:{}
+        USER 65532:65532
+        STOPSIGNAL SIGINT
+        ENTRYPOINT ["sh", "-c", "chmod 700 /data && exec postgres -D /data -h 0.0.0.0 -k '' -F"]"#,
+        server.parent().unwrap().display()
+    );
+    Image::build(&dockerfile, |context| {
+        let rootfs = context.join("rootfs");
+        fs::create_dir_all(rootfs.join("bin")).unwrap();
+        run(Command::new("cp").arg("--dereference").arg(super::folder().join("bin/busybox")).arg(rootfs.join("bin")));
+        run(Command::new(rootfs.join("bin/busybox")).arg("--install").arg(rootfs.join("bin")));
+        copy_with_libraries(&server, &rootfs);
+        copy_with_libraries(&postgres::program("psql"), &rootfs);
+        run(Command::new("cp").args(["--parents", "--recursive", "/usr/share/postgresql"]).arg(&rootfs));
+        make_database(&context.join("data"));
+    })
+}
+
+fn copy_with_libraries(program: &Path, rootfs: &Path) {
+    let linked = run(Command::new("ldd").arg(program));
+    let libraries = linked.split_whitespace().filter(|word| word.starts_with('/'));
+    run(Command::new("cp").args(["--parents", "--dereference"]).arg(program).args(libraries).arg(rootfs));
+}
+
+fn make_database(data: &Path) {
+    let mut postgres = Postgres::start();
+    postgres.stop();
+    run(Command::new("cp").arg("--archive").arg(postgres.path("data")).arg(data));
+    fs::write(data.join("postgresql.conf"), "shared_buffers = 8MB\n").unwrap();
+    fs::write(data.join("pg_hba.conf"), "host all all all scram-sha-256\n").unwrap();
+}
