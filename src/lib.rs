@@ -2,6 +2,7 @@
 //! on one while it is down. This crate is the `towline` command, and has no other interface.
 
 mod api;
+mod binding;
 mod cli;
 mod cluster;
 mod endpoint;
@@ -13,6 +14,7 @@ mod ping;
 mod qorus;
 mod rest;
 mod scaler;
+mod workload;
 
 pub use cli::main;
 

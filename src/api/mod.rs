@@ -13,7 +13,7 @@ mod reason;
 mod schema;
 mod status;
 
-use std::fmt;
+use std::{fmt, sync::LazyLock};
 
 pub use binding::*;
 pub use common::*;
@@ -61,11 +61,10 @@ impl Kind {
         }
     }
 
-    pub fn api_resource(self) -> ApiResource {
-        match self {
-            Kind::Connection => Connection::api_resource(),
-            Kind::Datasource => Datasource::api_resource(),
-        }
+    pub fn api_resource(self) -> &'static ApiResource {
+        static ALL: LazyLock<[ApiResource; 2]> =
+            LazyLock::new(|| [Connection::api_resource(), Datasource::api_resource()]);
+        &ALL[self as usize]
     }
 
     pub fn crd(self) -> CustomResourceDefinition {

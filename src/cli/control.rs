@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     api::{Id, Kind, State, Status, duration, names::PING_REQUESTED_AT, nearest},
-    cluster::{Cluster, Place, RawResource, Write},
+    cluster::{Cluster, ObjectRef, RawResource, Write},
 };
 
 #[derive(clap::Args)]
@@ -45,12 +45,12 @@ pub struct PingArgs {
 }
 
 async fn read(cluster: &Cluster, id: &Id) -> Result<RawResource, crate::cluster::Error> {
-    cluster.get(Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name }).await
+    cluster.get(ObjectRef::of(id)).await
 }
 
 async fn change(cluster: &Cluster, id: &Id, patch: serde_json::Value) -> Result<()> {
-    let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
-    Ok(cluster.write(place, Write::Merge(patch)).await.map(drop)?)
+    let object_ref = ObjectRef::of(id);
+    Ok(cluster.write(object_ref, Write::Merge(patch)).await.map(drop)?)
 }
 
 fn status_of(raw: &RawResource) -> Status {
@@ -88,7 +88,7 @@ impl Args {
                 let mut names = Vec::new();
                 for kind in kinds {
                     let named = |raw: RawResource| raw.metadata.name;
-                    let listed = cluster.list(&kind.api_resource(), Some(namespace), named).await;
+                    let listed = cluster.list(kind.api_resource(), Some(namespace), named).await;
                     let listed = listed.or_else(|error| if error.is_not_found() { Err(error) } else { Ok(Vec::new()) });
                     names.extend(listed.map_err(kubeconfig::explain)?);
                 }

@@ -17,8 +17,9 @@ use super::{
 };
 use crate::{
     api::names::{MANAGED, SAVED_REPLICAS},
-    cluster::{Cluster, Place, Version, Write, in_time},
-    scaler::{Release, Releaser, WorkloadId, WorkloadKind},
+    cluster::{Cluster, ObjectRef, Version, Write, in_time},
+    scaler,
+    workload::{Release, Releaser, WorkloadId, WorkloadKind},
 };
 
 const AT_ONCE: usize = 8;
@@ -172,7 +173,7 @@ pub async fn start(args: StartArgs) -> Result<ExitCode> {
     let (cluster, ids) = args.common.find(&args.workloads).await?;
     let releaser = Releaser(&cluster);
     let start = async |id: &WorkloadId| {
-        let holders = releaser.holders(&releaser.get(id).await?).await?;
+        let holders = scaler::holders(&cluster, &releaser.get(id).await?).await?;
         if !holders.is_empty() && !args.force {
             bail!(
                 "{}, so the operator would stop it again. To run it anyway, annotate it with {MANAGED}=false; \
@@ -215,17 +216,17 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
 async fn stop_operator(cluster: &Cluster, deployments: &[String], lease: &str) -> Result<()> {
     const PATIENCE: Duration = Duration::from_secs(120);
     let resource = &ApiResource::erase::<Deployment>(&());
-    let mut places = Vec::new();
+    let mut object_refs = Vec::new();
     for text in deployments {
         let bad = || BadInput(anyhow!("--stop-operator: write NAMESPACE/NAME"));
         let (namespace, name) = text.split_once('/').ok_or_else(bad)?;
-        places.push(Place { resource, namespace, name });
+        object_refs.push(ObjectRef { resource, namespace, name });
     }
-    let Some(first) = places.first() else { return Ok(()) };
-    for place in &places {
-        let stopped = cluster.write(*place, Write::Merge(json!({"spec": {"replicas": 0}}))).await;
+    let Some(first) = object_refs.first() else { return Ok(()) };
+    for object_ref in &object_refs {
+        let stopped = cluster.write(*object_ref, Write::Merge(json!({"spec": {"replicas": 0}}))).await;
         if let Some(error) = stopped.err().filter(|error| !error.is_not_found()) {
-            return Err(error).with_context(|| format!("cannot stop the operator {}", place.name));
+            return Err(error).with_context(|| format!("cannot stop the operator {}", object_ref.name));
         }
     }
 

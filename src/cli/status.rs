@@ -15,10 +15,11 @@ use super::{
 use crate::{
     api::{Id, Kind},
     cluster::{Change, Cluster, RawResource, Watch},
-    scaler::{Picture, RawWorkload, WorkloadId, WorkloadKind},
+    scaler::DependencyGraph,
+    workload::{RawWorkload, WorkloadId, WorkloadKind},
 };
 
-/// Changes are gathered for this long before the picture is drawn again.
+/// Changes are gathered for this long before the graph is shown again.
 const GATHER: Duration = Duration::from_millis(300);
 
 /// Show each resource, and the workloads that it holds
@@ -52,20 +53,20 @@ fn named<K: Resource>(change: Change<K>) -> Option<(String, String, Option<K>)> 
     match change {
         Change::Applied(object) => Some((object.meta().namespace.clone()?, object.meta().name.clone()?, Some(object))),
         Change::Deleted { namespace, name } => Some((namespace, name, None)),
-        Change::Whole(_) => None,
+        Change::Synced(_) => None,
     }
 }
 
 impl Seen {
-    fn draw_on(self, picture: &mut Picture) -> Option<()> {
+    fn apply_to(self, graph: &mut DependencyGraph) -> Option<()> {
         match self {
             Seen::Resource(kind, change) => {
                 let (namespace, name, raw) = named(change)?;
-                picture.set_resource(Id { namespace, kind, name }, raw);
+                graph.set_resource(Id { namespace, kind, name }, raw);
             }
             Seen::Workload(kind, change) => {
                 let (namespace, name, raw) = named(change)?;
-                picture.set_workload(&WorkloadId { namespace, kind, name }, raw);
+                graph.set_workload(&WorkloadId { namespace, kind, name }, raw);
             }
         }
         Some(())
@@ -78,23 +79,23 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let namespace = Some(namespace).filter(|_| !args.all_namespaces);
     let cluster = Cluster::new(client, namespace.as_slice());
 
-    let mut picture = Picture::default();
+    let mut graph = DependencyGraph::default();
     for kind in Kind::ALL {
-        let draw = |raw| Seen::Resource(kind, Change::Applied(raw)).draw_on(&mut picture);
-        cluster.list(&kind.api_resource(), namespace.as_deref(), draw).await.map_err(kubeconfig::explain)?;
+        let add = |raw| Seen::Resource(kind, Change::Applied(raw)).apply_to(&mut graph);
+        cluster.list(kind.api_resource(), namespace.as_deref(), add).await.map_err(kubeconfig::explain)?;
     }
     for kind in WorkloadKind::ALL {
-        let draw = |raw| Seen::Workload(kind, Change::Applied(raw)).draw_on(&mut picture);
+        let add = |raw| Seen::Workload(kind, Change::Applied(raw)).apply_to(&mut graph);
         // Someone who may not list workloads still gets their names, from the resources' status.
-        match cluster.list(kind.api_resource(), namespace.as_deref(), draw).await {
+        match cluster.list(kind.api_resource(), namespace.as_deref(), add).await {
             Err(error) if error.code != Some(403) => return Err(error.into()),
             _ => {}
         }
     }
 
     let (style, mut shown) = (Style::detect(), None);
-    let mut show = |picture: &Picture| {
-        let view = View::new(&picture.tree());
+    let mut show = |graph: &DependencyGraph| {
+        let view = View::new(&graph.tree());
         if shown.as_ref() == Some(&view) {
             return Ok(());
         }
@@ -108,29 +109,28 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         output::print_as(args.output, view, || view.render(namespace.as_deref(), style))
     };
     if !args.watch {
-        return show(&picture).map(|()| ExitCode::SUCCESS);
+        return show(&graph).map(|()| ExitCode::SUCCESS);
     }
 
-    // The watches list again, so they draw a picture of their own, which is shown once it is whole.
+    // The watches list again, so they build a graph of their own, which is shown once it is synced.
     let mut stop = pin!(serve::stop_signal()?);
-    show(&picture)?;
+    show(&graph)?;
     let (all, optional) = (Watch::default(), Watch { optional: true, ..Watch::default() });
-    let resources =
-        Kind::ALL.map(|k| cluster.watch(&k.api_resource(), &all).map(move |c| Seen::Resource(k, c)).boxed());
+    let resources = Kind::ALL.map(|k| cluster.watch(k.api_resource(), &all).map(move |c| Seen::Resource(k, c)).boxed());
     let workloads = WorkloadKind::ALL
         .map(|k| cluster.watch(k.api_resource(), &optional).map(move |c| Seen::Workload(k, c)).boxed());
     let mut changes = stream::select_all(resources.into_iter().chain(workloads));
-    let (mut picture, mut changed, mut frames) = (Picture::default(), false, tokio::time::interval(GATHER));
+    let (mut graph, mut changed, mut frames) = (DependencyGraph::default(), false, tokio::time::interval(GATHER));
     while !output::is_closed() {
         tokio::select! {
             () = &mut stop => break,
             Some(seen) = changes.next() => {
-                seen.draw_on(&mut picture);
+                seen.apply_to(&mut graph);
                 changed = true;
             }
             _ = frames.tick() => {
                 if cluster.readiness.awaited().is_empty() && std::mem::take(&mut changed) {
-                    show(&picture)?;
+                    show(&graph)?;
                 }
             }
         }

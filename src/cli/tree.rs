@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::output::{Colour, Style};
 use crate::{
     api::{DEGRADED, Id, Kind, State, Status},
-    scaler::{Tree, Workload, WorkloadKind},
+    scaler::Tree,
+    workload::{Workload, WorkloadKind},
 };
 
 #[derive(PartialEq, Serialize)]

@@ -102,7 +102,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 /// The reports that the operator would raise an Event for.
 fn changes_of(id: Id, reports: watch::Receiver<Report>) -> impl stream::Stream<Item = (Id, Report)> {
     stream::unfold((id, reports, Report::default()), async |(id, mut reports, told)| {
-        let is_news = |report: &Report| report.reason != Reason::Pending && !report.notices(&told).is_empty();
+        let is_news = |report: &Report| report.reason != Reason::Pending && !report.events(&told).is_empty();
         let report = reports.wait_for(is_news).await.ok()?.clone();
         Some(((id.clone(), report.clone()), (id, reports, report)))
     })

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use k8s_openapi::{
-    api::{core::v1::ObjectReference, events::v1::Event},
+    api::{core::v1::ObjectReference, events::v1::Event as EventObject},
     apimachinery::pkg::apis::meta::v1::MicroTime,
 };
 use kube::{
@@ -12,7 +12,7 @@ use kube::{
 };
 use tokio::sync::mpsc;
 
-use super::{Place, backoff, in_time};
+use super::{ObjectRef, backoff, in_time};
 use crate::api::names::MANAGER;
 
 const QUEUE: usize = 8192;
@@ -20,26 +20,26 @@ const LONGEST_NOTE: usize = 1024;
 const ATTEMPTS: u32 = 6;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Notice {
+pub struct Event {
     pub warning: bool,
     pub reason: &'static str,
     pub note: String,
 }
 
-impl Notice {
-    pub fn normal(reason: &'static str, note: impl Into<String>) -> Notice {
-        Notice { warning: false, reason, note: note.into() }
+impl Event {
+    pub fn normal(reason: &'static str, note: impl Into<String>) -> Event {
+        Event { warning: false, reason, note: note.into() }
     }
 
-    pub fn warning(reason: &'static str, note: impl Into<String>) -> Notice {
-        Notice { warning: true, ..Notice::normal(reason, note) }
+    pub fn warning(reason: &'static str, note: impl Into<String>) -> Event {
+        Event { warning: true, ..Event::normal(reason, note) }
     }
 }
 
 struct Queued {
     about: ObjectReference,
     action: &'static str,
-    notice: Notice,
+    event: Event,
     at: jiff::Timestamp,
 }
 
@@ -52,16 +52,16 @@ impl Events {
         let (sender, mut queue) = mpsc::channel::<Box<Queued>>(QUEUE);
         (Events(sender), async move {
             while let Some(queued) = queue.recv().await {
-                send(&client, &event(*queued, &instance)).await;
+                send(&client, &object(*queued, &instance)).await;
             }
         })
     }
 
     /// Also logs it. `action` is what towline was doing.
-    pub fn publish(&self, place: Place<'_>, uid: &str, action: &'static str, notice: Notice) {
-        let Place { resource, namespace, name } = place;
-        let (kind, reason, note) = (resource.kind.as_str(), notice.reason, &notice.note);
-        match notice.warning {
+    pub fn publish(&self, object_ref: ObjectRef<'_>, uid: &str, action: &'static str, event: Event) {
+        let ObjectRef { resource, namespace, name } = object_ref;
+        let (kind, reason, note) = (resource.kind.as_str(), event.reason, &event.note);
+        match event.warning {
             true => tracing::warn!(kind, namespace, name, reason, "{note}"),
             false => tracing::info!(kind, namespace, name, reason, "{note}"),
         }
@@ -74,14 +74,14 @@ impl Events {
             ..ObjectReference::default()
         };
         // If the queue is full, the log has it.
-        let _ = self.0.try_send(Box::new(Queued { about, action, notice, at: jiff::Timestamp::now() }));
+        let _ = self.0.try_send(Box::new(Queued { about, action, event, at: jiff::Timestamp::now() }));
     }
 }
 
-fn event(Queued { about, action, notice, at }: Queued, instance: &str) -> Event {
+fn object(Queued { about, action, event, at }: Queued, instance: &str) -> EventObject {
     let name = about.name.as_deref().unwrap_or_default();
     let stem = name[..name.floor_char_boundary(200)].trim_end_matches(['.', '-']);
-    Event {
+    EventObject {
         metadata: ObjectMeta {
             name: Some(format!("{stem}.{:x}", at.as_nanosecond())),
             namespace: about.namespace.clone(),
@@ -89,18 +89,18 @@ fn event(Queued { about, action, notice, at }: Queued, instance: &str) -> Event 
         },
         event_time: Some(MicroTime(at)),
         action: Some(action.into()),
-        reason: Some(notice.reason.into()),
-        note: Some(notice.note[..notice.note.floor_char_boundary(LONGEST_NOTE)].to_owned()),
-        type_: Some(if notice.warning { "Warning" } else { "Normal" }.into()),
+        reason: Some(event.reason.into()),
+        note: Some(event.note[..event.note.floor_char_boundary(LONGEST_NOTE)].to_owned()),
+        type_: Some(if event.warning { "Warning" } else { "Normal" }.into()),
         regarding: Some(about),
         reporting_controller: Some(MANAGER.into()),
         reporting_instance: Some(instance[..instance.floor_char_boundary(128)].to_owned()),
-        ..Event::default()
+        ..EventObject::default()
     }
 }
 
-async fn send(client: &Client, event: &Event) {
-    let api = Api::<Event>::namespaced(client.clone(), event.metadata.namespace.as_deref().unwrap_or_default());
+async fn send(client: &Client, event: &EventObject) {
+    let api = Api::<EventObject>::namespaced(client.clone(), event.metadata.namespace.as_deref().unwrap_or_default());
     for attempt in 1..=ATTEMPTS {
         let Err(error) = in_time(api.create(&PostParams::default(), event)).await else { return };
         if attempt == ATTEMPTS || error.code.is_some_and(|code| code < 500 && code != 429) {

@@ -1,26 +1,29 @@
-//! What both controllers need of the API server: watches that say when they are whole, writes that stop with the
+//! What both controllers need of the API server: watches that say when they are synced, writes that stop with the
 //! leadership, Events, and the Lease.
 
 mod election;
 mod events;
+mod observed;
 mod readiness;
+pub mod sources;
 mod watch;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 pub use election::{Election, Fence};
-pub use events::{Events, Notice};
+pub use events::{Event, Events};
 use kube::{
     Client, Resource,
     api::{ApiResource, DynamicObject, GetParams, ListParams, ObjectList, ObjectMeta, Patch, PatchParams},
     core::Request,
 };
+pub use observed::Observed;
 pub use readiness::Readiness;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 pub use watch::{Change, Watch};
 
-use crate::api::names::MANAGER;
+use crate::api::{Id, names::MANAGER};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -38,18 +41,23 @@ pub struct Cluster {
 
 /// Names one object.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
+pub struct ObjectRef<'a> {
     pub resource: &'a ApiResource,
     pub namespace: &'a str,
     pub name: &'a str,
 }
 
-impl Place<'_> {
+impl ObjectRef<'_> {
+    pub fn of(id: &Id) -> ObjectRef<'_> {
+        ObjectRef { resource: id.kind.api_resource(), namespace: &id.namespace, name: &id.name }
+    }
+
     fn request(&self) -> Request {
         Request::new(DynamicObject::url_path(self.resource, Some(self.namespace)))
     }
 }
 
+#[derive(Clone, Debug)]
 pub enum Write {
     /// A JSON merge patch. With `metadata.resourceVersion` in it, it applies to that version only.
     Merge(Value),
@@ -66,8 +74,9 @@ impl Cluster {
     }
 
     /// Reads past every cache.
-    pub async fn get<T: DeserializeOwned>(&self, place: Place<'_>) -> Result<T, Error> {
-        let request = place.request().get(place.name, &GetParams::default()).map_err(kube::Error::BuildRequest)?;
+    pub async fn get<T: DeserializeOwned>(&self, object_ref: ObjectRef<'_>) -> Result<T, Error> {
+        let request =
+            object_ref.request().get(object_ref.name, &GetParams::default()).map_err(kube::Error::BuildRequest)?;
         in_time(self.client.request(request)).await
     }
 
@@ -92,7 +101,7 @@ impl Cluster {
     }
 
     /// Returns the object's new version.
-    pub async fn write(&self, place: Place<'_>, write: Write) -> Result<Version, Error> {
+    pub async fn write(&self, object_ref: ObjectRef<'_>, write: Write) -> Result<Version, Error> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Metadata {
@@ -104,7 +113,7 @@ impl Cluster {
         }
 
         let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        let (request, name) = (place.request(), place.name);
+        let (request, name) = (object_ref.request(), object_ref.name);
         let request = match write {
             Write::Merge(patch) => request.patch_metadata(name, &params, &Patch::Merge(patch)),
             Write::Status(patch) => request.patch_subresource("status", name, &params, &Patch::Merge(patch)),

@@ -1,4 +1,4 @@
-//! A watch over the operator's namespaces that says when its picture is whole.
+//! A watch over the operator's namespaces that says when its cache is synced.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -36,8 +36,8 @@ pub enum Change<T> {
         namespace: String,
         name: String,
     },
-    /// Whether all that exists has been told, and nothing has been missed since. A watch starts as not whole.
-    Whole(bool),
+    /// Whether all that exists has been told, and nothing has been missed since. A watch starts as not synced.
+    Synced(bool),
 }
 
 impl<T> Change<T> {
@@ -45,7 +45,7 @@ impl<T> Change<T> {
         match self {
             Change::Applied(object) => Change::Applied(convert(object)),
             Change::Deleted { namespace, name } => Change::Deleted { namespace, name },
-            Change::Whole(whole) => Change::Whole(whole),
+            Change::Synced(synced) => Change::Synced(synced),
         }
     }
 }
@@ -102,13 +102,13 @@ impl Cluster {
         let wait = move || readiness.wait_for(format!("the list of {plural}"));
         let mut waiting = Some(wait());
         let told = streams.filter_map(move |change| {
-            let Change::Whole(whole) = change else { return std::future::ready(Some(change)) };
-            partial = if whole { partial - 1 } else { partial + 1 };
+            let Change::Synced(synced) = change else { return std::future::ready(Some(change)) };
+            partial = if synced { partial - 1 } else { partial + 1 };
             let changed = (partial == 0) == waiting.is_some();
             if changed {
                 waiting = (partial > 0).then(&wait);
             }
-            std::future::ready(changed.then_some(Change::Whole(partial == 0)))
+            std::future::ready(changed.then_some(Change::Synced(partial == 0)))
         });
         told.boxed()
     }
@@ -124,7 +124,7 @@ struct Lister<K> {
     known: HashMap<Box<str>, (u64, bool)>,
     hasher: RandomState,
     untold: VecDeque<Change<K>>,
-    whole: bool,
+    synced: bool,
     failures: u32,
     pause: Duration,
 }
@@ -132,7 +132,7 @@ struct Lister<K> {
 impl<K: Watched> Lister<K> {
     fn new(api: Api<K>, plural: String, watch: Watch) -> Lister<K> {
         let (known, hasher, untold, pause) = Default::default();
-        Lister { api, plural, watch, events: None, known, hasher, untold, whole: false, failures: 0, pause }
+        Lister { api, plural, watch, events: None, known, hasher, untold, synced: false, failures: 0, pause }
     }
 
     async fn next(&mut self) -> Change<K> {
@@ -176,7 +176,7 @@ impl<K: Watched> Lister<K> {
             Event::InitDone => {
                 let gone = self.known.extract_if(|_, (_, listed)| !*listed);
                 self.untold.extend(gone.map(|(key, _)| deleted(&key)));
-                self.set_whole(true);
+                self.set_synced(true);
             }
         }
     }
@@ -203,14 +203,14 @@ impl<K: Watched> Lister<K> {
             tracing::warn!(%error, "cannot watch {}{cure}", self.plural);
         }
         // A list that succeeds before a watch that is refused must not be repeated at full speed.
-        self.failures = if self.whole && error.code != Some(403) { 0 } else { self.failures + 1 };
+        self.failures = if self.synced && error.code != Some(403) { 0 } else { self.failures + 1 };
         self.pause = backoff(self.failures, LONGEST_RETRY);
-        self.set_whole(false);
+        self.set_synced(false);
     }
 
-    fn set_whole(&mut self, whole: bool) {
-        if std::mem::replace(&mut self.whole, whole) != whole {
-            self.untold.push_back(Change::Whole(whole));
+    fn set_synced(&mut self, synced: bool) {
+        if std::mem::replace(&mut self.synced, synced) != synced {
+            self.untold.push_back(Change::Synced(synced));
         }
     }
 }

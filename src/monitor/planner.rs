@@ -10,14 +10,16 @@ use tokio::{
 
 use super::{
     Context,
-    order::Order,
+    desired::Desired,
     pinger::{Plan, Work},
-    seen::Wanted,
-    sources::{Entry, Fetched},
 };
 use crate::{
     api::{Id, Reason, Spec},
-    cluster::{Error, backoff},
+    binding::Order,
+    cluster::{
+        Error, backoff,
+        sources::{Entry, Fetched},
+    },
     endpoint::{Source, Sources},
     metrics::Controller,
     ping::Target,
@@ -29,7 +31,7 @@ const FETCH_PATIENCE: Duration = Duration::from_secs(10);
 pub async fn run(
     id: &Id,
     context: &Context,
-    mut wanted: watch::Receiver<Wanted>,
+    mut desired: watch::Receiver<Desired>,
     plans: watch::Sender<Option<Plan>>,
     orders: watch::Sender<Option<Arc<Order>>>,
 ) {
@@ -38,7 +40,7 @@ pub async fn run(
     let mut made: Option<(i64, Sources, Work)> = None;
     let mut failing: Option<(Instant, u32)> = None;
     loop {
-        let Wanted { generation, request, spec } = wanted.borrow_and_update().clone();
+        let Desired { generation, request, spec } = desired.borrow_and_update().clone();
         let sources = spec.as_ref().map(|spec| Source::all_of(spec)).unwrap_or_default();
         // The new entries are taken before the old are dropped, so that what both have is not fetched again.
         let taken = sources.into_iter().map(|source| context.sources.entry(&id.namespace, source)).collect();
@@ -78,7 +80,7 @@ pub async fn run(
         let retry = failing.map(|(_, failures)| backoff(failures, Duration::from_secs(5)));
         let any_revision = !revisions.is_empty();
         tokio::select! {
-            changed = wanted.changed() => if changed.is_err() { return },
+            changed = desired.changed() => if changed.is_err() { return },
             _ = async { select_all(revisions.iter_mut().map(|revision| revision.changed().boxed())).await.0 },
                 if any_revision => {}
             () = async { sleep(retry.unwrap_or_default()).await }, if retry.is_some() && spec.is_ok() => {}

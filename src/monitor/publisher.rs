@@ -3,7 +3,11 @@
 use tokio::sync::watch;
 
 use super::report::Report;
-use crate::metrics::ResourceSeries;
+use crate::{
+    api::PoolStatus,
+    binding::{Bound, binder::Publish},
+    metrics::ResourceSeries,
+};
 
 pub struct Publisher {
     pub series: ResourceSeries,
@@ -14,5 +18,19 @@ impl Publisher {
     pub fn publish(&self, change: impl FnOnce(&mut Report)) {
         self.reports.send_modify(change);
         self.series.set(self.reports.borrow().standing());
+    }
+}
+
+impl Publish for Publisher {
+    fn set_pool(&self, pool: Option<PoolStatus>) {
+        if self.reports.borrow().pool != pool {
+            self.publish(|report| report.pool = pool);
+        }
+    }
+
+    fn set_bound(&self, bound: Option<Box<Bound>>) {
+        if self.reports.borrow().bound != bound {
+            self.publish(|report| report.bound = bound);
+        }
     }
 }

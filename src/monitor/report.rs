@@ -5,8 +5,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
-use super::pool;
-use crate::{api::*, cluster::Notice, metrics::Standing};
+use crate::{
+    api::*,
+    binding::{Bound, pool},
+    cluster::Event,
+    metrics::Standing,
+};
 
 /// Parts the warnings in the message of the Degraded condition. No text of a warning can hold it.
 const BETWEEN_WARNINGS: char = '\n';
@@ -16,16 +20,6 @@ pub struct Pinged {
     pub began: Timestamp,
     pub took: Duration,
     pub up: bool,
-}
-
-/// The state of a binding.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Bound {
-    pub generation: i64,
-    /// The Secret that the resource owns.
-    pub secret: Option<String>,
-    pub reason: BindingReason,
-    pub message: String,
 }
 
 #[derive(Clone, Debug)]
@@ -217,26 +211,26 @@ impl Report {
     }
 
     /// What is worth telling about the change from `old`.
-    pub fn notices(&self, old: &Report) -> Vec<Notice> {
-        let (mut notices, state) = (Vec::new(), self.reason.state());
+    pub fn events(&self, old: &Report) -> Vec<Event> {
+        let (mut events, state) = (Vec::new(), self.reason.state());
         if self.reason != old.reason && self.reason != Reason::Pending {
-            let notice = Notice::normal(self.reason.as_str(), format!("{state}: {}", self.message));
-            notices.push(Notice { warning: matches!(state, State::Down | State::Unknown), ..notice });
+            let event = Event::normal(self.reason.as_str(), format!("{state}: {}", self.message));
+            events.push(Event { warning: matches!(state, State::Down | State::Unknown), ..event });
         }
         let (before, after) = (old.all_warnings(), self.all_warnings());
         let lacks = |all: &[Warning], warning: &Warning| all.iter().all(|other| other.reason != warning.reason);
         for warning in after.iter().filter(|warning| lacks(&before, warning)) {
-            notices.push(Notice::warning(warning.reason.as_str(), format!("Degraded: {}", warning.message)));
+            events.push(Event::warning(warning.reason.as_str(), format!("Degraded: {}", warning.message)));
         }
         for warning in before.iter().filter(|warning| state == State::Up && lacks(&after, warning)) {
-            notices.push(Notice::normal("WarningCleared", format!("It is no longer {}", warning.reason)));
+            events.push(Event::normal("WarningCleared", format!("It is no longer {}", warning.reason)));
         }
         let gist = |report: &Report| report.bound.as_ref().map(|bound| (bound.reason, bound.secret.clone()));
         if let Some(bound) = self.bound.as_ref().filter(|_| gist(self) != gist(old)) {
-            let notice = Notice::normal(bound.reason.as_str(), format!("Binding: {}", bound.message));
-            notices.push(Notice { warning: bound.reason != BindingReason::SecretCurrent, ..notice });
+            let event = Event::normal(bound.reason.as_str(), format!("Binding: {}", bound.message));
+            events.push(Event { warning: bound.reason != BindingReason::SecretCurrent, ..event });
         }
-        notices
+        events
     }
 }
 

@@ -10,10 +10,10 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{Context, report::Report, seen::Stored};
+use super::{Context, report::Report};
 use crate::{
     api::{Id, Reason, Status},
-    cluster::{Error, Place, Version, Write, backoff},
+    cluster::{Error, ObjectRef, Observed, Version, Write, backoff},
     metrics::Controller,
 };
 
@@ -26,18 +26,18 @@ pub async fn run(
     id: &Id,
     uid: &str,
     context: &Context,
-    mut stored: watch::Receiver<Stored>,
+    mut observed: watch::Receiver<Observed>,
     mut reports: watch::Receiver<Report>,
 ) {
     let mut failures = 0;
     loop {
         let (due, pending) = {
-            let (stored, report) = (stored.borrow_and_update(), reports.borrow_and_update());
-            (is_due(&report, &stored), report.reason == Reason::Pending)
+            let (observed, report) = (observed.borrow_and_update(), reports.borrow_and_update());
+            (is_due(&report, &observed), report.reason == Reason::Pending)
         };
         if !due {
             tokio::select! {
-                Ok(()) = stored.changed() => continue,
+                Ok(()) = observed.changed() => continue,
                 Ok(()) = reports.changed() => continue,
                 else => return,
             }
@@ -45,7 +45,7 @@ pub async fn run(
         if pending && timeout(PENDING_AFTER, reports.changed()).await.is_ok() {
             continue;
         }
-        match write(id, uid, context, &mut stored, &reports).boxed().await {
+        match write(id, uid, context, &mut observed, &reports).boxed().await {
             Ok(false) => {}
             Err(error) if !error.is_outdated() => {
                 context.pingers.metrics.request_failed(Controller::Monitor);
@@ -59,15 +59,15 @@ pub async fn run(
             // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
             Ok(true) | Err(_) => {
                 failures = 0;
-                let _ = timeout(ECHO, stored.changed()).await;
+                let _ = timeout(ECHO, observed.changed()).await;
             }
         }
     }
 }
 
 /// A report about an older spec is about to be replaced.
-fn is_due(report: &Report, stored: &Stored) -> bool {
-    report.generation >= stored.generation && report.differs_from(&Report::from(&stored.status))
+fn is_due(report: &Report, observed: &Observed) -> bool {
+    report.generation >= observed.generation && report.differs_from(&Report::from(&observed.status))
 }
 
 /// Returns whether there was still something to write when its turn came.
@@ -75,22 +75,22 @@ async fn write(
     id: &Id,
     uid: &str,
     context: &Context,
-    stored: &mut watch::Receiver<Stored>,
+    observed: &mut watch::Receiver<Observed>,
     reports: &watch::Receiver<Report>,
 ) -> Result<bool, Error> {
     let _turn = context.requests.acquire().await;
-    let (patch, notices) = {
-        let (stored, report) = (stored.borrow_and_update(), reports.borrow());
-        if !is_due(&report, &stored) {
+    let (patch, events) = {
+        let (observed, report) = (observed.borrow_and_update(), reports.borrow());
+        if !is_due(&report, &observed) {
             return Ok(false);
         }
-        let status = report.status(&stored.status, Timestamp::now());
-        (patch(&stored.version, &stored.status, &status), report.notices(&Report::from(&stored.status)))
+        let status = report.status(&observed.status, Timestamp::now());
+        (patch(&observed.version, &observed.status, &status), report.events(&Report::from(&observed.status)))
     };
-    let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
-    context.cluster.write(place, Write::Status(patch)).await?;
-    for notice in notices {
-        context.events.publish(place, uid, "Ping", notice);
+    let object_ref = ObjectRef::of(id);
+    context.cluster.write(object_ref, Write::Status(patch)).await?;
+    for event in events {
+        context.events.publish(object_ref, uid, "Ping", event);
     }
     Ok(true)
 }

@@ -7,7 +7,6 @@
 
 mod broker;
 mod database;
-mod entries;
 #[cfg(test)]
 mod manual;
 mod runner;
@@ -17,10 +16,10 @@ mod setup;
 mod warnings;
 mod web;
 
-pub use entries::Entries;
+pub use database::options as driver_options;
 use futures::future::BoxFuture;
 pub use runner::Outcome;
-pub use schemes::kind_of;
+pub use schemes::{default_port, http_scheme, kind_of};
 use setup::{Resource, Setup};
 
 use crate::{

@@ -45,6 +45,16 @@ pub fn kind_of(address: &Address) -> Kind {
     if address.qorus_grammar { Kind::Datasource } else { listed.unwrap_or(Kind::Connection) }
 }
 
+pub fn default_port(name: &str) -> Option<u16> {
+    all().find(|scheme| scheme.name == name)?.default_port
+}
+
+/// `http` or `https`, for a scheme that is spoken over it.
+pub fn http_scheme(name: &str) -> Option<&'static str> {
+    let scheme = web::SCHEMES.iter().find(|scheme| scheme.name == name && scheme.default_port.is_some())?;
+    Some(if scheme.tls { "https" } else { "http" })
+}
+
 /// Any scheme, once it has a delegate.
 const DELEGATED: Scheme = plain("a delegate", NO_PORT, web::delegate::prepare);
 

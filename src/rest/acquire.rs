@@ -15,10 +15,10 @@ use super::{
 };
 use crate::{
     api::{Id, State},
-    cluster::Notice,
+    binding::Entries,
+    cluster::Event,
     endpoint::Source,
-    ping::Entries,
-    scaler::{WorkloadId, WorkloadKind},
+    workload::{WorkloadId, WorkloadKind},
 };
 
 const NO_POD: &str = "this token is not bound to a Pod";
@@ -98,7 +98,7 @@ async fn register(call: &Call, resource: &Resource) -> Result<std::result::Resul
     if changed {
         let pod = call.caller.pod.as_ref().map_or("", |(name, _)| name);
         let note = format!("It depends on {}, which its Pod {pod} acquired", resource.id.relative_to(namespace));
-        call.api.events.publish(workload.place(), &uid, "Register", Notice::normal("Registered", note));
+        call.api.events.publish(workload.object_ref(), &uid, "Register", Event::normal("Registered", note));
     }
     Ok(Ok(workload))
 }
@@ -123,7 +123,7 @@ pub async fn unregister(call: &Call) -> Result<Value> {
     let (workload, set) = match call.arguments.text("workload")? {
         Some(text) => {
             let workload = named_workload(text, &id)?;
-            call.caller.patch(workload.place(), &json!({}), Run::Dry).await?;
+            call.caller.patch(workload.object_ref(), &json!({}), Run::Dry).await?;
             let set = registration::set(&call.caller.cluster, &workload, None, &id, false).await?;
             (workload, set)
         }
@@ -142,7 +142,7 @@ pub async fn unregister(call: &Call) -> Result<Value> {
         return Ok(json!({"info": format!("{dependent} was not registered for {id}"), "warnings": []}));
     }
     let note = format!("Its registration for {dependency} was removed by {}", call.caller.user);
-    call.api.events.publish(workload.place(), &uid, "Register", Notice::normal("Unregistered", note));
+    call.api.events.publish(workload.object_ref(), &uid, "Register", Event::normal("Unregistered", note));
     Ok(json!({"info": format!("{dependent} is no longer registered for {id}"), "warnings": []}))
 }
 

@@ -12,7 +12,7 @@ use serde_json::Value;
 use super::error::{Error, Result};
 use crate::{
     api::names::MANAGER,
-    cluster::{self, Cluster, Place, in_time},
+    cluster::{self, Cluster, ObjectRef, in_time},
 };
 
 /// The API server prefers a client certificate to a token, so none of the operator's credentials may remain.
@@ -60,23 +60,23 @@ impl Caller {
         Ok(Caller { cluster: Cluster::new(client, &[]), user, namespace, pod })
     }
 
-    pub async fn create(&self, place: Place<'_>, object: &Value, run: Run) -> Result<Value> {
+    pub async fn create(&self, object_ref: ObjectRef<'_>, object: &Value, run: Run) -> Result<Value> {
         let params = PostParams { dry_run: run == Run::Dry, field_manager: Some(MANAGER.into()) };
-        self.send(collection(place).create(&params, object.to_string().into_bytes())).await
+        self.send(collection(object_ref).create(&params, object.to_string().into_bytes())).await
     }
 
     /// A JSON merge patch.
-    pub async fn patch(&self, place: Place<'_>, patch: &Value, run: Run) -> Result<Value> {
+    pub async fn patch(&self, object_ref: ObjectRef<'_>, patch: &Value, run: Run) -> Result<Value> {
         let params =
             PatchParams { dry_run: run == Run::Dry, field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        self.send(collection(place).patch(place.name, &params, &Patch::Merge(patch))).await
+        self.send(collection(object_ref).patch(object_ref.name, &params, &Patch::Merge(patch))).await
     }
 
     /// Deletes the object with this UID, and no later one of its name.
-    pub async fn delete(&self, place: Place<'_>, uid: &str) -> Result<()> {
+    pub async fn delete(&self, object_ref: ObjectRef<'_>, uid: &str) -> Result<()> {
         let preconditions = Preconditions { uid: Some(uid.to_owned()), resource_version: None };
         let params = DeleteParams::background().preconditions(preconditions);
-        self.send(collection(place).delete(place.name, &params)).await.map(drop)
+        self.send(collection(object_ref).delete(object_ref.name, &params)).await.map(drop)
     }
 
     async fn send(
@@ -88,8 +88,8 @@ impl Caller {
     }
 }
 
-fn collection(place: Place<'_>) -> Request {
-    Request::new(DynamicObject::url_path(place.resource, Some(place.namespace)))
+fn collection(object_ref: ObjectRef<'_>) -> Request {
+    Request::new(DynamicObject::url_path(object_ref.resource, Some(object_ref.namespace)))
 }
 
 /// The API server takes a malformed header for none at all, and the caller would be its anonymous user.

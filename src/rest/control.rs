@@ -19,7 +19,7 @@ const SLACK: Duration = Duration::from_secs(20);
 
 pub async fn set_enabled(call: &Call, enabled: bool) -> Result<Value> {
     let resource = Resource::find(call).await?;
-    call.caller.patch(resource.place(), &json!({"spec": {"enabled": enabled}}), Run::Real).await?;
+    call.caller.patch(resource.object_ref(), &json!({"spec": {"enabled": enabled}}), Run::Real).await?;
     Ok(call.done(&resource.id.name, if enabled { "enabled" } else { "disabled" }, Vec::new()))
 }
 
@@ -27,7 +27,7 @@ pub async fn set_enabled(call: &Call, enabled: bool) -> Result<Value> {
 async fn ask(call: &Call, resource: &Resource) -> Result<String> {
     let request = jiff::Timestamp::now().to_string();
     let patch = json!({"metadata": {"annotations": {PING_REQUESTED_AT: request}}});
-    call.caller.patch(resource.place(), &patch, Run::Real).await?;
+    call.caller.patch(resource.object_ref(), &patch, Run::Real).await?;
     Ok(request)
 }
 

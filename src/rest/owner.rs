@@ -9,8 +9,8 @@ use serde::Deserialize;
 
 use super::{error::Result, resource::is_name};
 use crate::{
-    cluster::{Cluster, Place},
-    scaler::{WorkloadId, WorkloadKind},
+    cluster::{Cluster, ObjectRef},
+    workload::{WorkloadId, WorkloadKind},
 };
 
 /// The workload, and the UID that it must have. An object whose UID is not the one named is another of that name.
@@ -49,7 +49,7 @@ async fn controller_of(
     struct Object {
         metadata: ObjectMeta,
     }
-    let metadata = match cluster.get::<Object>(Place { resource: &resource, namespace, name }).await {
+    let metadata = match cluster.get::<Object>(ObjectRef { resource: &resource, namespace, name }).await {
         Err(error) if error.is_not_found() => return Ok(None),
         other => other?.metadata,
     };

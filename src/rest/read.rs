@@ -96,7 +96,7 @@ pub async fn list(call: &Call, categories: &[Category]) -> Result<String> {
     let (mut revealer, mut entries) = (Revealer::new(call), BTreeMap::new());
     for kind in Kind::ALL.into_iter().filter(|kind| categories.iter().any(|category| category.kind() == *kind)) {
         let pick = |raw| Resource::new(kind, raw).filter(|found| categories.contains(&found.described.category));
-        for resource in call.caller.cluster.list(&kind.api_resource(), Some(&call.namespace), pick).await? {
+        for resource in call.caller.cluster.list(kind.api_resource(), Some(&call.namespace), pick).await? {
             let entry = match only_names {
                 true => json!(resource.described.name),
                 false => revealer.record(&resource, with_password).await?,

@@ -7,7 +7,7 @@ use crate::{
     api::{DEGRADED, Reason, State},
     endpoint::{Address, SpecError, Variables, written::Masker},
     qorus::{self, Category, MASKED, Opt},
-    scaler::WorkloadKind,
+    workload::WorkloadKind,
 };
 
 /// The keys that a record can have.

@@ -9,7 +9,7 @@ use super::error::{Error, Result};
 use crate::{
     api::{Id, names::REGISTERED},
     cluster::{Cluster, Write, backoff},
-    scaler::{
+    workload::{
         Releaser, Workload, WorkloadId,
         reference::{self, Reference},
     },
@@ -38,7 +38,7 @@ pub async fn set(
         let list = Some(list).filter(|list| !list.is_empty());
         let patch = json!({"metadata": {"resourceVersion": found.version, "annotations": {REGISTERED: list}}});
         attempt += 1;
-        match cluster.write(workload.place(), Write::Merge(patch)).await {
+        match cluster.write(workload.object_ref(), Write::Merge(patch)).await {
             Err(error) if error.is_outdated() && attempt < ATTEMPTS => sleep(pause(attempt)).await,
             Err(error) => return Err(error.into()),
             Ok(_) => {
@@ -60,7 +60,7 @@ async fn disown(cluster: &Cluster, id: &WorkloadId) {
             return;
         };
         // The write's guard fails as invalid when another writer has moved the entry.
-        if !cluster.write(id.place(), write).await.is_err_and(|error| error.code == Some(422)) {
+        if !cluster.write(id.object_ref(), write).await.is_err_and(|error| error.code == Some(422)) {
             return;
         }
     }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use kube::api::ApiResource;
 use serde_json::{Value, json};
 
 use super::{
@@ -11,7 +10,7 @@ use super::{
 };
 use crate::{
     api::{Id, Kind, Spec, Status},
-    cluster::{Place, RawResource},
+    cluster::{ObjectRef, RawResource},
     qorus::{self, Description},
 };
 
@@ -25,7 +24,6 @@ pub struct Resource {
     pub spec: Spec,
     pub status: Status,
     pub described: Description,
-    api_resource: ApiResource,
 }
 
 impl Resource {
@@ -40,7 +38,6 @@ impl Resource {
             uid: metadata.uid.unwrap_or_default(),
             version: metadata.resource_version.unwrap_or_default(),
             status: status.and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default(),
-            api_resource: kind.api_resource(),
             id,
             annotations,
             written,
@@ -55,8 +52,8 @@ impl Resource {
 
     pub async fn look_for(call: &Call) -> Result<Option<Resource>> {
         let id = Resource::id_of(call)?;
-        let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
-        let found = match call.caller.cluster.get(place).await {
+        let object_ref = ObjectRef::of(&id);
+        let found = match call.caller.cluster.get(object_ref).await {
             Err(error) if error.is_not_found() => None,
             other => Resource::new(id.kind, other?),
         };
@@ -81,8 +78,8 @@ impl Resource {
         name == self.id.name || name == self.described.name
     }
 
-    pub fn place(&self) -> Place<'_> {
-        Place { resource: &self.api_resource, namespace: &self.id.namespace, name: &self.id.name }
+    pub fn object_ref(&self) -> ObjectRef<'_> {
+        ObjectRef::of(&self.id)
     }
 }
 

@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     api::{Id, names::API_VERSION},
-    cluster::{Place, backoff},
+    cluster::{ObjectRef, backoff},
     qorus::{self, Converted, Record},
 };
 
@@ -53,8 +53,8 @@ impl<'a> Credentials<'a> {
         Credentials { call, id, name: edit::secret_name(id) }
     }
 
-    fn place(&self) -> Place<'_> {
-        Place { resource: &SECRETS, namespace: &self.id.namespace, name: &self.name }
+    fn object_ref(&self) -> ObjectRef<'_> {
+        ObjectRef { resource: &SECRETS, namespace: &self.id.namespace, name: &self.name }
     }
 
     fn owners(&self, uid: &str) -> Value {
@@ -62,7 +62,7 @@ impl<'a> Credentials<'a> {
     }
 
     async fn get(&self) -> Result<Option<Value>> {
-        match self.call.caller.cluster.get(self.place()).await {
+        match self.call.caller.cluster.get(self.object_ref()).await {
             Err(error) if error.is_not_found() => Ok(None),
             other => Ok(Some(other?)),
         }
@@ -72,13 +72,13 @@ impl<'a> Credentials<'a> {
         let (labels, owners) = (&self.call.api.secret_labels, owner.map(|uid| self.owners(uid)));
         let metadata = json!({"name": self.name, "labels": labels, "ownerReferences": owners});
         let secret = json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "data": data});
-        self.call.caller.create(self.place(), &secret, Run::Real).await
+        self.call.caller.create(self.object_ref(), &secret, Run::Real).await
     }
 
     /// Guarded by the version of `secret`.
     async fn change(&self, secret: &Value, data: Value) -> Result<()> {
         let patch = json!({"metadata": {"resourceVersion": secret["metadata"]["resourceVersion"]}, "data": data});
-        self.call.caller.patch(self.place(), &patch, Run::Real).await.map(drop)
+        self.call.caller.patch(self.object_ref(), &patch, Run::Real).await.map(drop)
     }
 
     /// Removes those of the keys that the resource does not read now, whoever wrote it last.
@@ -119,10 +119,10 @@ pub async fn create(call: &Call) -> Result<Value> {
         return Err(Error::bad(edit::STILL_MASKED));
     }
     let id = Id::new(converted.kind, &call.namespace, &converted.name);
-    let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
+    let object_ref = ObjectRef::of(&id);
     let create = async |run| {
         let exists = || Error::refused("CONNECTION-EXISTS", format!("{id} exists; change it with PUT"));
-        let created = call.caller.create(place, &converted.resource, run).await;
+        let created = call.caller.create(object_ref, &converted.resource, run).await;
         created.map_err(|error| if error.is_conflict() { exists() } else { error })
     };
     let Some(secret) = &converted.secret else {
@@ -137,13 +137,13 @@ pub async fn create(call: &Call) -> Result<Value> {
     let created = match create(Run::Real).await {
         // With no clear refusal, the resource may have been made after all.
         Err(error) if error.status.is_client_error() => {
-            let _ = call.caller.delete(credentials.place(), uid_of(&secret)).await;
+            let _ = call.caller.delete(credentials.object_ref(), uid_of(&secret)).await;
             return Err(error);
         }
         other => other?,
     };
     let adopt = json!({"metadata": {"uid": uid_of(&secret), "ownerReferences": credentials.owners(uid_of(&created))}});
-    if let Err(error) = call.caller.patch(credentials.place(), &adopt, Run::Real).await {
+    if let Err(error) = call.caller.patch(credentials.object_ref(), &adopt, Run::Real).await {
         warnings.push(format!("the Secret {} will not be deleted with it: {}", credentials.name, error.desc));
     }
     Ok(call.done(&id.name, "created", warnings))
@@ -190,14 +190,14 @@ async fn try_update(call: &Call, loose: &mut BTreeSet<String>) -> Result<Vec<Str
     }
     let plan = edit.plan(&held).map_err(Error::bad)?;
     if !plan.keys.is_empty() {
-        call.caller.patch(resource.place(), &plan.patch, Run::Dry).await?;
+        call.caller.patch(resource.object_ref(), &plan.patch, Run::Dry).await?;
         match &secret {
             Some(secret) => credentials.change(secret, json!(plan.keys)).await?,
             None => drop(credentials.create(&json!(plan.keys), Some(&resource.uid)).await?),
         }
         loose.extend(plan.keys.keys().filter(|key| !held.contains_key(*key)).cloned());
     }
-    let updated = call.caller.patch(resource.place(), &plan.patch, Run::Real).await?;
+    let updated = call.caller.patch(resource.object_ref(), &plan.patch, Run::Real).await?;
     let in_use = edit::keys_in_use(&resource.id, &updated["spec"]);
     loose.extend(used);
     loose.retain(|key| !in_use.contains(key));
@@ -209,13 +209,13 @@ async fn try_update(call: &Call, loose: &mut BTreeSet<String>) -> Result<Vec<Str
 
 pub async fn delete(call: &Call) -> Result<Value> {
     let resource = Resource::find(call).await?;
-    call.caller.delete(resource.place(), &resource.uid).await?;
+    call.caller.delete(resource.object_ref(), &resource.uid).await?;
     // The garbage collector would do this, but the name must be free for a POST that follows at once.
     let credentials = Credentials::of(call, &resource.id);
     if let Ok(Some(secret)) = credentials.get().await
         && is_owned_by(&secret, &resource.uid)
     {
-        let _ = call.caller.delete(credentials.place(), uid_of(&secret)).await;
+        let _ = call.caller.delete(credentials.object_ref(), uid_of(&secret)).await;
     }
     Ok(call.done(&resource.id.name, "deleted", Vec::new()))
 }

@@ -7,7 +7,7 @@ use tokio::{sync::Mutex, time::Instant};
 use super::resource::{Resource, Stance};
 use crate::{
     api::Id,
-    cluster::{Cluster, Error, Place},
+    cluster::{Cluster, Error, ObjectRef},
 };
 
 /// The stops of one resource's dependents share a reading for this long.
@@ -30,7 +30,7 @@ impl Confirmation {
             return Ok(stops);
         }
         let Id { kind, namespace, name } = &self.id;
-        let stops = match cluster.get(Place { resource: &kind.api_resource(), namespace, name }).await {
+        let stops = match cluster.get(ObjectRef { resource: kind.api_resource(), namespace, name }).await {
             Ok(raw) => Resource::new(*kind, raw).terms.stance == Stance::Stop,
             Err(error) if error.is_not_found() => false,
             Err(error) => return Err(error),

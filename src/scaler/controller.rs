@@ -11,21 +11,24 @@ use tokio::{
 use super::{
     Settings,
     confirm::Confirmation,
-    contest::Contest,
+    conflict::ConflictBackoff,
     decide::{Action, Decision, Dependency, Facts, decide},
+    events,
     feed::{self, Update},
     index::Index,
-    keda::ScaledObject,
-    notices, patch,
-    queue::{Line, Queue},
+    patch::{self, Target},
+    queue::{Fifo, Queue},
     resource::Stance,
     summaries::Summaries,
-    workload::{Mark, Workload, WorkloadId},
 };
 use crate::{
     api::Id,
-    cluster::{Cluster, Error, Events, Notice, Place, Version, Write, backoff},
+    cluster::{Cluster, Error, Event, Events, ObjectRef, Version, Write, backoff},
     metrics::{Controller, Metrics, WorkloadRow, WorkloadSeries},
+    workload::{
+        Mark, Workload, WorkloadId,
+        keda::{SCALED_OBJECTS, ScaledObject},
+    },
 };
 
 const AT_ONCE: usize = 32;
@@ -43,9 +46,9 @@ struct Progress {
     echo: Option<Echo>,
     failures: u32,
     not_before: Option<Instant>,
-    contest: Contest,
+    contest: ConflictBackoff,
     /// Each lasting notice, and when it is to be told if it has not been.
-    notices: Vec<(Notice, Option<Instant>)>,
+    notices: Vec<(Event, Option<Instant>)>,
     series: Option<WorkloadSeries>,
 }
 
@@ -63,7 +66,7 @@ struct Finished {
     action: Action,
     /// It undid another writer's change.
     again: bool,
-    notice: Option<Notice>,
+    notice: Option<Event>,
     /// No version means that the stop was not confirmed.
     result: Result<Option<Version>, Error>,
 }
@@ -81,7 +84,7 @@ pub struct Scaler {
     stopping: HashMap<Id, (Confirmation, bool)>,
     progress: HashMap<WorkloadId, Progress>,
     queue: Queue<WorkloadId>,
-    restores: Line<WorkloadId>,
+    restores: Fifo<WorkloadId>,
     next_restore: Instant,
     writes: JoinSet<Finished>,
     summaries: Summaries,
@@ -122,7 +125,7 @@ pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settin
 impl Scaler {
     fn take(&mut self, update: Update) {
         match &update {
-            Update::Whole(whole) => {
+            Update::Synced(whole) => {
                 self.whole = *whole;
                 self.settled_at = self.settled_at.or(whole.then(|| Instant::now() + SETTLING));
             }
@@ -173,7 +176,7 @@ impl Scaler {
         let (manage, is_self) = (self.settings.manage, self.settings.is_self(workload));
         let facts = Facts { workload, dependencies: &dependencies, scaled_objects: &scaled_objects, manage, is_self };
         let mut decision = decide(&facts);
-        lasting.append(&mut decision.notices);
+        lasting.append(&mut decision.events);
 
         let mut progress = self.progress.remove(&id).unwrap_or_default();
         let involved = !dependencies.is_empty() || workload.mark() != Mark::None;
@@ -183,7 +186,7 @@ impl Scaler {
             progress.series.get_or_insert_with(new).set(row(workload, &dependencies, &decision));
         }
         if decision.holders.is_empty() {
-            progress.contest = Contest::default();
+            progress.contest = ConflictBackoff::default();
         }
 
         let mut wake = progress.blocked_until(workload, &scaled_objects, now);
@@ -198,17 +201,23 @@ impl Scaler {
                 progress.contest.writer = Some(writer.clone());
             }
             if let Some(until) = again.then(|| progress.contest.wait(now)).flatten() {
-                lasting.push(notices::contested(progress.contest.writer.as_deref()));
+                lasting.push(events::contested(progress.contest.writer.as_deref()));
                 wake = Some(until);
             } else if let Some(until) = progress.contest.listens_until(now).filter(|_| action == Action::Disown) {
                 wake = Some(until);
             } else if paced && !may_restore && progress.failures == 0 {
                 self.restores.push(id.clone());
-            } else if let Some((place, write)) = patch::of(&facts, &decision) {
+            } else if let Some((target, write)) = patch::of(&facts, &decision) {
                 if paced {
                     self.next_restore = now + self.settings.restore_gap;
                 }
-                let scaled_object = scaled_objects.iter().find(|object| std::ptr::eq(place.name, &*object.name));
+                let (object_ref, scaled_object) = match &target {
+                    Target::Workload => (id.object_ref(), None),
+                    Target::ScaledObject(name) => (
+                        ObjectRef { resource: &SCALED_OBJECTS, namespace: &id.namespace, name },
+                        scaled_objects.iter().find(|object| object.name == *name),
+                    ),
+                };
                 let before = scaled_object.map_or(&workload.version, |object| &object.version).clone();
                 let scaled_object = scaled_object.map(|object| object.name.clone());
                 progress.echo = Some(Echo { scaled_object, after: before.clone(), before, until: now });
@@ -216,14 +225,14 @@ impl Scaler {
                 let holders = decision.holders.iter().filter_map(|holder| self.stopping.get(holder));
                 let stops = matches!(action, Action::Stop { .. });
                 let confirmations = stops.then(|| holders.map(|(confirmation, _)| confirmation.clone()).collect());
-                let sent = send(self.cluster.clone(), place, write, confirmations);
-                let (id, notice) = (id.clone(), notices::of_write(&facts, &decision));
+                let sent = send(self.cluster.clone(), object_ref, write, confirmations);
+                let (id, notice) = (id.clone(), events::of_write(&facts, &decision));
                 self.writes.spawn(async move { Finished { id, action, again, notice, result: sent.await } });
             }
         }
 
         for notice in progress.due_notices(lasting, now) {
-            self.events.publish(id.place(), &workload.uid, "Scale", notice);
+            self.events.publish(id.object_ref(), &workload.uid, "Scale", notice);
         }
         let times = progress.notices.iter().filter_map(|(_, at)| *at).chain(wake);
         times.for_each(|at| self.queue.push_at(at, id.clone()));
@@ -246,7 +255,7 @@ impl Scaler {
         let (now, progress) = (Instant::now(), self.progress.entry(id.clone()).or_default());
         let tell = |notice| {
             let uid = self.index.workload(&id).map_or("", |workload| &workload.uid);
-            self.events.publish(id.place(), uid, "Scale", notice);
+            self.events.publish(id.object_ref(), uid, "Scale", notice);
         };
         let count = |succeeded| match action {
             Action::Stop { .. } => self.metrics.scaled("stop", succeeded),
@@ -272,7 +281,7 @@ impl Scaler {
                 count(false);
                 self.metrics.request_failed(Controller::Scaler);
                 if progress.failures == 0 {
-                    tell(Notice::warning("ScaleFailed", format!("A write failed, and is being retried: {error}")));
+                    tell(Event::warning("ScaleFailed", format!("A write failed, and is being retried: {error}")));
                 }
                 progress.failures += 1;
                 progress.not_before = Some(now + backoff(progress.failures, Duration::from_secs(15)));
@@ -285,11 +294,12 @@ impl Scaler {
 /// Makes the write. A stop is made only if one of its `confirmations` holds.
 fn send(
     cluster: Cluster,
-    place: Place<'_>,
+    object_ref: ObjectRef<'_>,
     write: Write,
     confirmations: Option<Vec<Confirmation>>,
 ) -> impl Future<Output = Result<Option<Version>, Error>> + use<> {
-    let (resource, namespace, name) = (place.resource.clone(), place.namespace.to_owned(), place.name.to_owned());
+    let (resource, namespace, name) =
+        (object_ref.resource.clone(), object_ref.namespace.to_owned(), object_ref.name.to_owned());
     async move {
         let mut confirmed = confirmations.is_none();
         for confirmation in confirmations.iter().flatten() {
@@ -298,7 +308,7 @@ fn send(
         if !confirmed {
             return Ok(None);
         }
-        cluster.write(Place { resource: &resource, namespace: &namespace, name: &name }, write).await.map(Some)
+        cluster.write(ObjectRef { resource: &resource, namespace: &namespace, name: &name }, write).await.map(Some)
     }
 }
 
@@ -323,7 +333,7 @@ impl Progress {
         echo.max(self.not_before).filter(|until| *until > now)
     }
 
-    fn due_notices(&mut self, lasting: Vec<Notice>, now: Instant) -> Vec<Notice> {
+    fn due_notices(&mut self, lasting: Vec<Event>, now: Instant) -> Vec<Event> {
         self.notices.retain(|(known, _)| lasting.contains(known));
         for notice in lasting {
             if self.notices.iter().all(|(known, _)| *known != notice) {

@@ -1,13 +1,10 @@
 //! The one next write for a workload. Pure: every rule about stopping and restoring is here.
 
-use super::{
-    keda::ScaledObject,
-    resource::Stance,
-    workload::{Mark, Workload},
-};
+use super::resource::Stance;
 use crate::{
     api::{Id, names::*},
-    cluster::Notice,
+    cluster::Event,
+    workload::{Mark, Workload, keda::ScaledObject},
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -57,7 +54,7 @@ pub struct Decision {
     /// The resources that hold it, or are about to.
     pub holders: Vec<Id>,
     /// What is worth telling once, for as long as it lasts.
-    pub notices: Vec<Notice>,
+    pub events: Vec<Event>,
 }
 
 impl Decision {
@@ -71,7 +68,7 @@ impl Decision {
 pub fn decide(facts: &Facts<'_>) -> Decision {
     let Facts { workload, scaled_objects, .. } = *facts;
     let mut decision = Decision::default();
-    let counted = counted(facts, &mut decision.notices);
+    let counted = counted(facts, &mut decision.events);
     let (mark, stopped) = (workload.mark(), workload.is_stopped());
     let named = |dependency: &Dependency| {
         let name = dependency.id.relative_to(&workload.id.namespace);
@@ -94,11 +91,11 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
     if waits {
         let name = workload.id.relative_to(&workload.id.namespace);
         let note = format!("Nothing holds it, but {AUTOSTART} is false. Run `towline start {name}`, or scale it");
-        decision.notices.push(Notice::normal("AwaitingStart", note));
+        decision.events.push(Event::normal("AwaitingStart", note));
     }
     if stopped && mark == Mark::CountLost {
         let note = format!("The label {SAVED_REPLICAS} is missing or is no number above 0. Set it, or scale by hand");
-        decision.notices.push(Notice::warning("CountLost", note));
+        decision.events.push(Event::warning("CountLost", note));
     }
 
     let find = |test: fn(&ScaledObject) -> bool| scaled_objects.iter().position(|object| test(object));
@@ -134,7 +131,7 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
 }
 
 /// The dependencies that may stop this workload.
-fn counted<'a>(facts: &Facts<'a>, notices: &mut Vec<Notice>) -> Vec<&'a Dependency> {
+fn counted<'a>(facts: &Facts<'a>, events: &mut Vec<Event>) -> Vec<&'a Dependency> {
     let workload = facts.workload;
     if !facts.manage || workload.switch(MANAGED) != Ok(true) {
         return Vec::new();
@@ -153,7 +150,7 @@ fn counted<'a>(facts: &Facts<'a>, notices: &mut Vec<Notice>) -> Vec<&'a Dependen
             None => counted.push(dependency),
             Some(why) if dependency.stance == Stance::Stop => {
                 let name = dependency.id.relative_to(&workload.id.namespace);
-                notices.push(Notice::warning("NeverStopped", format!("It is not stopped for {name}: {why}")));
+                events.push(Event::warning("NeverStopped", format!("It is not stopped for {name}: {why}")));
             }
             Some(_) => {}
         }

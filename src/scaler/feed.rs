@@ -6,16 +6,14 @@ use futures::{
 };
 use kube::api::ApiResource;
 
-use super::{
-    index::Index,
-    keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
-    resource::Resource,
-    services::RawService,
-    workload::{RawWorkload, Workload, WorkloadId, WorkloadKind},
-};
+use super::{index::Index, resource::Resource, services::RawService};
 use crate::{
     api::{Id, Kind},
     cluster::{Change, Cluster, RawResource, Watch},
+    workload::{
+        RawWorkload, Workload, WorkloadId, WorkloadKind,
+        keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
+    },
 };
 
 /// An object by its name, and what it is now, unless it is gone.
@@ -24,8 +22,8 @@ pub enum Update {
     Resource(Id, Option<Box<Resource>>),
     Service((String, String), Option<Box<RawService>>),
     ScaledObject((String, String), Option<Box<ScaledObject>>),
-    /// Whether every watch is whole.
-    Whole(bool),
+    /// Whether every watch is synced.
+    Synced(bool),
 }
 
 pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
@@ -38,7 +36,7 @@ pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
         }));
     }
     for kind in Kind::ALL {
-        streams.push(updates(cluster.watch(&kind.api_resource(), &all), move |(namespace, name), raw| {
+        streams.push(updates(cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
             let resource = raw.map(|raw: RawResource| Box::new(Resource::new(kind, raw)));
             Update::Resource(Id { namespace, kind, name }, resource)
         }));
@@ -51,9 +49,9 @@ pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
 
     let mut partial = streams.len();
     let counted = stream::select_all(streams).map(move |update| match update {
-        Update::Whole(whole) => {
-            partial = if whole { partial - 1 } else { partial + 1 };
-            Update::Whole(partial == 0)
+        Update::Synced(synced) => {
+            partial = if synced { partial - 1 } else { partial + 1 };
+            Update::Synced(partial == 0)
         }
         other => other,
     });
@@ -70,7 +68,7 @@ fn updates<K: kube::Resource + Send + 'static>(
             convert((namespace.unwrap_or_default(), name.unwrap_or_default()), Some(object))
         }
         Change::Deleted { namespace, name } => convert((namespace, name), None),
-        Change::Whole(whole) => Update::Whole(whole),
+        Change::Synced(synced) => Update::Synced(synced),
     });
     updates.boxed()
 }
@@ -86,7 +84,7 @@ impl Update {
             Update::Resource(id, resource) => index.set_resource(&id, resource.map(|resource| *resource)),
             Update::Service((namespace, name), raw) => index.set_service(namespace, name, raw.map(|raw| raw.spec)),
             Update::ScaledObject(key, object) => index.set_scaled_object(key, object.map(|object| *object)),
-            Update::Whole(_) => Vec::new(),
+            Update::Synced(_) => Vec::new(),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The scaler's picture of the cluster, and who depends on what in it.
+//! The scaler's cache of the cluster, and who depends on what in it.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -6,15 +6,13 @@ use kube::core::SelectorExt;
 
 use super::{
     decide::Dependency,
-    keda::ScaledObject,
-    reference,
     resource::{Resource, Stance},
     services::{Service, Services},
-    workload::{Workload, WorkloadId, WorkloadKind},
 };
 use crate::{
     api::{Dependents, Id, names::*},
-    cluster::Notice,
+    cluster::Event,
+    workload::{Workload, WorkloadId, WorkloadKind, keda::ScaledObject, reference},
 };
 
 /// How many dependents status names.
@@ -143,14 +141,14 @@ impl Index {
     }
 
     /// What the workload depends on, and what is wrong with how it says so.
-    pub fn resolve(&self, workload: &Workload) -> (Vec<Dependency>, Vec<Notice>) {
+    pub fn resolve(&self, workload: &Workload) -> (Vec<Dependency>, Vec<Event>) {
         let (namespace, mut problems) = (&workload.id.namespace, Vec::new());
         let mut found = BTreeMap::new();
         for (annotation, text, reference) in reference::all_of(workload) {
             let shown = text[..text.floor_char_boundary(100)].escape_debug();
             let Some(reference) = reference else {
                 let cure = "write name, kind/name or namespace/kind/name, with commas between";
-                problems.push(Notice::warning("InvalidDependency", format!("{annotation}: \"{shown}\": {cure}")));
+                problems.push(Event::warning("InvalidDependency", format!("{annotation}: \"{shown}\": {cure}")));
                 continue;
             };
             let existing = reference.candidates().filter_map(|id| self.resource(&id));
@@ -162,7 +160,7 @@ impl Index {
                     false => format!(", or its spec.dependents.namespaces does not list {namespace}"),
                 };
                 let note = format!("{annotation} names {shown}, which does not exist{or}. It stops nothing");
-                problems.push(Notice::warning("DependencyNotFound", note));
+                problems.push(Event::warning("DependencyNotFound", note));
             }
             found.extend(admitted.into_iter().map(|resource| (&resource.id, resource)));
         }
@@ -219,9 +217,9 @@ fn reaches(resource: &Resource, workload: &Workload) -> bool {
 }
 
 /// Settings that the user meant to have an effect, and that have none or another.
-fn misplaced(workload: &Workload) -> Vec<Notice> {
+fn misplaced(workload: &Workload) -> Vec<Event> {
     let mut problems = Vec::new();
-    let mut warn = |note: String| problems.push(Notice::warning("InvalidSetting", note));
+    let mut warn = |note: String| problems.push(Event::warning("InvalidSetting", note));
     for name in [MANAGED, AUTOSTART, BINDING_DEPENDENCY].into_iter().filter(|name| workload.switch(name).is_err()) {
         let taken_as = name == AUTOSTART;
         warn(format!("{name} must be \"true\" or \"false\"; it is taken as \"{taken_as}\""));

@@ -7,31 +7,27 @@
 //! ```
 
 mod confirm;
-mod contest;
+mod conflict;
 mod controller;
 mod decide;
+mod events;
 mod feed;
+mod graph;
+mod holders;
 mod index;
-mod keda;
-mod notices;
-mod ownership;
 mod patch;
-mod picture;
 mod queue;
-pub mod reference;
-mod release;
 mod resource;
 mod services;
 mod summaries;
-mod template;
-mod workload;
 
 use std::time::Duration;
 
 pub use controller::run;
-pub use picture::{Picture, Tree};
-pub use release::{Release, Releaser};
-pub use workload::{RawWorkload, Workload, WorkloadId, WorkloadKind};
+pub use graph::{DependencyGraph, Tree};
+pub use holders::holders;
+
+use crate::workload::{Workload, WorkloadKind};
 
 #[derive(Clone)]
 pub struct Settings {

@@ -1,49 +1,34 @@
-//! The write that carries out an action. A count and its label always change together, guarded by the version.
+//! The write that carries out an action.
 
-use serde_json::{Value, json};
-
-use super::{
-    decide::{Action, Decision, Facts},
-    workload::{Workload, WorkloadKind},
-};
+use super::decide::{Action, Decision, Facts};
 use crate::{
-    api::names::*,
-    cluster::{Place, Write},
+    cluster::Write,
+    workload::{keda::ScaledObject, patch},
 };
 
-pub fn of<'a>(facts: &Facts<'a>, decision: &Decision) -> Option<(Place<'a>, Write)> {
+/// The object that a write for a workload goes to.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Target {
+    Workload,
+    /// The ScaledObject of this name, in the workload's namespace.
+    ScaledObject(String),
+}
+
+pub fn of(facts: &Facts<'_>, decision: &Decision) -> Option<(Target, Write)> {
     let workload = facts.workload;
-    let scaled = |at: &usize| facts.scaled_objects.get(*at).copied();
-    let hint = || json!(decision.stopped_by(workload));
-    let write = match decision.action.as_ref()? {
-        Action::Stop { save } => {
-            let saved = (workload.id.kind != WorkloadKind::CronJob).then(|| save.to_string());
-            change(workload, json!({STOPPED: "true", SAVED_REPLICAS: saved}), hint(), Some(0))
-        }
-        Action::Relabel => change(workload, json!({STOPPED: "true"}), hint(), None),
-        Action::Restore { replicas } => release(workload, Some(*replicas)),
-        Action::Clear => release(workload, None),
-        Action::Disown => workload.ownership.give_up()?,
-        Action::Pause(at) => return scaled(at).map(|object| (object.place(), object.pause())),
-        Action::Unpause(at) => return scaled(at).map(|object| (object.place(), object.unpause())),
-        Action::DisownScaledObject(at) => {
-            return scaled(at).and_then(|object| Some((object.place(), object.ownership.give_up()?)));
-        }
+    let to_workload = |write| Some((Target::Workload, write));
+    let to_scaled_object = |at: usize, write: fn(&ScaledObject) -> Option<Write>| {
+        let object = facts.scaled_objects.get(at)?;
+        Some((Target::ScaledObject(object.name.clone()), write(object)?))
     };
-    Some((workload.id.place(), write))
-}
-
-/// Removes towline's marks, and sets the count if one is given.
-pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
-    change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), Value::Null, replicas)
-}
-
-fn change(workload: &Workload, labels: Value, stopped_by: Value, replicas: Option<i32>) -> Write {
-    let metadata =
-        json!({"resourceVersion": workload.version, "labels": labels, "annotations": {STOPPED_BY: stopped_by}});
-    Write::Merge(match (replicas, workload.id.kind) {
-        (None, _) => json!({"metadata": metadata}),
-        (Some(count), WorkloadKind::CronJob) => json!({"metadata": metadata, "spec": {"suspend": count == 0}}),
-        (Some(count), _) => json!({"metadata": metadata, "spec": {"replicas": count}}),
-    })
+    match *decision.action.as_ref()? {
+        Action::Stop { save } => to_workload(patch::stop(workload, save, &decision.stopped_by(workload))),
+        Action::Relabel => to_workload(patch::relabel(workload, &decision.stopped_by(workload))),
+        Action::Restore { replicas } => to_workload(patch::release(workload, Some(replicas))),
+        Action::Clear => to_workload(patch::release(workload, None)),
+        Action::Disown => to_workload(workload.ownership.give_up()?),
+        Action::Pause(at) => to_scaled_object(at, |object| Some(object.pause())),
+        Action::Unpause(at) => to_scaled_object(at, |object| Some(object.unpause())),
+        Action::DisownScaledObject(at) => to_scaled_object(at, |object| object.ownership.give_up()),
+    }
 }

@@ -8,18 +8,18 @@ use std::{
 use tokio::time::Instant;
 
 /// First in, first out, and nothing twice.
-pub struct Line<T> {
+pub struct Fifo<T> {
     order: VecDeque<T>,
     members: HashSet<T>,
 }
 
-impl<T> Default for Line<T> {
+impl<T> Default for Fifo<T> {
     fn default() -> Self {
-        Line { order: VecDeque::new(), members: HashSet::new() }
+        Fifo { order: VecDeque::new(), members: HashSet::new() }
     }
 }
 
-impl<T: Clone + Eq + Hash> Line<T> {
+impl<T: Clone + Eq + Hash> Fifo<T> {
     pub fn push(&mut self, item: T) {
         if self.members.insert(item.clone()) {
             self.order.push_back(item);
@@ -38,13 +38,13 @@ impl<T: Clone + Eq + Hash> Line<T> {
 }
 
 pub struct Queue<T> {
-    now: Line<T>,
+    now: Fifo<T>,
     later: BTreeSet<(Instant, T)>,
 }
 
 impl<T> Default for Queue<T> {
     fn default() -> Self {
-        Queue { now: Line::default(), later: BTreeSet::new() }
+        Queue { now: Fifo::default(), later: BTreeSet::new() }
     }
 }
 

@@ -4,7 +4,7 @@ use std::{collections::HashMap, net::IpAddr};
 
 use serde::{Deserialize, de::IgnoredAny};
 
-use super::workload::{Labels, Workload};
+use crate::workload::{Labels, Workload};
 
 pub type RawService = kube::core::Object<Service, IgnoredAny>;
 
@@ -89,7 +89,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::scaler::WorkloadKind;
+    use crate::workload::WorkloadKind;
 
     #[test]
     fn a_service_is_known_by_every_name_that_dns_gives_it() {

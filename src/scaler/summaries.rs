@@ -8,7 +8,7 @@ use tokio::{task::JoinSet, time::Instant};
 use super::{index::Index, queue::Queue};
 use crate::{
     api::Id,
-    cluster::{Cluster, Error, Place, Write},
+    cluster::{Cluster, Error, ObjectRef, Write},
     metrics::{Controller, Metrics},
 };
 
@@ -54,8 +54,9 @@ impl Summaries {
                 dependents["names"] = json!(Some(summary.names).filter(|names| !names.is_empty()));
                 self.writing.insert(id.clone());
                 self.writes.spawn(async move {
-                    let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
-                    let written = cluster.write(place, Write::Status(json!({"status": {"dependents": dependents}})));
+                    let object_ref = ObjectRef::of(&id);
+                    let written =
+                        cluster.write(object_ref, Write::Status(json!({"status": {"dependents": dependents}})));
                     let result = written.await.map(drop);
                     (id, result)
                 });

@@ -1,11 +1,10 @@
 //! The drivers of a Datasource. Each logs in, runs one query, and says goodbye.
 
 mod encoding;
-pub(super) mod entries;
 mod mysql;
 #[cfg(feature = "odbc")]
 mod odbc;
-mod options;
+pub mod options;
 mod oracle;
 pub(super) mod pool;
 mod postgres;

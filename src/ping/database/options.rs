@@ -9,22 +9,22 @@ use crate::{
 };
 
 /// These describe the application's pool, and mean nothing to a driver.
-pub(super) const POOL: [&str; 3] = ["min", "max", "coord-mode"];
+pub const POOL: [&str; 3] = ["min", "max", "coord-mode"];
 
-pub(super) fn invalid(problem: impl Into<String>) -> SpecError {
+pub fn invalid(problem: impl Into<String>) -> SpecError {
     SpecError::invalid("spec.url", problem)
 }
 
 /// Whether two names are one, as `sslMode`, `ssl-mode` and `ssl_mode` are.
-pub(super) fn alike(one: &str, other: &str) -> bool {
+pub fn alike(one: &str, other: &str) -> bool {
     let letters = |name: &str| name.to_ascii_lowercase().replace(['-', '_', ' '], "");
     letters(one) == letters(other)
 }
 
-pub(super) struct Options(pub BTreeMap<String, String>);
+pub struct Options(pub BTreeMap<String, String>);
 
 impl Options {
-    pub fn of(setup: &Setup) -> Result<Options, SpecError> {
+    pub(super) fn of(setup: &Setup) -> Result<Options, SpecError> {
         let mut options = setup.driver_options()?;
         let in_url = &setup.address.options;
         let overridden = |name: &String| !in_url.contains_key(name) && in_url.keys().any(|own| alike(own, name));
@@ -49,7 +49,7 @@ impl Options {
     }
 
     /// Fills in the host and port that the URL leaves out, from these options. With no host at all it is localhost.
-    pub fn locate(&self, setup: &mut Setup, host: &[&str], port: &[&str]) -> Result<(), SpecError> {
+    pub(super) fn locate(&self, setup: &mut Setup, host: &[&str], port: &[&str]) -> Result<(), SpecError> {
         if setup.address.hosts.is_empty() {
             setup.address.hosts = Address::parse_hosts(self.get(host).unwrap_or("localhost")).map_err(invalid)?;
         }
@@ -62,7 +62,7 @@ impl Options {
     }
 
     /// The user and password, which JDBC and others give as options.
-    pub fn login(&self, setup: &mut Setup, default_user: &str) -> Result<(String, Secret), SpecError> {
+    pub(super) fn login(&self, setup: &mut Setup, default_user: &str) -> Result<(String, Secret), SpecError> {
         let address = &mut setup.address;
         address.password = address.password.take().or(self.get(&["password", "pwd"]).map(Secret::new));
         let user =
@@ -74,7 +74,7 @@ impl Options {
     }
 
     /// The database of the URL's path, or of one of these options. It is shown in the endpoint.
-    pub fn database(&self, setup: &mut Setup, names: &[&str]) -> Result<Option<String>, SpecError> {
+    pub(super) fn database(&self, setup: &mut Setup, names: &[&str]) -> Result<Option<String>, SpecError> {
         let database = setup.database()?.or(self.get(names).map(str::to_owned));
         if database.as_ref().is_some_and(|name| name.contains('\0')) {
             return Err(invalid("the database's name holds a NUL character; remove it"));
@@ -89,7 +89,7 @@ impl Options {
 
     /// Certificate files that the options name are in the application's container. A ping without them would fail
     /// where the application does not, so `spec.tls` must stand in for them.
-    pub fn check_certificates(&self, setup: &Setup) -> Result<(), SpecError> {
+    pub(super) fn check_certificates(&self, setup: &Setup) -> Result<(), SpecError> {
         const AUTHORITY: &[&str] = &[
             "sslrootcert",
             "ssl-ca",
@@ -116,7 +116,7 @@ impl Options {
     }
 
     /// The `(encoding)` of the URL, or one of these options. It is safe to put in a statement.
-    pub fn encoding(&self, setup: &Setup, names: &[&str]) -> Result<Option<String>, SpecError> {
+    pub(super) fn encoding(&self, setup: &Setup, names: &[&str]) -> Result<Option<String>, SpecError> {
         // Go's MySQL driver takes a list, of which the first is preferred.
         let name = setup.address.encoding.as_deref().or(self.get(names)).and_then(|list| list.split(',').next());
         name.map(|name| word(name, "the encoding")).transpose()
@@ -143,7 +143,7 @@ pub(super) enum Encryption {
 impl Encryption {
     /// Sets how far certificates are checked, from an `sslmode` as libpq has it, so that the ping fails only where the
     /// application's own login would. With no mode, a `spec.tls` that says whom to expect means `verify-full`.
-    pub fn apply(setup: &mut Setup, mode: Option<&str>) -> Option<Encryption> {
+    pub(super) fn apply(setup: &mut Setup, mode: Option<&str>) -> Option<Encryption> {
         let default = if setup.has_authorities || setup.has_server_name { "verify-full" } else { "prefer" };
         let if_possible = if setup.has_authorities { Verify::Chain } else { Verify::Nothing };
         let (encryption, verify) = match mode.unwrap_or(default) {

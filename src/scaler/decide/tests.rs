@@ -7,7 +7,8 @@ use super::*;
 use crate::{
     api::Kind,
     cluster::Write,
-    scaler::{WorkloadKind, ownership::Ownership, patch},
+    scaler::patch,
+    workload::{Ownership, WorkloadKind},
 };
 
 struct World {

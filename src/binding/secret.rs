@@ -14,9 +14,9 @@ use kube::{
 use crate::{
     api::{
         Id,
-        names::{API_VERSION, BINDING, GROUP, MANAGER},
+        names::{API_VERSION, BINDING, MANAGER},
     },
-    cluster::{Cluster, Error, in_time},
+    cluster::{Cluster, Error, in_time, sources::controller},
     endpoint,
 };
 
@@ -26,15 +26,6 @@ pub enum Found {
     Nothing,
     Foreign,
     Owned(Box<Secret>),
-}
-
-fn controller(metadata: &ObjectMeta) -> Option<&OwnerReference> {
-    metadata.owner_references.iter().flatten().find(|owner| owner.controller == Some(true))
-}
-
-/// Whether some resource keeps this Secret.
-pub fn is_binding(metadata: &ObjectMeta) -> bool {
-    controller(metadata).is_some_and(|owner| owner.api_version.split('/').next() == Some(GROUP))
 }
 
 /// The Secrets of one resource.

@@ -2,18 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::{
-    index::Index,
-    resource::Resource,
-    workload::{RawWorkload, Workload, WorkloadId},
-};
+use super::{index::Index, resource::Resource};
 use crate::{
     api::{Id, Status},
     cluster::RawResource,
+    workload::{RawWorkload, Workload, WorkloadId},
 };
 
 #[derive(Default)]
-pub struct Picture {
+pub struct DependencyGraph {
     index: Index,
     statuses: BTreeMap<Id, Status>,
 }
@@ -25,7 +22,7 @@ pub struct Tree<'a> {
     pub strays: Vec<&'a Workload>,
 }
 
-impl Picture {
+impl DependencyGraph {
     pub fn set_resource(&mut self, id: Id, raw: Option<RawResource>) {
         let status = raw.as_ref().map(|raw| serde_json::from_value(raw.status.clone().unwrap_or_default()));
         self.index.set_resource(&id, raw.map(|raw| Resource::new(id.kind, raw)));

@@ -1,82 +1,14 @@
 //! A Deployment, StatefulSet or CronJob, cut down to what the scaler needs.
 
-use std::{collections::BTreeMap, fmt, sync::LazyLock};
-
-use k8s_openapi::api::{
-    apps::v1::{Deployment, StatefulSet},
-    batch::v1::CronJob,
-};
-use kube::api::{ApiResource, ObjectMeta};
+use kube::api::ObjectMeta;
 use serde::{Deserialize, de::IgnoredAny};
 
-use super::{ownership::Ownership, template::Template};
-use crate::{
-    api::names::*,
-    cluster::{Place, Version},
+use super::{
+    id::{WorkloadId, WorkloadKind},
+    ownership::Ownership,
+    template::{Labels, Template},
 };
-
-pub type Labels = BTreeMap<String, String>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum WorkloadKind {
-    Deployment,
-    StatefulSet,
-    CronJob,
-}
-
-impl WorkloadKind {
-    pub const ALL: [WorkloadKind; 3] = [WorkloadKind::Deployment, WorkloadKind::StatefulSet, WorkloadKind::CronJob];
-
-    pub fn api_resource(self) -> &'static ApiResource {
-        static ALL: LazyLock<[ApiResource; 3]> = LazyLock::new(|| {
-            [
-                ApiResource::erase::<Deployment>(&()),
-                ApiResource::erase::<StatefulSet>(&()),
-                ApiResource::erase::<CronJob>(&()),
-            ]
-        });
-        &ALL[self as usize]
-    }
-
-    pub fn as_str(self) -> &'static str {
-        &self.api_resource().kind
-    }
-
-    /// Reads any spelling that kubectl takes.
-    pub fn parse(text: &str) -> Option<WorkloadKind> {
-        match text.to_ascii_lowercase().trim_end_matches(".apps").trim_end_matches(".batch") {
-            "deployment" | "deployments" | "deploy" => Some(WorkloadKind::Deployment),
-            "statefulset" | "statefulsets" | "sts" => Some(WorkloadKind::StatefulSet),
-            "cronjob" | "cronjobs" | "cj" => Some(WorkloadKind::CronJob),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct WorkloadId {
-    pub namespace: String,
-    pub kind: WorkloadKind,
-    pub name: String,
-}
-
-impl WorkloadId {
-    pub fn place(&self) -> Place<'_> {
-        Place { resource: self.kind.api_resource(), namespace: &self.namespace, name: &self.name }
-    }
-
-    /// The name as it is shown to someone in `namespace`.
-    pub fn relative_to(&self, namespace: &str) -> String {
-        let local = format!("{}/{}", self.kind.as_str().to_lowercase(), self.name);
-        if self.namespace == namespace { local } else { format!("{}/{local}", self.namespace) }
-    }
-}
-
-impl fmt::Display for WorkloadId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.relative_to(""))
-    }
-}
+use crate::{api::names::*, cluster::Version};
 
 /// Any of the three kinds, as the API server sends it.
 pub type RawWorkload = kube::core::Object<RawSpec, IgnoredAny>;

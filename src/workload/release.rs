@@ -1,15 +1,14 @@
 //! Lets a workload go without the operator: `towline start`, `forget` and `restore`.
 
 use super::{
+    id::{WorkloadId, WorkloadKind},
     keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
+    model::{Mark, RawWorkload, Workload},
     patch,
-    reference::Reference,
-    resource::{Resource, Stance},
-    workload::{Mark, RawWorkload, Workload, WorkloadId, WorkloadKind},
 };
 use crate::{
     api::names::*,
-    cluster::{Cluster, Error, Place, backoff},
+    cluster::{Cluster, Error, backoff},
 };
 
 /// A workload's own controller writes several times after a change, and each makes a guarded write fail.
@@ -41,7 +40,7 @@ pub struct Releaser<'a>(pub &'a Cluster);
 
 impl Releaser<'_> {
     pub async fn get(&self, id: &WorkloadId) -> Result<Workload, Error> {
-        Ok(Workload::new(id.kind, self.0.get(id.place()).await?))
+        Ok(Workload::new(id.kind, self.0.get(id.object_ref()).await?))
     }
 
     /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has.
@@ -63,22 +62,6 @@ impl Releaser<'_> {
         Ok(found)
     }
 
-    /// The resources in `stopped-by` that would stop it again, each with its verdict.
-    pub async fn holders(&self, workload: &Workload) -> Result<Vec<String>, Error> {
-        let mut holders = Vec::new();
-        for name in workload.stopped_by() {
-            for id in Reference::parse(name, &workload.id.namespace).iter().flat_map(Reference::candidates) {
-                let place = Place { resource: &id.kind.api_resource(), namespace: &id.namespace, name: &id.name };
-                match self.0.get(place).await.map(|raw| Resource::new(id.kind, raw).terms) {
-                    Ok(terms) if terms.stance == Stance::Stop => holders.push(format!("{name} is {}", terms.verdict)),
-                    Err(error) if !matches!(error.code, Some(403 | 404)) => return Err(error),
-                    _ => {}
-                }
-            }
-        }
-        Ok(holders)
-    }
-
     /// Removes all that towline has put on the workload. With `restore`, the saved count goes back in the same write.
     pub async fn release(&self, id: &WorkloadId, restore: bool) -> Result<Release, Error> {
         let (mut done, mut attempt) = (Release::WasNotStopped, 0);
@@ -97,11 +80,11 @@ impl Releaser<'_> {
     async fn finish(&self, id: &WorkloadId, restore: bool, done: &mut Release) -> Result<(), Error> {
         for object in self.scaled_objects(Some(&id.namespace)).await?.iter().filter(|object| object.target == *id) {
             if object.saved.is_some() {
-                self.0.write(object.place(), object.unpause()).await?;
+                self.0.write(object.object_ref(), object.unpause()).await?;
             }
-            let object = ScaledObject::from(self.0.get::<RawScaledObject>(object.place()).await?);
+            let object = ScaledObject::from(self.0.get::<RawScaledObject>(object.object_ref()).await?);
             if let Some(write) = object.ownership.give_up() {
-                self.0.write(object.place(), write).await?;
+                self.0.write(object.object_ref(), write).await?;
             }
         }
         let mut workload = self.get(id).await?;
@@ -109,7 +92,7 @@ impl Releaser<'_> {
         let changes = is_marked(&workload) && outcome != Release::CountLost;
         if changes {
             let replicas = if let Release::Restored(count) = outcome { Some(count) } else { None };
-            self.0.write(id.place(), patch::release(&workload, replicas)).await?;
+            self.0.write(id.object_ref(), patch::release(&workload, replicas)).await?;
         }
         if outcome != Release::WasNotStopped {
             *done = outcome;
@@ -118,7 +101,7 @@ impl Releaser<'_> {
             workload = self.get(id).await?;
         }
         match workload.ownership.give_up() {
-            Some(write) => self.0.write(id.place(), write).await.map(drop),
+            Some(write) => self.0.write(id.object_ref(), write).await.map(drop),
             None => Ok(()),
         }
     }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{Entries, uri};
+use super::{model::Entries, uri};
 use crate::{
     api::ConnectionSpec,
     endpoint::{Address, Secret, SpecError, Variables},
-    ping::web,
+    ping,
 };
 
 /// These say how to ping, or name what only the operator has.
@@ -60,9 +60,8 @@ pub fn of(spec: &ConnectionSpec, mut address: Address, variables: &Variables) ->
 
 /// The scheme that a client library knows: `rests` is `https`.
 fn usual_scheme(name: &str) -> &str {
-    match web::SCHEMES.iter().find(|scheme| scheme.name == name && scheme.default_port.is_some()) {
-        Some(scheme) if scheme.tls => "https",
-        Some(_) => "http",
+    match ping::http_scheme(name) {
+        Some(scheme) => scheme,
         None if name.starts_with("sewiows") => name.trim_start_matches("sewio"),
         None => name,
     }

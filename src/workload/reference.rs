@@ -1,6 +1,6 @@
 //! The names in `towline.dev/depends-on`.
 
-use super::workload::Workload;
+use super::model::Workload;
 use crate::api::{
     Id, Kind,
     names::{DEPENDS_ON, REGISTERED},

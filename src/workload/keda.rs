@@ -7,12 +7,12 @@ use serde::{Deserialize, de::IgnoredAny};
 use serde_json::{Value, json};
 
 use super::{
+    id::{WorkloadId, WorkloadKind},
     ownership::Ownership,
-    workload::{WorkloadId, WorkloadKind},
 };
 use crate::{
     api::names::{KEDA_PAUSED_REPLICAS, SAVED_PAUSED_REPLICAS},
-    cluster::{Place, Version, Write},
+    cluster::{ObjectRef, Version, Write},
 };
 
 pub static SCALED_OBJECTS: LazyLock<ApiResource> =
@@ -60,8 +60,8 @@ impl From<RawScaledObject> for ScaledObject {
 }
 
 impl ScaledObject {
-    pub fn place(&self) -> Place<'_> {
-        Place { resource: &SCALED_OBJECTS, namespace: &self.target.namespace, name: &self.name }
+    pub fn object_ref(&self) -> ObjectRef<'_> {
+        ObjectRef { resource: &SCALED_OBJECTS, namespace: &self.target.namespace, name: &self.name }
     }
 
     pub fn is_paused_at_zero(&self) -> bool {

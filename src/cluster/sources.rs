@@ -9,18 +9,20 @@ use std::{
 };
 
 use futures::{StreamExt, stream::BoxStream};
-use k8s_openapi::api::core::v1::{ConfigMap, Secret as SecretObject};
+use k8s_openapi::{
+    api::core::v1::{ConfigMap, Secret as SecretObject},
+    apimachinery::pkg::apis::meta::v1::OwnerReference,
+};
 use kube::{
     Api,
-    api::{ListParams, PartialObjectMeta},
+    api::{ListParams, ObjectMeta, PartialObjectMeta},
 };
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::secret::is_binding;
+use super::{Change, Cluster, Error, Watch, in_time};
 use crate::{
-    api::names::BINDING,
-    cluster::{Change, Cluster, Error, Watch, in_time},
+    api::names::{BINDING, GROUP},
     endpoint::{Data, Secret, Source, SourceKind},
 };
 
@@ -32,6 +34,16 @@ type Changes = BoxStream<'static, Change<(String, String)>>;
 pub struct Fetched {
     pub data: Data,
     pub is_binding: bool,
+}
+
+/// The owner that controls an object.
+pub fn controller(metadata: &ObjectMeta) -> Option<&OwnerReference> {
+    metadata.owner_references.iter().flatten().find(|owner| owner.controller == Some(true))
+}
+
+/// Whether some resource keeps this Secret.
+fn is_binding(metadata: &ObjectMeta) -> bool {
+    controller(metadata).is_some_and(|owner| owner.api_version.split('/').next() == Some(GROUP))
 }
 
 pub struct SourceCache {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::options::{Options, POOL, alike, invalid};
+use super::{model::Entries, uri};
 use crate::{
     api::DatasourceSpec,
     endpoint::{Address, Host, Secret, SpecError, Variables},
-    ping::entries::{Entries, uri},
+    ping::driver_options::{Options, POOL, alike, invalid},
 };
 
 const USER: &[&str] = &["user", "username", "uid", "user id"];

@@ -4,24 +4,20 @@ use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
 use tokio::{
-    sync::watch,
+    sync::{Semaphore, watch},
     time::{Instant, sleep},
 };
 
 use super::{
-    Context,
     order::{Binding, Obstacle, Order},
     pool,
-    publisher::Publisher,
-    report::Bound,
     secret::{Contents, Found, Secrets},
-    seen::Stored,
 };
 use crate::{
     api::{BOUND, BindingReason, Id, PoolStatus},
-    cluster::{Error, backoff},
+    cluster::{Cluster, Error, Observed, backoff, sources::SourceCache},
     endpoint::{Redactor, Source, SourceKind},
-    metrics::Controller,
+    metrics::{Controller, Metrics},
 };
 
 /// The longest wait before another try, and how often a Secret that no watch shows is looked at.
@@ -34,16 +30,42 @@ const CALM: Duration = Duration::from_secs(60);
 
 pub type Orders = watch::Receiver<Option<Arc<Order>>>;
 
+/// The state of a binding.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bound {
+    pub generation: i64,
+    /// The Secret that the resource owns.
+    pub secret: Option<String>,
+    pub reason: BindingReason,
+    pub message: String,
+}
+
+/// What the binders of all resources share.
+pub struct Context {
+    pub cluster: Cluster,
+    pub sources: Arc<SourceCache>,
+    pub metrics: Arc<Metrics>,
+    /// Turns to keep a binding, if bindings are on.
+    pub turns: Option<Semaphore>,
+    pub coordinated_by_default: bool,
+}
+
+/// Takes what a binder finds to the resource's status.
+pub trait Publish: Sync {
+    fn set_pool(&self, pool: Option<PoolStatus>);
+    fn set_bound(&self, bound: Option<Box<Bound>>);
+}
+
 pub async fn run(
     id: &Id,
     uid: &str,
     context: &Context,
-    publisher: &Publisher,
+    publisher: &dyn Publish,
     mut orders: Orders,
-    stored: watch::Receiver<Stored>,
+    observed: watch::Receiver<Observed>,
 ) {
     let (held, has_traces) = {
-        let status = &stored.borrow().status;
+        let status = &observed.borrow().status;
         let held = status.binding.as_ref().map(|binding| binding.name.clone());
         let has_traces = held.is_some() || status.pool.is_some() || status.condition(BOUND).is_some();
         (held, has_traces)
@@ -52,14 +74,14 @@ pub async fn run(
     if orders.wait_for(|order| order.as_ref().is_some_and(|order| has_traces || !order.is_empty())).await.is_ok() {
         let secrets = Secrets { cluster: &context.cluster, id, uid };
         let binder = Binder { context, secrets, publisher, held, attempted: None, failures: 0, writes: None };
-        binder.follow(orders, stored).boxed().await;
+        binder.follow(orders, observed).boxed().await;
     }
 }
 
 struct Binder<'a> {
     context: &'a Context,
     secrets: Secrets<'a>,
-    publisher: &'a Publisher,
+    publisher: &'a dyn Publish,
     /// The Secret that this resource is known to own.
     held: Option<String>,
     /// One that it may own, because a write that fails may still have been made.
@@ -70,17 +92,17 @@ struct Binder<'a> {
 }
 
 impl Binder<'_> {
-    async fn follow(mut self, mut orders: Orders, mut stored: watch::Receiver<Stored>) {
+    async fn follow(mut self, mut orders: Orders, mut observed: watch::Receiver<Observed>) {
         let context = self.context;
         loop {
             let Some(order) = orders.borrow_and_update().clone() else { return };
-            let facts = |stored: &Stored| {
-                let (default, replicas) = (context.coordinated_by_default, stored.status.dependents.replicas);
-                (order.pool.map(|pool| pool::share(&pool, default, replicas)), stored.deleting)
+            let facts = |observed: &Observed| {
+                let (default, replicas) = (context.coordinated_by_default, observed.status.dependents.replicas);
+                (order.pool.map(|pool| pool::share(&pool, default, replicas)), observed.deleting)
             };
-            let (share, deleting) = facts(&stored.borrow_and_update());
-            if order.resolved && self.publisher.reports.borrow().pool != share {
-                self.publisher.publish(|report| report.pool = share);
+            let (share, deleting) = facts(&observed.borrow_and_update());
+            if order.resolved {
+                self.publisher.set_pool(share);
             }
 
             let source = order.binding.as_ref().map(|binding| Source::new(SourceKind::Secret, &binding.secret));
@@ -90,7 +112,7 @@ impl Binder<'_> {
                 biased;
                 // The garbage collector is removing the Secret, or setting it free. This also ends a pass that has begun,
                 // which would otherwise find the Secret gone and make it again.
-                true = stored.wait_for(|stored| stored.deleting).map(|seen| seen.is_ok()) => None,
+                true = observed.wait_for(|observed| observed.deleting).map(|seen| seen.is_ok()) => None,
                 again = self.bind(&order, share).boxed(), if !deleting => again,
                 else => None,
             };
@@ -105,7 +127,7 @@ impl Binder<'_> {
             };
             tokio::select! {
                 changed = orders.changed() => if changed.is_err() { return },
-                true = stored.wait_for(|stored| facts(stored) != (share, deleting)).map(|seen| seen.is_ok()) => {}
+                true = observed.wait_for(|observed| facts(observed) != (share, deleting)).map(|seen| seen.is_ok()) => {}
                 () = edited => {}
                 () = sleep(again.unwrap_or_default()), if again.is_some() => {}
             }
@@ -128,7 +150,7 @@ impl Binder<'_> {
                 self.failures += 1;
                 let again = Some(backoff(self.failures, LOOK_AGAIN));
                 if !error.is_outdated() {
-                    self.context.pingers.metrics.request_failed(Controller::Monitor);
+                    self.context.metrics.request_failed(Controller::Monitor);
                 }
                 if self.failures < PATIENCE && !matches!(error.code, Some(400 | 403 | 413 | 422)) {
                     return again;
@@ -140,9 +162,7 @@ impl Binder<'_> {
         let bound = found.map(|(reason, message)| {
             Box::new(Bound { generation: order.generation, secret: self.held.clone(), reason, message })
         });
-        if self.publisher.reports.borrow().bound != bound {
-            self.publisher.publish(|report| report.bound = bound);
-        }
+        self.publisher.set_bound(bound);
         again
     }
 
@@ -152,7 +172,7 @@ impl Binder<'_> {
         binding: Option<&Binding>,
         share: Option<PoolStatus>,
     ) -> Result<(Option<Obstacle>, Option<Duration>), Error> {
-        let Some(turns) = &self.context.bindings else {
+        let Some(turns) = &self.context.turns else {
             self.held = None;
             let message = "the operator writes no Secrets; set the chart's bindings.enabled, or run it with --bindings";
             return Ok((binding.map(|_| (BindingReason::BindingsOff, message.into())), None));

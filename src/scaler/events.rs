@@ -3,12 +3,15 @@
 use super::{
     decide::{Action, Decision, Facts},
     resource::Stance,
+};
+use crate::{
+    api::names::MANAGED,
+    cluster::Event,
     workload::{Mark, WorkloadKind},
 };
-use crate::{api::names::MANAGED, cluster::Notice};
 
 /// What to say once the decision's write has been made.
-pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Notice> {
+pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
     let workload = facts.workload;
     let is_cron_job = workload.id.kind == WorkloadKind::CronJob;
     match decision.action.as_ref()? {
@@ -23,23 +26,23 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Notice> {
                 Mark::None => String::new(),
                 _ => format!(" again, after {} started it", named(workload.ownership.count_writer.as_deref())),
             };
-            Some(Notice::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
+            Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
         }
-        Action::Restore { .. } if is_cron_job => Some(Notice::normal("Restored", "Resumed: nothing holds it any more")),
+        Action::Restore { .. } if is_cron_job => Some(Event::normal("Restored", "Resumed: nothing holds it any more")),
         Action::Restore { replicas } => {
-            Some(Notice::normal("Restored", format!("Scaled from 0 back to {replicas}: nothing holds it any more")))
+            Some(Event::normal("Restored", format!("Scaled from 0 back to {replicas}: nothing holds it any more")))
         }
         _ => None,
     }
 }
 
-pub fn contested(writer: Option<&str>) -> Notice {
+pub fn contested(writer: Option<&str>) -> Event {
     let note = format!(
         "{} keeps starting this workload during the outage, so towline now waits ever longer before it stops it again. \
          Have that writer leave the count alone, or set {MANAGED} to \"false\"",
         named(writer)
     );
-    Notice::warning("Contested", note)
+    Event::warning("Contested", note)
 }
 
 fn named(writer: Option<&str>) -> &str {

@@ -1,16 +1,11 @@
-//! A resolved connection as an application wants it: the entries of the Service Binding convention. Pure.
-
-mod connection;
-#[cfg(test)]
-mod tests;
-pub(super) mod uri;
+//! The entries that every connection has, and their keys in a Secret.
 
 use std::collections::BTreeMap;
 
-use super::{database, schemes};
 use crate::{
-    api::{PoolStatus, Spec, names::MANAGER},
-    endpoint::{Address, Endpoint, Secret, Sources, SpecError, Variables},
+    api::{PoolStatus, names::MANAGER},
+    endpoint::{Address, Secret},
+    ping,
 };
 
 /// The most that a Secret's key can be.
@@ -33,29 +28,8 @@ pub struct Entries {
 }
 
 impl Entries {
-    pub fn resolve(spec: &Spec, sources: &Sources) -> Result<Entries, SpecError> {
-        let variables = Variables::gather(spec.common(), sources)?;
-        let Endpoint { address, proxy, tls } = Endpoint::resolve(spec.common(), sources, &variables)?;
-        let mut entries = match spec {
-            Spec::Connection(spec) => connection::of(spec, address, &variables)?,
-            Spec::Datasource(spec) => database::entries::of(spec, address, &variables)?,
-        };
-        let authorities: Vec<_> = tls.authorities.iter().map(|(_, pem)| pem.as_slice()).collect();
-        let (chain, key) = tls.identity.unzip();
-        let common = [
-            ("proxy", proxy.map(|proxy| uri::write(&proxy.scheme, &proxy, ""))),
-            ("ca.crt", (!authorities.is_empty()).then(|| Secret::new(authorities.join(&b'\n')))),
-            ("certificates", chain.map(Secret::new)),
-            ("private-key", key),
-            ("tls.server-name", tls.server_name.map(Secret::new)),
-            ("tls.insecure-skip-verify", tls.skip_verify.then(|| Secret::new("true"))),
-        ];
-        entries.options.extend(common.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
-        Ok(entries)
-    }
-
     pub(super) fn new(kind: String, uri: Secret, address: &Address) -> Entries {
-        let default_port = schemes::all().find(|scheme| scheme.name == address.scheme).and_then(|s| s.default_port);
+        let default_port = ping::default_port(&address.scheme);
         let first = address.hosts.first();
         Entries {
             kind,

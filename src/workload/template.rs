@@ -1,8 +1,10 @@
 //! A Pod template, read only for its labels and for the Secrets that it uses.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 
-use super::workload::Labels;
+pub type Labels = BTreeMap<String, String>;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]

@@ -1,9 +1,10 @@
 //! What a spec asks of its binder. Pure.
 
+use super::entries::Entries;
 use crate::{
     api::{BindingReason, PoolOptions, Spec},
     endpoint::{Source, Sources},
-    ping::{Entries, Target},
+    ping::Target,
 };
 
 /// Why a binding is not as its spec asks.

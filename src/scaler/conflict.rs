@@ -14,7 +14,7 @@ const PEACE: Duration = Duration::from_secs(300);
 const LISTEN_FOR: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
-pub struct Contest {
+pub struct ConflictBackoff {
     rounds: u32,
     /// When towline last stopped it again.
     last: Option<Instant>,
@@ -24,7 +24,7 @@ pub struct Contest {
     pub writer: Option<Box<str>>,
 }
 
-impl Contest {
+impl ConflictBackoff {
     /// It has been raised. Says until when to leave it, if not only until `now`.
     pub fn wait(&mut self, now: Instant) -> Option<Instant> {
         if self.next.is_none() && self.last.is_some_and(|last| now - last > PEACE) {
@@ -53,7 +53,7 @@ mod tests {
 
     /// The pauses that a writer meets if it raises the workload so long after each stop.
     fn pauses(raised_after: Duration) -> Vec<u64> {
-        let (mut contest, mut now) = (Contest::default(), Instant::now());
+        let (mut contest, mut now) = (ConflictBackoff::default(), Instant::now());
         let round = |_| {
             now += raised_after;
             let pause = contest.wait(now).map_or(Duration::ZERO, |until| until - now);

@@ -1,0 +1,16 @@
+//! Bindings: a resolved connection, kept as a Secret for applications, with each replica's share of its pool.
+//!
+//! ```text
+//! spec, Secrets -> Entries -> Order -> binder -> the binding's Secret
+//!                                        `-> the Bound condition and status.pool
+//! ```
+
+pub mod binder;
+mod entries;
+mod order;
+pub mod pool;
+mod secret;
+
+pub use binder::Bound;
+pub use entries::Entries;
+pub use order::Order;

@@ -1,0 +1,23 @@
+//! A Connection's or Datasource's status, as the last watch event showed it.
+
+use super::{RawResource, Version};
+use crate::api::Status;
+
+pub struct Observed {
+    pub version: Version,
+    pub generation: i64,
+    pub deleting: bool,
+    pub status: Status,
+}
+
+impl Observed {
+    /// A status that cannot be read is replaced.
+    pub fn take_from(object: &mut RawResource) -> Observed {
+        Observed {
+            version: Version::of(&object.metadata),
+            generation: object.metadata.generation.unwrap_or_default(),
+            deleting: object.metadata.deletion_timestamp.is_some(),
+            status: object.status.take().and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Deployments, StatefulSets and CronJobs: how towline reads them, and the patches that stop and restore one. The
+//! scaler, the REST API and the commands all use this model.
+
+mod id;
+pub mod keda;
+mod model;
+mod ownership;
+pub mod patch;
+pub mod reference;
+mod release;
+mod template;
+
+pub use id::{WorkloadId, WorkloadKind};
+pub use model::{Mark, RawWorkload, Workload};
+#[cfg(test)]
+pub use ownership::Ownership;
+pub use release::{Release, Releaser};
+pub use template::Labels;
