@@ -10,7 +10,7 @@ source "$here/../env.sh"
 
 # The configuration files beside this one name the same address and folder.
 address=10.200.0.1
-export TOWLINE_NODE=/run/node KUBECONFIG=/run/node/kubeconfig KUBECACHEDIR=/run/node/kubectl
+export TOWLINE_NODE=/run/node KUBECONFIG=/run/node/kubeconfig KUBECACHEDIR=/run/node/kubectl TMPDIR=/run/tmp
 export PATH=$TOWLINE_CACHE/node/bin:$TOWLINE_TOOLS:$PATH:/usr/sbin
 unset http_proxy https_proxy all_proxy HTTP_PROXY HTTPS_PROXY ALL_PROXY
 
@@ -27,8 +27,9 @@ protect_the_machine() {
 
 # Keeps in memory all that the node writes, and hides the sockets of the machine's services.
 make_private_folders() {
-  mount -t tmpfs none /run
+  mount --no-mtab -t tmpfs none /run
   mount -t tmpfs none /var/log
+  mkdir -m 1777 "$TMPDIR"
   mkdir -p "$TOWLINE_NODE"/{var-lib,var-lib-work}
   cd "$TOWLINE_NODE"
   mount -t overlay -o "lowerdir=/var/lib,upperdir=$PWD/var-lib,workdir=$PWD/var-lib-work" none /var/lib
@@ -111,7 +112,8 @@ start_control_plane() {
     --audit-log-maxsize 10000
   eventually kubectl get --raw /readyz
   start kube-controller-manager kube-controller-manager --kubeconfig kubeconfig --secure-port 0 --leader-elect=false \
-    --root-ca-file ca.crt --service-account-private-key-file accounts.key --kube-api-qps 200 --kube-api-burst 400
+    --root-ca-file ca.crt --service-account-private-key-file accounts.key --flex-volume-plugin-dir plugins \
+    --kube-api-qps 200 --kube-api-burst 400
   start kube-scheduler kube-scheduler --kubeconfig kubeconfig --secure-port 0 --leader-elect=false
 }
 
@@ -146,8 +148,8 @@ start_node() {
 folder_of_the_command=$PWD
 # Containers run as a user who owns none of their files.
 umask 022
-protect_the_machine
 make_private_folders
+protect_the_machine
 trap 'tail -n 10 "$TOWLINE_NODE"/*.log >&2; echo "The node did not start." >&2' EXIT
 mock_kernel_settings
 make_network

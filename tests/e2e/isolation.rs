@@ -36,7 +36,7 @@ fn the_nodes_links_lead_only_to_its_pods_and_no_pod_gets_a_cgroup() {
     assert_eq!(shop.get(&format!("pod/{pod}"))["status"]["hostIP"], node::ADDRESS);
 
     let own_cgroups = fs::read_to_string("/proc/self/cgroup").unwrap();
-    let server = run(Command::new("busybox").args(["pidof", "-s", "httpd"]));
+    let server = run(Command::new("busybox").args(["pidof", "httpd"]));
     assert_eq!(fs::read_to_string(format!("/proc/{}/cgroup", server.trim())).unwrap(), own_cgroups);
 }
 

@@ -42,6 +42,7 @@ fn ctr() -> Command {
 
 fn build_postgres() -> Image {
     let server = postgres::program("postgres");
+    let programs = server.parent().unwrap();
     let dockerfile = format!(
         r#"FROM scratch
         COPY rootfs /
@@ -50,7 +51,7 @@ fn build_postgres() -> Image {
         USER 65532:65532
         STOPSIGNAL SIGINT
         ENTRYPOINT ["sh", "-c", "chmod 700 /data && exec postgres -D /data -h 0.0.0.0 -k '' -F"]"#,
-        server.parent().unwrap().display()
+        programs.display()
     );
     Image::build(&dockerfile, |context| {
         let rootfs = context.join("rootfs");
@@ -60,6 +61,8 @@ fn build_postgres() -> Image {
         copy_with_libraries(&server, &rootfs);
         copy_with_libraries(&postgres::program("psql"), &rootfs);
         run(Command::new("cp").args(["--parents", "--recursive", "/usr/share/postgresql"]).arg(&rootfs));
+        // The server demands its folder of extensions, and needs none of them.
+        fs::create_dir(rootfs.join(programs.with_file_name("lib").strip_prefix("/").unwrap())).unwrap();
         make_database(&context.join("data"));
     })
 }
