@@ -4,6 +4,7 @@
 mod api;
 mod binding;
 mod cli;
+mod clock;
 mod cluster;
 mod endpoint;
 mod files;
@@ -14,6 +15,8 @@ mod ping;
 mod qorus;
 mod rest;
 mod scaler;
+#[cfg(test)]
+mod simulation;
 mod workload;
 
 pub use cli::main;

@@ -3,6 +3,7 @@
 use super::{RawResource, Version};
 use crate::api::Status;
 
+#[derive(Clone)]
 pub struct Observed {
     pub version: Version,
     pub generation: i64,

@@ -40,6 +40,22 @@ pub fn may_be_local(reason: Reason) -> bool {
     matches!(reason, Reason::DnsFailed | Reason::Unreachable | Reason::Timeout)
 }
 
+/// What the brake knows of one resource.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Standing {
+    pub is_witness: bool,
+    /// When its last ping failed in a way that may be local.
+    pub failed_at: Option<Instant>,
+    /// Whether the brake keeps it from turning Down.
+    pub is_held: bool,
+}
+
+/// How many other hosts failed, of those that were asked.
+pub struct Tally {
+    pub failed: usize,
+    pub asked: usize,
+}
+
 struct Witness {
     host: Arc<str>,
     named: bool,
@@ -54,7 +70,7 @@ pub struct Brake {
     settings: Option<BrakeSettings>,
     network: Arc<Network>,
     metrics: Arc<Metrics>,
-    next_seat: AtomicU64,
+    next_number: AtomicU64,
     witnesses: Mutex<HashMap<u64, Witness>>,
     /// The last asking of all hosts, and the last of those that have names: an address says nothing about DNS.
     askings: [tokio::sync::Mutex<Option<(Instant, Answers)>>; 2],
@@ -64,15 +80,15 @@ pub struct Brake {
 
 impl Brake {
     pub fn new(settings: Option<BrakeSettings>, network: Arc<Network>, metrics: Arc<Metrics>) -> Arc<Brake> {
-        let (next_seat, witnesses, askings, holding) = Default::default();
-        Arc::new(Brake { settings, network, metrics, next_seat, witnesses, askings, holding })
+        let (next_number, witnesses, askings, holding) = Default::default();
+        Arc::new(Brake { settings, network, metrics, next_number, witnesses, askings, holding })
     }
 
-    pub fn seat(self: &Arc<Self>, target: &Arc<Target>, namespace: &str) -> Seat {
+    pub fn handle(self: &Arc<Self>, target: &Arc<Target>, namespace: &str) -> BrakeHandle {
         let server = target.server.as_ref().filter(|_| self.settings.is_some());
         let host = server.map(|server| (host_key(&server.host, namespace), matches!(server.host, Host::Name(_))));
-        let number = self.next_seat.fetch_add(1, Ordering::Relaxed);
-        Seat { brake: self.clone(), number, host, target: target.clone(), seated: None, held: false }
+        let number = self.next_number.fetch_add(1, Ordering::Relaxed);
+        BrakeHandle { brake: self.clone(), number, host, target: target.clone(), recorded: Standing::default() }
     }
 
     async fn answers(&self, named_only: bool, settings: BrakeSettings) -> Answers {
@@ -132,57 +148,47 @@ fn judge(answers: &[(Arc<str>, bool)], own_host: &str, settings: BrakeSettings) 
 }
 
 /// One resource's dealings with the brake.
-pub struct Seat {
+pub struct BrakeHandle {
     brake: Arc<Brake>,
     number: u64,
     /// Its host, and whether that is a name.
     host: Option<(Arc<str>, bool)>,
     target: Arc<Target>,
-    /// While it is a witness: whether its last ping failed.
-    seated: Option<bool>,
-    held: bool,
+    recorded: Standing,
 }
 
-impl Seat {
-    pub fn is_witness(&self) -> bool {
-        self.seated.is_some()
-    }
-
-    /// Says whether it is a witness, and whether its last ping failed in a way that may be local.
-    pub fn testify(&mut self, witness: bool, failed: bool) {
-        let seated = witness.then_some(failed);
-        let Some((host, named)) = self.host.clone().filter(|_| failed || seated != self.seated) else { return };
-        let (target, failed_at) = (self.target.clone(), failed.then(Instant::now));
-        self.seated = seated;
-        match witness {
-            true => self.brake.witnesses.lock().insert(self.number, Witness { host, named, target, failed_at }),
-            false => self.brake.witnesses.lock().remove(&self.number),
-        };
-    }
-
-    /// Asks whether this failure is towline's own. If so, gives the number of hosts that failed, and of those asked.
-    pub async fn ask(&self, reason: Reason) -> Option<(usize, usize)> {
-        let (settings, (host, _)) = (self.brake.settings?, self.host.as_ref()?);
-        judge(&self.brake.answers(reason == Reason::DnsFailed, settings).await, host, settings)
-    }
-
-    pub fn is_held(&self) -> bool {
-        self.held
-    }
-
-    pub fn set_held(&mut self, held: bool) {
-        if std::mem::replace(&mut self.held, held) != held {
+impl BrakeHandle {
+    pub fn record(&mut self, standing: Standing) {
+        let before = std::mem::replace(&mut self.recorded, standing);
+        let Some((host, named)) = self.host.clone() else { return };
+        if standing == before {
+            return;
+        }
+        if standing.is_witness {
+            let witness = Witness { host, named, target: self.target.clone(), failed_at: standing.failed_at };
+            self.brake.witnesses.lock().insert(self.number, witness);
+        } else {
+            self.brake.witnesses.lock().remove(&self.number);
+        }
+        if standing.is_held != before.is_held {
             let mut holding = self.brake.holding.lock();
-            *holding = if held { *holding + 1 } else { *holding - 1 };
+            *holding = if standing.is_held { *holding + 1 } else { *holding - 1 };
             self.brake.metrics.set_brake(*holding > 0);
         }
     }
+
+    /// Asks whether this failure is towline's own. If so, says how many other hosts fail too.
+    pub async fn ask(&self, reason: Reason) -> Option<Tally> {
+        let settings = self.brake.settings?;
+        let (host, _) = self.host.as_ref()?;
+        let answers = self.brake.answers(reason == Reason::DnsFailed, settings).await;
+        judge(&answers, host, settings).map(|(failed, asked)| Tally { failed, asked })
+    }
 }
 
-impl Drop for Seat {
+impl Drop for BrakeHandle {
     fn drop(&mut self) {
-        self.testify(false, false);
-        self.set_held(false);
+        self.record(Standing::default());
     }
 }
 

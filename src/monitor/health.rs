@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use crate::api::{Degradation, LoginRejection, MonitorOptions, Reason, State, Warning};
+use crate::{
+    api::{Degradation, LoginRejection, MonitorOptions, Reason, State, Warning},
+    clock::between,
+};
 
 /// The longest pause between rejected logins.
 const LONGEST_LOGIN_PAUSE: Duration = Duration::from_secs(300);
@@ -100,10 +103,6 @@ pub fn login_pause(
     let since = rejection.since.0;
     let left = (grace + between(now, since)).saturating_sub(between(since, now));
     pause.min(left + Duration::from_millis(10))
-}
-
-fn between(earlier: Timestamp, later: Timestamp) -> Duration {
-    later.duration_since(earlier).max(SignedDuration::ZERO).unsigned_abs()
 }
 
 #[cfg(test)]

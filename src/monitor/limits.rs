@@ -30,14 +30,14 @@ pub struct Limits {
 
 /// The queue of one host and port.
 #[derive(Clone)]
-pub struct Queue(Option<Arc<Semaphore>>, Arc<Semaphore>);
+pub struct HostQueue(Option<Arc<Semaphore>>, Arc<Semaphore>);
 
 impl Limits {
     pub fn new(all: usize, per_server: usize) -> Limits {
         Limits { all: Arc::new(Semaphore::new(all)), per_server, servers: Mutex::default() }
     }
 
-    pub fn queue(&self, server: Option<&HostPort>, namespace: &str) -> Queue {
+    pub fn queue(&self, server: Option<&HostPort>, namespace: &str) -> HostQueue {
         let own = server.map(|server| {
             let mut servers = self.servers.lock();
             if servers.len() == servers.capacity() {
@@ -48,11 +48,11 @@ impl Limits {
             *entry = Arc::downgrade(&queue);
             queue
         });
-        Queue(own, self.all.clone())
+        HostQueue(own, self.all.clone())
     }
 }
 
-impl Queue {
+impl HostQueue {
     /// The host's turn comes first, so that a silent host's queue takes nothing from the others.
     pub async fn turn(self) -> [Option<OwnedSemaphorePermit>; 2] {
         let own = match self.0 {

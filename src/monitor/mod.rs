@@ -11,11 +11,14 @@ mod desired;
 mod health;
 mod limits;
 mod pinger;
+mod plan;
 mod planner;
 mod publisher;
 mod report;
 mod reporter;
 mod schedule;
+mod state;
+pub mod status;
 
 use std::{
     collections::{HashMap, HashSet},
@@ -26,8 +29,11 @@ pub use brake::BrakeSettings;
 use desired::Desired;
 use futures::{StreamExt, stream};
 pub use limits::Limits;
-pub use pinger::{Pinger, Pingers, Plan, Work};
+pub use pinger::{Pinger, Pingers};
+pub use plan::{Plan, Work};
 pub use report::Report;
+#[cfg(test)]
+pub use state::{ProbeState, Step};
 use tokio::{
     sync::{Semaphore, watch},
     task::AbortHandle,
@@ -134,9 +140,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Id, Running>, kind: Kind,
         return;
     }
 
-    // A status about a generation that this object has not reached came from a backup.
-    let known = Some(Report::from(&observed.status)).filter(|known| known.generation <= observed.generation);
-    let known = known.unwrap_or_default();
+    let known = Report::resumed_from(&observed);
     let (pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), known);
     let (desired, wants) = watch::channel(Desired::of(kind, object, None));
     let (observed, stores) = watch::channel(observed);

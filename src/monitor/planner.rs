@@ -11,7 +11,7 @@ use tokio::{
 use super::{
     Context,
     desired::Desired,
-    pinger::{Plan, Work},
+    plan::{Plan, Work},
 };
 use crate::{
     api::{Id, Reason, Spec},

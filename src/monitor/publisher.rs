@@ -16,8 +16,17 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn publish(&self, change: impl FnOnce(&mut Report)) {
-        self.reports.send_modify(change);
-        self.series.set(self.reports.borrow().standing());
+        self.publish_if(|report| {
+            change(report);
+            true
+        });
+    }
+
+    /// `change` returns whether it changed anything.
+    pub fn publish_if(&self, change: impl FnOnce(&mut Report) -> bool) {
+        if self.reports.send_if_modified(change) {
+            self.series.set(self.reports.borrow().standing());
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use crate::{
     api::*,
     binding::{Bound, pool},
-    cluster::Event,
+    cluster::{Event, Observed},
     metrics::Standing,
 };
 
@@ -98,6 +98,12 @@ fn warnings_of(status: &Status) -> Vec<Warning> {
 }
 
 impl Report {
+    /// What an earlier process found. A status about a generation that the object has not reached came from a backup.
+    pub fn resumed_from(observed: &Observed) -> Report {
+        let known = Report::from(&observed.status);
+        if known.generation <= observed.generation { known } else { Report::default() }
+    }
+
     /// What is known of one endpoint says nothing of another.
     pub fn move_to(&mut self, endpoint: &str, through: Vec<String>) {
         self.through = through;

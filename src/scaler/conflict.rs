@@ -21,12 +21,19 @@ pub struct ConflictBackoff {
     /// Once it has been raised since: when it may be stopped.
     next: Option<Instant>,
     /// Who last raised it, as far as that is known.
-    pub writer: Option<Box<str>>,
+    writer: Option<Box<str>>,
 }
 
 impl ConflictBackoff {
-    /// It has been raised. Says until when to leave it, if not only until `now`.
-    pub fn wait(&mut self, now: Instant) -> Option<Instant> {
+    pub fn writer(&self) -> Option<&str> {
+        self.writer.as_deref()
+    }
+
+    /// The workload has been raised, by this writer if that is known. Says until when to leave it running.
+    pub fn raised(&mut self, writer: Option<&str>, now: Instant) -> Option<Instant> {
+        if let Some(writer) = writer {
+            self.writer = Some(writer.into());
+        }
         if self.next.is_none() && self.last.is_some_and(|last| now - last > PEACE) {
             self.rounds = 0;
         }
@@ -36,7 +43,9 @@ impl ConflictBackoff {
     }
 
     pub fn stopped_again(&mut self, now: Instant) {
-        (self.rounds, self.last, self.next) = (self.rounds + 1, Some(now), None);
+        self.rounds += 1;
+        self.last = Some(now);
+        self.next = None;
     }
 
     /// The API server records a writer of the `scale` subresource only if the count has an owner. So in a fight with a
@@ -56,9 +65,9 @@ mod tests {
         let (mut contest, mut now) = (ConflictBackoff::default(), Instant::now());
         let round = |_| {
             now += raised_after;
-            let pause = contest.wait(now).map_or(Duration::ZERO, |until| until - now);
+            let pause = contest.raised(None, now).map_or(Duration::ZERO, |until| until - now);
             now += pause;
-            assert_eq!(contest.wait(now), None);
+            assert_eq!(contest.raised(None, now), None);
             contest.stopped_again(now);
             pause.as_secs()
         };

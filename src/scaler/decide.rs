@@ -48,6 +48,17 @@ pub enum Action {
     DisownScaledObject(usize),
 }
 
+impl Action {
+    /// The `operation` that the metrics count it under.
+    pub fn operation(&self) -> Option<&'static str> {
+        match self {
+            Action::Stop { .. } => Some("stop"),
+            Action::Restore { .. } => Some("restore"),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Decision {
     pub action: Option<Action>,

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     api::names::MANAGED,
-    cluster::Event,
+    cluster::{Error, Event},
     workload::{Mark, WorkloadKind},
 };
 
@@ -43,6 +43,10 @@ pub fn contested(writer: Option<&str>) -> Event {
         named(writer)
     );
     Event::warning("Contested", note)
+}
+
+pub fn scale_failed(error: &Error) -> Event {
+    Event::warning("ScaleFailed", format!("A write failed, and is being retried: {error}"))
 }
 
 fn named(writer: Option<&str>) -> &str {

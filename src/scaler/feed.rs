@@ -6,7 +6,11 @@ use futures::{
 };
 use kube::api::ApiResource;
 
-use super::{index::Index, resource::Resource, services::RawService};
+use super::{
+    index::Index,
+    resource::Resource,
+    services::{RawService, Service},
+};
 use crate::{
     api::{Id, Kind},
     cluster::{Change, Cluster, RawResource, Watch},
@@ -20,7 +24,7 @@ use crate::{
 pub enum Update {
     Workload(WorkloadId, Option<Box<Workload>>),
     Resource(Id, Option<Box<Resource>>),
-    Service((String, String), Option<Box<RawService>>),
+    Service((String, String), Option<Box<Service>>),
     ScaledObject((String, String), Option<Box<ScaledObject>>),
     /// Whether every watch is synced.
     Synced(bool),
@@ -42,7 +46,9 @@ pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
         }));
     }
     let services = ApiResource::erase::<k8s_openapi::api::core::v1::Service>(&());
-    streams.push(updates(cluster.watch(&services, &all), |key, raw| Update::Service(key, raw.map(Box::new))));
+    streams.push(updates(cluster.watch(&services, &all), |key, raw: Option<RawService>| {
+        Update::Service(key, raw.map(|raw| Box::new(raw.spec)))
+    }));
     streams.push(updates(cluster.watch(&SCALED_OBJECTS, &optional), |key, raw: Option<RawScaledObject>| {
         Update::ScaledObject(key, raw.map(|raw| Box::new(raw.into())))
     }));
@@ -82,7 +88,9 @@ impl Update {
                 vec![id]
             }
             Update::Resource(id, resource) => index.set_resource(&id, resource.map(|resource| *resource)),
-            Update::Service((namespace, name), raw) => index.set_service(namespace, name, raw.map(|raw| raw.spec)),
+            Update::Service((namespace, name), service) => {
+                index.set_service(namespace, name, service.map(|service| *service))
+            }
             Update::ScaledObject(key, object) => index.set_scaled_object(key, object.map(|object| *object)),
             Update::Synced(_) => Vec::new(),
         }

@@ -56,13 +56,18 @@ pub struct Index {
     /// By namespace and Secret.
     bound: Many<(String, String), Id>,
     /// Who depends on what, as of the last [`Index::link`] of each workload.
-    dependencies: HashMap<WorkloadId, Vec<Id>>,
+    dependencies: BTreeMap<WorkloadId, Vec<Id>>,
     dependents: Many<Id, WorkloadId>,
 }
 
 impl Index {
     pub fn workload(&self, id: &WorkloadId) -> Option<&Workload> {
         self.workloads.get(id).map(Box::as_ref)
+    }
+
+    /// The workload, unless it is gone or being deleted.
+    pub fn live_workload(&self, id: &WorkloadId) -> Option<&Workload> {
+        self.workload(id).filter(|workload| !workload.deleting)
     }
 
     pub fn workloads(&self) -> impl Iterator<Item = &Workload> {

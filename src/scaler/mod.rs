@@ -2,21 +2,26 @@
 //! matters in memory: the labels on a workload are the truth.
 //!
 //! ```text
-//! watches -> feed -> Index (who depends on what) -> decide (pure) -> patch -> controller (the one writer)
-//!                      `-> summaries -> status.dependents
+//! controller (I/O) -> feed -> reconciler: index -> decide -> gate -> patch -> Effect -> controller (I/O)
+//!                                           `-> summaries -> status.dependents
 //! ```
 
 mod confirm;
 mod conflict;
 mod controller;
 mod decide;
+mod effect;
 mod events;
+mod expectation;
 mod feed;
+mod gate;
 mod graph;
 mod holders;
 mod index;
+mod lasting;
 mod patch;
 mod queue;
+mod reconciler;
 mod resource;
 mod services;
 mod summaries;
@@ -26,6 +31,8 @@ use std::time::Duration;
 pub use controller::run;
 pub use graph::{DependencyGraph, Tree};
 pub use holders::holders;
+#[cfg(test)]
+pub use {effect::Effect, feed::Update, patch::Target, reconciler::Reconciler, resource::Resource, services::Service};
 
 use crate::workload::{Workload, WorkloadKind};
 

@@ -2,7 +2,7 @@
 
 use super::decide::{Action, Decision, Facts};
 use crate::{
-    cluster::Write,
+    cluster::{Version, Write},
     workload::{keda::ScaledObject, patch},
 };
 
@@ -12,6 +12,19 @@ pub enum Target {
     Workload,
     /// The ScaledObject of this name, in the workload's namespace.
     ScaledObject(String),
+}
+
+impl Target {
+    /// Its version in the cache, unless it is gone.
+    pub fn version<'a>(&self, facts: &Facts<'a>) -> Option<&'a Version> {
+        match self {
+            Target::Workload if facts.workload.uid.is_empty() => None,
+            Target::Workload => Some(&facts.workload.version),
+            Target::ScaledObject(name) => {
+                facts.scaled_objects.iter().find(|object| object.name == *name).map(|object| &object.version)
+            }
+        }
+    }
 }
 
 pub fn of(facts: &Facts<'_>, decision: &Decision) -> Option<(Target, Write)> {

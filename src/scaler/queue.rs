@@ -1,7 +1,7 @@
-//! What is to be looked at: now, in order, or at a time.
+//! The work queue: what is to be reconciled now, in order, or at a time.
 
 use std::{
-    collections::{BTreeSet, HashSet, VecDeque},
+    collections::{BTreeSet, HashMap, HashSet, VecDeque},
     hash::Hash,
 };
 
@@ -37,34 +37,45 @@ impl<T: Clone + Eq + Hash> Fifo<T> {
     }
 }
 
-pub struct Queue<T> {
-    now: Fifo<T>,
-    later: BTreeSet<(Instant, T)>,
+/// An item has at most one timer, the earliest that was asked for. Whoever handles it then asks for the next.
+pub struct WorkQueue<T> {
+    ready: Fifo<T>,
+    timers: BTreeSet<(Instant, T)>,
+    timer_of: HashMap<T, Instant>,
 }
 
-impl<T> Default for Queue<T> {
+impl<T> Default for WorkQueue<T> {
     fn default() -> Self {
-        Queue { now: Fifo::default(), later: BTreeSet::new() }
+        WorkQueue { ready: Fifo::default(), timers: BTreeSet::new(), timer_of: HashMap::new() }
     }
 }
 
-impl<T: Clone + Ord + Hash> Queue<T> {
+impl<T: Clone + Ord + Hash> WorkQueue<T> {
     pub fn push(&mut self, item: T) {
-        self.now.push(item);
+        self.ready.push(item);
     }
 
     pub fn push_at(&mut self, at: Instant, item: T) {
-        self.later.insert((at, item));
+        if self.timer_of.get(&item).is_some_and(|known| *known <= at) {
+            return;
+        }
+        if let Some(later) = self.timer_of.insert(item.clone(), at) {
+            self.timers.remove(&(later, item.clone()));
+        }
+        self.timers.insert((at, item));
     }
 
     pub fn pop(&mut self, now: Instant) -> Option<T> {
-        while self.next_time().is_some_and(|at| at <= now) {
-            self.later.pop_first().into_iter().for_each(|(_, item)| self.now.push(item));
+        while self.next_time().is_some_and(|at| at <= now)
+            && let Some((_, item)) = self.timers.pop_first()
+        {
+            self.timer_of.remove(&item);
+            self.ready.push(item);
         }
-        self.now.pop()
+        self.ready.pop()
     }
 
     pub fn next_time(&self) -> Option<Instant> {
-        self.later.first().map(|(at, _)| *at)
+        self.timers.first().map(|(at, _)| *at)
     }
 }

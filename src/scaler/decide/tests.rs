@@ -1,5 +1,6 @@
 //! Plays `decide`'s writes onto a workload, as the API server would, among the doings of its owner.
 
+use json_patch::merge;
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -7,8 +8,8 @@ use super::*;
 use crate::{
     api::Kind,
     cluster::Write,
-    scaler::patch,
-    workload::{Ownership, WorkloadKind},
+    scaler::patch::{self, Target},
+    workload::{Ownership, WorkloadKind, keda::RawScaledObject},
 };
 
 struct World {
@@ -16,25 +17,14 @@ struct World {
     object: Value,
     stances: [Stance; 2],
     owned: bool,
-}
-
-fn merge(target: &mut Value, patch: &Value) {
-    let Value::Object(fields) = patch else { return *target = patch.clone() };
-    if !target.is_object() {
-        *target = json!({});
-    }
-    for (name, value) in fields {
-        match value {
-            Value::Null => drop(target.as_object_mut().unwrap().remove(name)),
-            _ => merge(&mut target[name], value),
-        }
-    }
+    /// Its ScaledObject, if it has one.
+    scaled_object: Option<Value>,
 }
 
 impl World {
     fn new(kind: WorkloadKind, replicas: i32) -> World {
         let object = json!({"metadata": {"namespace": "shop", "name": "web"}, "spec": {}});
-        let mut world = World { kind, object, stances: [Stance::Release; 2], owned: false };
+        let mut world = World { kind, object, stances: [Stance::Release; 2], owned: false, scaled_object: None };
         world.scale(replicas);
         world
     }
@@ -52,6 +42,23 @@ impl World {
         Workload { ownership: if self.owned { Ownership::held() } else { Ownership::default() }, ..workload }
     }
 
+    fn scaled_object(&self) -> Option<ScaledObject> {
+        Some(serde_json::from_value::<RawScaledObject>(self.scaled_object.clone()?).unwrap().into())
+    }
+
+    /// Whether the rules want it at zero, worked out from the documented ones and not by `decide`.
+    fn is_held(&self) -> bool {
+        let workload = self.workload();
+        let keeps = |(name, stance): (&str, Stance)| match stance {
+            Stop => workload.wanted_replicas() > 0,
+            Keep => workload.is_stopped(),
+            Unsure => workload.is_stopped() && workload.stopped_by().any(|holder| holder == name),
+            Aside | Release => false,
+        };
+        workload.switch(MANAGED) == Ok(true)
+            && ["connection/a", "connection/b"].into_iter().zip(self.stances).any(keeps)
+    }
+
     /// Makes one write, if there is one to make.
     fn step(&mut self) -> Option<Action> {
         let dependency = |(name, stance)| Dependency {
@@ -62,10 +69,22 @@ impl World {
         };
         let dependencies: Vec<_> = ["a", "b"].into_iter().zip(self.stances).map(dependency).collect();
         let workload = &self.workload();
-        let facts = Facts { workload, dependencies: &dependencies, scaled_objects: &[], manage: true, is_self: false };
+        let scaled_object = self.scaled_object();
+        let scaled_objects: Vec<_> = scaled_object.iter().collect();
+        let facts = Facts {
+            workload,
+            dependencies: &dependencies,
+            scaled_objects: &scaled_objects,
+            manage: true,
+            is_self: false,
+        };
         let decision = decide(&facts);
-        match patch::of(&facts, &decision)?.1 {
-            Write::Merge(change) => (merge(&mut self.object, &change), self.owned = true).0,
+        match patch::of(&facts, &decision)? {
+            (Target::ScaledObject(_), Write::Merge(change)) => merge(self.scaled_object.as_mut().unwrap(), &change),
+            (Target::Workload, Write::Merge(change)) => {
+                merge(&mut self.object, &change);
+                self.owned = true;
+            }
             _ => self.owned = false,
         }
         decision.action
@@ -73,7 +92,7 @@ impl World {
 
     fn settle(&mut self, stances: [Stance; 2]) -> i32 {
         self.stances = stances;
-        assert!((0..3).any(|_| self.step().is_none()), "it keeps writing");
+        assert!((0..5).any(|_| self.step().is_none()), "it keeps writing");
         self.workload().replicas
     }
 }
@@ -123,6 +142,7 @@ enum Happening {
     Undo(Option<&'static str>),
     Managed(bool),
     TowlineWrites,
+    TowlineFinishes,
 }
 
 fn happening() -> impl Strategy<Value = Happening> {
@@ -132,7 +152,8 @@ fn happening() -> impl Strategy<Value = Happening> {
         1 => (0..6).prop_map(Happening::OwnerScales),
         1 => prop::sample::select(&[None, Some("connection/a"), Some("connection/old")][..]).prop_map(Happening::Undo),
         1 => prop::bool::weighted(0.7).prop_map(Happening::Managed),
-        5 => Just(Happening::TowlineWrites),
+        4 => Just(Happening::TowlineWrites),
+        1 => Just(Happening::TowlineFinishes),
     ]
 }
 
@@ -143,9 +164,14 @@ proptest! {
     fn no_order_of_events_stops_it_wrongly_or_loses_its_count(
         kind in prop::sample::select(&WorkloadKind::ALL[..]),
         first in 0..4i32,
+        has_keda: bool,
+        own_pause in prop::sample::select(&[None, Some("2")][..]),
         happenings in prop::collection::vec(happening(), 0..60),
     ) {
         let mut world = World::new(kind, first);
+        let annotations = own_pause.map_or(json!({}), |count| json!({KEDA_PAUSED_REPLICAS: count}));
+        let scaled_object = json!({"metadata": {"annotations": annotations}, "spec": {}});
+        world.scaled_object = has_keda.then_some(scaled_object);
         let mut owners = world.workload().replicas;
         for happening in happenings {
             let before = world.workload();
@@ -160,10 +186,20 @@ proptest! {
                 Happening::Undo(hint) => world.annotate(STOPPED_BY, hint),
                 Happening::Managed(managed) => world.annotate(MANAGED, Some(&managed.to_string())),
                 Happening::TowlineWrites => {
+                    let goal = if world.is_held() { 0 } else { owners };
                     world.step();
-                    let must_stop = world.stances.contains(&Stop) && before.switch(MANAGED) == Ok(true);
                     let after = world.workload().replicas;
-                    prop_assert_eq!(after == 0, must_stop || (before.replicas == 0 && after == 0));
+                    // A write to the ScaledObject may come first, but no write moves the count the wrong way.
+                    prop_assert!(after == goal || (has_keda && after == before.replicas), "{after}, not {goal}");
+                    let is_paused = world.scaled_object().is_some_and(|object| object.saved.is_some());
+                    prop_assert!(!(is_paused && after > before.replicas), "it is raised while KEDA holds it at 0");
+                }
+                Happening::TowlineFinishes => {
+                    let is_held = world.is_held();
+                    prop_assert_eq!(world.settle(world.stances), if is_held { 0 } else { owners });
+                    if let Some(object) = world.scaled_object() {
+                        prop_assert_eq!(object.paused_replicas.as_deref(), if is_held { Some("0") } else { own_pause });
+                    }
                 }
             }
             prop_assert_eq!(world.workload().wanted_replicas(), owners);
@@ -171,5 +207,8 @@ proptest! {
         prop_assert_eq!(world.settle([Release; 2]), owners);
         let end = world.workload();
         prop_assert!(end.labels.is_empty() && !end.annotations.contains_key(STOPPED_BY) && !world.owned);
+        if let Some(object) = world.scaled_object {
+            prop_assert_eq!(&object["metadata"]["annotations"], &annotations);
+        }
     }
 }

@@ -1,0 +1,39 @@
+//! The patch that brings a resource's status in step with its report. Pure.
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::report::Report;
+use crate::cluster::{Event, Observed, Write};
+
+/// A report about an older spec is about to be replaced.
+pub fn is_due(report: &Report, observed: &Observed) -> bool {
+    report.generation >= observed.generation && report.differs_from(&Report::from(&observed.status))
+}
+
+/// The write, if one is due, and the Events to publish once it is made.
+pub fn update(report: &Report, observed: &Observed, now: Timestamp) -> Option<(Write, Vec<Event>)> {
+    if !is_due(report, observed) {
+        return None;
+    }
+    // The scaler's field never differs, so it is never in the patch.
+    let changed = changes(json!(observed.status), json!(report.status(&observed.status, now)));
+    let patch = json!({"metadata": {"resourceVersion": observed.version}, "status": changed});
+    Some((Write::Status(patch), report.events(&Report::from(&observed.status))))
+}
+
+/// A merge patch: the fields that differ, at any depth, with null for those that go.
+fn changes(old: Value, new: Value) -> Value {
+    match (old, new) {
+        (Value::Object(old), Value::Object(mut fields)) => {
+            for (name, before) in old {
+                let after = fields.remove(&name).unwrap_or_default();
+                if after != before {
+                    fields.insert(name, changes(before, after));
+                }
+            }
+            Value::Object(fields)
+        }
+        (_, new) => new,
+    }
+}

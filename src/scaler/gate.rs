@@ -1,0 +1,141 @@
+//! Whether the write that `decide` chose may be made now. Pure: time is a parameter.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{
+    confirm::{Confirmation, Confirmations},
+    conflict::ConflictBackoff,
+    decide::{Action, Decision, Facts},
+    expectation::Expectation,
+};
+use crate::{api::Id, cluster::backoff, workload::Mark};
+
+const LONGEST_RETRY: Duration = Duration::from_secs(15);
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Gate {
+    Go,
+    /// With no `until`, the wait ends with an answer or a turn, and not at a time.
+    Wait {
+        until: Option<Instant>,
+        why: Why,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Why {
+    /// The cache does not show the last write yet.
+    CacheBehind,
+    /// The last request failed.
+    Retry,
+    /// Another controller keeps raising the workload.
+    Contested,
+    /// towline stays the owner of the count, to learn which controller that is.
+    Listening,
+    /// Restores take turns.
+    Paced,
+    /// This resource is to be read once more.
+    Unconfirmed(Id),
+    /// A fresh read says that nothing stops the workload any more.
+    Refuted,
+}
+
+/// Whether it is this workload's turn among the restores.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Turn {
+    Granted,
+    NotYet,
+}
+
+/// What became of the earlier writes for one workload.
+#[derive(Default)]
+pub struct History {
+    pub expectation: Option<Expectation>,
+    pub conflict: ConflictBackoff,
+    failures: u32,
+    retry_at: Option<Instant>,
+}
+
+impl History {
+    /// Returns whether it is the first failure in a row.
+    pub fn failed(&mut self, now: Instant) -> bool {
+        self.failures = self.failures.saturating_add(1);
+        self.retry_at = Some(now + backoff(self.failures, LONGEST_RETRY));
+        self.failures == 1
+    }
+
+    pub fn succeeded(&mut self) {
+        self.failures = 0;
+    }
+
+    /// The wait that the last write imposes on any next one.
+    pub fn blocked(&self, facts: &Facts<'_>, now: Instant) -> Option<(Instant, Why)> {
+        if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(facts, now)) {
+            return Some((until, Why::CacheBehind));
+        }
+        self.retry_at.filter(|at| *at > now).map(|at| (at, Why::Retry))
+    }
+}
+
+/// Whether the action undoes another controller's change.
+pub fn is_repeat(action: &Action, facts: &Facts<'_>) -> bool {
+    match action {
+        Action::Stop { .. } => facts.workload.mark() != Mark::None,
+        Action::Pause(at) => facts.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
+        _ => false,
+    }
+}
+
+/// Whether the action starts Pods, and so counts against `--restore-rate`.
+pub fn is_paced(action: &Action, facts: &Facts<'_>) -> bool {
+    matches!(action, Action::Restore { .. } | Action::Unpause(_)) && facts.workload.is_stopped()
+}
+
+/// A write that is ready to be made.
+pub struct Proposal<'a> {
+    pub action: &'a Action,
+    pub decision: &'a Decision,
+    pub facts: &'a Facts<'a>,
+    pub turn: Turn,
+}
+
+pub fn check(proposal: &Proposal<'_>, history: &mut History, confirmations: &Confirmations, now: Instant) -> Gate {
+    let Proposal { action, decision, facts, turn } = *proposal;
+    let wait_until = |until, why| Gate::Wait { until: Some(until), why };
+    if let Some((until, why)) = history.blocked(facts, now) {
+        return wait_until(until, why);
+    }
+    if is_repeat(action, facts)
+        && let Some(until) = history.conflict.raised(facts.workload.ownership.count_writer.as_deref(), now)
+    {
+        return wait_until(until, Why::Contested);
+    }
+    if *action == Action::Disown
+        && let Some(until) = history.conflict.listens_until(now)
+    {
+        return wait_until(until, Why::Listening);
+    }
+    // A restore that failed has had its turn.
+    if is_paced(action, facts) && turn == Turn::NotYet && history.failures == 0 {
+        return Gate::Wait { until: None, why: Why::Paced };
+    }
+    match action {
+        Action::Stop { .. } => confirmed(&decision.holders, confirmations, now),
+        _ => Gate::Go,
+    }
+}
+
+/// A stop needs a fresh read of one of the resources that ask for it.
+fn confirmed(holders: &[Id], confirmations: &Confirmations, now: Instant) -> Gate {
+    let mut gate = Gate::Wait { until: None, why: Why::Refuted };
+    for holder in holders {
+        match confirmations.of(holder, now) {
+            Confirmation::Confirmed => return Gate::Go,
+            Confirmation::Unread => return Gate::Wait { until: None, why: Why::Unconfirmed(holder.clone()) },
+            Confirmation::Refuted { until } => gate = Gate::Wait { until: Some(until), why: Why::Refuted },
+        }
+    }
+    gate
+}

@@ -1,0 +1,136 @@
+//! A model API server: versions, preconditions, both kinds of patch, and who owns a count.
+
+use std::{collections::BTreeMap, fmt};
+
+use jiff::Timestamp;
+use kube::api::ObjectMeta;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::{
+    api::Id,
+    cluster::{Error, Version, Write},
+    workload::WorkloadId,
+};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Key {
+    Resource(Id),
+    Workload(WorkloadId),
+    ScaledObject(String),
+    Service(String),
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Key::Resource(id) => f.write_str(&id.relative_to(&id.namespace)),
+            Key::Workload(id) => f.write_str(&id.relative_to(&id.namespace)),
+            Key::ScaledObject(name) => write!(f, "scaledobject/{name}"),
+            Key::Service(name) => write!(f, "service/{name}"),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct ApiServer {
+    objects: BTreeMap<Key, Value>,
+    version: u64,
+}
+
+pub fn error(code: u16) -> Error {
+    Error::from(kube::core::Status { code, message: format!("status {code}"), ..Default::default() })
+}
+
+impl ApiServer {
+    pub fn get(&self, key: &Key) -> Option<&Value> {
+        self.objects.get(key)
+    }
+
+    pub fn create(&mut self, key: Key, mut object: Value) {
+        self.version += 1;
+        object["metadata"]["uid"] = format!("uid-{}", self.version).into();
+        object["metadata"]["resourceVersion"] = self.version.to_string().into();
+        object["metadata"]["generation"] = 1.into();
+        self.objects.insert(key, object);
+    }
+
+    pub fn delete(&mut self, key: &Key) {
+        self.objects.remove(key);
+    }
+
+    /// Returns whether that changed the object.
+    pub fn write(&mut self, key: &Key, manager: &str, write: &Write, now: Timestamp) -> Result<bool, Error> {
+        let object = self.objects.get_mut(key).ok_or_else(|| error(404))?;
+        let changed = match write {
+            Write::Status(patch) => {
+                check_version(object, patch)?;
+                merge(&mut object["status"], &patch["status"])
+            }
+            Write::Merge(patch) => {
+                check_version(object, patch)?;
+                let count_before = count(object);
+                let metadata_changed = merge(&mut object["metadata"], &patch["metadata"]);
+                let spec_changed = merge(&mut object["spec"], &patch["spec"]);
+                if spec_changed {
+                    object["metadata"]["generation"] = (object["metadata"]["generation"].as_i64().unwrap() + 1).into();
+                }
+                if metadata_changed || spec_changed {
+                    let sets_count = count(object) != count_before;
+                    record_manager(object, manager, sets_count, now);
+                }
+                metadata_changed || spec_changed
+            }
+            Write::Operations(list) => {
+                json_patch::patch(object, &json_patch::Patch::deserialize(list).unwrap()).map_err(|_| error(422))?;
+                if object["metadata"]["managedFields"] == json!([{}]) {
+                    object["metadata"]["managedFields"] = json!([]);
+                }
+                true
+            }
+        };
+        if changed {
+            self.version += 1;
+            object["metadata"]["resourceVersion"] = self.version.to_string().into();
+        }
+        Ok(changed)
+    }
+
+    pub fn version_of(&self, key: &Key) -> Version {
+        let resource_version = self.objects[key]["metadata"]["resourceVersion"].as_str().map(str::to_owned);
+        Version::of(&ObjectMeta { resource_version, ..ObjectMeta::default() })
+    }
+}
+
+fn check_version(object: &Value, patch: &Value) -> Result<(), Error> {
+    let expected = &patch["metadata"]["resourceVersion"];
+    if expected.is_null() || *expected == object["metadata"]["resourceVersion"] { Ok(()) } else { Err(error(409)) }
+}
+
+/// Returns whether the patch changed anything.
+fn merge(target: &mut Value, patch: &Value) -> bool {
+    if patch.is_null() {
+        return false;
+    }
+    let before = target.clone();
+    json_patch::merge(target, patch);
+    *target != before
+}
+
+fn count(object: &Value) -> [Value; 2] {
+    [object["spec"]["replicas"].clone(), object["spec"]["suspend"].clone()]
+}
+
+/// An update gives its manager an entry in `managedFields`, and takes the count from the others if it changed that.
+fn record_manager(object: &mut Value, manager: &str, sets_count: bool, now: Timestamp) {
+    let mut entries = match object["metadata"]["managedFields"].take() {
+        Value::Array(entries) => entries,
+        _ => Vec::new(),
+    };
+    let owns_count = |entry: &Value| !entry["fieldsV1"]["f:spec"].is_null();
+    let owned_count = entries.iter().any(|entry| entry["manager"] == manager && owns_count(entry));
+    entries.retain(|entry| entry["manager"] != manager && !(sets_count && owns_count(entry)));
+    let fields = if sets_count || owned_count { json!({"f:spec": {"f:replicas": {}}}) } else { json!({}) };
+    entries.push(json!({"manager": manager, "operation": "Update", "time": now, "fieldsV1": fields}));
+    object["metadata"]["managedFields"] = entries.into();
+}

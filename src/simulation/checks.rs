@@ -1,0 +1,116 @@
+//! What must hold after every write, and at the end.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use super::{
+    api_server::Key,
+    objects::{Application, Endpoint, Parsed, connection},
+    world::World,
+};
+use crate::{
+    api::{Reason, State, names::*},
+    cluster::Event,
+    workload::{Mark, Workload, WorkloadId},
+};
+
+/// How old the failure behind a stop can be, when the monitor's writes fail and the scaler's do not.
+const OLDEST_CAUSE: Duration = Duration::from_secs(90);
+
+/// What a run has exercised.
+#[derive(Default)]
+pub struct Tally {
+    pub faults: u64,
+    /// Each of towline's stops and restores, with its time.
+    pub stops: Vec<(Duration, WorkloadId)>,
+    pub restores: Vec<(Duration, WorkloadId)>,
+    pub writes: u64,
+    /// The operator's failed requests, by their status.
+    pub refusals: BTreeMap<u16, u64>,
+    pub events: Vec<(WorkloadId, Event)>,
+}
+
+impl World {
+    /// Call it before anything that can end a failure.
+    pub fn remember_failures(&mut self) {
+        let failing = self.endpoints.values().filter(|endpoint| self.fails(endpoint));
+        for id in failing.map(|endpoint| endpoint.id.clone()).collect::<Vec<_>>() {
+            self.endpoints.get_mut(&id).unwrap().failed_until = Some(self.elapsed);
+        }
+    }
+
+    fn fails(&self, endpoint: &Endpoint) -> bool {
+        !endpoint.enabled || self.truth(endpoint) != Reason::Reachable
+    }
+
+    fn dependencies<'a>(&'a self, application: &'a Application) -> impl Iterator<Item = &'a Endpoint> {
+        application.depends_on.iter().map(|name| &self.endpoints[&connection(name)])
+    }
+
+    pub fn check_write(&mut self, before: Option<&Parsed>, after: Option<&Parsed>, manager: &str) {
+        self.tally.writes += u64::from(manager == MANAGER);
+        let Some(after) = after.and_then(Parsed::workload) else { return };
+        self.check_count(after);
+        let Some(before) = before.and_then(Parsed::workload).filter(|_| manager == MANAGER) else { return };
+        if before.replicas > 0 && after.replicas == 0 {
+            self.check_stop(&self.applications[&after.id]);
+            self.tally.stops.push((self.elapsed, after.id.clone()));
+        } else if before.replicas == 0 && after.replicas > 0 {
+            self.tally.restores.push((self.elapsed, after.id.clone()));
+        }
+    }
+
+    /// The owner's count is in the spec or in the label, at every moment.
+    fn check_count(&self, workload: &Workload) {
+        let application = &self.applications[&workload.id];
+        // Its count is the autoscaler's, which finds it again. The end of the run checks that.
+        if application.has_keda {
+            return;
+        }
+        assert_eq!(workload.wanted_replicas(), application.replicas, "the count of {} is lost", workload.id);
+    }
+
+    fn check_stop(&self, application: &Application) {
+        let id = &application.id;
+        assert!(application.managed, "{id} is stopped, though its owner opted out");
+        let failed_lately = |endpoint: &Endpoint| {
+            self.fails(endpoint) || endpoint.failed_until.is_some_and(|until| self.elapsed - until < OLDEST_CAUSE)
+        };
+        assert!(self.dependencies(application).any(failed_lately), "{id} is stopped, though its endpoints work");
+    }
+
+    /// After a long outage with no other fault, all that depends on a dead endpoint is stopped, and nothing else.
+    pub fn check_outage(&self) {
+        for application in self.applications.values() {
+            let id = &application.id;
+            let must_stop = application.replicas > 0 && self.dependencies(application).any(|to| self.fails(to));
+            assert_eq!(self.workload(id).unwrap().is_stopped(), must_stop, "whether {id} is stopped");
+        }
+    }
+
+    /// With every fault over, each workload has its owner's count, and no trace of towline.
+    pub fn check_restored(&self) {
+        for (id, application) in &self.applications {
+            let workload = self.workload(id).unwrap();
+            assert_eq!(workload.replicas, application.replicas, "{id} is not restored");
+            assert_eq!(workload.mark(), Mark::None, "{id} is still marked");
+            assert!(!workload.annotations.contains_key(STOPPED_BY), "{id} still has {STOPPED_BY}");
+            assert!(!workload.ownership.is_held(), "towline still owns fields of {id}");
+        }
+        for (key, stored) in &self.stored {
+            match (key, &**stored) {
+                (_, Parsed::ScaledObject(object)) => {
+                    assert_eq!((&object.paused_replicas, &object.saved), (&None, &None), "{key} is still paused");
+                    assert!(!object.ownership.is_held(), "towline still owns fields of {key}");
+                }
+                (Key::Resource(id), Parsed::Resource { observed, .. }) => {
+                    let is_up = observed.status.state == Some(State::Up);
+                    assert_eq!(is_up, !self.fails(&self.endpoints[id]), "whether {key} is Up");
+                    let dependents = self.applications.values().filter(|user| user.depends_on.contains(&id.name));
+                    assert_eq!(observed.status.dependents.count, dependents.count() as i64, "the dependents of {key}");
+                    assert_eq!(observed.status.dependents.stopped, 0, "the stopped dependents of {key}");
+                }
+                _ => {}
+            }
+        }
+    }
+}

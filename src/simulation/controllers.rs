@@ -1,0 +1,120 @@
+//! The other controllers that write to a workload: Kubernetes' own, KEDA, and an owner's that insists on its count.
+
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::{api_server::Key, world::World};
+use crate::{
+    cluster::Write,
+    workload::{WorkloadId, WorkloadKind},
+};
+
+/// How long KEDA's HorizontalPodAutoscaler takes to go from one replica to the count that the load needs.
+const AUTOSCALER_PERIOD: Duration = Duration::from_secs(15);
+
+/// A workload's Pods.
+#[derive(Default)]
+pub struct Pods {
+    /// When each is ready, the oldest first.
+    ready_at: Vec<Duration>,
+    ready: usize,
+}
+
+impl Pods {
+    pub fn serve(&self) -> bool {
+        self.ready > 0
+    }
+}
+
+impl World {
+    /// Each controller sees a change a little later, and acts on what is stored by then.
+    pub fn wake_controllers(&mut self, key: &Key) {
+        let application = match key {
+            Key::Workload(id) => self.applications.get(id),
+            Key::ScaledObject(name) => self.applications.values().find(|application| application.id.name == *name),
+            _ => None,
+        };
+        let Some(application) = application else { return };
+        let id = application.id.clone();
+        let has_keda = application.has_keda;
+        let insists = application.insists_until.is_some_and(|until| until > self.elapsed);
+        self.soon(50, &id, World::run_pods);
+        if has_keda {
+            self.soon(1500, &id, World::run_keda);
+        }
+        if insists {
+            self.soon(3000, &id, World::insist);
+        }
+    }
+
+    fn soon(&mut self, most_millis: u64, id: &WorkloadId, act: fn(&mut World, &WorkloadId)) {
+        let delay = self.millis(1..=most_millis);
+        let id = id.clone();
+        self.after(delay, move |world| act(world, &id));
+    }
+
+    /// Starts and ends Pods, and writes the status. Those writes are what make towline's conflict.
+    fn run_pods(&mut self, id: &WorkloadId) {
+        if id.kind == WorkloadKind::CronJob {
+            return;
+        }
+        let replicas = self.workload(id).map_or(0, |workload| workload.replicas) as usize;
+        let start_time = self.applications[id].start_time;
+        let now = self.elapsed;
+        self.remember_failures();
+        let pods = self.pods.entry(id.clone()).or_default();
+        let before = (pods.ready_at.len(), pods.ready);
+        pods.ready_at.resize(replicas, now + start_time);
+        pods.ready = pods.ready_at.iter().filter(|at| **at <= now).count();
+        let ready = pods.ready;
+        if replicas > before.0 {
+            let id = id.clone();
+            self.after(start_time, move |world| world.run_pods(&id));
+        }
+        if (replicas, ready) != before {
+            let status = json!({"replicas": replicas, "updatedReplicas": replicas, "readyReplicas": ready});
+            let write = Write::Status(json!({"status": status}));
+            let _ = self.write(&Key::Workload(id.clone()), "kube-controller-manager", &write);
+        }
+    }
+
+    /// The count that KEDA is paused at, if it is.
+    fn paused_at(&self, id: &WorkloadId) -> Option<i32> {
+        let object = self.stored.get(&Key::ScaledObject(id.name.clone()))?.scaled_object()?;
+        object.paused_replicas.as_ref()?.parse().ok()
+    }
+
+    /// KEDA raises a workload from zero to one, and leaves the rest to its autoscaler.
+    fn run_keda(&mut self, id: &WorkloadId) {
+        let Some(replicas) = self.workload(id).map(|workload| workload.replicas) else { return };
+        match self.paused_at(id) {
+            Some(paused) if replicas != paused => self.scale(id, "keda", paused),
+            None if replicas == 0 => self.scale(id, "keda", 1),
+            None if replicas != self.applications[id].replicas => {
+                let id = id.clone();
+                self.after(AUTOSCALER_PERIOD, move |world| world.run_autoscaler(&id));
+            }
+            _ => {}
+        }
+    }
+
+    fn run_autoscaler(&mut self, id: &WorkloadId) {
+        let is_running = self.workload(id).is_some_and(|workload| workload.replicas > 0);
+        if is_running && self.paused_at(id).is_none() {
+            self.scale(id, "kube-controller-manager", self.applications[id].replicas);
+        }
+    }
+
+    fn insist(&mut self, id: &WorkloadId) {
+        self.scale(id, "other-operator", self.applications[id].replicas);
+    }
+
+    pub fn scale(&mut self, id: &WorkloadId, manager: &str, replicas: i32) {
+        if self.workload(id).is_some_and(|workload| workload.replicas != replicas) {
+            let application = &self.applications[id];
+            let patch = json!({"spec": application.count(replicas)});
+            self.write(&application.key(), manager, &Write::Merge(patch)).unwrap();
+        }
+    }
+}

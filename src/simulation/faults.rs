@@ -1,0 +1,124 @@
+//! What can go wrong, and what people do meanwhile.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::{
+    api_server::Key,
+    world::{OWNER, World},
+};
+use crate::{
+    api::{Id, Reason, names::*},
+    cluster::Write,
+    workload::{Mark, WorkloadId},
+};
+
+#[derive(Clone, Debug)]
+pub enum Fault {
+    /// The endpoint fails in this way for so long.
+    Outage(Id, Reason, Duration),
+    Disable(Id, Duration),
+    /// The Connection is deleted, and created again after so long.
+    DeleteResource(Id, Duration),
+    DeleteWorkload(WorkloadId, Duration),
+    Rescale(WorkloadId, i32),
+    /// The same, just before towline's next write to the workload arrives.
+    RescaleInRace(WorkloadId, i32),
+    /// `kubectl rollout undo` drops the annotation `stopped-by`.
+    Undo(WorkloadId),
+    OptOut(WorkloadId, Duration),
+    /// Another controller raises the workload after each stop.
+    Insist(WorkloadId, Duration),
+    KillOperator(Duration),
+    ApiServerDown(Duration),
+    WatchesLag(Duration),
+    /// The watch of the Connections alone shows nothing, and no error either.
+    WatchStalls(Duration),
+    RequestsFail(Duration),
+}
+
+impl World {
+    /// Each fault ends by itself.
+    pub fn inject(&mut self, fault: Fault) {
+        self.note(|| format!("FAULT {fault:?}"));
+        self.tally.faults += 1;
+        match fault {
+            Fault::Outage(id, reason, duration) => {
+                self.set_broken(&id, Some(reason));
+                self.after(duration, move |world| world.set_broken(&id, None));
+            }
+            Fault::Disable(id, duration) => {
+                self.set_enabled(&id, false);
+                self.after(duration, move |world| world.set_enabled(&id, true));
+            }
+            Fault::DeleteResource(id, duration) => {
+                let key = Key::Resource(id.clone());
+                self.delete_for(key, duration, move |world| world.endpoints[&id].manifest());
+            }
+            Fault::DeleteWorkload(id, duration) => {
+                let key = Key::Workload(id.clone());
+                self.delete_for(key, duration, move |world| world.applications[&id].manifest());
+            }
+            Fault::Rescale(id, replicas) => self.rescale(&id, replicas),
+            Fault::RescaleInRace(id, replicas) => self.network.race = Some((id, replicas)),
+            Fault::Undo(id) => self.edit(&Key::Workload(id), json!({"metadata": {"annotations": {STOPPED_BY: null}}})),
+            Fault::OptOut(id, duration) => {
+                self.set_managed(&id, false);
+                self.after(duration, move |world| world.set_managed(&id, true));
+            }
+            Fault::Insist(id, duration) => {
+                self.applications.get_mut(&id).unwrap().insists_until = Some(self.elapsed + duration);
+                self.wake_controllers(&Key::Workload(id));
+            }
+            Fault::KillOperator(duration) => {
+                self.kill_operator();
+                self.after(duration, World::start_operator);
+            }
+            Fault::ApiServerDown(duration) => self.stop_api_server(duration),
+            Fault::WatchesLag(duration) => self.network.lags_until = self.elapsed + duration,
+            Fault::WatchStalls(duration) => self.stall_resource_watch(duration),
+            Fault::RequestsFail(duration) => self.network.unreliable_until = self.elapsed + duration,
+        }
+    }
+
+    pub fn set_broken(&mut self, id: &Id, reason: Option<Reason>) {
+        self.note(|| format!("the endpoint of {} now gives {}", id.name, reason.unwrap_or(Reason::Reachable)));
+        self.remember_failures();
+        self.endpoints.get_mut(id).unwrap().broken = reason;
+    }
+
+    fn set_enabled(&mut self, id: &Id, enabled: bool) {
+        self.remember_failures();
+        self.endpoints.get_mut(id).unwrap().enabled = enabled;
+        self.edit(&Key::Resource(id.clone()), json!({"spec": {"enabled": enabled}}));
+    }
+
+    fn set_managed(&mut self, id: &WorkloadId, managed: bool) {
+        self.applications.get_mut(id).unwrap().managed = managed;
+        self.edit(&Key::Workload(id.clone()), json!({"metadata": {"labels": {MANAGED: managed.to_string()}}}));
+    }
+
+    pub fn rescale(&mut self, id: &WorkloadId, replicas: i32) {
+        // A patch of a marked workload to zero is nothing that towline could tell from its own stop.
+        if replicas == 0 && self.workload(id).is_some_and(|workload| workload.mark() != Mark::None) {
+            return;
+        }
+        self.applications.get_mut(id).unwrap().replicas = replicas;
+        self.scale(id, OWNER, replicas);
+    }
+
+    fn delete_for(&mut self, key: Key, duration: Duration, manifest: impl FnOnce(&World) -> Value + 'static) {
+        if self.stored.contains_key(&key) {
+            self.delete(&key);
+            self.after(duration, move |world| world.create(key, manifest(world)));
+        }
+    }
+
+    /// An object that is deleted just now gets the change when it is created again.
+    fn edit(&mut self, key: &Key, patch: Value) {
+        if self.stored.contains_key(key) {
+            self.write(key, OWNER, &Write::Merge(patch)).unwrap();
+        }
+    }
+}

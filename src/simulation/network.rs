@@ -1,0 +1,219 @@
+//! Between the operator and the rest: watches that lag or break, requests that fail, and pings.
+
+use std::{collections::HashMap, mem::Discriminant, rc::Rc, time::Duration};
+
+use super::{
+    api_server::{Key, error},
+    objects::{Parsed, connection},
+    operator::{Operator, Request},
+    world::World,
+};
+use crate::{
+    api::{Id, Reason, names::MANAGER},
+    clock::Now,
+    cluster::{Error, Version, Write},
+    ping::Outcome,
+    scaler::{Effect, Target, Update},
+    workload::WorkloadId,
+};
+
+/// The default `connectTimeout`.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub struct Network {
+    /// Counts the operator's processes, so that none gets an answer that was meant for the one before.
+    process: u64,
+    /// Whether the operator's watches are open.
+    watching: bool,
+    /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
+    last_event: HashMap<Discriminant<Key>, Duration>,
+    pub lags_until: Duration,
+    pub unreliable_until: Duration,
+    pub api_down_until: Duration,
+    /// A count that an owner sets just before towline's next write to that workload.
+    pub race: Option<(WorkloadId, i32)>,
+}
+
+impl World {
+    pub fn start_operator(&mut self) {
+        if self.operator.is_none() {
+            self.note(|| "the operator starts".into());
+            self.operator = Some(Operator::new(self.now()));
+            self.list();
+        }
+    }
+
+    /// Its requests that are under way still arrive.
+    pub fn kill_operator(&mut self) {
+        self.operator = None;
+        self.network.process += 1;
+        self.network.watching = false;
+    }
+
+    pub fn stop_api_server(&mut self, duration: Duration) {
+        self.network.api_down_until = self.network.api_down_until.max(self.elapsed + duration);
+        if std::mem::take(&mut self.network.watching) {
+            self.after_all_events(|operator, now| operator.scaler.handle_update(Update::Synced(false), now));
+        }
+        self.after(duration, World::list);
+    }
+
+    pub fn stall_resource_watch(&mut self, duration: Duration) {
+        let kind = std::mem::discriminant(&Key::Resource(connection("any")));
+        let last = self.network.last_event.entry(kind).or_default();
+        *last = (*last).max(self.elapsed + duration);
+    }
+
+    /// Opens the watches, and tells the operator all that it has missed.
+    fn list(&mut self) {
+        if self.operator.is_none() || self.network.watching || self.elapsed < self.network.api_down_until {
+            return;
+        }
+        self.network.watching = true;
+        let endpoints = self.endpoints.keys().cloned().map(Key::Resource);
+        let workloads = self.applications.keys().cloned().map(Key::Workload);
+        let deleted = endpoints.chain(workloads).filter(|key| !self.stored.contains_key(key));
+        for key in self.stored.keys().cloned().chain(deleted).collect::<Vec<_>>() {
+            self.send_watch_event(&key, self.stored.get(&key).cloned());
+        }
+        self.after_all_events(|operator, now| operator.scaler.handle_update(Update::Synced(true), now));
+    }
+
+    pub fn send_watch_event(&mut self, key: &Key, object: Option<Rc<Parsed>>) {
+        if !self.network.watching {
+            return;
+        }
+        let lag = if self.elapsed < self.network.lags_until { self.millis(100..=8000) } else { self.millis(1..=20) };
+        let last = self.network.last_event.entry(std::mem::discriminant(key)).or_default();
+        *last = (*last).max(self.elapsed + lag);
+        let delay = *last - self.elapsed;
+        let key = key.clone();
+        self.tell(delay, move |operator, now| operator.handle_watch_event(&key, object, now));
+    }
+
+    fn after_all_events(&mut self, message: impl FnOnce(&mut Operator, Now) + 'static) {
+        let last = self.network.last_event.values().copied().max().unwrap_or_default();
+        self.network.last_event.values_mut().for_each(|at| *at = last);
+        self.tell(last.saturating_sub(self.elapsed), message);
+    }
+
+    /// Gives the operator's present process a message, after a delay.
+    fn tell(&mut self, delay: Duration, message: impl FnOnce(&mut Operator, Now) + 'static) {
+        let process = self.network.process;
+        self.after(delay, move |world| world.tell_process(process, message));
+    }
+
+    fn tell_process(&mut self, process: u64, message: impl FnOnce(&mut Operator, Now)) {
+        let now = self.now();
+        if let Some(operator) = &mut self.operator
+            && self.network.process == process
+        {
+            message(operator, now);
+        }
+    }
+
+    pub fn start_requests(&mut self) {
+        let now = self.now();
+        while let Some(request) = self.operator.as_mut().and_then(|operator| operator.poll_request(now)) {
+            match request {
+                Request::Ping(id, number) => self.ping(id, number),
+                Request::WriteStatus(id, write) => {
+                    self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
+                        operator.handle_status_result(&id, result.map(drop), now);
+                    });
+                }
+                Request::Scaler(effect) => self.start_effect(effect),
+            }
+        }
+    }
+
+    fn start_effect(&mut self, effect: Effect) {
+        match effect {
+            Effect::Event { workload, event, .. } => {
+                self.note(|| format!("Event {} of {}: {}", event.reason, workload.name, event.note));
+                self.tally.events.push((workload, event));
+            }
+            Effect::Write(request) => {
+                let key = match request.target {
+                    Target::Workload => Key::Workload(request.workload.clone()),
+                    Target::ScaledObject(name) => Key::ScaledObject(name),
+                };
+                self.patch(key, request.write, move |operator, result, now| {
+                    operator.scaler.handle_write_result(request.workload, result, now);
+                });
+            }
+            Effect::WriteStatus(id, write) => {
+                self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
+                    operator.scaler.handle_status_result(id, result.map(drop), now);
+                });
+            }
+            Effect::Read(id) => {
+                let key = Key::Resource(id.clone());
+                let read = move |world: &mut World| {
+                    let resource = world.stored.get(&key).and_then(|stored| stored.resource());
+                    resource.cloned().map(Box::new).ok_or_else(|| error(404))
+                };
+                self.call(read, move |operator, result, now| operator.scaler.handle_read_result(&id, result, now));
+            }
+        }
+    }
+
+    fn patch(
+        &mut self,
+        key: Key,
+        write: Write,
+        answer: impl FnOnce(&mut Operator, Result<Version, Error>, Now) + 'static,
+    ) {
+        let serve = move |world: &mut World| {
+            if let Some((id, replicas)) = world.network.race.take_if(|(id, _)| key == Key::Workload(id.clone())) {
+                world.rescale(&id, replicas);
+            }
+            world.write(&key, MANAGER, &write)?;
+            Ok(world.api.version_of(&key))
+        };
+        self.call(serve, answer);
+    }
+
+    /// A request to the API server. One that fails may have been carried out all the same.
+    fn call<T: 'static>(
+        &mut self,
+        serve: impl FnOnce(&mut World) -> Result<T, Error> + 'static,
+        answer: impl FnOnce(&mut Operator, Result<T, Error>, Now) + 'static,
+    ) {
+        let process = self.network.process;
+        let is_unreliable = self.elapsed < self.network.unreliable_until;
+        let longest = if is_unreliable { 2000 } else { 20 };
+        let there = self.millis(1..=longest);
+        let back = self.millis(1..=longest);
+        self.after(there, move |world| {
+            let result = match world.rng.u8(..4) {
+                _ if world.elapsed < world.network.api_down_until => Err(error(503)),
+                0 if is_unreliable => Err(error(500)),
+                1 if is_unreliable => serve(world).and(Err(error(504))),
+                _ => serve(world),
+            };
+            if let Err(error) = &result {
+                *world.tally.refusals.entry(error.code.unwrap()).or_default() += 1;
+            }
+            world.after(back, move |world| world.tell_process(process, |operator, now| answer(operator, result, now)));
+        });
+    }
+
+    fn ping(&mut self, id: Id, number: u64) {
+        let reason = self.truth(&self.endpoints[&id]);
+        let took = if reason == Reason::Timeout { CONNECT_TIMEOUT } else { self.millis(1..=50) };
+        if reason != Reason::Reachable {
+            self.note(|| format!("a ping of {} finds {reason}", id.name));
+        }
+        let outcome = Outcome {
+            reason,
+            message: "simulated".into(),
+            warnings: Vec::new(),
+            began: self.now().wall,
+            measured: Default::default(),
+            steps: Vec::new(),
+        };
+        self.tell(took, move |operator, now| operator.handle_ping(&id, number, outcome, now));
+    }
+}
