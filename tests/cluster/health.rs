@@ -9,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use jiff::civil::DateTime;
 use serde_json::{Value, json};
 
 use super::*;
@@ -54,7 +55,15 @@ fn a_wrong_password_is_down_until_the_secret_is_corrected() {
     shop.runs(WEB, 3);
 }
 
-/// The two steps are a real minute apart, with the default interval and grace period.
+/// When PostgreSQL rejected each login of the user, by its log.
+fn rejected_logins(postgres: &Postgres, user: &str) -> Vec<DateTime> {
+    let rejection = format!("password authentication failed for user \"{user}\"");
+    let log = postgres.log();
+    let lines = log.lines().filter(|line| line.contains(&rejection));
+    lines.map(|line| line[.."2000-01-01 00:00:00.000".len()].parse().unwrap()).collect()
+}
+
+/// The grace period is the default. Between the two steps, each login is rejected more often than `failureThreshold`.
 #[test]
 fn a_password_rotated_in_two_steps_in_either_order_stops_nothing() {
     let (shop, postgres) = (Namespace::new(), Postgres::start());
@@ -63,7 +72,8 @@ fn a_password_rotated_in_two_steps_in_either_order_stops_nothing() {
     let name = |user: &str| user.replace('_', "-");
     for user in users {
         postgres.sql(&format!("CREATE USER {user} PASSWORD '{PASSWORD}'"));
-        let spec = merged(shop.password(&name(user), PASSWORD), json!({"url": postgres.url(), "username": user}));
+        let spec = json!({"url": postgres.url(), "username": user, "monitor": {"interval": "500ms"}});
+        let spec = merged(shop.password(&name(user), PASSWORD), spec);
         shop.apply(&format!("datasource/{}", name(user)), json!({"spec": spec}));
         shop.is_up(&format!("datasource/{}", name(user)));
     }
@@ -71,16 +81,24 @@ fn a_password_rotated_in_two_steps_in_either_order_stops_nothing() {
 
     shop.password("secret-first", new);
     postgres.sql(&format!("ALTER USER server_first PASSWORD '{new}'"));
-    let minute = std::thread::spawn(|| std::thread::sleep(Duration::from_secs(60)));
     users.iter().for_each(|user| drop(shop.turns(&format!("datasource/{}", name(user)), "Down", "LoginRejected")));
-    minute.join().unwrap();
+    for user in users {
+        wait_for("five rejected logins", || match rejected_logins(&postgres, user) {
+            logins if logins.len() >= 5 => Ok(()),
+            logins => Err(logins),
+        });
+        assert_eq!(shop.get(&format!("datasource/{}", name(user)))["status"]["loginRejected"]["graceOver"], false);
+    }
+    scaler_catches_up(&shop);
     postgres.sql(&format!("ALTER USER secret_first PASSWORD '{new}'"));
     shop.password("server-first", new);
 
     users.iter().for_each(|user| drop(shop.is_up(&format!("datasource/{}", name(user)))));
     shop.was_left_alone(WEB);
-    let rejected = postgres.log().matches("password authentication failed for user \"secret_first\"").count();
-    assert!((2..=4).contains(&rejected), "{rejected} logins in the minute; at the interval there would be 6 or 7");
+    // The pauses are 1, 1, 2 and 4 intervals.
+    let logins = rejected_logins(&postgres, "secret_first");
+    let seconds = logins[4].duration_since(logins[0]).as_secs_f64();
+    assert!(seconds >= 3.5, "five logins in {seconds} s; at the interval they would take 2 s");
 }
 
 #[test]
