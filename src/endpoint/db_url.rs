@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use super::{
     Address,
     address::{Login, Problem},
+    jdbc,
     template::{self, Piece},
-    url::jdbc,
 };
 
 /// Finds the credentials: from the driver's colon to the last `@` before the options.

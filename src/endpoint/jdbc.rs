@@ -8,10 +8,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::endpoint::{
+use super::{
     Address,
     address::{Login, Problem},
     template::{self, Piece},
+    url,
 };
 
 const ORACLE: [&str; 3] = ["oracle:thin:", "oracle:oci:", "oracle:oci8:"];
@@ -40,7 +41,7 @@ pub fn body(text: &str) -> Option<&str> {
 pub fn login(pieces: &[Piece], body: &str) -> Option<Login> {
     if after_any(body, &ORACLE).is_none() {
         let authority = body.split_once("://")?.1.split(['/', '?', ';']).next()?;
-        return authority.contains('@').then(|| super::login(pieces))?;
+        return authority.contains('@').then(|| url::login(pieces))?;
     }
     let colons = pieces.iter().enumerate().filter(|(_, piece)| **piece == Piece::Char(':'));
     let start =
@@ -105,7 +106,7 @@ fn with_query(text: &str, encoded: bool) -> Result<Address, Problem> {
     let (hosts, path) =
         main.split_once("//").map_or(("", main), |(_, rest)| rest.split_once('/').unwrap_or((rest, "")));
     let options = match encoded {
-        true => query.replace('+', " ").split('&').filter_map(super::option).collect(),
+        true => query.replace('+', " ").split('&').filter_map(url::option).collect(),
         false => query.split('&').filter_map(pair).collect(),
     };
     Ok(Address { hosts: Address::parse_hosts(hosts)?, path: path.into(), options, ..Address::default() })

@@ -7,6 +7,9 @@
 
 mod address;
 mod db_url;
+mod error;
+mod grammar;
+mod jdbc;
 mod redact;
 mod sources;
 mod template;
@@ -14,44 +17,13 @@ mod url;
 mod variables;
 pub mod written;
 
-use std::fmt;
-
 pub use address::{Address, Host, HostPort};
+pub use error::SpecError;
 pub use redact::{Redactor, Secret};
 pub use sources::{Data, Source, SourceKind, Sources};
 pub use variables::Variables;
 
-use crate::api::{CommonSpec, FieldError, Reason};
-
-/// Why a spec cannot be pinged.
-#[derive(Clone, Debug, PartialEq)]
-pub struct SpecError {
-    /// One of the Unknown reasons.
-    pub reason: Reason,
-    pub error: FieldError,
-}
-
-impl SpecError {
-    pub fn new(reason: Reason, field: impl Into<String>, problem: impl Into<String>) -> SpecError {
-        SpecError { reason, error: FieldError::new(field, problem) }
-    }
-
-    pub fn invalid(field: impl Into<String>, problem: impl Into<String>) -> SpecError {
-        SpecError::new(Reason::InvalidSpec, field, problem)
-    }
-}
-
-impl From<FieldError> for SpecError {
-    fn from(error: FieldError) -> SpecError {
-        SpecError { reason: Reason::InvalidSpec, error }
-    }
-}
-
-impl fmt::Display for SpecError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.error.fmt(f)
-    }
-}
+use crate::api::{CommonSpec, Reason};
 
 /// The common fields of a spec, with variables put in.
 pub struct Endpoint {

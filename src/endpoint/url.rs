@@ -1,7 +1,5 @@
 //! The ordinary grammar: `scheme://user:password@host:port/path?query`.
 
-pub(super) mod jdbc;
-
 use super::{
     Address,
     address::{Login, Problem},
@@ -51,7 +49,7 @@ pub(super) fn parse(text: &str) -> Result<Address, Problem> {
 }
 
 /// A `+` stays as it is, as in libpq: in a driver's options it is more often part of a password than a space.
-fn option(pair: &str) -> Option<(String, String)> {
+pub(super) fn option(pair: &str) -> Option<(String, String)> {
     let decode = |text| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
     let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
     (!name.is_empty()).then(|| (decode(name).to_lowercase(), decode(value)))

@@ -3,7 +3,7 @@
 use std::{cell::RefCell, collections::BTreeMap};
 
 use super::{
-    Address, Redactor, Secret, Source, SourceKind, Sources, SpecError, address,
+    Address, Redactor, Secret, Source, SourceKind, Sources, SpecError, grammar,
     template::{self, Piece},
 };
 use crate::api::{CommonSpec, Reason};
@@ -82,11 +82,11 @@ impl Variables {
     /// Expands and reads a URL in either grammar, and hides its credentials from now on.
     pub fn address(&self, field: &str, text: &str) -> Result<Address, SpecError> {
         let pieces = self.pieces(field, text)?;
-        let password = address::password_span(&pieces);
+        let password = grammar::password_span(&pieces);
         self.all_set(field, &pieces[..password.start], false)?;
         self.all_set(field, &pieces[password.clone()], true)?;
         self.all_set(field, &pieces[password.end..], false)?;
-        let address = address::parse(&pieces).map_err(|problem| SpecError::invalid(field, problem))?;
+        let address = grammar::parse(&pieces).map_err(|problem| SpecError::invalid(field, problem))?;
         self.hide_credentials(&address);
         Ok(address)
     }

@@ -3,9 +3,8 @@
 use std::cell::RefCell;
 
 use super::{
-    Secret, address,
+    Secret, grammar, jdbc,
     template::{self, Piece},
-    url::jdbc,
 };
 use crate::api::CommonSpec;
 
@@ -26,7 +25,7 @@ pub fn variables(text: &str) -> Vec<String> {
 /// A URL's user and password, each as a string of a spec.
 pub fn login(url: &str) -> (Option<String>, Option<String>) {
     let pieces = template::parse(url, |name| Some(Secret::new(format!("${{{name}}}"))));
-    let Some(login) = address::login(&pieces) else { return (None, None) };
+    let Some(login) = grammar::login(&pieces) else { return (None, None) };
     (Some(write(&pieces[login.user])), login.password.map(|span| write(&pieces[span])))
 }
 
@@ -54,10 +53,10 @@ impl Masker<'_> {
 
     pub fn url(&self, url: &str) -> String {
         let mut pieces = self.pieces(url.trim());
-        if address::login(&pieces).is_none() {
+        if grammar::login(&pieces).is_none() {
             pieces = template::literal(&template::text(&pieces));
         }
-        if let Some(login) = address::login(&pieces) {
+        if let Some(login) = grammar::login(&pieces) {
             // A user with no password is often a token.
             let span = login.password.filter(|span| !span.is_empty()).unwrap_or(login.user);
             if !span.is_empty() {
