@@ -6,6 +6,7 @@
 mod check;
 mod cluster;
 mod commands;
+mod compatibility;
 mod e2e;
 mod generated;
 mod import;

@@ -1,0 +1,2 @@
+# This changes every name, which would hide the effects of the other values.
+fullnameOverride: given-name
