@@ -4,6 +4,7 @@ mod check;
 mod control;
 mod crds;
 mod import;
+mod input;
 mod kubeconfig;
 mod logs;
 mod manifests;
@@ -22,6 +23,7 @@ mod watch;
 use std::{ffi::OsString, path::Path, process::ExitCode};
 
 use clap::{CommandFactory, Parser, Subcommand};
+use input::BadInput;
 
 /// Pings connections and databases with real logins, and stops the workloads that depend on one while it is down.
 #[derive(Parser)]
@@ -63,18 +65,6 @@ enum Command {
         shell: clap_complete::Shell,
     },
 }
-
-/// The user's input is at fault, which is exit code 2. Any other failure is 1.
-#[derive(Debug)]
-struct BadInput(anyhow::Error);
-
-impl std::fmt::Display for BadInput {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{:#}", self.0)
-    }
-}
-
-impl std::error::Error for BadInput {}
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {

@@ -5,7 +5,10 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use tokio::net::TcpListener;
 
-use super::{BadInput, run::given, serve::Listen};
+use super::{
+    input::{BadInput, given},
+    serve::Listen,
+};
 use crate::{api::duration, rest::Certificate};
 
 #[derive(clap::Args)]

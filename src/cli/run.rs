@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use futures::future::{OptionFuture, join_all};
 
 use super::{
-    BadInput,
+    input::{BadInput, given},
     kubeconfig::ClusterArgs,
     logs::LogArgs,
     network::NetworkArgs,
@@ -122,11 +122,6 @@ fn gap(rate: &str) -> Result<Duration, &'static str> {
 
 fn lease_duration(text: &str) -> Result<Duration, &'static str> {
     Some(duration::parse(text)?).filter(|time| (1..=3600).contains(&time.as_secs())).ok_or("give from 1s to 1h")
-}
-
-/// A variable that is set but empty says nothing.
-pub(super) fn given(text: &Option<String>) -> Option<String> {
-    text.as_deref().map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
 }
 
 fn list(texts: &[String]) -> Vec<String> {

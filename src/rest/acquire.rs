@@ -4,14 +4,14 @@ use http::StatusCode;
 use serde_json::{Map, Value, json};
 
 use super::{
+    call::Call,
     caller::Run,
     error::{Error, Result},
-    handle::Call,
     owner,
     read::{self, Revealer},
     record::{self, Settings},
     registration,
-    resource::{Resource, is_name, missing},
+    resource::{Resource, is_name},
 };
 use crate::{
     api::{Id, State},
@@ -27,7 +27,7 @@ const NO_WORKLOAD: &str = "this Pod belongs to no Deployment, StatefulSet or Cro
 pub async fn acquire(call: &Call) -> Result<Value> {
     let with_password = call.arguments.switch("with_password")?;
     let registers = call.arguments.switch("register_dependency")? != Some(false);
-    let (resource, mut warnings) = (Resource::find(call).await?, Vec::new());
+    let (resource, mut warnings) = (call.resource().await?, Vec::new());
 
     // This comes first, so that a request that is forbidden registers nothing.
     let revealed = match with_password {
@@ -119,7 +119,7 @@ async fn own_workload(call: &Call) -> Result<std::result::Result<(WorkloadId, St
 /// A Pod may remove its own workload's registration. Any other takes the caller's own right to patch that workload.
 pub async fn unregister(call: &Call) -> Result<Value> {
     // The registration of a resource that was deleted can be removed too.
-    let (id, exists) = (Resource::id_of(call)?, Resource::look_for(call).await?.is_some());
+    let (id, exists) = (call.resource_id()?, call.look_for_resource().await?.is_some());
     let (workload, set) = match call.arguments.text("workload")? {
         Some(text) => {
             let workload = named_workload(text, &id)?;
@@ -137,7 +137,7 @@ pub async fn unregister(call: &Call) -> Result<Value> {
     let (uid, changed) = set.ok_or_else(|| Error::not_found(format!("there is no {workload}")))?;
     let (dependent, dependency) = (workload.relative_to(&id.namespace), id.relative_to(&workload.namespace));
     if !changed && !exists {
-        return Err(missing(call, ""));
+        return Err(call.missing(""));
     } else if !changed {
         return Ok(json!({"info": format!("{dependent} was not registered for {id}"), "warnings": []}));
     }

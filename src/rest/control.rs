@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
 use super::{
+    call::Call,
     caller::Run,
     error::{Error, Result},
-    handle::Call,
     record::{self, Settings},
     resource::Resource,
 };
@@ -18,7 +18,7 @@ use crate::api::{State, duration, names::PING_REQUESTED_AT};
 const SLACK: Duration = Duration::from_secs(20);
 
 pub async fn set_enabled(call: &Call, enabled: bool) -> Result<Value> {
-    let resource = Resource::find(call).await?;
+    let resource = call.resource().await?;
     call.caller.patch(resource.object_ref(), &json!({"spec": {"enabled": enabled}}), Run::Real).await?;
     Ok(call.done(&resource.id.name, if enabled { "enabled" } else { "disabled" }, Vec::new()))
 }
@@ -33,16 +33,16 @@ async fn ask(call: &Call, resource: &Resource) -> Result<String> {
 
 /// towline holds no pool, so all that can be reset is the wait for the next ping.
 pub async fn reset(call: &Call) -> Result<Value> {
-    ask(call, &Resource::find(call).await?).await.map(|_| "OK".into())
+    ask(call, &call.resource().await?).await.map(|_| "OK".into())
 }
 
 pub async fn ping(call: &Call) -> Result<Value> {
-    let before = Resource::find(call).await?;
+    let before = call.resource().await?;
     let (request, began) = (ask(call, &before).await?, Instant::now());
     let patience = before.spec.common().connect_timeout.0 + before.spec.common().timeout.0 + SLACK;
     while began.elapsed() < patience {
         sleep((began.elapsed() / 4).clamp(Duration::from_millis(25), Duration::from_secs(1))).await;
-        let now = Resource::find(call).await?;
+        let now = call.resource().await?;
         // If someone else has asked since, their answer is as good.
         let handled = now.status.last_handled_ping_at.as_ref();
         if handled != before.status.last_handled_ping_at.as_ref()

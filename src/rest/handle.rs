@@ -6,35 +6,25 @@ use axum::body::Body;
 use futures::{FutureExt, StreamExt};
 use http::{HeaderValue, Method, Request, Response, StatusCode, header};
 use hyper::body::Incoming;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::time::timeout;
 
 use super::{
     Api, acquire,
     arguments::Arguments,
+    call::Call,
     caller::Caller,
     control,
     error::{Error, Result},
+    limits::{CLIENT_TIME, Seat},
     read,
     resource::is_name,
     routes::{DESCRIPTION, DESCRIPTION_PATH, Operation, Path},
-    server::{CLIENT_TIME, Seat},
     store,
 };
 use crate::{api::duration, qorus::Category};
 
 const LARGEST_BODY: usize = 128 << 10;
-
-/// A request that is known to be well formed, from a caller who is known.
-pub struct Call {
-    pub api: Arc<Api>,
-    pub caller: Caller,
-    pub path: Path,
-    pub namespace: String,
-    pub arguments: Arguments,
-    /// What was noticed in the arguments.
-    pub warnings: Vec<String>,
-}
 
 pub async fn answer(api: Arc<Api>, seat: Seat, request: Request<Incoming>) -> Response<Body> {
     let limit = api.settings.timeout;
@@ -106,16 +96,6 @@ async fn perform(call: &Call, operation: Operation) -> Result<String> {
         Operation::Disable => control::set_enabled(call, false).await,
     };
     Ok(reply?.to_string())
-}
-
-impl Call {
-    /// Logs a change to the resource `name`, and makes its reply.
-    pub fn done(&self, name: &str, what: &str, warnings: Vec<String>) -> Value {
-        let (kind, namespace, user) = (self.path.category.kind(), &self.namespace, &self.caller.user);
-        tracing::info!(kind = kind.as_str(), namespace, name, user, "{what} through the REST API");
-        let warnings = [self.warnings.clone(), warnings].concat();
-        json!({"info": format!("{namespace}/{}/{name} {what}", kind.singular()), "warnings": warnings})
-    }
 }
 
 fn namespace(api: &Api, caller: &Caller, arguments: &Arguments) -> Result<String> {

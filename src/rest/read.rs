@@ -7,8 +7,8 @@ use kube::Api;
 use serde_json::{Value, json};
 
 use super::{
+    call::Call,
     error::{Error, Result},
-    handle::Call,
     record::{self, FIELDS, Settings},
     resource::Resource,
 };
@@ -81,7 +81,7 @@ async fn fetch(call: &Call, Source { kind, name }: &Source) -> Result<Option<Dat
 
 pub async fn one(call: &Call) -> Result<Value> {
     let with_password = call.arguments.switch("with_password")? == Some(true);
-    let mut record = Revealer::new(call).record(&Resource::find(call).await?, with_password).await?;
+    let mut record = Revealer::new(call).record(&call.resource().await?, with_password).await?;
     let Some(field) = &call.path.field else { return Ok(record) };
     let fields: Vec<_> = FIELDS.iter().copied().filter(|field| record.get(field).is_some()).collect();
     let unknown = || Error::not_found(format!("there is no such field; this has {}", fields.join(", ")));

@@ -1,13 +1,9 @@
-//! A Connection or Datasource, under the kind and the name that Qorus would know it by.
+//! A Connection or Datasource, under the kind and the name that Qorus would know it by. Pure.
 
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{
-    error::{Error, Result},
-    handle::Call,
-};
 use crate::{
     api::{Id, Kind, Spec, Status},
     cluster::{ObjectRef, RawResource},
@@ -45,35 +41,6 @@ impl Resource {
         })
     }
 
-    /// Reads the one that the path names, as the caller.
-    pub async fn find(call: &Call) -> Result<Resource> {
-        Resource::look_for(call).await?.ok_or_else(|| missing(call, ""))
-    }
-
-    pub async fn look_for(call: &Call) -> Result<Option<Resource>> {
-        let id = Resource::id_of(call)?;
-        let object_ref = ObjectRef::of(&id);
-        let found = match call.caller.cluster.get(object_ref).await {
-            Err(error) if error.is_not_found() => None,
-            other => Resource::new(id.kind, other?),
-        };
-        match found {
-            // Two of Qorus's names can make one resource's, and neither may reach the other's connection.
-            Some(other) if other.described.category != call.path.category || !other.is_named(&call.path.name) => {
-                let Description { category, name, .. } = other.described;
-                Err(missing(call, &format!("; did you mean {}/{name}?", category.route())))
-            }
-            found => Ok(found),
-        }
-    }
-
-    pub fn id_of(call: &Call) -> Result<Id> {
-        let given = &call.path.name;
-        let name = if is_name(given) { Ok(given.clone()) } else { qorus::resource_name(given) };
-        let name = name.map_err(|_| Error::not_found("no connection can have that name"))?;
-        Ok(Id::new(call.path.category.kind(), &call.namespace, &name))
-    }
-
     pub fn is_named(&self, name: &str) -> bool {
         name == self.id.name || name == self.described.name
     }
@@ -81,10 +48,6 @@ impl Resource {
     pub fn object_ref(&self) -> ObjectRef<'_> {
         ObjectRef::of(&self.id)
     }
-}
-
-pub fn missing(Call { path, namespace, .. }: &Call, cure: &str) -> Error {
-    Error::not_found(format!("there is no {}/{} in the namespace {namespace}{cure}", path.category.route(), path.name))
 }
 
 /// Whether an object could have this name, so that it is safe in a URL's path and in a message.

@@ -7,25 +7,23 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
-    sync::{OwnedSemaphorePermit, Semaphore},
+    sync::Semaphore,
     time::{sleep, timeout},
 };
 use tokio_rustls::TlsAcceptor;
 
-use super::{Api, Certificate, error::Error, handle};
+use super::{
+    Api, Certificate,
+    error::Error,
+    handle,
+    limits::{CLIENT_TIME, MOST_CLIENTS, Seat},
+};
 
-/// More wait in the kernel's queue, so clients cannot use up the file descriptors that pings need.
-const MOST_CLIENTS: u32 = 256;
-/// What a client gets for each of the handshake, the headers, the body, and reading the reply.
-pub const CLIENT_TIME: Duration = Duration::from_secs(10);
 const LARGEST_HEAD: usize = 64 << 10;
 const LINGER: Duration = Duration::from_secs(1);
 const DRAIN: Duration = Duration::from_secs(5);
 /// The first byte of a TLS connection.
 const HANDSHAKE: u8 = 0x16;
-
-/// One of the [`MOST_CLIENTS`]. Work that outlasts its client keeps it.
-pub type Seat = Arc<OwnedSemaphorePermit>;
 
 pub struct Server {
     listener: TcpListener,

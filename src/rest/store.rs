@@ -2,23 +2,17 @@
 //!
 //! The resource's write is tried dry before the Secret is touched, so a request that is refused changes nothing.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::LazyLock,
-    time::Duration,
-};
+use std::{collections::BTreeSet, sync::LazyLock, time::Duration};
 
 use k8s_openapi::api::core::v1::Secret;
 use kube::api::ApiResource;
-use regex::Regex;
 use serde_json::{Value, json};
 
 use super::{
+    call::Call,
     caller::Run,
     edit::{self, Edit, Keys},
     error::{Error, Result},
-    handle::Call,
-    resource::Resource,
 };
 use crate::{
     api::{Id, names::API_VERSION},
@@ -30,16 +24,6 @@ use crate::{
 const ATTEMPTS: u32 = 8;
 
 static SECRETS: LazyLock<ApiResource> = LazyLock::new(|| ApiResource::erase::<Secret>(&()));
-
-/// Labels that meet a selector. What it forbids needs none.
-pub fn labels_for(selector: &str) -> BTreeMap<String, String> {
-    let term = r"^\s*([\w./-]+)\s*(?:==?\s*([\w.-]*)\s*$|\sin\s*\(\s*([\w.-]*)|$)";
-    let (Ok(terms), Ok(term)) = (Regex::new(r"(?:[^,(]|\([^)]*\))+"), Regex::new(term)) else { return BTreeMap::new() };
-    let asked = terms.find_iter(selector).filter_map(|found| term.captures(found.as_str()));
-    asked
-        .map(|parts| (parts[1].to_owned(), parts.get(2).or(parts.get(3)).map_or("true", |v| v.as_str()).to_owned()))
-        .collect()
-}
 
 /// The Secret of one resource's credentials.
 struct Credentials<'a> {
@@ -84,7 +68,7 @@ impl<'a> Credentials<'a> {
     /// Removes those of the keys that the resource does not read now, whoever wrote it last.
     async fn tidy(&self, keys: &BTreeSet<String>) -> Result<()> {
         let Some(secret) = self.get().await? else { return Ok(()) };
-        let in_use = edit::keys_in_use(self.id, &Resource::find(self.call).await?.written);
+        let in_use = edit::keys_in_use(self.id, &self.call.resource().await?.written);
         self.change(&secret, keys.difference(&in_use).map(|key| (key, Value::Null)).collect()).await
     }
 
@@ -150,7 +134,7 @@ pub async fn create(call: &Call) -> Result<Value> {
 }
 
 pub async fn update(call: &Call) -> Result<Value> {
-    let (id, mut attempt) = (Resource::id_of(call)?, 0);
+    let (id, mut attempt) = (call.resource_id()?, 0);
     // The keys that were added or may have lost their use.
     let mut loose = BTreeSet::new();
     let mut result = loop {
@@ -173,7 +157,7 @@ pub async fn update(call: &Call) -> Result<Value> {
 }
 
 async fn try_update(call: &Call, loose: &mut BTreeSet<String>) -> Result<Vec<String>> {
-    let (resource, given) = (Resource::find(call).await?, call.arguments.settings());
+    let (resource, given) = (call.resource().await?, call.arguments.settings());
     let edit = Edit::new(&resource, &given).map_err(Error::bad)?;
     let mut warnings = if edit.sets_url { vet(call, &edit.converted)? } else { edit.converted.warnings.clone() };
     // What is masked keeps its old value, or is refused.
@@ -208,7 +192,7 @@ async fn try_update(call: &Call, loose: &mut BTreeSet<String>) -> Result<Vec<Str
 }
 
 pub async fn delete(call: &Call) -> Result<Value> {
-    let resource = Resource::find(call).await?;
+    let resource = call.resource().await?;
     call.caller.delete(resource.object_ref(), &resource.uid).await?;
     // The garbage collector would do this, but the name must be free for a POST that follows at once.
     let credentials = Credentials::of(call, &resource.id);
@@ -218,16 +202,4 @@ pub async fn delete(call: &Call) -> Result<Value> {
         let _ = call.caller.delete(credentials.object_ref(), uid_of(&secret)).await;
     }
     Ok(call.done(&resource.id.name, "deleted", Vec::new()))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_new_secret_gets_the_labels_that_the_selector_asks_for() {
-        let labels = labels_for("a=1, example.com/b == 2,c in (3, 4),d,!e,f!=5,g notin (6,h),i=");
-        assert_eq!(json!(labels), json!({"a": "1", "example.com/b": "2", "c": "3", "d": "true", "i": ""}));
-        assert!(labels_for("").is_empty());
-    }
 }
