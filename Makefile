@@ -1,6 +1,6 @@
 # Each target installs and builds what it needs. The README says what that is.
 
-.PHONY: help demo test test-e2e test-conda tools lint bench generate
+.PHONY: help demo test test-e2e test-conda tools lint fuzz bench generate
 
 help: ## List the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 12
@@ -26,6 +26,9 @@ tools: ## Install and build all that `make test` needs
 
 lint: ## Run the formatter's check and the linters
 	@scripts/lint.sh
+
+fuzz: ## Fuzz each parser for 3 minutes; ONLY=url fuzzes one, and FUZZ_SECONDS=600 for longer
+	@scripts/fuzz.sh $(ONLY)
 
 bench: ## Run the benchmarks, which takes about 30 minutes; ONLY=cpu, react or fleet runs one part
 	@scripts/install-packages.sh demo.txt

@@ -22,6 +22,7 @@ fi
 
 set -x
 cargo fmt --check
+git ls-files -z 'fuzz/*.rs' | xargs -0 rustfmt --check --edition 2024
 cargo clippy --locked --all-features --all-targets -- -D warnings
 cargo deny --locked check licenses bans sources
 git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck

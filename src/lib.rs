@@ -1,6 +1,8 @@
 //! towline pings the endpoints that `Connection` and `Datasource` resources name, and stops the workloads that depend
 //! on one while it is down. This crate is the `towline` command, and has no other interface.
 
+#![cfg_attr(fuzzing, allow(dead_code, unused_imports))]
+
 mod api;
 mod binding;
 mod cli;
@@ -8,6 +10,8 @@ mod clock;
 mod cluster;
 mod endpoint;
 mod files;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod metrics;
 mod monitor;
 mod net;
@@ -19,6 +23,8 @@ mod scaler;
 mod simulation;
 mod workload;
 
+// Without it, the fuzzer's build compiles only what the targets reach.
+#[cfg(not(fuzzing))]
 pub use cli::main;
 
 /// Property tests try the same cases on every run.

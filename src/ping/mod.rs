@@ -9,6 +9,8 @@ mod broker;
 mod database;
 #[cfg(test)]
 mod manual;
+#[cfg(any(test, fuzzing))]
+mod replay;
 mod runner;
 mod schemes;
 mod service;
@@ -16,7 +18,11 @@ mod setup;
 mod warnings;
 mod web;
 
+#[cfg(any(test, fuzzing))]
+pub use broker::fuzz_kafka;
 pub use database::options as driver_options;
+#[cfg(any(test, fuzzing))]
+pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
 use futures::future::BoxFuture;
 pub use runner::Outcome;
 pub use schemes::{default_port, http_scheme, kind_of};

@@ -8,6 +8,9 @@ mod redis;
 mod sasl;
 mod websocket;
 
+#[cfg(any(test, fuzzing))]
+pub use kafka::fuzz as fuzz_kafka;
+
 use super::{
     Verdict,
     schemes::{Scheme, plain, secure},

@@ -19,6 +19,8 @@ use tokio::{
     time::{Instant, timeout_at},
 };
 
+#[cfg(any(test, fuzzing))]
+pub use self::{mysql::fuzz as fuzz_mysql, oracle::fuzz as fuzz_tns, sqlserver::fuzz as fuzz_tds};
 use super::{
     Prepared, Protocol, Setup, Verdict,
     schemes::{NO_PORT, Scheme, database},

@@ -1,5 +1,7 @@
 //! Kafka: a SASL login where there are credentials, and one request for metadata.
 
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod wire;
 
 use std::sync::OnceLock;

@@ -4,7 +4,7 @@
 //! the process. Here a list grows only as its entries are read.
 
 use bytes::{Buf, BufMut, Bytes};
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use crate::{
     net::{Fault, Stream},
@@ -12,6 +12,8 @@ use crate::{
 };
 
 const LONGEST_REPLY: u32 = 4 << 20;
+/// Far from any key and version, so that an echo of the request is not taken for its reply.
+pub const CORRELATION_BASE: i32 = 0x746f_0000;
 
 /// A request's key and version.
 pub type Api = (i16, i16);
@@ -20,8 +22,8 @@ pub const SASL_HANDSHAKE: Api = (17, 1);
 const API_VERSIONS: Api = (18, 0);
 pub const SASL_AUTHENTICATE: Api = (36, 0);
 
-pub struct Broker {
-    pub stream: Stream,
+pub struct Broker<S = Stream> {
+    pub stream: S,
     requests: i32,
 }
 
@@ -38,8 +40,8 @@ pub struct Topic {
     pub leaderless: usize,
 }
 
-impl Broker {
-    pub fn new(stream: Stream) -> Broker {
+impl<S: AsyncRead + AsyncWrite + Unpin> Broker<S> {
+    pub fn new(stream: S) -> Broker<S> {
         Broker { stream, requests: 0 }
     }
 
@@ -74,12 +76,12 @@ impl Broker {
 
     async fn call<T>(&mut self, api: Api, body: &[u8], read: impl FnOnce(&mut Reply) -> Option<T>) -> Result<T, Fault> {
         self.requests += 1;
-        // Far from any key and version, so that an echo of the request is not taken for its reply.
-        let correlation = 0x746f_0000 + self.requests;
+        let correlation = CORRELATION_BASE + self.requests;
         let request =
             [&api.0.to_be_bytes()[..], &api.1.to_be_bytes(), &correlation.to_be_bytes(), &string("towline"), body]
                 .concat();
-        self.stream.send(&[&(request.len() as u32).to_be_bytes()[..], &request].concat()).await?;
+        self.stream.write_all(&[&(request.len() as u32).to_be_bytes()[..], &request].concat()).await?;
+        self.stream.flush().await?;
 
         let size = self.stream.read_u32().await?;
         if !(4..=LONGEST_REPLY).contains(&size) || self.stream.read_i32().await? != correlation {

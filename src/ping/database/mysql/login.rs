@@ -10,7 +10,7 @@ use mysql_common::{
 };
 use rustls::pki_types::{SubjectPublicKeyInfoDer, pem::PemObject};
 
-use super::wire::{Stop, Wire, not_mysql};
+use super::wire::{Stop, Transport, Wire, not_mysql};
 use crate::{api::Reason, endpoint::Secret, net::Fault};
 
 const NATIVE: &[u8] = b"mysql_native_password";
@@ -28,7 +28,7 @@ pub struct Greeting {
 }
 
 impl Greeting {
-    pub async fn read(wire: &mut Wire) -> Result<Greeting, Stop> {
+    pub async fn read(wire: &mut Wire<impl Transport>) -> Result<Greeting, Stop> {
         let packet = wire.read().await?;
         let hello = ParseBuf(&packet).parse::<HandshakePacket>(()).ok().filter(|hello| hello.protocol_version() == 10);
         let hello = hello.ok_or_else(not_mysql)?;
@@ -51,7 +51,7 @@ impl Greeting {
     }
 
     /// MySQL keeps the capabilities of this packet, so they must be those of the login that follows.
-    pub async fn ask_for_tls(&mut self, wire: &mut Wire, account: &Account) -> Result<(), Stop> {
+    pub async fn ask_for_tls(&mut self, wire: &mut Wire<impl Transport>, account: &Account) -> Result<(), Stop> {
         self.shared |= Can::CLIENT_SSL;
         self.shared.set(Can::CLIENT_CONNECT_WITH_DB, account.database.is_some());
         wire.write(&encode(&SslRequest::new(self.shared, LONGEST_PACKET, UTF8MB4_GENERAL_CI as u8))).await
@@ -59,7 +59,7 @@ impl Greeting {
 
     /// Finishes a login with no credentials. The server blocks an address after 100 handshakes that were broken off,
     /// but does not count one that it has denied.
-    pub async fn back_out(&self, wire: &mut Wire) -> bool {
+    pub async fn back_out(&self, wire: &mut Wire<impl Transport>) -> bool {
         let database = self.shared.contains(Can::CLIENT_CONNECT_WITH_DB).then(String::new);
         let nobody = Account { user: String::new(), password: Secret::new(""), database, cleartext: true };
         nobody.log_in(wire, self).await.is_ok()
@@ -81,7 +81,7 @@ pub struct Account {
 }
 
 impl Account {
-    pub async fn log_in(&self, wire: &mut Wire, greeting: &Greeting) -> Result<(), Stop> {
+    pub async fn log_in(&self, wire: &mut Wire<impl Transport>, greeting: &Greeting) -> Result<(), Stop> {
         let mut nonce = greeting.nonce.clone();
         let proof = self.proof(wire, greeting.plugin, &nonce).await?;
         let response = HandshakeResponse::new(
@@ -116,14 +116,14 @@ impl Account {
         Err(not_mysql().into())
     }
 
-    async fn proof(&self, wire: &mut Wire, plugin: &[u8], nonce: &[u8]) -> Result<Vec<u8>, Stop> {
+    async fn proof(&self, wire: &mut Wire<impl Transport>, plugin: &[u8], nonce: &[u8]) -> Result<Vec<u8>, Stop> {
         let password = self.password.bytes();
         let cure = match plugin {
             NATIVE => return Ok(scramble_native(nonce, password).map(Vec::from).unwrap_or_default()),
             CACHING_SHA2 => return Ok(scramble_sha256(nonce, password).map(Vec::from).unwrap_or_default()),
             b"client_ed25519" => return Ok(create_response_for_ed25519(password, nonce).into()),
             b"sha256_password" => return self.whole_password(wire, 1, nonce).await,
-            b"mysql_clear_password" if self.cleartext || wire.stream.certificate().is_some() => {
+            b"mysql_clear_password" if self.cleartext || wire.stream.is_encrypted() => {
                 return Ok([password, &[0]].concat());
             }
             b"mysql_clear_password" => {
@@ -137,9 +137,14 @@ impl Account {
     }
 
     /// The password itself under TLS, and otherwise encrypted with the key that the server sends for `key_request`.
-    async fn whole_password(&self, wire: &mut Wire, key_request: u8, nonce: &[u8]) -> Result<Vec<u8>, Stop> {
+    async fn whole_password(
+        &self,
+        wire: &mut Wire<impl Transport>,
+        key_request: u8,
+        nonce: &[u8],
+    ) -> Result<Vec<u8>, Stop> {
         let mut password = [self.password.bytes(), &[0]].concat();
-        if wire.stream.certificate().is_some() || self.password.bytes().is_empty() {
+        if wire.stream.is_encrypted() || self.password.bytes().is_empty() {
             return Ok(password);
         }
         wire.write(&[key_request]).await?;

@@ -2,6 +2,8 @@
 //!
 //! The client crates open their own sockets and make their own TLS, so this speaks the protocol on the probe's stream.
 
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod login;
 mod wire;
 

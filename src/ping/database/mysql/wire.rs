@@ -5,7 +5,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::{
     net::{Fault, Probe, Stream},
-    ping::database::verdict::hung_up,
+    ping::database::{Io, verdict::hung_up},
 };
 
 const COM_QUIT: u8 = 1;
@@ -42,14 +42,25 @@ pub fn not_mysql() -> Fault {
     Fault::bad_response("the reply is not MySQL's; check the port")
 }
 
-pub struct Wire {
-    pub stream: Stream,
+/// What the packets travel on.
+pub trait Transport: Io {
+    fn is_encrypted(&self) -> bool;
+}
+
+impl Transport for Stream {
+    fn is_encrypted(&self) -> bool {
+        self.certificate().is_some()
+    }
+}
+
+pub struct Wire<S = Stream> {
+    pub stream: S,
     pub sequence: u8,
     longest: u64,
 }
 
-impl Wire {
-    pub fn new(stream: Stream) -> Wire {
+impl<S: Transport> Wire<S> {
+    pub fn new(stream: S) -> Wire<S> {
         Wire { stream, sequence: 0, longest: LONGEST_IN_LOGIN }
     }
 
@@ -116,7 +127,9 @@ impl Wire {
             *last = packet;
         }
     }
+}
 
+impl Wire {
     /// Without this, the server counts an aborted client.
     pub async fn quit(mut self, probe: &Probe<'_>) {
         self.sequence = 0;

@@ -1,6 +1,8 @@
 //! Oracle: reach the service through its listener, log in, run one query, and log off.
 
 mod descriptor;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod tns;
 
 use std::{

@@ -35,15 +35,17 @@ const OLDEST: u16 = 315;
 const NATIVE_ENCRYPTION_REQUIRED: u8 = 0x10;
 const MOST_REDIRECTS: usize = 3;
 const MOST_RESENDS: usize = 3;
+/// The ORA- error of a refusal that gives no reason.
+const CONNECTION_REFUSED: u32 = 12564;
 
-struct Packet {
+pub struct Packet {
     kind: u8,
     flags: u8,
     body: Vec<u8>,
 }
 
 impl Packet {
-    async fn read(io: &mut impl Io) -> Result<Packet, Fault> {
+    pub async fn read(io: &mut impl Io) -> Result<Packet, Fault> {
         let mut header = [0; HEADER];
         io.read_exact(&mut header).await?;
         let [high, low, 0, 0, kind @ 1..=15, flags, ..] = header else { return Err(not_oracle()) };
@@ -63,7 +65,7 @@ impl Packet {
     }
 
     /// The text from `at` on, or in the DATA packet that follows if there is none.
-    async fn text(&self, at: usize, io: &mut impl Io) -> Result<String, Fault> {
+    pub async fn text(&self, at: usize, io: &mut impl Io) -> Result<String, Fault> {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         match self.body.get(at..).ok_or_else(not_oracle)? {
             [] => Packet::read(io).await?.body.get(2..).map(text).ok_or_else(not_oracle),
@@ -77,7 +79,7 @@ fn not_oracle() -> Fault {
 }
 
 /// The fixed part of a CONNECT packet. It must offer what the driver would, because the driver acts on the answer.
-fn offer(descriptor_length: usize) -> Vec<u8> {
+pub fn offer(descriptor_length: usize) -> Vec<u8> {
     const SDU: u16 = 8192;
     // Versions, options, packet sizes, characteristics, byte order, where the descriptor is, and no native encryption.
     let words = [319, 300, 1, SDU, SDU, 0x4f98, 0, 1, descriptor_length as u16, 74, 0, 0, 0x8484];
@@ -85,7 +87,7 @@ fn offer(descriptor_length: usize) -> Vec<u8> {
     words.into_iter().chain([0; 12]).chain(later).flat_map(u16::to_be_bytes).collect()
 }
 
-fn connect_packets(descriptor: &str, flags: u8) -> Vec<u8> {
+pub fn connect_packets(descriptor: &str, flags: u8) -> Vec<u8> {
     let mut connect = Packet { kind: CONNECT, flags, body: offer(descriptor.len()) };
     if descriptor.len() <= LONGEST_INLINE {
         connect.body.extend(descriptor.as_bytes());
@@ -100,6 +102,15 @@ pub enum Answer {
     Refused(u32),
 }
 
+pub enum Reply {
+    Final(Answer),
+    /// With an empty descriptor, the next listener is asked what this one was.
+    Redirect {
+        to: Listener,
+        descriptor: String,
+    },
+}
+
 pub struct Accepted {
     io: Box<dyn Io>,
     packet: Packet,
@@ -110,36 +121,44 @@ pub async fn call(probe: &Probe<'_>, listener: &Listener, service: &str) -> Resu
     let (mut listener, mut wanted) = (listener.clone(), descriptor::write(listener, service));
     for redirects in 0..=MOST_REDIRECTS {
         let flags = if redirects > 0 { WAS_REDIRECTED } else { 0 };
-        let (mut io, packet) = match ask(probe, &listener, &connect_packets(&wanted, flags)).await {
+        let (io, packet) = match ask(probe, &listener, &connect_packets(&wanted, flags)).await {
             Err(fault) if redirects > 0 => return Err(fault.elsewhere("the ping failed where the listener sent it")),
             asked => asked?,
         };
-        match packet.kind {
-            ACCEPT => return accepted(io, packet).map(Answer::Accepted),
-            REFUSE if packet.number(2)? > 0 => {
-                let reason = packet.text(4, &mut io).await?;
-                let code = descriptor::value(&reason, "ERR").and_then(|code| code.parse().ok());
-                return Ok(Answer::Refused(code.unwrap_or(12564)));
-            }
-            REFUSE => return Ok(Answer::Refused(12564)),
-            REDIRECT => {
-                let text = packet.text(2, &mut io).await?;
-                let (address, next) = text.split_once('\0').unwrap_or((&text, ""));
-                let to =
-                    descriptor::listeners(address).and_then(|all| all.into_iter().next()).ok_or_else(not_oracle)?;
-                if listener.tls && !to.tls {
-                    return Err(Fault::new(Reason::TlsFailed, "the listener redirects to an address without TLS"));
-                }
-                probe.step(|| Note::new("redirected").quoting(&to.server));
-                listener = to;
-                if !next.is_empty() {
-                    wanted = next.into();
-                }
-            }
-            _ => return Err(not_oracle()),
+        let (to, descriptor) = match read_reply(io, packet).await? {
+            Reply::Final(answer) => return Ok(answer),
+            Reply::Redirect { to, descriptor } => (to, descriptor),
+        };
+        if listener.tls && !to.tls {
+            return Err(Fault::new(Reason::TlsFailed, "the listener redirects to an address without TLS"));
+        }
+        probe.step(|| Note::new("redirected").quoting(&to.server));
+        listener = to;
+        if !descriptor.is_empty() {
+            wanted = descriptor;
         }
     }
     Err(Fault::bad_response("the listeners keep redirecting to one another"))
+}
+
+/// Reads the reply that starts with `packet`.
+pub async fn read_reply(mut io: Box<dyn Io>, packet: Packet) -> Result<Reply, Fault> {
+    match packet.kind {
+        ACCEPT => Ok(Reply::Final(Answer::Accepted(accepted(io, packet)?))),
+        REFUSE if packet.number(2)? > 0 => {
+            let reason = packet.text(4, &mut io).await?;
+            let code = descriptor::value(&reason, "ERR").and_then(|code| code.parse().ok());
+            Ok(Reply::Final(Answer::Refused(code.unwrap_or(CONNECTION_REFUSED))))
+        }
+        REFUSE => Ok(Reply::Final(Answer::Refused(CONNECTION_REFUSED))),
+        REDIRECT => {
+            let text = packet.text(2, &mut io).await?;
+            let (address, descriptor) = text.split_once('\0').unwrap_or((&text, ""));
+            let to = descriptor::listeners(address).and_then(|all| all.into_iter().next()).ok_or_else(not_oracle)?;
+            Ok(Reply::Redirect { to, descriptor: descriptor.into() })
+        }
+        _ => Err(not_oracle()),
+    }
 }
 
 /// Sends the request until the answer is no RESEND. A listener asks for one after it has handed the socket to a

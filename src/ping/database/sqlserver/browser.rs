@@ -38,7 +38,7 @@ pub async fn find(probe: &Probe<'_>, host: &Host, instance: &str) -> Result<Host
 }
 
 /// The reply is a byte 5, a length, and `name;value;` pairs.
-fn port_in(reply: &[u8]) -> Option<u16> {
+pub fn port_in(reply: &[u8]) -> Option<u16> {
     let text = String::from_utf8_lossy(reply.strip_prefix(&[5])?.get(2..)?);
     let fields: Vec<_> = text.split(';').collect();
     fields.chunks_exact(2).find(|pair| pair[0] == "tcp")?[1].parse().ok()

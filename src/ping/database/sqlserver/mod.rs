@@ -1,6 +1,8 @@
 //! SQL Server: log in, run one query, and close.
 
 mod browser;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod tds;
 
 use futures::TryStreamExt;
