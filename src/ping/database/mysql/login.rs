@@ -16,6 +16,8 @@ use crate::{api::Reason, endpoint::Secret, net::Fault};
 const NATIVE: &[u8] = b"mysql_native_password";
 const CACHING_SHA2: &[u8] = b"caching_sha2_password";
 const LONGEST_PACKET: u32 = 1 << 24;
+/// Servers send 21 bytes. mysql_common takes the length for signed, and overflows on a greater one.
+const LONGEST_NONCE: u8 = 127;
 /// A switch of plugin, a full authentication, and the verdict, with room to spare.
 const MOST_ROUNDS: usize = 8;
 
@@ -30,6 +32,9 @@ pub struct Greeting {
 impl Greeting {
     pub async fn read(wire: &mut Wire<impl Transport>) -> Result<Greeting, Stop> {
         let packet = wire.read().await?;
+        if nonce_length(&packet).is_none_or(|length| length > LONGEST_NONCE) {
+            return Err(not_mysql().into());
+        }
         let hello = ParseBuf(&packet).parse::<HandshakePacket>(()).ok().filter(|hello| hello.protocol_version() == 10);
         let hello = hello.ok_or_else(not_mysql)?;
         let ours = Can::CLIENT_LONG_PASSWORD
@@ -64,6 +69,12 @@ impl Greeting {
         let nobody = Account { user: String::new(), password: Secret::new(""), database, cleartext: true };
         nobody.log_in(wire, self).await.is_ok()
     }
+}
+
+/// In a greeting, it stands 20 bytes after the server's version, which ends in a NUL.
+fn nonce_length(greeting: &[u8]) -> Option<u8> {
+    let after_version = greeting.get(1..)?.splitn(2, |byte| *byte == 0).nth(1)?;
+    after_version.get(20).copied()
 }
 
 fn encode(packet: &impl MySerialize) -> Vec<u8> {
@@ -157,5 +168,23 @@ impl Account {
         };
         let cure = "the password cannot be encrypted with the server's RSA key; use TLS";
         Ok(encrypt().ok_or_else(|| Fault::new(Reason::DriverUnavailable, cure))?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ping::replay::Replay;
+
+    #[tokio::test]
+    async fn a_greeting_may_claim_any_length_for_its_nonce() {
+        let mut before_length = [0; 20];
+        before_length[14] = (Can::CLIENT_SECURE_CONNECTION.bits() >> 8) as u8;
+        for length in 0..=u8::MAX {
+            let payload = [&b"\x0a8.4.0\0"[..], &before_length, &[length], &[1; 200]].concat();
+            let packet = [&(payload.len() as u32).to_le_bytes()[..], &payload].concat();
+            let greeting = Greeting::read(&mut Wire::new(Replay::new(&packet))).await;
+            assert_eq!(greeting.is_ok(), length < 128, "{length}");
+        }
     }
 }

@@ -2,18 +2,26 @@
 
 use crate::endpoint::{Host, HostPort};
 
-/// What is inside each `(name=...)`, at any depth.
+/// Each may be read to the descriptor's end, so without a limit the time would grow with the square of its length.
+const MOST_OF_A_NAME: usize = 16;
+
+/// What is inside the first 16 of `(name=...)`, at any depth.
 fn all<'a>(descriptor: &'a str, name: &'a str) -> impl Iterator<Item = &'a str> {
-    descriptor.match_indices('(').filter_map(move |(at, _)| {
+    let starts = descriptor.match_indices('(').filter_map(move |(at, _)| {
         let (key, rest) = descriptor[at + 1..].trim_start().split_at_checked(name.len())?;
-        let rest = rest.trim_start().strip_prefix('=').filter(|_| key.eq_ignore_ascii_case(name))?;
-        let mut depth = 1;
-        let end = rest.find(|c| {
-            depth += i32::from(c == '(') - i32::from(c == ')');
-            depth == 0
-        })?;
-        Some(rest[..end].trim().trim_matches('"'))
-    })
+        rest.trim_start().strip_prefix('=').filter(|_| key.eq_ignore_ascii_case(name))
+    });
+    starts.take(MOST_OF_A_NAME).filter_map(until_closed)
+}
+
+/// The text before the `)` that closes a `(` already read.
+fn until_closed(text: &str) -> Option<&str> {
+    let mut depth = 1;
+    let end = text.find(|c| {
+        depth += i32::from(c == '(') - i32::from(c == ')');
+        depth == 0
+    })?;
+    Some(text[..end].trim().trim_matches('"'))
 }
 
 pub fn value<'a>(descriptor: &'a str, name: &'a str) -> Option<&'a str> {
@@ -34,7 +42,7 @@ pub fn listeners(descriptor: &str) -> Option<Vec<Listener>> {
         let tls = value(address, "PROTOCOL").is_some_and(|protocol| protocol.eq_ignore_ascii_case("tcps"));
         Some(Listener { server: HostPort { host, port }, tls })
     };
-    all(descriptor, "ADDRESS").take(16).map(listener).collect::<Option<Vec<_>>>().filter(|all| !all.is_empty())
+    all(descriptor, "ADDRESS").map(listener).collect::<Option<Vec<_>>>().filter(|all| !all.is_empty())
 }
 
 /// What a client sends to `listener`. `service` is the pairs that name what it wants.
@@ -60,5 +68,12 @@ mod tests {
         for bad in ["", "(ADDRESS=(HOST=a)", "(ADDRESS=(PORT=1))", "(ADDRESS=(HOST=a)(PORT=0))", "((((é"] {
             assert_eq!(listeners(bad), None, "{bad}");
         }
+    }
+
+    #[test]
+    fn the_search_gives_up_on_many_names_that_are_never_closed() {
+        let after = |unclosed| format!("{}(ERR=1)", "(ERR=".repeat(unclosed));
+        assert_eq!(value(&after(15), "ERR"), Some("1"));
+        assert_eq!(value(&after(13_000), "ERR"), None);
     }
 }

@@ -30,6 +30,8 @@ const NEW_HANDSHAKE: u8 = 0x08;
 const HEADER: usize = 8;
 /// A longer descriptor follows the CONNECT packet in a packet of its own.
 const LONGEST_INLINE: usize = 230;
+/// What a DATA packet can hold, after its two bytes of flags.
+const LONGEST_DESCRIPTOR: usize = u16::MAX as usize - HEADER - 2;
 /// The protocol version of Oracle 12.1.
 const OLDEST: u16 = 315;
 const NATIVE_ENCRYPTION_REQUIRED: u8 = 0x10;
@@ -154,6 +156,10 @@ pub async fn read_reply(mut io: Box<dyn Io>, packet: Packet) -> Result<Reply, Fa
         REDIRECT => {
             let text = packet.text(2, &mut io).await?;
             let (address, descriptor) = text.split_once('\0').unwrap_or((&text, ""));
+            // A byte that is not UTF-8 has become three, so what came in one packet may not go back in one.
+            if descriptor.len() > LONGEST_DESCRIPTOR {
+                return Err(not_oracle());
+            }
             let to = descriptor::listeners(address).and_then(|all| all.into_iter().next()).ok_or_else(not_oracle)?;
             Ok(Reply::Redirect { to, descriptor: descriptor.into() })
         }
@@ -216,6 +222,16 @@ impl Accepted {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::ping::replay::Replay;
+
+    #[tokio::test]
+    async fn a_redirect_that_no_packet_can_pass_on_is_refused() {
+        for (filler, fits) in [(b'a', true), (0xff, false)] {
+            let body = [&b"\0\0(ADDRESS=(HOST=example.com))\0"[..], &[filler; 30_000]].concat();
+            let reply = read_reply(Box::new(Replay::new(&[])), Packet { kind: REDIRECT, flags: 0, body }).await;
+            assert_eq!(reply.is_ok(), fits);
+        }
+    }
 
     #[tokio::test]
     async fn the_offer_is_the_one_that_the_driver_makes() {

@@ -41,5 +41,16 @@ pub async fn find(probe: &Probe<'_>, host: &Host, instance: &str) -> Result<Host
 pub fn port_in(reply: &[u8]) -> Option<u16> {
     let text = String::from_utf8_lossy(reply.strip_prefix(&[5])?.get(2..)?);
     let fields: Vec<_> = text.split(';').collect();
-    fields.chunks_exact(2).find(|pair| pair[0] == "tcp")?[1].parse().ok()
+    fields.chunks_exact(2).find(|pair| pair[0] == "tcp")?[1].parse().ok().filter(|port| *port > 0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zero_is_no_port() {
+        assert_eq!(port_in(b"\x05\0\0InstanceName;SQL1;tcp;1533;;"), Some(1533));
+        assert_eq!(port_in(b"\x05\0\0InstanceName;SQL1;tcp;0;;"), None);
+    }
 }

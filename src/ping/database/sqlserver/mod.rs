@@ -177,6 +177,7 @@ impl SqlServer {
         config.authentication(AuthMethod::sql_server(&self.user, self.password.text()));
         let mut client = match Client::connect(config, io.compat_write()).await {
             Ok(client) => client,
+            Err(Error::Routing { port: 0, .. }) => return Err(tds::not_tds()),
             Err(Error::Routing { host, port }) => {
                 let host = Host::parse(host.split('\\').next().unwrap_or_default()).map_err(|_| tds::not_tds())?;
                 return Ok(Ended::RoutedTo(HostPort { host, port }));
