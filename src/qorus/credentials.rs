@@ -121,8 +121,8 @@ impl Writer {
         }
     }
 
-    /// Hides the value of each `name=value` that is a credential. A value ends at one of `ends`.
-    pub fn parameters(&mut self, text: &Text, ends: &[char]) -> Result<String, String> {
+    /// Hides the value of each `name=value` that is a credential. A value ends at `separator`.
+    pub fn parameters(&mut self, text: &Text, separator: char) -> Result<String, String> {
         let shape = text.shape();
         let (mut written, mut done, mut searched) = (String::new(), 0, 0);
         while let Some(equals) = shape[searched..].find('=').map(|at| searched + at) {
@@ -132,13 +132,20 @@ impl Writer {
                 let rest = &shape[searched..];
                 // ODBC and JDBC put a value in braces so that it can hold a `;`.
                 let braced = if rest.starts_with('{') { rest.find("};").map_or(rest.len(), |at| at + 1) } else { 0 };
-                let end = rest[braced..].find(ends).map_or(shape.len(), |at| searched + braced + at);
+                let end = rest[braced..].find(separator).map_or(shape.len(), |at| searched + braced + at);
                 written += &self.open(&text.slice(done..searched));
                 written += &self.hidden(name, &text.slice(searched..end))?;
                 (done, searched) = (end, end);
             }
         }
         Ok(written + &self.open(&text.from(done)))
+    }
+
+    /// For a vendor's form, such as a JDBC URL. Its values end at `&` in a query and at `;` elsewhere, and the other of
+    /// the two can be part of a password.
+    pub fn vendor_parameters(&mut self, text: &Text) -> Result<String, String> {
+        let is_query = text.shape().split('=').next().is_some_and(|head| head.contains('?'));
+        self.parameters(text, if is_query { '&' } else { ';' })
     }
 
     /// The spec's `env`.

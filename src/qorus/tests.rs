@@ -170,10 +170,13 @@ fn a_jdbc_password_keeps_the_meaning_that_its_driver_gives_it() {
         ("jdbc:sqlserver://example.com;user=u;password={a;}}b};encrypt=true", "a;}b"),
         ("jdbc:postgresql://example.com/d?user=u&password=a%26+b", "a& b"),
         ("jdbc:mariadb://example.com/d?user=u&password=a#b", "a#b"),
+        ("jdbc:mariadb://example.com/d?password=a;rest", "a;rest"),
+        ("jdbc:sqlserver://example.com;password=a&rest;user=u", "a&rest"),
+        ("db://jdbc:sqlserver://example.com;password=a&rest;user=u", "a&rest"),
     ] {
         let converted = converted(&format!("a = (url = {})", quoted(url)));
         let written = &converted.spec.common().url;
-        assert!(!written.contains("=a") && !written.contains("{a"), "{written}");
+        assert!(!written.contains("=a") && !written.contains("{a") && !written.contains("rest"), "{written}");
         assert_eq!(variables(&converted).unwrap().address("url", written).unwrap().options["password"], password);
     }
 }

@@ -47,10 +47,10 @@ impl Rewriter<'_> {
     /// Whatever stands before an `@` is hidden, since it is not known where a login would start.
     pub fn schemeless(&mut self, url: &Text) -> Result<String, String> {
         let shape = url.shape();
-        let Some(at) = shape.rfind('@') else { return self.writer.parameters(url, &['&']) };
+        let Some(at) = shape.rfind('@') else { return self.writer.parameters(url, '&') };
         let start = shape[..at].find("://").map_or(0, |scheme| scheme + 3);
         let (head, login) = (self.writer.open(&url.slice(0..start)), self.login(url, start..at, ':')?);
-        Ok(head + &login + &self.writer.parameters(&url.from(at + 1), &['&'])?)
+        Ok(head + &login + &self.writer.parameters(&url.from(at + 1), '&')?)
     }
 
     /// `rest` is `user:password@host:port/path?query`.
@@ -71,7 +71,7 @@ impl Rewriter<'_> {
         let login = at.map(|at| self.login(rest, 0..at, ':')).transpose()?.unwrap_or_default();
         let path = start + hosts.len();
         let hosts = self.writer.open(&rest.slice(start..path));
-        Ok(format!("{scheme}://{login}{hosts}{}", self.writer.parameters(&escaped(rest.from(path)), &['&'])?))
+        Ok(format!("{scheme}://{login}{hosts}{}", self.writer.parameters(&escaped(rest.from(path)), '&')?))
     }
 
     /// Finds the `@` that ends the credentials. Nothing is escaped in them, so one after a `/` may be it too.
@@ -138,7 +138,7 @@ impl Rewriter<'_> {
         }
         let mut url = format!("db://{}", self.writer.open(&rest.slice(0..start)));
         url.extend(at.map(|at| self.login(rest, start..at, '/')).transpose()?);
-        url += &self.writer.parameters(&rest.slice(target..main.len()), &['&', ';'])?;
+        url += &self.writer.vendor_parameters(&rest.slice(target..main.len()))?;
 
         let (mut options, mut written, mut start) = (BTreeMap::new(), Vec::new(), main.len() + 1);
         for pair in shape.get(start..shape.len() - 1).into_iter().flat_map(|inside| inside.split(',')) {

@@ -60,7 +60,7 @@ impl Conversion {
             // Where its credentials stand, and how they are escaped, is each vendor's own affair. A variable may hold
             // a whole URL.
             true => self.writer.hidden("url", url),
-            false => self.writer.parameters(url, &['&', ';']),
+            false => self.writer.vendor_parameters(url),
         }
     }
 
