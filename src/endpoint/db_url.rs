@@ -16,7 +16,8 @@ pub(super) fn login(pieces: &[Piece]) -> Option<Login> {
     let pieces = &pieces[..options_start(pieces).unwrap_or(pieces.len())];
     let mut at = template::rfind(pieces, '@')?;
     // The JDBC URL of an Oracle database has an `@` of its own.
-    if template::url_text(&pieces[..at]).to_ascii_lowercase().ends_with("oracle:thin:") {
+    let follows_password = matches!(pieces[..at], [.., Piece::Char('/'), Piece::Value(_)]);
+    if !follows_password && template::url_text(&pieces[..at]).to_ascii_lowercase().ends_with("oracle:thin:") {
         at = template::rfind(&pieces[..at], '@')?;
     }
     let is_driver_colon =

@@ -14,8 +14,24 @@ fn is_db_url(pieces: &[Piece]) -> bool {
     template::url_text(pieces).trim_start().get(..5).is_some_and(|start| start.eq_ignore_ascii_case("db://"))
 }
 
+/// The text that tells the grammar. A variable in a login is left out, so that a `/` or `;` in it decides nothing.
+fn outline(pieces: &[Piece]) -> String {
+    let start = pieces.windows(3).position(|three| three == [':', '/', '/'].map(Piece::Char)).unwrap_or(pieces.len());
+    let mut outline = pieces.to_vec();
+    let mut in_login = false;
+    for piece in outline[start..].iter_mut().rev() {
+        match piece {
+            Piece::Char('@') => in_login = true,
+            Piece::Char('/' | '?' | '#' | '=') => in_login = false,
+            Piece::Value(_) if in_login => *piece = Piece::Char('x'),
+            _ => {}
+        }
+    }
+    template::url_text(&outline).trim_start().to_owned()
+}
+
 pub(super) fn login(pieces: &[Piece]) -> Option<Login> {
-    match jdbc::body(template::url_text(pieces).trim_start()) {
+    match jdbc::body(&outline(pieces)) {
         Some(body) => jdbc::login(pieces, body),
         None if is_db_url(pieces) => db_url::login(pieces),
         None => url::login(pieces),
@@ -24,7 +40,7 @@ pub(super) fn login(pieces: &[Piece]) -> Option<Login> {
 
 /// In a JDBC or `db://` URL, the name of an option in the literal text that holds the password, and where its value is.
 fn password_option(pieces: &[Piece]) -> Option<(&'static str, Range<usize>)> {
-    let (starts, ends) = match jdbc::body(template::url_text(pieces).trim_start()) {
+    let (starts, ends) = match jdbc::body(&outline(pieces)) {
         Some(_) => ("?&;:", "&;"),
         None if is_db_url(pieces) => ("{,", ",}"),
         None => return None,

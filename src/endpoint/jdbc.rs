@@ -235,6 +235,18 @@ mod tests {
     }
 
     #[test]
+    fn a_variable_in_the_login_does_not_choose_the_grammar() {
+        for value in ["a/b", "a?b", "12;b", "oracle:thin:"] {
+            let read = |url| parts(url, &[("V", value)]);
+            assert_eq!(read("jdbc:mysql://u:$V@a/d"), format!("mysql|u,{value}|a:0|d|"));
+            assert_eq!(read("jdbc:mysql://$V:p@a/d"), format!("mysql|{value},p|a:0|d|"));
+            assert_eq!(read("sqlserver://u:$V@a/d"), format!("sqlserver|u,{value}|a:0|/d|"));
+            assert_eq!(read("db://pgsql:u/$V@d"), format!("pgsql|u,{value}||d|"));
+        }
+        assert_eq!(parts("jdbc:mysql://$V&user=u@a", &[("V", "a/d?x=y")]), "mysql||a:0|d|user=u@a,x=y");
+    }
+
+    #[test]
     fn a_bad_url_is_refused_without_its_password() {
         for (url, cause) in [
             ("jdbc:", "own prefix"),

@@ -56,6 +56,7 @@ impl Masker<'_> {
         if grammar::login(&pieces).is_none() {
             pieces = template::literal(&template::text(&pieces));
         }
+        let credentials = self.credentials(&pieces);
         if let Some(login) = grammar::login(&pieces) {
             // A user with no password is often a token.
             let span = login.password.filter(|span| !span.is_empty()).unwrap_or(login.user);
@@ -63,7 +64,15 @@ impl Masker<'_> {
                 pieces.splice(span, template::literal(self.mask));
             }
         }
-        self.parameters(&template::text(&pieces))
+        self.parameters(&template::text(&pieces), &credentials)
+    }
+
+    /// The values of the options that hold credentials, as the URL's parser reads them.
+    fn credentials(&self, pieces: &[Piece]) -> Vec<String> {
+        let mut options = grammar::parse(pieces).map(|address| address.options).unwrap_or_default();
+        // In `db://`, a name with no value is a flag that is true.
+        options.retain(|name, value| (self.is_credential)(name) && value != "true");
+        options.into_values().collect()
     }
 
     fn pieces(&self, text: &str) -> Vec<Piece> {
@@ -78,15 +87,19 @@ impl Masker<'_> {
         })
     }
 
-    fn parameters(&self, url: &str) -> String {
+    /// This reading is simpler than the parsers', since it must also take URLs that they refuse. Where it would show
+    /// a part of one of `credentials`, every parameter is masked.
+    fn parameters(&self, url: &str, credentials: &[String]) -> String {
         let is_db = url.get(..5).is_some_and(|start| start.eq_ignore_ascii_case("db://"));
         let (mut rest, last) = url.strip_suffix('}').filter(|_| is_db).map_or((url, ""), |rest| (rest, "}"));
-        let ends: &[char] = match jdbc::body(url) {
-            Some(_) => &['&', ';'],
-            None if is_db => &[','],
-            None => &['&'],
+        let Some((head, _)) = url.split_once('=') else { return url.to_owned() };
+        let separator = match jdbc::body(url) {
+            Some(_) if !head.contains('?') => ';',
+            None if is_db => ',',
+            _ => '&',
         };
         let mut shown = String::new();
+        let mut masked = Vec::new();
         while let Some((before, after)) = rest.split_once('=') {
             shown += &rest[..=before.len()];
             rest = after;
@@ -94,12 +107,25 @@ impl Masker<'_> {
             if name.is_some_and(self.is_credential) {
                 // JDBC puts a value in braces so that it can hold a `;`.
                 let braced = if after.starts_with('{') { after.find("};").unwrap_or(after.len()) } else { 0 };
-                rest = after[braced..].find(ends).map_or("", |end| &after[braced + end..]);
+                let end = after[braced..].find(separator).map_or(after.len(), |end| braced + end);
+                masked.push(&after[..end]);
+                rest = &after[end..];
                 shown += self.mask;
             }
         }
-        shown + rest + last
+        let readings = readings(&masked.join("\n"));
+        let is_masked = |credential: &String| readings.iter().any(|reading| reading.contains(credential));
+        if credentials.iter().all(is_masked) {
+            return shown + rest + last;
+        }
+        format!("{head}={}{last}", self.mask)
     }
+}
+
+/// What a parameter's text means in each of the grammars.
+fn readings(text: &str) -> [String; 4] {
+    let decode = |text: &str| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
+    [text.to_owned(), text.replace("}}", "}"), decode(text), decode(&text.replace('+', " "))]
 }
 
 #[cfg(test)]
@@ -135,6 +161,11 @@ mod tests {
             ("db://pgsql:u/p@ss@orders%example.com{min=1}", "db://pgsql:u/***@orders%example.com{min=1}"),
             ("db://pgsql:orders{key=a;b,min=1,password=c}", "db://pgsql:orders{key=***,min=1,password=***}"),
             ("jdbc:sqlserver://example.com;password={a;b};x=y", "jdbc:sqlserver://example.com;password=***;x=y"),
+            ("jdbc:sqlserver://$HOST;password=a&b;x=y", "jdbc:sqlserver://${HOST};password=***;x=y"),
+            ("jdbc:mysql://example.com/d?password=a;b+%41&x=y", "jdbc:mysql://example.com/d?password=***&x=y"),
+            ("jdbc:sqlserver://example.com;password={a}};b};x=y", "jdbc:sqlserver://example.com;password=***"),
+            ("mysql://example.com/d?p%61ssword=b&x=y", "mysql://example.com/d?p%61ssword=***"),
+            ("db://odbc:d{key,x=y}", "db://odbc:d{key,x=y}"),
             ("jdbc:oracle:thin:u/p@example.com:1521/d", "jdbc:oracle:thin:u/***@example.com:1521/d"),
         ] {
             assert_eq!(masked(url), shown);
