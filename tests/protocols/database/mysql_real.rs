@@ -126,7 +126,9 @@ fn an_untrusted_certificate_gets_no_login_and_no_broken_handshake() {
     ping().fails_with("TlsFailed");
     mysql.aborted();
     let log = &mysql.0.log()[logged..];
-    assert!(log.lines().count() == 1 && log.contains("Access denied for user ''"), "{log}");
+    // MySQL picks a plugin at random for an unknown user, and warns if that one is deprecated.
+    let lines: Vec<_> = log.lines().filter(|line| !line.contains("[MY-013360]")).collect();
+    assert!(lines.len() == 1 && lines[0].contains("Access denied for user ''"), "{log}");
 
     let identity = certs::good();
     std::fs::write(mysql.0.path("data/server-cert.pem"), identity.certificate).unwrap();
