@@ -112,6 +112,7 @@ pub fn service(name: &str, server: &WorkloadId) -> Value {
 }
 
 /// A stored object, read by the operator's own code.
+#[expect(clippy::large_enum_variant, reason = "each is in an Rc of its own")]
 pub enum Parsed {
     Resource { resource: Resource, observed: Observed, uid: String, spec: Value },
     Workload(Workload),
