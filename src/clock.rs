@@ -16,6 +16,11 @@ impl Now {
     pub fn read() -> Now {
         Now { instant: Instant::now(), wall: Timestamp::now() }
     }
+
+    /// When the wall clock will show this time, or now if it has. A timer need not reach further than a year.
+    pub fn instant_of(&self, time: Timestamp) -> Instant {
+        self.instant + between(self.wall, time).min(Duration::from_secs(365 * 86_400))
+    }
 }
 
 impl Add<Duration> for Now {

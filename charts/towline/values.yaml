@@ -22,6 +22,15 @@ crds:
 
 # -- Stop the dependents of what is Down or Disabled. If false, those that are stopped are restored.
 manageInterfaces: true
+# -- How long an outage must last before it stops anything, unless a resource or workload says. 0s stops at once. Empty is
+# the lesser of 10s and the resource's interval.
+stopAfter: ""
+secondOpinion:
+  # -- Try a failed connection again in a dependent's own Pod, and spare the workload if that gets through. It gives the
+  # operator the permission to add ephemeral containers to Pods.
+  enabled: false
+  # -- If the Pod has not answered by then, the workload is stopped. Leave time to pull towline's image.
+  timeout: 20s
 # -- How many workloads are restored in a second. 0 is no limit.
 restoreRate: 10
 # -- Watch only these namespaces, with Roles in place of a ClusterRole. Empty is all.
@@ -63,7 +72,7 @@ defaultDatasourceCoordinated: false
 # -- How many pings may be in flight to one host and port.
 maxPingsPerHost: 16
 brake:
-  # -- Ask other hosts before a DNS, routing or time-out failure turns a resource Down.
+  # -- Turn nothing Down while most hosts on its network path fail together.
   enabled: true
   # -- It engages if more than this percentage of the other hosts fail too.
   threshold: 50

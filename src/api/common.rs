@@ -204,9 +204,16 @@ pub struct DependentOptions {
     #[serde(skip_serializing_if = "unset")]
     #[schemars(schema_with = "down_reasons_schema")]
     pub ignore_reasons: Vec<Reason>,
-    /// For this long a rejected login stops nothing, because passwords are rotated in two steps.
+    /// How long an outage must have lasted, from its first failed ping, before it stops anything. A workload's own
+    /// `towline.dev/stop-after` wins. The default is the operator's `--stop-after`, or else the lesser of 10s and
+    /// `monitor.interval`.
+    #[serde(skip_serializing_if = "unset")]
+    pub stop_after: Option<GoDuration>,
+    /// For this long a rejected login stops nothing, nor does a certificate or host key that is not trusted. All of
+    /// them are rotated in two steps.
     pub login_grace_period: GoDuration,
-    /// If true, no failure stops anything until this endpoint has once been Up.
+    /// If true, no failure stops anything until a ping has succeeded with the present configuration. An edit of
+    /// anything that the ping uses, in the spec or in a Secret, makes a new one.
     pub wait_for_first_success: bool,
 }
 
@@ -217,6 +224,7 @@ impl Default for DependentOptions {
             selector: None,
             namespaces: Vec::new(),
             ignore_reasons: Vec::new(),
+            stop_after: None,
             login_grace_period: GoDuration::secs(300),
             wait_for_first_success: false,
         }

@@ -8,6 +8,8 @@ pub const MANAGER: &str = "towline";
 
 /// On a resource: a change of its value asks for a ping.
 pub const PING_REQUESTED_AT: &str = "towline.dev/ping-requested-at";
+/// If it has the same value, that ping overrules the brake.
+pub const PING_FORCED_AT: &str = "towline.dev/ping-forced-at";
 
 /// The label of a binding's Secret. It only helps to find one: the owner reference says whose it is.
 pub const BINDING: &str = "towline.dev/binding";
@@ -16,6 +18,8 @@ pub const DEPENDS_ON: &str = "towline.dev/depends-on";
 /// Dependencies that were registered by use. It is read like `depends-on`.
 pub const REGISTERED: &str = "towline.dev/registered";
 pub const AUTOSTART: &str = "towline.dev/autostart";
+/// How long an outage must have lasted before it stops this workload.
+pub const STOP_AFTER: &str = "towline.dev/stop-after";
 pub const MANAGED: &str = "towline.dev/managed";
 /// If false, using a binding's Secret makes no dependency.
 pub const BINDING_DEPENDENCY: &str = "towline.dev/binding-dependency";

@@ -1,15 +1,16 @@
-//! The status of both kinds. The scaler writes `dependents`, and the monitor the rest.
+//! The status of both kinds. The scaler writes `dependents` and `stops`, and the monitor the rest.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BindingStatus, PoolStatus, Reason, State, unset};
+use super::{BindingStatus, Configuration, Outage, PoolStatus, Reason, State, Stops, unset};
 
 pub const READY: &str = "Ready";
 pub const DEGRADED: &str = "Degraded";
 pub const STALLED: &str = "Stalled";
 pub const DISABLED: &str = "Disabled";
+pub const FLAPPING: &str = "Flapping";
 pub const BOUND: &str = "Bound";
 
 /// What towline last found. It is written only when it changes.
@@ -30,8 +31,8 @@ pub struct Status {
     pub through: Vec<String>,
     /// The generation of the spec that the state was found for.
     pub observed_generation: i64,
-    /// Ready is absent while Disabled. Degraded, Stalled and Disabled are present only while true, and Bound only
-    /// with a binding.
+    /// Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, and
+    /// Bound only with a binding.
     #[serde(skip_serializing_if = "unset")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
@@ -47,6 +48,18 @@ pub struct Status {
     /// Present from a rejected login until the endpoint is Up again.
     #[serde(skip_serializing_if = "unset")]
     pub login_rejected: Option<LoginRejection>,
+    /// Present while it is Down: how long the outage is known to have lasted, and who saw that.
+    #[serde(skip_serializing_if = "unset")]
+    pub outage: Option<Box<Outage>>,
+    /// True while the brake keeps it from turning Down.
+    #[serde(skip_serializing_if = "unset")]
+    pub held_by_brake: bool,
+    /// Present with `dependents.waitForFirstSuccess`: the configuration that the state was found for.
+    #[serde(skip_serializing_if = "unset")]
+    pub configuration: Option<Box<Configuration>>,
+    /// The stops that are due, held back, or recent.
+    #[serde(skip_serializing_if = "unset")]
+    pub stops: Stops,
     /// The Secret that towline keeps for this resource.
     #[serde(skip_serializing_if = "unset")]
     pub binding: Option<BindingStatus>,
@@ -70,6 +83,10 @@ impl Default for Status {
             last_handled_ping_at: None,
             first_up_at: None,
             login_rejected: None,
+            outage: None,
+            held_by_brake: false,
+            configuration: None,
+            stops: Stops::default(),
             binding: None,
             pool: None,
             dependents: Dependents::default(),

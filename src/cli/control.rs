@@ -13,7 +13,11 @@ use super::{
     tree::Branch,
 };
 use crate::{
-    api::{Id, Kind, State, Status, duration, names::PING_REQUESTED_AT, nearest},
+    api::{
+        Id, Kind, State, Status, duration,
+        names::{PING_FORCED_AT, PING_REQUESTED_AT},
+        nearest,
+    },
     cluster::{Cluster, ObjectRef, RawResource, Write},
 };
 
@@ -40,6 +44,9 @@ pub struct PingArgs {
     /// How long to wait for the answer
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = duration::parse)]
     timeout: Duration,
+    /// If it fails, the fault is the endpoint's: overrule the brake, the EndpointSlices and the second opinion
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     which: Args,
 }
@@ -100,11 +107,12 @@ impl Args {
     }
 }
 
-pub async fn ping(PingArgs { timeout, which }: PingArgs) -> Result<ExitCode> {
+pub async fn ping(PingArgs { timeout, force, which }: PingArgs) -> Result<ExitCode> {
     let (cluster, id, before) = which.find().await?;
     let (began, before) = (Instant::now(), status_of(&before).last_handled_ping_at);
     let request = jiff::Timestamp::now().to_string();
-    change(&cluster, &id, json!({"metadata": {"annotations": {PING_REQUESTED_AT: request}}})).await?;
+    let annotations = json!({PING_REQUESTED_AT: request, PING_FORCED_AT: force.then_some(&request)});
+    change(&cluster, &id, json!({"metadata": {"annotations": annotations}})).await?;
     let progress = Progress::new();
     let status = loop {
         let raw = read(&cluster, &id).await?;

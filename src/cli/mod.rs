@@ -11,6 +11,7 @@ mod manifests;
 mod network;
 mod output;
 mod pinging;
+mod reach;
 mod release;
 mod report;
 mod rest;
@@ -42,6 +43,7 @@ struct Cli {
 enum Command {
     Run(Box<run::Args>),
     Check(check::Args),
+    Reach(reach::Args),
     Watch(Box<watch::Args>),
     Status(status::Args),
     Ping(control::PingArgs),
@@ -123,6 +125,7 @@ fn execute(command: Command) -> anyhow::Result<ExitCode> {
             Command::Restore(args) => release::restore(args).await,
             Command::Import(args) => import::run(&args),
             Command::Check(args) => check::run(args).await,
+            Command::Reach(args) => reach::run(args).await,
             Command::Crds(args) => crds::run(&args),
         }
     });

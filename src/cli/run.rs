@@ -16,7 +16,7 @@ use super::{
     serve::{self, Listen},
 };
 use crate::{
-    api::duration,
+    api::{Term, duration},
     cluster::{Cluster, Election, Events},
     metrics::Metrics,
     monitor::{self, Pingers},
@@ -49,6 +49,17 @@ pub struct Args {
     /// Stop the dependents of what is Down or Disabled; if false, those that are stopped are restored
     #[arg(long, env = "TOWLINE_MANAGE_INTERFACES", switch = true)]
     manage_interfaces: bool,
+    /// How long an outage must last to stop anything, unless a resource or workload says; 0s stops at once [default: the
+    /// lesser of 10s and the resource's interval]
+    #[arg(long, env = "TOWLINE_STOP_AFTER", value_name = "DURATION", value_parser = duration::parse)]
+    stop_after: Option<Duration>,
+    /// towline's own image. With it, a failure to connect is tried again in a dependent's Pod before that is stopped
+    #[arg(long, env = "TOWLINE_SECOND_OPINION_IMAGE", value_name = "IMAGE")]
+    second_opinion_image: Option<String>,
+    /// If that Pod has not answered by then, the workload is stopped
+    #[arg(long, env = "TOWLINE_SECOND_OPINION_TIMEOUT", value_name = "DURATION", default_value = "20s")]
+    #[arg(value_parser = second_to_hour)]
+    second_opinion_timeout: Duration,
     /// How many workloads are restored in a second; 0 is no limit
     #[arg(long, env = "TOWLINE_RESTORE_RATE", value_name = "N", default_value = "10", value_parser = gap)]
     restore_rate: Duration,
@@ -108,7 +119,7 @@ struct ElectionArgs {
     lease_namespace: Option<String>,
     /// How long after a leader falls silent another takes over
     #[arg(long, env = "TOWLINE_LEASE_DURATION", value_name = "DURATION", default_value = "15s")]
-    #[arg(value_parser = lease_duration)]
+    #[arg(value_parser = second_to_hour)]
     lease_duration: Duration,
 }
 
@@ -120,7 +131,7 @@ fn gap(rate: &str) -> Result<Duration, &'static str> {
     }
 }
 
-fn lease_duration(text: &str) -> Result<Duration, &'static str> {
+fn second_to_hour(text: &str) -> Result<Duration, &'static str> {
     Some(duration::parse(text)?).filter(|time| (1..=3600).contains(&time.as_secs())).ok_or("give from 1s to 1h")
 }
 
@@ -229,6 +240,9 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         scaler: scaler::Settings {
             manage: args.manage_interfaces,
             restore_gap: args.restore_rate,
+            stop_after: args.stop_after,
+            second_opinion: given(&args.second_opinion_image)
+                .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
             own_pod: (own_namespace.clone(), pod),
         },
     };
@@ -246,7 +260,8 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             return election.run(lead).await;
         }
         loop {
-            lead(cluster.clone()).await;
+            let term = Term { lease: String::new(), term: format!("{identity}@{}", jiff::Timestamp::now()) };
+            lead(Cluster { term: Arc::new(term), ..cluster.clone() }).await;
         }
     });
     let server = serve::metrics_and_health(listener, pingers.metrics.clone(), cluster.readiness.clone());

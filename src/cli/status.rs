@@ -4,7 +4,6 @@ use std::{pin::pin, process::ExitCode, time::Duration};
 
 use anyhow::Result;
 use futures::{StreamExt, stream};
-use kube::Resource;
 
 use super::{
     kubeconfig::{self, ClusterArgs},
@@ -49,23 +48,15 @@ enum Seen {
     Workload(WorkloadKind, Change<RawWorkload>),
 }
 
-fn named<K: Resource>(change: Change<K>) -> Option<(String, String, Option<K>)> {
-    match change {
-        Change::Applied(object) => Some((object.meta().namespace.clone()?, object.meta().name.clone()?, Some(object))),
-        Change::Deleted { namespace, name } => Some((namespace, name, None)),
-        Change::Synced(_) => None,
-    }
-}
-
 impl Seen {
     fn apply_to(self, graph: &mut DependencyGraph) -> Option<()> {
         match self {
             Seen::Resource(kind, change) => {
-                let (namespace, name, raw) = named(change)?;
+                let ((namespace, name), raw) = change.into_entry()?;
                 graph.set_resource(Id { namespace, kind, name }, raw);
             }
             Seen::Workload(kind, change) => {
-                let (namespace, name, raw) = named(change)?;
+                let ((namespace, name), raw) = change.into_entry()?;
                 graph.set_workload(&WorkloadId { namespace, kind, name }, raw);
             }
         }

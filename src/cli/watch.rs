@@ -65,7 +65,11 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         let name = own_name.or(target.as_ref().ok().map(|target| target.endpoint.as_str())).unwrap_or_default();
         let names = std::iter::once(name.to_owned()).chain((2..).map(|n| format!("{name}#{n}")));
         let id = names.map(|name| Id { name, ..resource.id.clone() }).find(|id| taken.insert(id.clone()));
-        let what = if spec.enabled { Work::ping(target.map_err(BadInput)?, spec) } else { Work::disabled(target.ok()) };
+        let what = if spec.enabled {
+            Work::ping(target.map_err(BadInput)?, &resource.spec, &[])
+        } else {
+            Work::disabled(target.ok())
+        };
         work.extend(id.map(|id| (id, what)));
     }
     drop((inputs, taken));
@@ -80,11 +84,11 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         Err(error) => return Err(error),
     }
     let mut changes = stream::select_all(work.into_iter().map(|(id, work)| {
-        let (pinger, reports) = Pinger::new(id.clone(), pingers.clone(), Report::default());
+        let (pinger, reports) = Pinger::new(id.clone(), pingers.clone(), Default::default(), Report::default());
         let (plan, plans) = watch::channel(Some(Plan { generation: 0, request: None, work }));
         tasks.spawn(async move {
             let _plan = plan;
-            pinger.run(plans).await;
+            pinger.run(plans, None).await;
         });
         changes_of(id, reports).boxed()
     }));

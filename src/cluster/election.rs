@@ -16,7 +16,7 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Cluster, Error, Version, in_time};
+use super::{Cluster, Error, Version, in_time, lease::term_of};
 
 /// How often a follower looks at the Lease, which is how long a hand-over takes at most.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -65,7 +65,8 @@ impl Election {
             self.until = until.clone();
             tracing::info!(lease = self.name, "this replica leads");
             {
-                let work = pin!(work(Cluster { fence: Fence(Some(until.clone())), ..self.cluster.clone() }));
+                let term = Arc::new(self.held.as_ref().and_then(term_of).unwrap_or_default());
+                let work = pin!(work(Cluster { fence: Fence(Some(until.clone())), term, ..self.cluster.clone() }));
                 tokio::select! {
                     biased;
                     () = self.keep(&until) => {}
@@ -122,7 +123,7 @@ impl Election {
     }
 
     async fn attempt(&mut self, unchanged: &mut Option<(Version, Instant)>) -> Result<Option<Instant>, Error> {
-        let found = in_time(self.api.get_opt(&self.name)).await?;
+        let mut found = in_time(self.api.get_opt(&self.name)).await?;
         if let Some(lease) = found.as_ref().filter(|lease| holder(lease).is_some_and(|who| *who != self.identity)) {
             self.held = None;
             let version = Version::of(&lease.metadata);
@@ -136,6 +137,10 @@ impl Election {
         // If a Lease is deleted, its holder goes on until its next renewal fails.
         if found.is_none() && unchanged.as_ref().is_some_and(|(_, since)| since.elapsed() < self.duration) {
             return Ok(None);
+        }
+        // Even a process that takes its own Lease back begins a new term: it has not pinged in between.
+        if let Some(spec) = found.as_mut().and_then(|lease| lease.spec.as_mut()) {
+            spec.acquire_time = Some(MicroTime(jiff::Timestamp::now()));
         }
         self.claim(found).await.map(Some)
     }

@@ -3,8 +3,10 @@
 
 mod election;
 mod events;
+mod lease;
 mod observed;
 mod readiness;
+pub mod services;
 pub mod sources;
 mod watch;
 
@@ -17,13 +19,14 @@ use kube::{
     api::{ApiResource, DynamicObject, GetParams, ListParams, ObjectList, ObjectMeta, Patch, PatchParams},
     core::Request,
 };
+pub use lease::live_term;
 pub use observed::Observed;
 pub use readiness::Readiness;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 pub use watch::{Change, Watch};
 
-use crate::api::{Id, names::MANAGER};
+use crate::api::{Id, Term, names::MANAGER};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -36,6 +39,8 @@ pub struct Cluster {
     /// The namespaces to watch. With none, all are.
     pub namespaces: Arc<[String]>,
     pub fence: Fence,
+    /// The time as the leader that this handle belongs to.
+    pub term: Arc<Term>,
     pub readiness: Readiness,
 }
 
@@ -70,7 +75,13 @@ pub enum Write {
 impl Cluster {
     /// For a command, which needs no Lease.
     pub fn new(client: Client, namespaces: &[String]) -> Cluster {
-        Cluster { client, namespaces: namespaces.into(), fence: Fence::open(), readiness: Readiness::default() }
+        Cluster {
+            client,
+            namespaces: namespaces.into(),
+            fence: Fence::open(),
+            term: Arc::default(),
+            readiness: Readiness::default(),
+        }
     }
 
     /// Reads past every cache.

@@ -20,7 +20,7 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::{Change, Cluster, Error, Watch, in_time};
+use super::{Change, Cluster, Error, Version, Watch, in_time};
 use crate::{
     api::names::{BINDING, GROUP},
     endpoint::{Data, Secret, Source, SourceKind},
@@ -33,6 +33,7 @@ type Changes = BoxStream<'static, Change<(String, String)>>;
 #[derive(Clone)]
 pub struct Fetched {
     pub data: Data,
+    pub version: Version,
     pub is_binding: bool,
 }
 
@@ -139,6 +140,7 @@ impl SourceCache {
                 params.label_selector = self.secret_selector.clone();
                 let found = in_time(Api::<SecretObject>::namespaced(client, namespace).list(&params)).await?;
                 found.into_iter().next().map(|secret| Fetched {
+                    version: Version::of(&secret.metadata),
                     is_binding: is_binding(&secret.metadata),
                     data: Arc::new(bytes(secret.data).collect()),
                 })
@@ -147,7 +149,11 @@ impl SourceCache {
                 let found = in_time(Api::<ConfigMap>::namespaced(client, namespace).list(&params)).await?;
                 found.into_iter().next().map(|map| {
                     let texts = map.data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value)));
-                    Fetched { data: Arc::new(texts.chain(bytes(map.binary_data)).collect()), is_binding: false }
+                    Fetched {
+                        version: Version::of(&map.metadata),
+                        data: Arc::new(texts.chain(bytes(map.binary_data)).collect()),
+                        is_binding: false,
+                    }
                 })
             }
         })

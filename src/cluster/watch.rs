@@ -50,11 +50,28 @@ impl<T> Change<T> {
     }
 }
 
+impl<K: Resource> Change<K> {
+    /// The namespace and name of the object that changed, and the object unless it is gone.
+    pub fn into_entry(self) -> Option<((String, String), Option<K>)> {
+        match self {
+            Change::Applied(object) => {
+                let namespace = object.meta().namespace.clone().unwrap_or_default();
+                let name = object.meta().name.clone().unwrap_or_default();
+                Some(((namespace, name), Some(object)))
+            }
+            Change::Deleted { namespace, name } => Some(((namespace, name), None)),
+            Change::Synced(_) => None,
+        }
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Watch {
     pub label_selector: Option<String>,
     /// If true, a kind that is not installed, or may not be listed, counts as having no objects.
     pub optional: bool,
+    /// What is lost if an optional kind may not be listed. It is logged once.
+    pub without_it: Option<&'static str>,
 }
 
 pub trait Watched: Resource + Clone + DeserializeOwned + Debug + Send + 'static {}
@@ -93,8 +110,10 @@ impl Cluster {
             apis.push(api(None));
         }
         let mut partial = apis.len();
-        let streams = apis.into_iter().map(|api| {
-            let lister = Lister::new(api, plural.clone(), watch.clone());
+        let streams = apis.into_iter().enumerate().map(|(i, api)| {
+            // One namespace says it for all.
+            let without_it = watch.without_it.filter(|_| i == 0);
+            let lister = Lister::new(api, plural.clone(), Watch { without_it, ..watch.clone() });
             stream::unfold(lister, async |mut lister| Some((lister.next().await, lister))).boxed()
         });
         let streams = stream::select_all(streams);
@@ -193,6 +212,9 @@ impl<K: Watched> Lister<K> {
         let absent = error.is_not_found() || (error.code == Some(403) && self.known.is_empty());
         if listing && absent && self.watch.optional && (self.known.is_empty() || self.failures > 5) {
             tracing::debug!(%error, "there are no {} to watch", self.plural);
+            if let Some(loss) = self.watch.without_it.take() {
+                tracing::warn!("towline may not list {}, so {loss}", self.plural);
+            }
             self.take(Event::Init);
             self.take(Event::InitDone);
             self.pause = LOOK_AGAIN;

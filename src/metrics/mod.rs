@@ -28,6 +28,7 @@ pub struct Metrics {
     lag: Histogram,
     errors: IntCounterVec,
     scale_operations: IntCounterVec,
+    second_opinions: IntCounterVec,
     leader: IntGaugeVec,
     brake: IntGauge,
 }
@@ -61,6 +62,11 @@ impl Metrics {
                 "Writes that stopped or restored a workload.",
                 &["operation", "result"],
             )?,
+            second_opinions: counters(
+                "towline_second_opinions_total",
+                "Connections that were tried again in a dependent's Pod.",
+                &["result"],
+            )?,
             leader: gauges("towline_leader", "1 while this replica holds the Lease.", &["lease"])?,
             brake: add(&registry, brake)?,
             registry,
@@ -71,6 +77,9 @@ impl Metrics {
         }
         for labels in [["stop", "success"], ["stop", "failure"], ["restore", "success"], ["restore", "failure"]] {
             metrics.scale_operations.with_label_values(&labels);
+        }
+        for result in ["reached", "failed", "none"] {
+            metrics.second_opinions.with_label_values(&[result]);
         }
         Ok(Arc::new(metrics))
     }
@@ -95,6 +104,10 @@ impl Metrics {
 
     pub fn scaled(&self, operation: &str, succeeded: bool) {
         self.scale_operations.with_label_values(&[operation, if succeeded { "success" } else { "failure" }]).inc();
+    }
+
+    pub fn second_opinion(&self, result: &str) {
+        self.second_opinions.with_label_values(&[result]).inc();
     }
 
     pub fn set_leader(&self, lease: &str, leads: bool) {

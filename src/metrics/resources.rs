@@ -1,4 +1,4 @@
-//! The series of each Connection and Datasource: at most 20.
+//! The series of each Connection and Datasource: at most 21.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -27,6 +27,7 @@ pub struct Standing<'a> {
     pub endpoint: &'a str,
     pub reason: Reason,
     pub degradations: Vec<Degradation>,
+    pub is_flapping: bool,
 }
 
 struct Row {
@@ -34,6 +35,7 @@ struct Row {
     info: Box<str>,
     reason: Reason,
     degradations: Vec<Degradation>,
+    is_flapping: bool,
     successes: u64,
     failures: u64,
     spent: Duration,
@@ -103,6 +105,11 @@ const FAMILIES: &[Family] = &[
             out.add_labelled("reason", reason.as_str(), 1);
         }
     }),
+    ("towline_connection_flapping", "gauge", "Always 1; present while repeated stops are being damped.", |row, out| {
+        if row.is_flapping {
+            out.add(1);
+        }
+    }),
     ("towline_pings_total", "counter", "Pings, by their result.", |row, out| {
         out.add_labelled("result", "success", row.successes);
         out.add_labelled("result", "failure", row.failures);
@@ -152,6 +159,7 @@ impl Metrics {
             info: Box::default(),
             reason: Reason::Pending,
             degradations: Vec::new(),
+            is_flapping: false,
             successes: 0,
             failures: 0,
             spent: Duration::ZERO,
@@ -168,11 +176,13 @@ impl Metrics {
 }
 
 impl ResourceSeries {
-    pub fn set(&self, Standing { endpoint, reason, degradations }: Standing<'_>) {
+    pub fn set(&self, Standing { endpoint, reason, degradations, is_flapping }: Standing<'_>) {
         let scheme = endpoint.split(':').next().unwrap_or_default();
         let mut row = self.row.lock();
         row.info = text::labels(&[("scheme", scheme), ("endpoint", endpoint), ("state", reason.state().as_str())]);
-        (row.reason, row.degradations) = (reason, degradations);
+        row.reason = reason;
+        row.degradations = degradations;
+        row.is_flapping = is_flapping;
     }
 
     /// The last ping no longer describes the resource.

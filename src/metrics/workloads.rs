@@ -16,6 +16,8 @@ pub struct WorkloadRow {
     pub saved: Option<i32>,
     /// Each dependency, and whether it holds the workload.
     pub dependencies: Vec<(Id, bool)>,
+    /// The rules that keep it running.
+    pub held_back: Vec<&'static str>,
 }
 
 #[derive(Default)]
@@ -26,6 +28,7 @@ impl Table {
         const STOPPED: &str = "towline_workload_stopped";
         const SAVED: &str = "towline_workload_saved_replicas";
         const DEPENDENCY: &str = "towline_workload_dependency";
+        const HELD_BACK: &str = "towline_workload_stop_held_back";
         let rows = self.0.lock();
         if rows.is_empty() {
             return String::new();
@@ -52,6 +55,14 @@ impl Table {
                     "\"",
                 ];
                 Samples { out: &mut out, name: DEPENDENCY, labels }.add_with(&more, u8::from(*holds));
+            }
+        }
+        if rows.values().any(|row| !row.held_back.is_empty()) {
+            out += &text::header(HELD_BACK, "gauge", "Always 1, for each rule that keeps the workload running.");
+        }
+        for (labels, row) in rows.iter() {
+            for reason in &row.held_back {
+                Samples { out: &mut out, name: HELD_BACK, labels }.add_labelled("reason", reason, 1);
             }
         }
         out

@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
+use super::plan::Request;
 use crate::{
-    api::{FieldError, Kind, Spec, names::PING_REQUESTED_AT},
+    api::{
+        FieldError, Kind, Spec,
+        names::{PING_FORCED_AT, PING_REQUESTED_AT},
+    },
     cluster::RawResource,
 };
 
@@ -13,7 +17,7 @@ const LONGEST_REQUEST: usize = 256;
 #[derive(Clone)]
 pub struct Desired {
     pub generation: i64,
-    pub request: Option<String>,
+    pub request: Option<Request>,
     pub spec: Result<Arc<Spec>, FieldError>,
 }
 
@@ -21,8 +25,11 @@ impl Desired {
     /// The spec is read only if it is not the one that is `known`.
     pub fn of(kind: Kind, object: RawResource, known: Option<&Desired>) -> Desired {
         let generation = object.metadata.generation.unwrap_or_default();
-        let request = object.metadata.annotations.and_then(|mut annotations| annotations.remove(PING_REQUESTED_AT));
-        let request = request.filter(|text| !text.is_empty()).map(|text| text.chars().take(LONGEST_REQUEST).collect());
+        let annotations = object.metadata.annotations.unwrap_or_default();
+        let request = annotations.get(PING_REQUESTED_AT).filter(|text| !text.is_empty()).map(|text| Request {
+            id: text.chars().take(LONGEST_REQUEST).collect(),
+            force: annotations.get(PING_FORCED_AT) == Some(text),
+        });
         let spec = match known.filter(|known| known.generation == generation) {
             Some(known) => known.spec.clone(),
             None => Spec::read(kind, object.spec).map(Arc::new),

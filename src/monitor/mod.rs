@@ -7,9 +7,13 @@
 //! ```
 
 mod brake;
+mod configuration;
 mod desired;
+mod endpoints;
 mod health;
 mod limits;
+mod observer;
+mod outage;
 mod pinger;
 mod plan;
 mod planner;
@@ -19,6 +23,7 @@ mod reporter;
 mod schedule;
 mod state;
 pub mod status;
+mod witness;
 
 use std::{
     collections::{HashMap, HashSet},
@@ -32,11 +37,16 @@ pub use limits::Limits;
 pub use pinger::{Pinger, Pingers};
 pub use plan::{Plan, Work};
 pub use report::Report;
-#[cfg(test)]
-pub use state::{ProbeState, Step};
 use tokio::{
     sync::{Semaphore, watch},
     task::AbortHandle,
+};
+#[cfg(test)]
+pub use {
+    brake::Brake,
+    endpoints::{Endpoints, Slice},
+    plan::Request,
+    state::{ProbeState, Surroundings},
 };
 
 use crate::{
@@ -86,6 +96,21 @@ impl Drop for Running {
 
 /// Runs until it is dropped.
 pub async fn run(cluster: Cluster, events: Events, pingers: Arc<Pingers>, settings: Settings) {
+    let (listed, services_listed) = watch::channel(false);
+    tokio::select! {
+        () = observer::run(&cluster, &pingers, listed) => {}
+        () = supervise(cluster.clone(), events, pingers.clone(), settings, services_listed) => {}
+    }
+}
+
+/// Keeps one task for each resource.
+async fn supervise(
+    cluster: Cluster,
+    events: Events,
+    pingers: Arc<Pingers>,
+    settings: Settings,
+    mut services_listed: watch::Receiver<bool>,
+) {
     let selected = Watch { label_selector: settings.resource_selector, ..Watch::default() };
     let of_kind = |kind: Kind| cluster.watch(kind.api_resource(), &selected).map(move |change| (kind, change));
     let mut resources = stream::select_all(Kind::ALL.map(of_kind));
@@ -103,6 +128,7 @@ pub async fn run(cluster: Cluster, events: Events, pingers: Arc<Pingers>, settin
     };
     let context = Arc::new(Context { cluster, events, pingers, sources, requests: Semaphore::new(REQUESTS), bindings });
 
+    let _ = services_listed.wait_for(|listed| *listed).await;
     let mut running = HashMap::new();
     let mut listed = HashSet::new();
     loop {
@@ -141,7 +167,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Id, Running>, kind: Kind,
     }
 
     let known = Report::resumed_from(&observed);
-    let (pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), known);
+    let (pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), context.cluster.term.clone(), known);
     let (desired, wants) = watch::channel(Desired::of(kind, object, None));
     let (observed, stores) = watch::channel(observed);
     let task = tokio::spawn({
@@ -151,7 +177,12 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Id, Running>, kind: Kind,
             let ((order, orders), publisher) = (watch::channel(None), pinger.publisher());
             let planner = planner::run(&id, &context, wants, plan, order);
             let binder = binder::run(&id, &uid, &context.bindings, &*publisher, orders, stores.clone());
-            tokio::join!(planner, binder, pinger.run(plans), reporter::run(&id, &uid, &context, stores, reports));
+            tokio::join!(
+                planner,
+                binder,
+                pinger.run(plans, Some(stores.clone())),
+                reporter::run(&id, &uid, &context, stores, reports)
+            );
         }
     });
     running.insert(id, Running { uid, desired, observed, task: task.abort_handle() });

@@ -2,17 +2,27 @@
 
 use std::{sync::Arc, time::Duration};
 
+use super::configuration;
 use crate::{
-    api::{CommonSpec, MonitorOptions, Reason},
+    api::{MonitorOptions, Reason, Spec},
+    cluster::Version,
     ping::Target,
 };
 
 #[derive(Clone)]
 pub struct Plan {
     pub generation: i64,
-    /// The value of `towline.dev/ping-requested-at`.
-    pub request: Option<String>,
+    pub request: Option<Request>,
     pub work: Work,
+}
+
+/// A manual ping.
+#[derive(Clone, PartialEq)]
+pub struct Request {
+    /// The value of `towline.dev/ping-requested-at`.
+    pub id: String,
+    /// Whether it overrules the brake.
+    pub force: bool,
 }
 
 impl Plan {
@@ -44,12 +54,22 @@ pub struct Job {
     pub target: Arc<Target>,
     pub options: MonitorOptions,
     pub login_grace: Duration,
+    pub waits_for_first_success: bool,
+    /// A hash of all that the target was made from.
+    pub configuration: String,
 }
 
 impl Work {
-    pub fn ping(target: Target, spec: &CommonSpec) -> Work {
-        let login_grace = spec.dependents.login_grace_period.0;
-        Work::Ping(Job { target: Arc::new(target), options: spec.monitor, login_grace })
+    /// `versions` are those of the Secrets and ConfigMaps that the target was made from.
+    pub fn ping(target: Target, spec: &Spec, versions: &[Version]) -> Work {
+        let common = spec.common();
+        Work::Ping(Job {
+            target: Arc::new(target),
+            options: common.monitor,
+            login_grace: common.dependents.login_grace_period.0,
+            waits_for_first_success: common.dependents.wait_for_first_success,
+            configuration: configuration::hash(spec, versions),
+        })
     }
 
     pub fn disabled(target: Option<Target>) -> Work {

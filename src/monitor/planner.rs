@@ -17,7 +17,7 @@ use crate::{
     api::{Id, Reason, Spec},
     binding::Order,
     cluster::{
-        Error, backoff,
+        Error, Version, backoff,
         sources::{Entry, Fetched},
     },
     endpoint::{Source, Sources},
@@ -49,11 +49,11 @@ pub async fn run(
 
         let work = match (&spec, read(context, &entries).boxed().await) {
             (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
-            (Ok(spec), Ok((sources, fed_by))) => {
+            (Ok(spec), Ok(Read { sources, versions, binding })) => {
                 failing = None;
                 let same = made.take().filter(|(known, data, _)| *known == generation && *data == sources);
-                let work = same.map_or_else(|| prepare(id, context, spec, &sources), |(_, _, work)| work);
-                let order = Order::new(generation, spec, &sources, work.target(), fed_by.as_ref());
+                let work = same.map_or_else(|| prepare(id, context, spec, &sources, &versions), |(_, _, work)| work);
+                let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref());
                 orders.send_replace(Some(Arc::new(order)));
                 Some(made.insert((generation, sources, work)).2.clone())
             }
@@ -88,26 +88,37 @@ pub async fn run(
     }
 }
 
-/// Returns their data, and one of them that is a binding, if any is.
-async fn read(context: &Context, entries: &[Arc<Entry>]) -> Result<(Sources, Option<Source>), Error> {
-    let (mut sources, mut binding) = (Sources::default(), None);
-    for entry in entries {
-        let _turn = context.requests.acquire().await;
-        let Some(Fetched { data, is_binding }) = context.sources.read(entry).await? else { continue };
-        sources.objects.insert(entry.source().clone(), data);
-        binding = binding.or(is_binding.then(|| entry.source().clone()));
-    }
-    Ok((sources, binding))
+/// The Secrets and ConfigMaps that a spec names, as far as they exist.
+#[derive(Default)]
+struct Read {
+    sources: Sources,
+    versions: Vec<Version>,
+    /// One of them that is a binding, if any is.
+    binding: Option<Source>,
 }
 
-fn prepare(id: &Id, context: &Context, spec: &Spec, sources: &Sources) -> Work {
+async fn read(context: &Context, entries: &[Arc<Entry>]) -> Result<Read, Error> {
+    let mut read = Read::default();
+    for entry in entries {
+        let _turn = context.requests.acquire().await;
+        let Some(Fetched { data, version, is_binding }) = context.sources.read(entry).await? else { continue };
+        read.sources.objects.insert(entry.source().clone(), data);
+        read.versions.push(version);
+        if is_binding {
+            read.binding.get_or_insert_with(|| entry.source().clone());
+        }
+    }
+    Ok(read)
+}
+
+fn prepare(id: &Id, context: &Context, spec: &Spec, sources: &Sources, versions: &[Version]) -> Work {
     let prepare = || Target::prepare(id, spec, sources, &context.pingers.network, Some(&id.namespace));
     let Ok(target) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(prepare)) else {
         return Work::blocked(Reason::LocalFault, "reading the spec crashed, which is a bug in towline");
     };
     match target {
         target if !spec.common().enabled => Work::disabled(target.ok()),
-        Ok(target) => Work::ping(target, spec.common()),
+        Ok(target) => Work::ping(target, spec, versions),
         Err(error) if error.reason == Reason::MissingVariable => {
             Work::blocked(error.reason, format!("{error}{}", context.sources.hint()))
         }

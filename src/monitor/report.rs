@@ -14,6 +14,8 @@ use crate::{
 
 /// Parts the warnings in the message of the Degraded condition. No text of a warning can hold it.
 const BETWEEN_WARNINGS: char = '\n';
+const FLAPS: &str = "its outages stopped dependents three or more times within 10 minutes, so each further stop doubles \
+                     stopAfter. It may be failing under the load of its own clients";
 
 #[derive(Clone, Copy, Debug)]
 pub struct Pinged {
@@ -38,6 +40,11 @@ pub struct Report {
     pub login: Option<LoginRejection>,
     /// Whether this endpoint has ever been Up.
     pub was_up: bool,
+    pub outage: Option<Box<Outage>>,
+    /// Whether the brake keeps it from turning Down.
+    pub is_held: bool,
+    pub is_flapping: bool,
+    pub configuration: Option<Box<Configuration>>,
     /// The most connections that the server takes, if it was asked.
     pub connection_limit: Option<u32>,
     pub pool: Option<PoolStatus>,
@@ -70,6 +77,10 @@ impl From<&Status> for Report {
             handled_request: status.last_handled_ping_at.clone(),
             login: status.login_rejected.clone(),
             was_up: status.first_up_at.is_some(),
+            outage: status.outage.clone(),
+            is_held: status.held_by_brake,
+            is_flapping: status.condition(FLAPPING).is_some(),
+            configuration: status.configuration.clone(),
             connection_limit: status.pool.and_then(|pool| pool.server_limit),
             pool: status.pool,
             bound: bound_of(status).map(Box::new),
@@ -136,7 +147,12 @@ impl Report {
 
     pub fn standing(&self) -> Standing<'_> {
         let degradations = self.all_warnings().iter().map(|warning| warning.reason).collect();
-        Standing { endpoint: self.endpoint.as_deref().unwrap_or_default(), reason: self.reason, degradations }
+        Standing {
+            endpoint: self.endpoint.as_deref().unwrap_or_default(),
+            reason: self.reason,
+            degradations,
+            is_flapping: self.is_flapping,
+        }
     }
 
     /// Whether a status that says `old` must be written. A ping's message holds times and addresses that vary, so a
@@ -154,6 +170,8 @@ impl Report {
             || (&self.handled_request, &self.login) != (&old.handled_request, &old.login)
             || (self.measured_pool(), bound(self)) != (old.measured_pool(), bound(old))
             || reasons(self) != reasons(old)
+            || (&self.outage, &self.configuration) != (&old.outage, &old.configuration)
+            || (self.is_held, self.is_flapping) != (old.is_held, old.is_flapping)
             || (self.last_ping.is_none() && self.message != old.message)
     }
 
@@ -190,7 +208,10 @@ impl Report {
             let condition = condition(BOUND, status, bound.reason.as_str(), bound.message.clone());
             conditions.push(Condition { observed_generation: Some(bound.generation), ..condition });
         }
-        let ours = [READY, STALLED, DISABLED, DEGRADED, BOUND];
+        if self.is_flapping {
+            conditions.push(condition(FLAPPING, "True", "RepeatedStops", FLAPS.into()));
+        }
+        let ours = [READY, STALLED, DISABLED, DEGRADED, BOUND, FLAPPING];
         conditions.extend(old.conditions.iter().filter(|other| !ours.contains(&other.type_.as_str())).cloned());
 
         let last_ping = self.last_ping.map(|ping| LastPing {
@@ -210,6 +231,9 @@ impl Report {
             last_handled_ping_at: self.handled_request.clone(),
             first_up_at: self.was_up.then(|| first_up_at.unwrap_or(now)),
             login_rejected: self.login.clone(),
+            outage: self.outage.clone(),
+            held_by_brake: self.is_held,
+            configuration: self.configuration.clone(),
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),
             pool: self.measured_pool(),
             ..old.clone()
@@ -230,6 +254,9 @@ impl Report {
         }
         for warning in before.iter().filter(|warning| state == State::Up && lacks(&after, warning)) {
             events.push(Event::normal("WarningCleared", format!("It is no longer {}", warning.reason)));
+        }
+        if self.is_flapping && !old.is_flapping {
+            events.push(Event::warning(FLAPPING, format!("Flapping: {FLAPS}")));
         }
         let gist = |report: &Report| report.bound.as_ref().map(|bound| (bound.reason, bound.secret.clone()));
         if let Some(bound) = self.bound.as_ref().filter(|_| gist(self) != gist(old)) {

@@ -6,14 +6,17 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::{
-    brake::{self, Standing, Tally},
+    brake::Brake,
+    endpoints::{self, Endpoints, ServiceView},
     health::{self, Health, Warnings},
-    plan::{Job, Plan, Work},
+    outage::{self, Failure},
+    plan::{Job, Plan, Request, Work},
     report::{Pinged, Report},
     schedule::Slot,
+    witness::{Ruling, Witness},
 };
 use crate::{
-    api::{Id, Reason, State},
+    api::{Configuration, Id, Reason, State, Stops, Term},
     clock::{self, Now},
     ping::{Outcome, Target},
 };
@@ -23,18 +26,26 @@ const RESUME_WITHIN: Duration = Duration::from_secs(60);
 /// One that was Down is pinged sooner: it may have recovered while nobody looked.
 const RESUME_DOWN_WITHIN: Duration = Duration::from_secs(2);
 
-/// What is left to do about a ping.
-#[must_use]
-pub enum Step {
-    Done,
-    /// Ask the brake about this failure, and give both to [`ProbeState::handle_brake`].
-    AskBrake(Box<Outcome>),
+/// All outside itself that the state reads or changes.
+pub struct Surroundings<'a> {
+    pub now: Now,
+    pub namespace: &'a str,
+    pub report: &'a mut Report,
+    pub brake: &'a mut Brake,
+    pub endpoints: &'a Endpoints,
+    /// This monitor's time as the leader.
+    pub term: &'a Term,
 }
 
 pub struct ProbeState {
     slot: Slot,
     health: Health,
     warnings: Warnings,
+    witness: Witness,
+    /// The scaler's part of status.
+    stops: Stops,
+    /// The last configuration that was pinged, whether or not status shows it.
+    configuration: Option<Configuration>,
     /// Whether no plan has come yet, so that the report is still what an earlier process found.
     resuming: bool,
     /// Nothing while the resource is Disabled or cannot be pinged.
@@ -48,28 +59,39 @@ struct Probe {
     generation: i64,
     due: Instant,
     /// The manual ping that is yet to be answered.
-    request: Option<String>,
+    request: Option<Request>,
     /// Whether the next ping sets the state with no confirmation.
     decisive: bool,
-    /// When logins with these credentials began to be rejected.
+    /// When the first of the failed pings in a row began.
+    failing_since: Option<Timestamp>,
+    /// When logins with these credentials began to be rejected, until one succeeds.
     rejected_since: Option<Instant>,
-    standing: Standing,
+    /// A failure that waits for the brake's answer. Until that comes, `due` is when to ask again.
+    undecided: Option<Box<Outcome>>,
 }
 
 impl ProbeState {
     /// `known` is what status says, so that a restart does not pass through Unknown.
-    pub fn new(id: &Id, known: &Report) -> ProbeState {
+    pub fn new(id: &Id, known: &Report, brake: &mut Brake) -> ProbeState {
         ProbeState {
             slot: Slot::of(id),
             health: Health::new(known.reason),
             warnings: Warnings::new(&known.warnings),
+            witness: Witness::new(brake),
+            stops: Stops::default(),
+            configuration: known.configuration.as_deref().cloned(),
             resuming: true,
             probe: None,
             report_changed: false,
         }
     }
 
-    /// When the next ping is due, if there is to be one.
+    /// The number by which the brake wakes this resource.
+    pub fn number(&self) -> u64 {
+        self.witness.number()
+    }
+
+    /// When to call [`ProbeState::handle_timeout`], unless a ping is in flight.
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.probe.as_ref().map(|probe| probe.due)
     }
@@ -79,71 +101,137 @@ impl ProbeState {
         std::mem::take(&mut self.report_changed)
     }
 
-    /// What the brake should know of this resource.
-    pub fn standing(&self) -> Standing {
-        self.probe.as_ref().map(|probe| probe.standing).unwrap_or_default()
+    /// Call it before the state is dropped.
+    pub fn leave(&mut self, brake: &mut Brake, now: Instant) {
+        self.witness.leave(brake, now);
     }
 
     /// The result of a ping that is in flight must be dropped: it was made for the plan before.
-    pub fn handle_plan(&mut self, plan: Plan, report: &mut Report, now: Now) {
+    pub fn handle_plan(&mut self, plan: Plan, around: &mut Surroundings<'_>) {
         let Plan { generation, request, work } = plan;
         let resuming = std::mem::take(&mut self.resuming);
         let job = match work {
             Work::Ping(job) => job,
             Work::Rest { reason, message, target } => {
                 self.probe = None;
-                self.rest(reason, message, generation, target.as_deref(), report);
-                report.handled_request = request.or(report.handled_request.take());
+                self.leave(around.brake, around.now.instant);
+                self.rest(reason, message, generation, target.as_deref(), around.report);
+                if let Some(request) = request {
+                    around.report.handled_request = Some(request.id);
+                }
                 return;
             }
         };
         let mut probe = match self.probe.take() {
             Some(probe) if Arc::ptr_eq(&probe.job.target, &job.target) => probe,
-            _ => self.begin(job, generation, resuming, report, now),
+            _ => self.begin(job, generation, resuming, around),
         };
         probe.generation = generation;
-        probe.request = request.filter(|request| report.handled_request.as_ref() != Some(request));
+        probe.request = request.filter(|request| around.report.handled_request.as_ref() != Some(&request.id));
         // A request that came with the resource, as from a backup, is no reason to skip the thresholds.
-        probe.decisive = probe.request.is_some() && report.generation >= 0;
+        probe.decisive = probe.request.is_some() && around.report.generation >= 0;
         if probe.request.is_some() {
-            probe.due = now.instant;
+            probe.undecided = None;
+            probe.due = around.now.instant;
         }
         self.probe = Some(probe);
+        self.ping_when_wanted(around);
     }
 
-    pub fn handle_ping(&mut self, outcome: Outcome, report: &mut Report, now: Now) -> Step {
-        let Some(probe) = &mut self.probe else { return Step::Done };
-        let is_suspect = brake::may_be_local(outcome.reason);
-        probe.standing.failed_at = is_suspect.then_some(now.instant);
-        let next = self.health.after(outcome.reason, probe.decisive, &probe.job.options);
-        let turns_down = next.reason() == outcome.reason && self.health.reason() != outcome.reason;
-        if is_suspect && (turns_down || probe.standing.is_held) {
-            return Step::AskBrake(Box::new(outcome));
+    pub fn handle_stops(&mut self, stops: &Stops, around: &mut Surroundings<'_>) {
+        if (&stops.confirm_at, &stops.recent) == (&self.stops.confirm_at, &self.stops.recent) {
+            return;
         }
-        probe.standing.is_held = false;
-        self.conclude(next, outcome, report, now);
-        Step::Done
+        self.stops = Stops { held_back: Vec::new(), ..stops.clone() };
+        self.update_flapping(around);
+        self.ping_when_wanted(around);
     }
 
-    /// `engaged` is the brake's answer: nothing if the failure is the endpoint's own.
-    pub fn handle_brake(&mut self, mut outcome: Outcome, engaged: Option<Tally>, report: &mut Report, now: Now) {
+    /// The brake wants to know now whether this endpoint works.
+    pub fn handle_wake(&mut self, now: Instant) {
+        if let Some(probe) = &mut self.probe
+            && probe.rejected_since.is_none()
+        {
+            probe.due = probe.due.min(now);
+        }
+    }
+
+    /// Returns whether a ping is to begin.
+    #[must_use]
+    pub fn handle_timeout(&mut self, around: &mut Surroundings<'_>) -> bool {
+        let Some(probe) = &mut self.probe else { return false };
+        let Some(outcome) = probe.undecided.take() else { return true };
+        self.judge(*outcome, around);
+        false
+    }
+
+    pub fn handle_ping(&mut self, mut outcome: Outcome, around: &mut Surroundings<'_>) {
         let Some(probe) = &mut self.probe else { return };
-        let was_held = std::mem::replace(&mut probe.standing.is_held, engaged.is_some());
-        let next = match engaged {
-            Some(Tally { failed, asked }) => {
-                outcome.message = format!(
-                    "the brake is engaged: {failed} of {asked} other hosts fail too, so check towline's own network \
-                     and DNS. The ping was {}: {}",
-                    outcome.reason, outcome.message
-                );
+        let view = around.endpoints.view(&probe.job.target, around.namespace);
+        let is_forced = probe.is_forced(around.report);
+        if !is_forced {
+            endpoints::weigh(&mut outcome, view);
+        }
+        if outcome.reason.state() == State::Down {
+            probe.failing_since.get_or_insert(outcome.began);
+        } else {
+            probe.failing_since = None;
+        }
+        if outcome.reason == Reason::LoginRejected {
+            probe.rejected_since.get_or_insert(around.now.instant);
+        } else if outcome.is_up() {
+            probe.rejected_since = None;
+        }
+        let is_certain = is_forced || view == ServiceView::NoneReady;
+        self.witness.locate(&probe.job.target, view, around.namespace);
+        self.witness.record(&outcome, is_certain, around.brake, around.now);
+        self.judge(outcome, around);
+    }
+
+    /// Moves the health on, unless the brake has yet to answer.
+    fn judge(&mut self, mut outcome: Outcome, around: &mut Surroundings<'_>) {
+        let Some(mut probe) = self.probe.take() else { return };
+        let mut next = self.health.after(outcome.reason, probe.decisive, &probe.job.options);
+        let found = outcome.reason;
+        let turns_down = next.reason().state() == State::Down && self.health.reason().state() != State::Down;
+        let mut ruling = Ruling::Pass;
+        if turns_down || self.witness.is_held() {
+            ruling = self.witness.ask(around.brake, around.now.instant);
+        }
+        match ruling {
+            Ruling::Wait(until) => {
+                probe.undecided = Some(Box::new(outcome));
+                probe.due = until;
+                self.probe = Some(probe);
+                return;
+            }
+            Ruling::Held(why) => {
+                outcome.message = format!("{why}. The ping was {found}: {}", outcome.message);
                 outcome.reason = Reason::LocalFault;
-                Health::new(Reason::LocalFault)
+                next = Health::new(Reason::LocalFault);
+                probe.failing_since = None;
             }
             // This ping may have begun before the network came back, so the count starts after it.
-            None if was_held && !probe.decisive => Health::new(Reason::LocalFault),
-            None => self.health.after(outcome.reason, probe.decisive, &probe.job.options),
-        };
-        self.conclude(next, outcome, report, now);
+            Ruling::Released if !probe.decisive => {
+                next = Health::new(Reason::LocalFault);
+                around.report.is_held = false;
+                self.report_changed = true;
+                probe.failing_since = None;
+            }
+            Ruling::Released | Ruling::Pass => {}
+        }
+        self.health = next;
+        self.witness.follow(self.health.reason().state(), around.brake, around.now.instant);
+
+        let is_settled = !self.health.in_doubt() && self.health.reason() == outcome.reason;
+        self.update_outage(&probe, &outcome, is_settled, around);
+        if is_settled {
+            self.record(&mut probe, outcome, found, around.report);
+        }
+        probe.decisive = false;
+        self.update_flapping(around);
+        probe.due = self.next_due(&probe, found, is_settled, around);
+        self.probe = Some(probe);
     }
 
     fn rest(&mut self, reason: Reason, message: String, generation: i64, target: Option<&Target>, report: &mut Report) {
@@ -155,10 +243,14 @@ impl ProbeState {
         report.conclude(generation, reason, message);
         report.warnings = Vec::new();
         report.last_ping = None;
+        report.outage = None;
+        report.is_held = false;
+        report.is_flapping = false;
         self.report_changed = true;
     }
 
-    fn begin(&mut self, job: Job, generation: i64, resuming: bool, report: &mut Report, now: Now) -> Probe {
+    fn begin(&mut self, job: Job, generation: i64, resuming: bool, around: &mut Surroundings<'_>) -> Probe {
+        let report = &mut *around.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&job.target.endpoint);
         let unchanged = resuming && same_endpoint && report.generation == generation;
         let within = match report.reason {
@@ -166,9 +258,17 @@ impl ProbeState {
             reason if unchanged && reason != Reason::Pending => RESUME_DOWN_WITHIN,
             _ => Duration::ZERO,
         };
-        let due = now.instant + self.slot.wait(since_1970(now), job.options.interval.0.min(within));
-        let was_up = report.reason == Reason::Reachable || (report.reason == Reason::LocalFault && report.was_up);
-        let standing = Standing { is_witness: same_endpoint && was_up, ..Standing::default() };
+        let due = around.now.instant + self.slot.wait(since_1970(around.now), job.options.interval.0.min(within));
+
+        let succeeded = match &self.configuration {
+            Some(known) => known.succeeded && known.hash == job.configuration,
+            None => unchanged && report.was_up,
+        };
+        self.configuration = Some(Configuration { hash: job.configuration.clone(), succeeded });
+
+        let view = around.endpoints.view(&job.target, around.namespace);
+        self.witness.locate(&job.target, view, around.namespace);
+        self.witness.begin(same_endpoint.then_some(report), around.brake, around.now.instant);
 
         // Pings of another target say nothing of this one.
         self.health = Health::new(report.reason);
@@ -176,43 +276,71 @@ impl ProbeState {
             let message = "the first pings are under way".to_owned();
             self.rest(Reason::Pending, message, generation, Some(&job.target), report);
         }
-        Probe { job, generation, due, request: None, decisive: false, rejected_since: None, standing }
+        Probe {
+            job,
+            generation,
+            due,
+            request: None,
+            decisive: false,
+            failing_since: None,
+            rejected_since: None,
+            undecided: None,
+        }
     }
 
-    /// Moves the health on, reports it unless it is in doubt, and sets the time of the next ping.
-    fn conclude(&mut self, health: Health, outcome: Outcome, report: &mut Report, now: Now) {
-        let Some(mut probe) = self.probe.take() else { return };
-        probe.decisive = false;
-        match health.reason().state() {
-            State::Up if outcome.is_up() => probe.standing.is_witness = true,
-            State::Down => probe.standing.is_witness = false,
-            _ => {}
+    /// Unlike the rest of the report, this follows a ping that leaves the state in doubt.
+    fn update_outage(&mut self, probe: &Probe, outcome: &Outcome, is_settled: bool, around: &mut Surroundings<'_>) {
+        let report = &mut *around.report;
+        let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
+        let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
+        let before = report.outage.as_deref().filter(|_| same_endpoint);
+        let after = match (self.health.reason().state(), outcome.reason.state()) {
+            // The rest of status is still about another configuration, so this failure must not renew its outage.
+            (State::Down, State::Down) if !is_settled && !(same_endpoint && same_configuration) => return,
+            (State::Down, State::Down) => {
+                let failure = Failure {
+                    first_began: probe.failing_since.unwrap_or(outcome.began),
+                    ended: around.now.wall,
+                    step: outcome.cause.step(),
+                    request: probe.request.as_ref().filter(|_| probe.decisive),
+                    is_news: is_settled && (report.reason, report.generation) != (outcome.reason, probe.generation),
+                };
+                Some(outage::after_failure(before, &failure, &self.stops, around.term))
+            }
+            (State::Down, State::Up) => report.outage.as_deref().cloned().map(|mut outage| {
+                outage.recovering = true;
+                outage
+            }),
+            (State::Down, _) => return,
+            _ => None,
+        };
+        if after.as_ref() != report.outage.as_deref() {
+            report.outage = after.map(Box::new);
+            self.report_changed = true;
         }
-        self.health = health;
-        if !self.health.in_doubt() && self.health.reason() == outcome.reason {
-            self.record(&mut probe, outcome, report, now);
-        }
-        probe.due = self.next_due(&probe, report, now);
-        self.probe = Some(probe);
     }
 
-    fn record(&mut self, probe: &mut Probe, outcome: Outcome, report: &mut Report, now: Now) {
-        let Job { target, options, login_grace } = &probe.job;
+    /// Status names the configuration only where a stop depends on it.
+    fn shown_configuration(&self, probe: &Probe) -> Option<&Configuration> {
+        self.configuration.as_ref().filter(|_| probe.job.waits_for_first_success)
+    }
+
+    /// `found` is the ping's own reason, which the brake may have replaced in the outcome.
+    fn record(&mut self, probe: &mut Probe, outcome: Outcome, found: Reason, report: &mut Report) {
+        let Job { target, options, login_grace, .. } = &probe.job;
         let up = outcome.is_up();
         if up {
             self.warnings.observe(&outcome.warnings, options.success_threshold);
-            probe.rejected_since = None;
+            self.configuration.iter_mut().for_each(|configuration| configuration.succeeded = true);
         } else {
             self.warnings = Warnings::default();
-        }
-        if outcome.reason == Reason::LoginRejected {
-            probe.rejected_since.get_or_insert(now.instant);
         }
         let is_news = !up
             || report.reason != outcome.reason
             || report.generation != probe.generation
             || probe.request.is_some()
             || report.endpoint.as_ref() != Some(&target.endpoint)
+            || report.configuration.as_deref() != self.shown_configuration(probe)
             || outcome.measured.connection_limit.is_some_and(|limit| report.connection_limit != Some(limit))
             || report.last_ping.is_none()
             || !report.warnings.iter().map(|warning| warning.reason).eq(self.warnings.reasons());
@@ -221,7 +349,7 @@ impl ProbeState {
         }
 
         report.move_to(&target.endpoint, target.through());
-        if outcome.reason == Reason::LoginRejected {
+        if found == Reason::LoginRejected {
             report.login = Some(health::rejection(report.login.as_ref(), outcome.began, *login_grace));
         } else if up {
             report.login = None;
@@ -229,29 +357,68 @@ impl ProbeState {
         }
         report.last_ping = Some(Pinged { began: outcome.began, took: outcome.measured.duration(), up });
         report.conclude(probe.generation, outcome.reason, outcome.message);
+        report.is_held = self.witness.is_held();
+        report.configuration = self.shown_configuration(probe).cloned().map(Box::new);
         // A server that is full cannot be asked, and that is when its limit matters most.
         report.connection_limit = outcome.measured.connection_limit.or(report.connection_limit);
         report.warnings = self.warnings.list();
-        report.handled_request = probe.request.take().or(report.handled_request.take());
+        if let Some(request) = probe.request.take() {
+            report.handled_request = Some(request.id);
+        }
         self.report_changed = true;
     }
 
-    fn next_due(&self, probe: &Probe, report: &Report, now: Now) -> Instant {
-        let interval = probe.job.options.interval.0;
-        if self.health.in_doubt() {
-            return now.instant + probe.job.options.retry_interval.0.min(interval);
+    fn update_flapping(&mut self, around: &mut Surroundings<'_>) {
+        let at = around.report.outage.as_ref().map_or(around.now.wall, |outage| outage.since.0);
+        let is_flapping = self.stops.flapping_until().is_some_and(|until| at < until);
+        if around.report.is_flapping != is_flapping {
+            around.report.is_flapping = is_flapping;
+            self.report_changed = true;
         }
-        if self.health.reason() == Reason::LoginRejected
-            && let Some(login) = &report.login
-            && let Some(since) = probe.rejected_since
+    }
+
+    /// When the scaler needs a ping, if it waits for one.
+    fn wanted_from(&self, around: &Surroundings<'_>) -> Option<Timestamp> {
+        outage::wanted_from(around.report.outage.as_deref()?, &self.stops, around.term)
+    }
+
+    fn ping_when_wanted(&mut self, around: &Surroundings<'_>) {
+        if let Some(at) = self.wanted_from(around)
+            && let Some(probe) = &mut self.probe
         {
-            let trying = now.instant - since;
-            return now.instant + health::login_pause(login, trying, now.wall, interval, probe.job.login_grace);
+            probe.due = probe.due.min(around.now.instant_of(at));
         }
-        // The two clocks drift, so the slot that was just served may seem to be still ahead.
-        let margin = interval.min(Duration::from_secs(1)) / 4;
-        let earliest = now + (probe.due + margin).saturating_duration_since(now.instant);
-        earliest.instant + self.slot.wait(since_1970(earliest), interval)
+    }
+
+    fn next_due(&self, probe: &Probe, found: Reason, is_settled: bool, around: &Surroundings<'_>) -> Instant {
+        let now = around.now;
+        let interval = probe.job.options.interval.0;
+        let usual = if found == Reason::LoginRejected
+            && let Some(since) = probe.rejected_since
+            && let Some(login) = &around.report.login
+        {
+            now.instant + health::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
+        } else if !is_settled {
+            now.instant + probe.job.options.retry_interval.0.min(interval)
+        } else {
+            // The two clocks drift, so the slot that was just served may seem to be still ahead.
+            let margin = interval.min(Duration::from_secs(1)) / 4;
+            let earliest = now + (probe.due + margin).saturating_duration_since(now.instant);
+            earliest.instant + self.slot.wait(since_1970(earliest), interval)
+        };
+        // A time that has passed was served by this very ping.
+        let special = [self.wanted_from(around), self.stops.flapping_until()];
+        let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
+        ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min)
+    }
+}
+
+impl Probe {
+    /// Whether a person has said that this outage is real.
+    fn is_forced(&self, report: &Report) -> bool {
+        let same_endpoint = report.endpoint.as_ref() == Some(&self.job.target.endpoint);
+        (self.decisive && self.request.as_ref().is_some_and(|request| request.force))
+            || (same_endpoint && report.outage.as_ref().is_some_and(|outage| outage.forced))
     }
 }
 

@@ -16,7 +16,7 @@ pub fn update(report: &Report, observed: &Observed, now: Timestamp) -> Option<(W
     if !is_due(report, observed) {
         return None;
     }
-    // The scaler's field never differs, so it is never in the patch.
+    // The scaler's fields never differ, so they are never in the patch.
     let changed = changes(json!(observed.status), json!(report.status(&observed.status, now)));
     let patch = json!({"metadata": {"resourceVersion": observed.version}, "status": changed});
     Some((Write::Status(patch), report.events(&Report::from(&observed.status))))

@@ -62,6 +62,10 @@ impl Dns {
         }
     }
 
+    pub fn cluster_domain(&self) -> &str {
+        &self.search.cluster_domain
+    }
+
     /// Every address of `host`, IPv4 first: a host with no IPv6 route is commoner than one with no IPv4.
     pub async fn lookup(&self, host: &str, namespace: Option<&str>) -> Result<Vec<IpAddr>, Fault> {
         let listed = self.listed(host);
@@ -141,8 +145,10 @@ fn failed(host: &str, error: &NetError) -> Fault {
         NetError::Busy => Some(Fault::new(Reason::LocalFault, "towline has too many DNS queries in flight")),
         _ => None,
     };
-    own_trouble
-        .unwrap_or_else(|| Fault::new(Reason::DnsFailed, format!("the DNS lookup of {host} failed")).quoting(error))
+    // Only an answer that the name does not exist says anything about the endpoint.
+    own_trouble.unwrap_or_else(|| {
+        Fault::new(Reason::LocalFault, format!("the DNS lookup of {host} failed; check towline's DNS")).quoting(error)
+    })
 }
 
 struct Search {

@@ -37,11 +37,13 @@ impl Note {
 pub struct Fault {
     pub reason: Reason,
     pub note: Note,
+    /// One side does not trust the other's certificate.
+    pub is_about_trust: bool,
 }
 
 impl Fault {
     pub fn new(reason: Reason, own: impl Into<String>) -> Fault {
-        Fault { reason, note: Note::new(own) }
+        Fault { reason, note: Note::new(own), is_about_trust: false }
     }
 
     pub fn bad_response(own: impl Into<String>) -> Fault {
@@ -66,7 +68,8 @@ impl Fault {
     /// For a fault at a place that a server chose, whose name is therefore foreign text too.
     pub fn elsewhere(self, own: &str) -> Fault {
         let Note { own: inner, foreign } = self.note;
-        Fault::new(self.reason, own).quoting(foreign.map_or(inner.clone(), |foreign| format!("{inner}: {foreign}")))
+        let quoted = foreign.map_or(inner.clone(), |foreign| format!("{inner}: {foreign}"));
+        Fault { note: Note::new(own).quoting(quoted), ..self }
     }
 
     /// Blames something else for a failure, unless it is one that says nothing about the endpoint.

@@ -101,6 +101,7 @@ impl Probe<'_> {
     where
         F: Future<Output = Result<T, Fault>>,
     {
+        self.dials(server);
         let addresses = self.addresses(server).await?;
         let mut faults = Vec::new();
         for (i, address) in addresses.iter().enumerate() {

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::Note;
-use crate::api::Degradation;
+use crate::{api::Degradation, endpoint::HostPort};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -86,6 +86,8 @@ struct Inner {
     current: Option<(Phase, Instant)>,
     /// The reply being received: when it began, and its bytes so far.
     transfer: Option<(Instant, u64)>,
+    /// The server that a connection was last opened to.
+    dialled: Option<HostPort>,
     warnings: Vec<(Degradation, Note)>,
     steps: Option<(Instant, Vec<Step>)>,
 }
@@ -100,6 +102,7 @@ impl Trace {
             measurements: Measurements::default(),
             current: None,
             transfer: None,
+            dialled: None,
             warnings: Vec::new(),
             steps: keep_steps.then(|| (Instant::now(), Vec::new())),
         })))
@@ -124,6 +127,14 @@ impl Trace {
 
     pub fn phase(&self) -> Option<Phase> {
         self.0.lock().current.map(|(phase, _)| phase)
+    }
+
+    pub fn dials(&self, server: &HostPort) {
+        self.0.lock().dialled = Some(server.clone());
+    }
+
+    pub fn last_dialled(&self) -> Option<HostPort> {
+        self.0.lock().dialled.clone()
     }
 
     /// When the time allowed for the current phase and its like runs out.

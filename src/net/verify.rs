@@ -104,7 +104,19 @@ fn validity(certificate: &CertificateDer<'_>) -> Option<(i64, i64)> {
 pub(super) fn explain(error: &Error) -> Fault {
     use AlertDescription as Alert;
     use CertificateError::*;
-    let fault = |own: &str| Fault::new(Reason::TlsFailed, own);
+    let is_about_trust = matches!(
+        error,
+        Error::InvalidCertificate(_)
+            | Error::AlertReceived(
+                Alert::CertificateRequired
+                    | Alert::BadCertificate
+                    | Alert::UnknownCA
+                    | Alert::CertificateExpired
+                    | Alert::CertificateRevoked
+                    | Alert::CertificateUnknown
+            )
+    );
+    let fault = |own: &str| Fault { is_about_trust, ..Fault::new(Reason::TlsFailed, own) };
     match error {
         Error::General(text) if text == NO_ROOTS => {
             Fault::new(Reason::LocalFault, "towline found no CA certificates; install them, or set spec.tls.ca")

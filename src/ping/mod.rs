@@ -6,6 +6,7 @@
 //! ```
 
 mod broker;
+mod cause;
 mod database;
 #[cfg(test)]
 mod manual;
@@ -20,17 +21,18 @@ mod web;
 
 #[cfg(any(test, fuzzing))]
 pub use broker::fuzz_kafka;
+pub use cause::Cause;
 pub use database::options as driver_options;
 #[cfg(any(test, fuzzing))]
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
 use futures::future::BoxFuture;
 pub use runner::Outcome;
-pub use schemes::{default_port, http_scheme, kind_of};
+pub use schemes::{default_port, http_scheme, kind_of, starts_with_tls};
 use setup::{Resource, Setup};
 
 use crate::{
     api::{Id, PoolOptions, Spec, WarningOptions},
-    endpoint::{Endpoint, HostPort, Redactor, Sources, SpecError, Variables},
+    endpoint::{Endpoint, Host, HostPort, Redactor, Sources, SpecError, Variables},
     net::{Fault, Network, Note, Probe, Route},
 };
 
@@ -64,7 +66,10 @@ pub struct Target {
     pub server: Option<HostPort>,
     /// The delegate's address, when one does the ping.
     pub delegate: Option<HostPort>,
+    /// The endpoint's own first host, however it is reached.
+    pub host: Option<Host>,
     pub pool: Option<PoolOptions>,
+    servers: Box<[HostPort]>,
     route: Route,
     warnings: WarningOptions,
     /// Added to the message of a rejected login.

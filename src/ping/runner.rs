@@ -6,9 +6,10 @@ use futures::FutureExt;
 use jiff::Timestamp;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Target, Verdict, warnings};
+use super::{Cause, Target, Verdict, warnings};
 use crate::{
     api::{Reason, State, Warning, duration},
+    endpoint::HostPort,
     net::{Fault, Measurements, Network, Phase, Probe, Trace},
 };
 
@@ -22,6 +23,7 @@ const CRASHED: &str = "the protocol's client crashed, which is a bug in towline"
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub reason: Reason,
+    pub cause: Cause,
     pub message: String,
     pub warnings: Vec<Warning>,
     pub began: Timestamp,
@@ -35,7 +37,7 @@ impl Outcome {
     pub fn crashed() -> Outcome {
         let (reason, message) = (Reason::LocalFault, CRASHED.to_owned());
         let (warnings, measured, steps) = Default::default();
-        Outcome { reason, message, warnings, began: Timestamp::now(), measured, steps }
+        Outcome { reason, cause: Cause::Other, message, warnings, began: Timestamp::now(), measured, steps }
     }
 
     pub fn is_up(&self) -> bool {
@@ -50,16 +52,28 @@ impl Target {
         proxy.into_iter().chain(&self.delegate).map(ToString::to_string).collect()
     }
 
+    /// The proxy or the delegate that a ping connects to first, if there is one.
+    pub fn intermediary(&self) -> Option<&HostPort> {
+        self.route.proxy.as_ref().map(|proxy| &proxy.server).or(self.delegate.as_ref())
+    }
+
+    /// The URL's servers, if a ping connects to them itself.
+    pub fn direct_servers(&self) -> &[HostPort] {
+        if self.intermediary().is_some() { &[] } else { &self.servers }
+    }
+
     pub async fn ping(&self, network: &Network, keep_steps: bool) -> Outcome {
         let began = Timestamp::now();
         let probe = Probe { network, route: &self.route, trace: Trace::new(keep_steps) };
         let verdict = self.bounded(&probe).await;
+        let last_phase = probe.phase();
         let (measured, raised, steps) = probe.finish();
-        let (reason, note) = match verdict {
-            Ok(note) => (Reason::Reachable, note),
+        let (reason, cause, note) = match verdict {
+            Ok(note) => (Reason::Reachable, Cause::Other, note),
             Err(fault) => {
                 let fault = own_trouble(&fault).unwrap_or(fault);
-                (fault.reason, fault.note)
+                let is_direct = probe.last_dialled().is_some_and(|server| self.direct_servers().contains(&server));
+                (fault.reason, Cause::of(&fault, last_phase, is_direct), fault.note)
             }
         };
         let mut message = note.render(&self.redactor);
@@ -75,7 +89,7 @@ impl Target {
             warnings.sort_by_key(|warning| warning.reason);
         }
         let steps = steps.iter().map(|step| (step.at, step.note.render(&self.redactor))).collect();
-        Outcome { reason, message, warnings, began, measured, steps }
+        Outcome { reason, cause, message, warnings, began, measured, steps }
     }
 
     /// The deadline moves with the phase, so it is read again after each step of the conversation.
@@ -112,7 +126,9 @@ impl Target {
         let connecting = format!("within the connectTimeout of {}", duration::format(self.route.connect_timeout));
         let talking = format!("within the timeout of {}", duration::format(self.route.timeout));
         match phase {
-            Some(Phase::Dns) => Fault::new(Reason::DnsFailed, format!("DNS did not answer {connecting}")),
+            Some(Phase::Dns) => {
+                Fault::new(Reason::LocalFault, format!("DNS did not answer {connecting}; check towline's DNS"))
+            }
             Some(Phase::Connect) => Fault::new(
                 Reason::Timeout,
                 format!("no connection was made {connecting}; check the address, firewalls and NetworkPolicies"),

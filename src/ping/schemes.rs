@@ -49,6 +49,11 @@ pub fn default_port(name: &str) -> Option<u16> {
     all().find(|scheme| scheme.name == name)?.default_port
 }
 
+/// Whether the scheme itself asks for TLS, and so shakes hands first.
+pub fn starts_with_tls(name: &str) -> bool {
+    all().any(|scheme| scheme.name == name && scheme.tls)
+}
+
 /// `http` or `https`, for a scheme that is spoken over it.
 pub fn http_scheme(name: &str) -> Option<&'static str> {
     let scheme = web::SCHEMES.iter().find(|scheme| scheme.name == name && scheme.default_port.is_some())?;

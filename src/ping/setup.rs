@@ -159,12 +159,18 @@ impl<'a> Setup<'a> {
             Some(_) => self.address.hosts.iter().map(as_written).collect(),
         };
         let ends_in_line_break = self.address.password.is_some_and(|password| password.bytes().ends_with(b"\n"));
+        let host = match self.delegate {
+            None => self.servers.first().map(|server| server.host.clone()),
+            Some(_) => self.address.hosts.first().map(|(host, _)| host.clone()),
+        };
         Target {
             endpoint: format!("{}://{}{}", self.address.scheme, servers.join(","), self.shown_path),
             scheme: self.address.scheme,
             server: self.route.proxy.as_ref().map(|proxy| &proxy.server).or(self.servers.first()).cloned(),
             delegate: self.delegate,
+            host,
             pool: self.pool,
+            servers: self.servers.into(),
             route: self.route,
             warnings: self.spec.common().warnings,
             login_hint: ends_in_line_break.then_some("The password ends in a line break; was it stored with `echo`?"),

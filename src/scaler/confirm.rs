@@ -1,4 +1,5 @@
-//! A watch can lag, or die without a word. So before a workload is stopped, the resource is read once more.
+//! A watch can lag, or die without a word. So before a workload is stopped, the resource is read once more, and so is
+//! the Lease of its monitor, if that is another than the scaler's own.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -12,11 +13,19 @@ use crate::{api::Id, workload::WorkloadId};
 /// The stops of one resource's dependents share a read for this long.
 const GOOD_FOR: Duration = Duration::from_secs(1);
 
+/// An object to read past every cache.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Read {
+    Resource(Id),
+    /// As `namespace/name`.
+    Lease(String),
+}
+
 /// What a recent read says of a resource.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Confirmation {
     Confirmed,
-    /// It stops nothing any more. The watch should say so before this time.
+    /// It is no longer as the cache has it. The watch should say so before this time.
     Refuted {
         until: Instant,
     },
@@ -25,10 +34,10 @@ pub enum Confirmation {
 
 #[derive(Default)]
 pub struct Confirmations {
-    /// When each resource was read, and whether it still stopped its dependents.
+    /// When each resource was read, and whether it still asked for the same stop.
     read: HashMap<Id, (Instant, bool)>,
     /// The reads in flight, and the workloads that wait for each.
-    reading: HashMap<Id, BTreeSet<WorkloadId>>,
+    reading: HashMap<Read, BTreeSet<WorkloadId>>,
 }
 
 impl Confirmations {
@@ -41,10 +50,10 @@ impl Confirmations {
         }
     }
 
-    /// Has the workload wait for a read of the resource. Returns whether that read is yet to be started.
-    pub fn wait_for(&mut self, id: &Id, workload: &WorkloadId) -> bool {
-        let is_new = !self.reading.contains_key(id);
-        self.reading.entry(id.clone()).or_default().insert(workload.clone());
+    /// Has the workload wait for a read. Returns whether that read is yet to be started.
+    pub fn wait_for(&mut self, read: &Read, workload: &WorkloadId) -> bool {
+        let is_new = !self.reading.contains_key(read);
+        self.reading.entry(read.clone()).or_default().insert(workload.clone());
         is_new
     }
 
@@ -52,12 +61,13 @@ impl Confirmations {
         self.reading.len()
     }
 
-    /// `stops` is nothing if the read failed. Returns the workloads that waited for it.
-    pub fn finish(&mut self, id: &Id, stops: Option<bool>, now: Instant) -> BTreeSet<WorkloadId> {
-        if let Some(stops) = stops {
-            self.read.insert(id.clone(), (now, stops));
-        }
-        self.reading.remove(id).unwrap_or_default()
+    /// Returns the workloads that waited for it.
+    pub fn finish(&mut self, read: &Read) -> BTreeSet<WorkloadId> {
+        self.reading.remove(read).unwrap_or_default()
+    }
+
+    pub fn record(&mut self, id: &Id, is_confirmed: bool, now: Instant) {
+        self.read.insert(id.clone(), (now, is_confirmed));
     }
 
     /// The resource has changed, so what was read of it is out of date.

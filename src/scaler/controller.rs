@@ -3,38 +3,71 @@
 use std::sync::Arc;
 
 use futures::StreamExt;
+use jiff::Timestamp;
+use k8s_openapi::api::coordination::v1::Lease;
+use kube::Api;
 use tokio::{
+    sync::Semaphore,
     task::JoinSet,
     time::{Instant, sleep_until},
 };
 
-use super::{Settings, effect::Effect, feed, reconciler::Reconciler, resource::Resource};
+use super::{
+    Settings,
+    confirm::Read,
+    effect::Effect,
+    feed,
+    opinion::{Opinion, Question},
+    pod_check::{self, SecondOpinion},
+    reconciler::Reconciler,
+    resource::Resource,
+};
 use crate::{
-    api::Id,
+    api::{Id, Term},
     clock::Now,
-    cluster::{Cluster, Error, Events, ObjectRef, Version},
+    cluster::{Cluster, Error, Events, ObjectRef, Version, in_time, live_term},
     metrics::Metrics,
     workload::WorkloadId,
 };
 
 /// How many watch events are taken in before the next reconcile.
 const BATCH: usize = 256;
+/// How many Pods are asked for a second opinion at once. The time for an answer starts with its turn.
+const QUESTIONS: usize = 32;
 
 /// The result of an effect.
 enum Answer {
     Write(WorkloadId, Result<Version, Error>),
     WriteStatus(Id, Result<(), Error>),
     Read(Id, Result<Box<Resource>, Error>),
+    Lease(String, Result<Option<Term>, Error>),
+    Opinion(Box<Question>, Opinion),
+}
+
+/// What it takes to carry out an effect.
+struct Io {
+    cluster: Cluster,
+    events: Events,
+    second_opinion: Option<SecondOpinion>,
+    questions: Semaphore,
 }
 
 /// Runs until it is dropped.
 pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
-    let mut reconciler = Reconciler::new(settings, metrics, Now::read());
+    let second_opinion = settings.second_opinion.clone();
+    let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
+    let io = Arc::new(Io { cluster, events, second_opinion, questions: Semaphore::new(QUESTIONS) });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
-            start(effect, cluster.clone(), &events, &mut requests);
+            // Events keep their order, so they get no task of their own.
+            if let Effect::Event { workload, uid, event } = effect {
+                io.events.publish(workload.object_ref(), &uid, "Scale", event);
+            } else {
+                let io = io.clone();
+                requests.spawn(async move { io.request(effect).await });
+            }
         }
         let timeout = reconciler.poll_timeout();
         tokio::select! {
@@ -45,7 +78,8 @@ pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settin
                 }
             }
             Some(answer) = requests.join_next() => match answer {
-                Ok(answer) => deliver(answer, &mut reconciler),
+                Ok(Some(answer)) => deliver(answer, &mut reconciler),
+                Ok(None) => {}
                 // The reconciler would wait for that answer for ever, so the whole controller starts again.
                 Err(_) => return,
             },
@@ -54,28 +88,35 @@ pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settin
     }
 }
 
-fn start(effect: Effect, cluster: Cluster, events: &Events, requests: &mut JoinSet<Answer>) {
-    match effect {
-        Effect::Event { workload, uid, event } => events.publish(workload.object_ref(), &uid, "Scale", event),
-        Effect::Write(request) => {
-            requests.spawn(async move {
+impl Io {
+    async fn request(&self, effect: Effect) -> Option<Answer> {
+        let cluster = &self.cluster;
+        Some(match effect {
+            Effect::Event { .. } => return None,
+            Effect::Write(request) => {
                 let result = cluster.write(request.object_ref(), request.write.clone()).await;
                 Answer::Write(request.workload, result)
-            });
-        }
-        Effect::WriteStatus(id, write) => {
-            requests.spawn(async move {
+            }
+            Effect::WriteStatus(id, write) => {
                 let result = cluster.write(ObjectRef::of(&id), write).await;
                 Answer::WriteStatus(id, result.map(drop))
-            });
-        }
-        Effect::Read(id) => {
-            requests.spawn(async move {
+            }
+            Effect::Read(Read::Resource(id)) => {
                 let result = cluster.get(ObjectRef::of(&id)).await;
                 let resource = result.map(|raw| Box::new(Resource::new(id.kind, raw)));
                 Answer::Read(id, resource)
-            });
-        }
+            }
+            Effect::Read(Read::Lease(lease)) => {
+                let (namespace, name) = lease.split_once('/').unwrap_or_default();
+                let result = in_time(Api::<Lease>::namespaced(cluster.client.clone(), namespace).get(name)).await;
+                Answer::Lease(lease, result.map(|found| live_term(&found, Timestamp::now())))
+            }
+            Effect::AskPod(question) => {
+                let _turn = self.questions.acquire().await;
+                let opinion = pod_check::ask(cluster, self.second_opinion.as_ref()?, &question).await;
+                Answer::Opinion(Box::new(question), opinion)
+            }
+        })
     }
 }
 
@@ -85,5 +126,7 @@ fn deliver(answer: Answer, reconciler: &mut Reconciler) {
         Answer::Write(id, result) => reconciler.handle_write_result(id, result, now),
         Answer::WriteStatus(id, result) => reconciler.handle_status_result(id, result, now),
         Answer::Read(id, result) => reconciler.handle_read_result(&id, result, now),
+        Answer::Lease(lease, result) => reconciler.handle_lease_result(lease, result, now),
+        Answer::Opinion(question, opinion) => reconciler.handle_opinion(*question, opinion),
     }
 }

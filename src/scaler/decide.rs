@@ -1,6 +1,9 @@
-//! The one next write for a workload. Pure: every rule about stopping and restoring is here.
+//! The one next write for a workload. Pure. The rules that can hold a stop back have been applied: see `restraint`.
 
-use super::resource::Stance;
+use super::{
+    hold::{Hold, Rule},
+    resource::Stance,
+};
 use crate::{
     api::{Id, names::*},
     cluster::Event,
@@ -15,6 +18,8 @@ pub struct Dependency {
     pub verdict: String,
     /// The Service through which this very workload serves it.
     pub served_through: Option<String>,
+    /// Why it may not stop this workload now, though it fails.
+    pub hold: Option<Hold>,
 }
 
 pub struct Facts<'a> {
@@ -25,6 +30,8 @@ pub struct Facts<'a> {
     pub manage: bool,
     /// The workload is towline.
     pub is_self: bool,
+    /// Why its place among the other workloads forbids any stop.
+    pub exemption: Option<&'a Hold>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -64,11 +71,18 @@ pub struct Decision {
     pub action: Option<Action>,
     /// The resources that hold it, or are about to.
     pub holders: Vec<Id>,
+    /// The dependencies that do not hold it, and the rule that says so.
+    pub held_back: Vec<(Id, Hold)>,
     /// What is worth telling once, for as long as it lasts.
     pub events: Vec<Event>,
 }
 
 impl Decision {
+    /// The holds that are the reason why the workload runs.
+    pub fn shown_holds(&self, workload: &Workload) -> &[(Id, Hold)] {
+        if workload.replicas > 0 && self.holders.is_empty() { &self.held_back } else { &[] }
+    }
+
     /// The value of `stopped-by`.
     pub fn stopped_by(&self, workload: &Workload) -> String {
         let names: Vec<_> = self.holders.iter().map(|id| id.relative_to(&workload.id.namespace)).collect();
@@ -79,19 +93,24 @@ impl Decision {
 pub fn decide(facts: &Facts<'_>) -> Decision {
     let Facts { workload, scaled_objects, .. } = *facts;
     let mut decision = Decision::default();
-    let counted = counted(facts, &mut decision.events);
+    let counted = counted(facts, &mut decision.held_back);
     let (mark, stopped) = (workload.mark(), workload.is_stopped());
-    let named = |dependency: &Dependency| {
-        let name = dependency.id.relative_to(&workload.id.namespace);
-        workload.stopped_by().any(|holder| holder == name)
-    };
-    let holds = |dependency: &&&Dependency| match dependency.stance {
+    let named = |dependency: &Dependency| workload.is_stopped_by(&dependency.id);
+    let holds = |dependency: &Dependency| match dependency.stance {
+        // An outage that could not stop it does not keep it stopped either, unless that outage is what stopped it.
+        Stance::Stop if dependency.hold.is_some() => stopped && named(dependency),
         Stance::Stop => stopped || workload.replicas > 0,
         Stance::Keep => stopped,
         Stance::Unsure => stopped && named(dependency),
         Stance::Release | Stance::Aside => false,
     };
-    decision.holders = counted.iter().filter(holds).map(|dependency| dependency.id.clone()).collect();
+    for dependency in &counted {
+        if holds(dependency) {
+            decision.holders.push(dependency.id.clone());
+        } else if let Some(hold) = dependency.hold.as_ref().filter(|_| stopped || workload.replicas > 0) {
+            decision.held_back.push((dependency.id.clone(), hold.clone()));
+        }
+    }
     let held = !decision.holders.is_empty();
 
     // It waits to be started only if what stopped it is still a dependency, as far as `stopped-by` can tell.
@@ -141,32 +160,43 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
     decision
 }
 
-/// The dependencies that may stop this workload.
-fn counted<'a>(facts: &Facts<'a>, events: &mut Vec<Event>) -> Vec<&'a Dependency> {
-    let workload = facts.workload;
-    if !facts.manage || workload.switch(MANAGED) != Ok(true) {
+/// The dependencies that may stop this workload. Those that never may, and that matter now, go to `held_back`.
+fn counted<'a>(facts: &Facts<'a>, held_back: &mut Vec<(Id, Hold)>) -> Vec<&'a Dependency> {
+    if !facts.manage || facts.workload.switch(MANAGED) != Ok(true) {
         return Vec::new();
     }
-    let exemption = |dependency: &Dependency| match &dependency.served_through {
-        _ if facts.is_self => Some("it is towline itself".to_owned()),
-        _ if workload.deletes_volumes => {
-            Some("its persistentVolumeClaimRetentionPolicy.whenScaled is Delete, so its volumes would be lost".into())
-        }
-        Some(service) => Some(format!("pings go to its own Service {service}, so it could never come back")),
-        None => None,
-    };
     let mut counted = Vec::new();
     for dependency in facts.dependencies.iter().filter(|dependency| dependency.stance != Stance::Aside) {
-        match exemption(dependency) {
+        match exemption(facts, dependency) {
             None => counted.push(dependency),
-            Some(why) if dependency.stance == Stance::Stop => {
-                let name = dependency.id.relative_to(&workload.id.namespace);
-                events.push(Event::warning("NeverStopped", format!("It is not stopped for {name}: {why}")));
+            // A cycle is a mistake, and is worth knowing of before an outage.
+            Some(hold) if dependency.stance == Stance::Stop || hold.rule == Rule::Cycle => {
+                held_back.push((dependency.id.clone(), hold));
             }
             Some(_) => {}
         }
     }
     counted
+}
+
+/// Why a stop for this dependency could not be undone.
+fn exemption(facts: &Facts<'_>, dependency: &Dependency) -> Option<Hold> {
+    let workload = facts.workload;
+    if facts.is_self {
+        return Some(Hold::new(Rule::Exempt, "it is towline itself"));
+    }
+    if workload.deletes_volumes {
+        let why = "its persistentVolumeClaimRetentionPolicy.whenScaled is Delete, so its volumes would be lost";
+        return Some(Hold::new(Rule::Exempt, why));
+    }
+    if let Some(service) = &dependency.served_through {
+        let why = format!("pings go to its own Service {service}, so it could never come back");
+        return Some(Hold::new(Rule::Exempt, why));
+    }
+    if let Some(class) = workload.critical_class {
+        return Some(Hold::new(Rule::Critical, format!("its priority class is {class}, so the cluster needs it")));
+    }
+    facts.exemption.cloned()
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! What the reconciler asks of the world outside it.
 
-use super::patch::Target;
+use super::{confirm::Read, opinion::Question, patch::Target};
 use crate::{
     api::Id,
     cluster::{Event, ObjectRef, Write},
@@ -13,8 +13,10 @@ pub enum Effect {
     Write(WorkloadWrite),
     /// A write of the scaler's part of a resource's status. Answered by `handle_status_result`.
     WriteStatus(Id, Write),
-    /// A read of a resource, past every cache. Answered by `handle_read_result`.
-    Read(Id),
+    /// Answered by `handle_read_result` or `handle_lease_result`.
+    Read(Read),
+    /// Answered by `handle_opinion`.
+    AskPod(Question),
     /// An Event about the workload with this UID.
     Event { workload: WorkloadId, uid: String, event: Event },
 }

@@ -1,7 +1,9 @@
-//! The Events that tell of the scaler's writes.
+//! The Events that tell of the scaler's writes, and of those that it holds back.
 
 use super::{
     decide::{Action, Decision, Facts},
+    hold::Rule,
+    opinion::Question,
     resource::Stance,
 };
 use crate::{
@@ -34,6 +36,29 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
         }
         _ => None,
     }
+}
+
+/// What is true of the workload for as long as the decision stays the same.
+pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
+    let workload = facts.workload;
+    let mut events = decision.events.clone();
+    for (id, hold) in decision.shown_holds(workload) {
+        let note = format!("It is not stopped for {}: {}", id.relative_to(&workload.id.namespace), hold.why);
+        events.push(match hold.rule {
+            // It has an Event of its own, with or without an outage.
+            Rule::InvalidSetting => continue,
+            Rule::Cycle => Event::warning("NeverStopped", format!("It is never stopped: {}", hold.why)),
+            Rule::Rollout | Rule::Critical | Rule::Exempt => Event::warning("NeverStopped", note),
+            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting => Event::normal(hold.rule.as_str(), note),
+            _ => Event::warning(hold.rule.as_str(), note),
+        });
+    }
+    events
+}
+
+pub fn no_second_opinion(question: &Question, why: &str) -> Event {
+    let name = question.resource.relative_to(&question.workload.namespace);
+    Event::warning("NoSecondOpinion", format!("No Pod could try {name} too, so towline's own result stands: {why}"))
 }
 
 pub fn contested(writer: Option<&str>) -> Event {

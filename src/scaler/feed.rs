@@ -1,19 +1,20 @@
 //! The scaler's watches as one stream, and how each change goes into the index.
 
+use std::future::ready;
+
 use futures::{
     StreamExt,
     stream::{self, BoxStream},
 };
-use kube::api::ApiResource;
+use kube::api::{ApiResource, DynamicObject};
 
-use super::{
-    index::Index,
-    resource::Resource,
-    services::{RawService, Service},
-};
+use super::{api_backends, index::Index, resource::Resource};
 use crate::{
     api::{Id, Kind},
-    cluster::{Change, Cluster, RawResource, Watch},
+    cluster::{
+        Change, Cluster, RawResource, Watch,
+        services::{RawService, Service, ServiceKey},
+    },
     workload::{
         RawWorkload, Workload, WorkloadId, WorkloadKind,
         keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
@@ -26,7 +27,11 @@ pub enum Update {
     Resource(Id, Option<Box<Resource>>),
     Service((String, String), Option<Box<Service>>),
     ScaledObject((String, String), Option<Box<ScaledObject>>),
-    /// Whether every watch is synced.
+    /// A webhook configuration or an APIService, as `Kind/name`, and the Services that the API server needs for it.
+    ApiBackends(String, Vec<ServiceKey>),
+    /// All of those have been listed once.
+    ApiBackendsListed,
+    /// Whether every other watch is synced.
     Synced(bool),
 }
 
@@ -61,6 +66,26 @@ pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
         }
         other => other,
     });
+    stream::select(counted, watch_api_backends(cluster)).boxed()
+}
+
+/// These watches are apart from the others, so that trouble with them holds up no restore.
+fn watch_api_backends(cluster: &Cluster) -> BoxStream<'static, Update> {
+    let cluster_wide = Cluster { namespaces: [].into(), ..cluster.clone() };
+    let without_it = Some("it may stop a workload that serves one of them; that takes a cluster-wide permission");
+    let optional = Watch { optional: true, without_it, ..Watch::default() };
+    let streams = api_backends::KINDS.iter().map(|kind| {
+        updates(cluster_wide.watch(kind, &optional), |(_, name), object: Option<DynamicObject>| {
+            let services = object.as_ref().map(api_backends::services_of).unwrap_or_default();
+            Update::ApiBackends(format!("{}/{name}", kind.kind), services)
+        })
+    });
+    let mut unsynced = api_backends::KINDS.len();
+    let counted = stream::select_all(streams).filter_map(move |update| {
+        let Update::Synced(synced) = update else { return ready(Some(update)) };
+        unsynced = if synced { unsynced - 1 } else { unsynced + 1 };
+        ready((unsynced == 0).then_some(Update::ApiBackendsListed))
+    });
     counted.boxed()
 }
 
@@ -68,13 +93,11 @@ fn updates<K: kube::Resource + Send + 'static>(
     changes: BoxStream<'static, Change<K>>,
     convert: impl Fn((String, String), Option<K>) -> Update + Send + 'static,
 ) -> BoxStream<'static, Update> {
-    let updates = changes.map(move |change| match change {
-        Change::Applied(object) => {
-            let (namespace, name) = (object.meta().namespace.clone(), object.meta().name.clone());
-            convert((namespace.unwrap_or_default(), name.unwrap_or_default()), Some(object))
-        }
-        Change::Deleted { namespace, name } => convert((namespace, name), None),
-        Change::Synced(synced) => Update::Synced(synced),
+    let updates = changes.filter_map(move |change| {
+        ready(match change {
+            Change::Synced(synced) => Some(Update::Synced(synced)),
+            change => change.into_entry().map(|(key, object)| convert(key, object)),
+        })
     });
     updates.boxed()
 }
@@ -92,7 +115,11 @@ impl Update {
                 index.set_service(namespace, name, service.map(|service| *service))
             }
             Update::ScaledObject(key, object) => index.set_scaled_object(key, object.map(|object| *object)),
-            Update::Synced(_) => Vec::new(),
+            Update::ApiBackends(name, services) => {
+                index.set_api_backends(name, services);
+                Vec::new()
+            }
+            Update::ApiBackendsListed | Update::Synced(_) => Vec::new(),
         }
     }
 }

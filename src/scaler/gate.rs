@@ -5,13 +5,16 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{
-    confirm::{Confirmation, Confirmations},
+    confirm::{Confirmation, Confirmations, Read},
     conflict::ConflictBackoff,
     decide::{Action, Decision, Facts},
     expectation::Expectation,
+    index::Index,
+    restraint::Leases,
 };
 use crate::{api::Id, cluster::backoff, workload::Mark};
 
+const LOOK_AGAIN: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -36,8 +39,10 @@ pub enum Why {
     Listening,
     /// Restores take turns.
     Paced,
-    /// This resource is to be read once more.
-    Unconfirmed(Id),
+    /// It is not yet known whether the stop could be undone: a list or the workload's own status is still to come.
+    Unobserved,
+    /// This is to be read once more.
+    Unread(Read),
     /// A fresh read says that nothing stops the workload any more.
     Refuted,
 }
@@ -101,7 +106,15 @@ pub struct Proposal<'a> {
     pub turn: Turn,
 }
 
-pub fn check(proposal: &Proposal<'_>, history: &mut History, confirmations: &Confirmations, now: Instant) -> Gate {
+/// What the scaler has read, and how lately.
+pub struct Readings<'a> {
+    pub index: &'a Index,
+    pub confirmations: &'a Confirmations,
+    pub leases: &'a Leases,
+    pub knows_api_backends: bool,
+}
+
+pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings<'_>, now: Instant) -> Gate {
     let Proposal { action, decision, facts, turn } = *proposal;
     let wait_until = |until, why| Gate::Wait { until: Some(until), why };
     if let Some((until, why)) = history.blocked(facts, now) {
@@ -122,18 +135,27 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, confirmations: &Con
         return Gate::Wait { until: None, why: Why::Paced };
     }
     match action {
-        Action::Stop { .. } => confirmed(&decision.holders, confirmations, now),
+        Action::Stop { .. } if facts.workload.pods.is_outdated || !readings.knows_api_backends => {
+            wait_until(now + LOOK_AGAIN, Why::Unobserved)
+        }
+        Action::Stop { .. } => confirmed(&decision.holders, readings, now),
         _ => Gate::Go,
     }
 }
 
-/// A stop needs a fresh read of one of the resources that ask for it.
-fn confirmed(holders: &[Id], confirmations: &Confirmations, now: Instant) -> Gate {
+/// A stop needs a fresh read of one of the resources that ask for it, and of its monitor's Lease.
+fn confirmed(holders: &[Id], readings: &Readings<'_>, now: Instant) -> Gate {
     let mut gate = Gate::Wait { until: None, why: Why::Refuted };
     for holder in holders {
-        match confirmations.of(holder, now) {
+        let outage = readings.index.resource(holder).and_then(|resource| resource.terms.outage.as_ref());
+        if let Some(outage) = outage.filter(|outage| readings.leases.needs_read(&outage.monitor, now)) {
+            return Gate::Wait { until: None, why: Why::Unread(Read::Lease(outage.monitor.lease.clone())) };
+        }
+        match readings.confirmations.of(holder, now) {
             Confirmation::Confirmed => return Gate::Go,
-            Confirmation::Unread => return Gate::Wait { until: None, why: Why::Unconfirmed(holder.clone()) },
+            Confirmation::Unread => {
+                return Gate::Wait { until: None, why: Why::Unread(Read::Resource(holder.clone())) };
+            }
             Confirmation::Refuted { until } => gate = Gate::Wait { until: Some(until), why: Why::Refuted },
         }
     }

@@ -4,19 +4,18 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use kube::core::SelectorExt;
 
-use super::{
-    decide::Dependency,
-    resource::{Resource, Stance},
-    services::{Service, Services},
-};
+use super::{decide::Dependency, resource::Resource};
 use crate::{
     api::{Dependents, Id, names::*},
-    cluster::Event,
+    cluster::{
+        Event,
+        services::{Service, ServiceKey, Services},
+    },
     workload::{Workload, WorkloadId, WorkloadKind, keda::ScaledObject, reference},
 };
 
 /// How many dependents status names.
-const MOST_NAMES: usize = 20;
+pub const MOST_NAMES: usize = 20;
 
 /// A map whose values are sets, with no empty set in it.
 struct Many<K, V>(HashMap<K, BTreeSet<V>>);
@@ -58,6 +57,10 @@ pub struct Index {
     /// Who depends on what, as of the last [`Index::link`] of each workload.
     dependencies: BTreeMap<WorkloadId, Vec<Id>>,
     dependents: Many<Id, WorkloadId>,
+    /// The Services that the API server needs, by what it needs them for.
+    api_backends: BTreeMap<String, Vec<ServiceKey>>,
+    /// Rises with each change of who may depend on what, or serve it.
+    revision: u64,
 }
 
 impl Index {
@@ -78,12 +81,52 @@ impl Index {
         self.resources.get(id).map(Box::as_ref)
     }
 
+    pub fn resources(&self) -> impl Iterator<Item = &Resource> {
+        self.resources.values().map(Box::as_ref)
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// As of the workload's last [`Index::link`].
+    pub fn dependencies_of(&self, id: &WorkloadId) -> &[Id] {
+        self.dependencies.get(id).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn service(&self, key: &ServiceKey) -> Option<&Service> {
+        self.services.get(key)
+    }
+
+    /// The Services that the resource's pings go to.
+    pub fn services_of<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = &'a ServiceKey> {
+        resource.terms.hosts.iter().filter_map(|host| Some(self.services.resolve(host, &resource.id.namespace)?.key))
+    }
+
+    /// Each Service that the API server needs, and what for.
+    pub fn api_backends(&self) -> impl Iterator<Item = (&ServiceKey, &str)> {
+        self.api_backends
+            .iter()
+            .flat_map(|(name, services)| services.iter().map(move |service| (service, name.as_str())))
+    }
+
+    pub fn set_api_backends(&mut self, name: String, services: Vec<ServiceKey>) {
+        let old = self.api_backends.remove(&name).unwrap_or_default();
+        self.revision += u64::from(old != services);
+        if !services.is_empty() {
+            self.api_backends.insert(name, services);
+        }
+    }
+
     pub fn scaled_objects_of<'a>(&'a self, id: &'a WorkloadId) -> impl Iterator<Item = &'a ScaledObject> {
         self.scaled_by.get(id).filter_map(|name| self.scaled_objects.get(&(id.namespace.clone(), name.clone())))
     }
 
     pub fn set_workload(&mut self, id: &WorkloadId, workload: Option<Workload>) {
         let old = self.workloads.remove(id);
+        if old.as_ref().zip(workload.as_ref()).is_none_or(|(old, new)| !old.is_wired_like(new)) {
+            self.revision += 1;
+        }
         for (workload, present) in [(old.as_deref(), false), (workload.as_ref(), true)] {
             for reference in workload.into_iter().flat_map(reference::all_of).filter_map(|(_, _, read)| read) {
                 reference.candidates().for_each(|named| self.named_by.set(named, id, present));
@@ -96,6 +139,9 @@ impl Index {
     pub fn set_resource(&mut self, id: &Id, resource: Option<Resource>) -> Vec<WorkloadId> {
         let old = self.resources.remove(id).map(|old| old.terms);
         let (old, new) = (old.as_ref(), resource.as_ref().map(|new| &new.terms));
+        if old.zip(new).is_none_or(|(old, new)| !old.is_wired_like(new)) {
+            self.revision += 1;
+        }
         let mut affected = Vec::new();
         if old != new {
             for (terms, present) in [(old, false), (new, true)] {
@@ -123,6 +169,7 @@ impl Index {
         if !self.services.set((namespace.clone(), name), service) {
             return Vec::new();
         }
+        self.revision += 1;
         self.dependencies.keys().filter(|id| id.namespace == namespace).cloned().collect()
     }
 
@@ -140,7 +187,7 @@ impl Index {
         affected
     }
 
-    fn in_namespace<'a>(&'a self, namespace: &'a str) -> impl Iterator<Item = &'a Workload> {
+    pub fn in_namespace<'a>(&'a self, namespace: &'a str) -> impl Iterator<Item = &'a Workload> {
         let first = WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::ALL[0], name: String::new() };
         self.workloads.range(first..).map(|(_, workload)| &**workload).take_while(move |w| w.id.namespace == namespace)
     }
@@ -175,11 +222,15 @@ impl Index {
         let others = self.selecting.get(namespace).chain(bound).filter_map(|id| self.resource(id));
         found.extend(others.filter(|resource| reaches(resource, workload)).map(|resource| (&resource.id, resource)));
 
-        let dependency = |Resource { id, terms, .. }: &Resource| {
-            let mut hosts = terms.hosts.iter().filter(|_| terms.stance != Stance::Aside);
-            let served = hosts.find_map(|host| self.services.serving(host, &id.namespace, workload));
-            let (stance, verdict) = (terms.stance, terms.verdict.clone());
-            Dependency { id: id.clone(), stance, verdict, served_through: served.map(str::to_owned) }
+        let serves = |key: &&ServiceKey| {
+            key.0 == *namespace && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))
+        };
+        let dependency = |resource: &Resource| Dependency {
+            id: resource.id.clone(),
+            stance: resource.terms.stance,
+            verdict: resource.terms.verdict.clone(),
+            served_through: self.services_of(resource).find(serves).map(|(_, name)| name.clone()),
+            hold: resource.terms.excuse.as_deref().cloned(),
         };
         (found.into_values().map(dependency).collect(), problems)
     }
@@ -187,7 +238,7 @@ impl Index {
     /// Records a workload's dependencies. Returns those that it had and those that it has.
     pub fn link(&mut self, id: &WorkloadId, dependencies: &[Dependency]) -> Vec<Id> {
         let new: Vec<_> = dependencies.iter().map(|dependency| dependency.id.clone()).collect();
-        if self.dependencies.get(id).map_or(&[][..], Vec::as_slice) == new {
+        if self.dependencies_of(id) == new {
             return new;
         }
         let old = self.dependencies.remove(id).unwrap_or_default();
@@ -228,6 +279,9 @@ fn misplaced(workload: &Workload) -> Vec<Event> {
     for name in [MANAGED, AUTOSTART, BINDING_DEPENDENCY].into_iter().filter(|name| workload.switch(name).is_err()) {
         let taken_as = name == AUTOSTART;
         warn(format!("{name} must be \"true\" or \"false\"; it is taken as \"{taken_as}\""));
+    }
+    if let Err(problem) = workload.stop_after() {
+        warn(format!("{STOP_AFTER} {problem}; this workload is not stopped until that is corrected"));
     }
     if workload.labels.contains_key(DEPENDS_ON) && !workload.annotations.contains_key(DEPENDS_ON) {
         warn(format!("{DEPENDS_ON} is a label here, and has no effect; make it an annotation"));

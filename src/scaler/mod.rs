@@ -2,13 +2,15 @@
 //! matters in memory: the labels on a workload are the truth.
 //!
 //! ```text
-//! controller (I/O) -> feed -> reconciler: index -> decide -> gate -> patch -> Effect -> controller (I/O)
-//!                                           `-> summaries -> status.dependents
+//! controller (I/O) -> feed -> reconciler: index -> restraint -> decide -> gate -> patch -> controller (I/O)
+//!                                           `-> summaries -> status.dependents, status.stops
 //! ```
 
+mod api_backends;
 mod confirm;
 mod conflict;
 mod controller;
+mod cycles;
 mod decide;
 mod effect;
 mod events;
@@ -16,23 +18,33 @@ mod expectation;
 mod feed;
 mod gate;
 mod graph;
+mod held_back;
+mod hold;
 mod holders;
 mod index;
 mod lasting;
+mod opinion;
 mod patch;
+mod pod_check;
+mod progress;
 mod queue;
 mod reconciler;
 mod resource;
-mod services;
+mod restraint;
 mod summaries;
+mod topology;
 
 use std::time::Duration;
 
 pub use controller::run;
 pub use graph::{DependencyGraph, Tree};
 pub use holders::holders;
+pub use pod_check::SecondOpinion;
 #[cfg(test)]
-pub use {effect::Effect, feed::Update, patch::Target, reconciler::Reconciler, resource::Resource, services::Service};
+pub use {
+    confirm::Read, effect::Effect, feed::Update, opinion::Opinion, patch::Target, reconciler::Reconciler,
+    resource::Resource,
+};
 
 use crate::workload::{Workload, WorkloadKind};
 
@@ -42,6 +54,9 @@ pub struct Settings {
     pub manage: bool,
     /// The least time between two restores.
     pub restore_gap: Duration,
+    /// `--stop-after`.
+    pub stop_after: Option<Duration>,
+    pub second_opinion: Option<SecondOpinion>,
     /// The namespace and name of the Pod that this runs in.
     pub own_pod: (String, String),
 }

@@ -1,8 +1,12 @@
 //! The scaler's logic, with no I/O. `handle_*` takes what has happened, `poll_effect` gives what to do about it, and
 //! `poll_timeout` says when to ask again. Time is a parameter.
+//!
+//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn.
+
+mod reconcile;
 
 use std::{
-    collections::{HashMap, HashSet, VecDeque},
+    collections::{HashMap, VecDeque},
     sync::Arc,
     time::Duration,
 };
@@ -11,41 +15,36 @@ use tokio::time::Instant;
 
 use super::{
     Settings,
-    confirm::Confirmations,
-    conflict::ConflictBackoff,
-    decide::{Action, Decision, Dependency, Facts, decide},
-    effect::{Effect, WorkloadWrite},
+    confirm::{Confirmations, Read},
+    decide::Action,
+    effect::Effect,
     events,
     expectation::Expectation,
     feed::Update,
-    gate::{self, Gate, History, Proposal, Turn, Why},
+    gate::Turn,
+    held_back::HeldBackStops,
     index::Index,
-    lasting::LastingEvents,
-    patch::{self, Target},
+    opinion::{Opinion, Question},
+    patch::Target,
+    progress::Progress,
     queue::{Fifo, WorkQueue},
-    resource::{Resource, Stance},
+    resource::Resource,
+    restraint::{Leases, Liveness, Starts},
     summaries::Summaries,
+    topology::Topology,
 };
 use crate::{
-    api::Id,
+    api::{Id, Outage, Term},
     clock::Now,
     cluster::{Error, Event, Version},
-    metrics::{Controller, Metrics, WorkloadRow, WorkloadSeries},
-    workload::{Mark, Workload, WorkloadId},
+    metrics::{Controller, Metrics},
+    workload::WorkloadId,
 };
 
 /// How many requests for workloads may be in flight.
 const AT_ONCE: usize = 32;
-/// A Down that is found at the start may be old. The monitor pings such a resource again within this time.
-const SETTLING: Duration = Duration::from_secs(5);
-
-/// What is remembered of a workload that towline has to do with. Losing it loses no count.
-#[derive(Default)]
-struct Progress {
-    history: History,
-    events: LastingEvents,
-    series: Option<WorkloadSeries>,
-}
+/// Unless a stop depends on it, the topology is worked out again at most this often.
+const TOPOLOGY_GAP: Duration = Duration::from_secs(1);
 
 /// A write that has not been answered yet.
 struct InFlight {
@@ -55,6 +54,8 @@ struct InFlight {
     before: Version,
     /// It undoes another controller's change.
     is_repeat: bool,
+    /// The outages that it stops the workload for.
+    outages: Vec<(Id, Outage)>,
     /// What to publish if it succeeds.
     event: Option<Event>,
 }
@@ -64,11 +65,15 @@ pub struct Reconciler {
     metrics: Arc<Metrics>,
     index: Index,
     synced: bool,
-    /// Unset until the first full list, and then the end of the time to settle.
-    settled_at: Option<Instant>,
-    /// The resources that have asked for a stop ever since the first list.
-    down_from_the_start: HashSet<Id>,
+    has_been_synced: bool,
+    /// Whether the API server's own Services have been listed. Only stops wait for that.
+    knows_api_backends: bool,
+    topology: Topology,
+    next_topology: Instant,
+    starts: Starts,
+    leases: Leases,
     confirmations: Confirmations,
+    held_back: HeldBackStops,
     progress: HashMap<WorkloadId, Progress>,
     in_flight: HashMap<WorkloadId, InFlight>,
     queue: WorkQueue<WorkloadId>,
@@ -80,15 +85,21 @@ pub struct Reconciler {
 }
 
 impl Reconciler {
-    pub fn new(settings: Settings, metrics: Arc<Metrics>, now: Now) -> Reconciler {
+    /// `term` is the scaler's own, which a monitor under the same Lease shares.
+    pub fn new(settings: Settings, metrics: Arc<Metrics>, term: Arc<Term>, now: Now) -> Reconciler {
         Reconciler {
             settings,
             metrics,
             index: Index::default(),
             synced: false,
-            settled_at: None,
-            down_from_the_start: HashSet::new(),
+            has_been_synced: false,
+            knows_api_backends: false,
+            topology: Topology::default(),
+            next_topology: now.instant,
+            starts: Starts::default(),
+            leases: Leases::new(term),
             confirmations: Confirmations::default(),
+            held_back: HeldBackStops::default(),
             progress: HashMap::new(),
             in_flight: HashMap::new(),
             queue: WorkQueue::default(),
@@ -103,16 +114,19 @@ impl Reconciler {
         match &update {
             Update::Synced(synced) => {
                 self.synced = *synced;
-                if *synced && self.settled_at.is_none() {
-                    self.settled_at = Some(now.instant + SETTLING);
-                }
+                self.has_been_synced |= *synced;
             }
-            Update::Resource(id, resource) => {
-                if resource.as_ref().is_none_or(|resource| resource.terms.stance != Stance::Stop) {
+            Update::ApiBackendsListed => self.knows_api_backends = true,
+            Update::Workload(id, new) => {
+                self.starts.observe(id, self.index.workload(id), new.as_deref(), !self.has_been_synced, now);
+            }
+            Update::Resource(id, new) => {
+                let old_terms = self.index.resource(id).map(|old| &old.terms);
+                if old_terms != new.as_ref().map(|new| &new.terms) {
                     self.confirmations.forget(id);
-                    self.down_from_the_start.remove(id);
-                } else if self.settled_at.is_none() {
-                    self.down_from_the_start.insert(id.clone());
+                    for waiting in self.held_back.waiting_on(id) {
+                        self.queue.push(waiting.clone());
+                    }
                 }
                 self.summaries.touch(id.clone(), now.instant);
             }
@@ -124,7 +138,8 @@ impl Reconciler {
     }
 
     pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Version, Error>, now: Now) {
-        let Some(InFlight { action, target, before, is_repeat, event }) = self.in_flight.remove(&id) else { return };
+        let Some(write) = self.in_flight.remove(&id) else { return };
+        let InFlight { action, target, before, is_repeat, outages, event } = write;
         let history = &mut self.progress.entry(id.clone()).or_default().history;
         // The guard of a write that gives up ownership is a test, which fails as invalid.
         let disowns = matches!(action, Action::Disown | Action::DisownScaledObject(_));
@@ -137,6 +152,9 @@ impl Reconciler {
                 }
                 if let Some(operation) = action.operation() {
                     self.metrics.scaled(operation, true);
+                }
+                for (resource, outage) in outages {
+                    self.summaries.count_stop(resource, outage, now.instant);
                 }
                 if let Some(event) = event {
                     self.publish(&id, event);
@@ -151,17 +169,40 @@ impl Reconciler {
     }
 
     pub fn handle_read_result(&mut self, id: &Id, result: Result<Box<Resource>, Error>, now: Now) {
-        let stops = match result {
-            Ok(resource) => Ok(resource.terms.stance == Stance::Stop),
+        let is_confirmed = match result {
+            Ok(read) => Ok(self.index.resource(id).is_some_and(|cached| read.terms.confirms(&cached.terms))),
             Err(error) if error.is_not_found() => Ok(false),
             Err(error) => Err(error),
         };
-        for workload in self.confirmations.finish(id, stops.as_ref().ok().copied(), now.instant) {
-            if let Err(error) = &stops {
-                self.fail(&workload, Some("stop"), error, now);
-            }
-            self.queue.push(workload);
+        if let Ok(is_confirmed) = is_confirmed {
+            self.confirmations.record(id, is_confirmed, now.instant);
         }
+        self.finish_read(&Read::Resource(id.clone()), is_confirmed.err(), now);
+    }
+
+    /// The result is the term of the Lease's holder, if that is alive.
+    pub fn handle_lease_result(&mut self, lease: String, result: Result<Option<Term>, Error>, now: Now) {
+        let liveness = match result {
+            Ok(term) => Ok(term.map_or(Liveness::Nobody, Liveness::Leads)),
+            Err(error) if error.is_not_found() => Ok(Liveness::Nobody),
+            Err(error) if error.code == Some(403) => Ok(Liveness::Hidden),
+            Err(error) => Err(error),
+        };
+        if let Ok(liveness) = &liveness {
+            self.leases.record(lease.clone(), liveness.clone(), now.instant);
+        }
+        self.finish_read(&Read::Lease(lease), liveness.err(), now);
+    }
+
+    pub fn handle_opinion(&mut self, question: Question, opinion: Opinion) {
+        self.metrics.second_opinion(opinion.as_str());
+        if let Opinion::None(why) = &opinion {
+            self.publish(&question.workload, events::no_second_opinion(&question, why));
+        }
+        if let Some(progress) = self.progress.get_mut(&question.workload) {
+            progress.opinions.answer(&question, opinion);
+        }
+        self.queue.push(question.workload);
     }
 
     pub fn handle_status_result(&mut self, id: Id, result: Result<(), Error>, now: Now) {
@@ -179,6 +220,9 @@ impl Reconciler {
     /// The next thing to do. Call it until it gives nothing.
     pub fn poll_effect(&mut self, now: Now) -> Option<Effect> {
         while self.effects.is_empty() && self.has_room() {
+            if self.next_topology <= now.instant {
+                self.refresh_topology(now);
+            }
             if let Some(id) = self.queue.pop(now.instant) {
                 self.reconcile(id, Turn::NotYet, now);
             } else if self.next_restore <= now.instant
@@ -187,7 +231,7 @@ impl Reconciler {
                 self.reconcile(id, Turn::Granted, now);
             } else {
                 // Only now is every workload linked, so only now can a summary be right.
-                let (id, write) = self.summaries.poll_write(&self.index, now.instant)?;
+                let (id, write) = self.summaries.poll_write(&self.index, &self.held_back, now.instant)?;
                 return Some(Effect::WriteStatus(id, write));
             }
         }
@@ -200,97 +244,32 @@ impl Reconciler {
             return None;
         }
         let restore = (!self.restores.is_empty()).then_some(self.next_restore);
-        [self.queue.next_time(), restore, self.summaries.poll_timeout()].into_iter().flatten().min()
+        let topology = (self.topology.revision != self.index.revision()).then_some(self.next_topology);
+        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout()].into_iter().flatten().min()
     }
 
     fn has_room(&self) -> bool {
         self.synced && self.in_flight.len() + self.confirmations.in_flight() < AT_ONCE
     }
 
-    fn reconcile(&mut self, id: WorkloadId, turn: Turn, now: Now) {
-        let _span =
-            tracing::debug_span!("reconcile", kind = id.kind.as_str(), namespace = id.namespace, name = id.name)
-                .entered();
-        let (dependencies, mut lasting) = self.link(&id, now);
-
-        // A workload that is gone is decided about as an empty one, which unpauses its ScaledObject.
-        let gone = Workload::gone(&id);
-        let workload = self.index.live_workload(&id).unwrap_or(&gone);
-        let scaled_objects: Vec<_> = self.index.scaled_objects_of(&id).collect();
-        let facts = Facts {
-            workload,
-            dependencies: &dependencies,
-            scaled_objects: &scaled_objects,
-            manage: self.settings.manage,
-            is_self: self.settings.is_self(workload),
-        };
-        let mut decision = decide(&facts);
-        lasting.append(&mut decision.events);
-
-        let mut progress = self.progress.remove(&id).unwrap_or_default();
-        progress.export(&self.metrics, &facts, &decision);
-        if decision.holders.is_empty() {
-            progress.history.conflict = ConflictBackoff::default();
+    fn refresh_topology(&mut self, now: Now) {
+        if self.topology.revision == self.index.revision() {
+            return;
         }
-
-        let mut wake = progress.history.blocked(&facts, now.instant).map(|(until, _)| until);
-        if let Some(action) = &decision.action
-            && !self.in_flight.contains_key(&id)
-        {
-            let proposal = Proposal { action, decision: &decision, facts: &facts, turn };
-            let gate = gate::check(&proposal, &mut progress.history, &self.confirmations, now.instant);
-            tracing::debug!(?action, ?gate, "decided");
-            match gate {
-                Gate::Go => {
-                    if gate::is_paced(action, &facts) {
-                        self.next_restore = now.instant + self.settings.restore_gap;
-                    }
-                    if let Some((in_flight, write)) = prepare_write(&proposal) {
-                        self.in_flight.insert(id.clone(), in_flight);
-                        self.effects.push_back(Effect::Write(write));
-                    }
-                }
-                Gate::Wait { until, why } => {
-                    wake = until;
-                    match why {
-                        Why::Contested => lasting.push(events::contested(progress.history.conflict.writer())),
-                        Why::Paced => self.restores.push(id.clone()),
-                        Why::Unconfirmed(resource) if self.confirmations.wait_for(&resource, &id) => {
-                            self.effects.push_back(Effect::Read(resource));
-                        }
-                        _ => {}
-                    }
-                }
-            }
-        }
-
-        for event in progress.events.update(lasting, now.instant) {
-            self.publish(&id, event);
-        }
-        if let Some(at) = wake.into_iter().chain(progress.events.next_time()).min() {
-            self.queue.push_at(at, id.clone());
-        }
-        if progress.series.is_some() || decision.action.is_some() || wake.is_some() || !progress.events.is_empty() {
-            self.progress.insert(id, progress);
+        let old = std::mem::replace(&mut self.topology, Topology::of(&self.index));
+        self.next_topology = now.instant + TOPOLOGY_GAP;
+        for id in self.topology.changed_from(&old) {
+            self.queue.push(id.clone());
         }
     }
 
-    /// Records what the workload depends on. Returns that, and what is wrong with how it says so.
-    fn link(&mut self, id: &WorkloadId, now: Now) -> (Vec<Dependency>, Vec<Event>) {
-        let resolved = self.index.live_workload(id).map(|workload| self.index.resolve(workload));
-        let (mut dependencies, problems) = resolved.unwrap_or_default();
-        for resource in self.index.link(id, &dependencies) {
-            self.summaries.touch(resource, now.instant);
-        }
-        if let Some(settled_at) = self.settled_at.filter(|at| *at > now.instant) {
-            for dependency in &mut dependencies {
-                if self.down_from_the_start.contains(&dependency.id) {
-                    dependency.stance = Stance::Keep;
-                    self.queue.push_at(settled_at, id.clone());
-                }
+    fn finish_read(&mut self, read: &Read, error: Option<Error>, now: Now) {
+        for workload in self.confirmations.finish(read) {
+            if let Some(error) = &error {
+                self.fail(&workload, Some("stop"), error, now);
             }
+            self.queue.push(workload);
         }
-        (dependencies, problems)
     }
 
     fn fail(&mut self, id: &WorkloadId, operation: Option<&str>, error: &Error, now: Now) {
@@ -306,37 +285,5 @@ impl Reconciler {
     fn publish(&mut self, id: &WorkloadId, event: Event) {
         let uid = self.index.workload(id).map(|workload| workload.uid.clone()).unwrap_or_default();
         self.effects.push_back(Effect::Event { workload: id.clone(), uid, event });
-    }
-}
-
-fn prepare_write(proposal: &Proposal<'_>) -> Option<(InFlight, WorkloadWrite)> {
-    let Proposal { action, decision, facts, .. } = *proposal;
-    let (target, write) = patch::of(facts, decision)?;
-    let in_flight = InFlight {
-        action: action.clone(),
-        before: target.version(facts).cloned().unwrap_or_default(),
-        target: target.clone(),
-        is_repeat: gate::is_repeat(action, facts),
-        event: events::of_write(facts, decision),
-    };
-    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write }))
-}
-
-impl Progress {
-    /// Keeps the metrics of a workload that has dependencies or is marked.
-    fn export(&mut self, metrics: &Arc<Metrics>, facts: &Facts<'_>, decision: &Decision) {
-        let Facts { workload, dependencies, .. } = *facts;
-        if dependencies.is_empty() && workload.mark() == Mark::None {
-            self.series = None;
-            return;
-        }
-        let stopped = workload.is_stopped();
-        let holds = |dependency: &Dependency| stopped && decision.holders.contains(&dependency.id);
-        let row = WorkloadRow {
-            saved: stopped.then(|| workload.wanted_replicas()),
-            dependencies: dependencies.iter().map(|dependency| (dependency.id.clone(), holds(dependency))).collect(),
-        };
-        let WorkloadId { kind, namespace, name } = &workload.id;
-        self.series.get_or_insert_with(|| metrics.workload(kind.as_str(), namespace, name)).set(row);
     }
 }

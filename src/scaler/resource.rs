@@ -1,11 +1,17 @@
 //! A Connection or Datasource as the scaler sees it: who may depend on it, and what it asks of them.
 
+use std::time::Duration;
+
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use kube::core::Selector;
 use serde::Deserialize;
 
+use super::hold::{Hold, Rule};
 use crate::{
-    api::{Dependents, Id, Kind, Reason, State, Status},
+    api::{
+        DependentOptions, Dependents, Id, Kind, MonitorOptions, Outage, Reason, State, Status, Stops,
+        duration::{self, GoDuration},
+    },
     cluster::RawResource,
 };
 
@@ -32,6 +38,8 @@ struct Options {
     namespaces: Vec<String>,
     ignore_reasons: Vec<String>,
     wait_for_first_success: bool,
+    stop_after: Option<GoDuration>,
+    login_grace_period: Option<GoDuration>,
 }
 
 /// All of a resource that bears on its dependents.
@@ -40,6 +48,15 @@ pub struct Terms {
     pub stance: Stance,
     /// Its state and reason, for Events.
     pub verdict: String,
+    /// Why it asks for no stop, though its pings fail.
+    pub excuse: Option<Box<Hold>>,
+    pub is_disabled: bool,
+    pub outage: Option<Box<Outage>>,
+    pub stop_after: Option<Duration>,
+    pub interval: Duration,
+    pub login_grace: Duration,
+    /// Its endpoint, while it has an outage.
+    pub endpoint: String,
     pub selector: Option<Selector>,
     pub namespaces: Vec<String>,
     /// The Secret whose users depend on it.
@@ -48,12 +65,28 @@ pub struct Terms {
     pub hosts: Vec<String>,
 }
 
+impl Terms {
+    /// Whether these, read just now, still ask for the stop that the cache's do.
+    pub fn confirms(&self, cached: &Terms) -> bool {
+        let outage = |terms: &Terms| terms.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
+        self.stance == Stance::Stop && outage(self) == outage(cached) && self.stop_after == cached.stop_after
+    }
+
+    /// Whether both have the same dependents and servers.
+    pub fn is_wired_like(&self, other: &Terms) -> bool {
+        (self.stance == Stance::Aside) == (other.stance == Stance::Aside)
+            && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
+            && (&self.binding, &self.hosts) == (&other.binding, &other.hosts)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Resource {
     pub id: Id,
     pub terms: Terms,
     /// What its status says now.
     pub dependents: Dependents,
+    pub stops: Stops,
 }
 
 impl Resource {
@@ -70,6 +103,9 @@ impl Resource {
             (Some(State::Down), Some(verdict)) => format!("Down ({})", verdict.reason),
             (state, _) => state.unwrap_or(State::Unknown).to_string(),
         };
+        let excuse = excuse(&options, &status).filter(|_| stance == Stance::Unsure).map(Box::new);
+        let outage = status.outage.clone().filter(|_| status.state == Some(State::Down));
+        let interval = spec.pointer("/monitor/interval").and_then(|text| duration::parse(text.as_str()?).ok());
         let selector = options.selector.and_then(|selector| Selector::try_from(selector).ok());
         // Status names only a Secret that the resource owns. A spec can name anyone's.
         let asked = spec.pointer("/binding/secretName").and_then(|name| name.as_str());
@@ -77,6 +113,13 @@ impl Resource {
         let terms = Terms {
             stance,
             verdict,
+            excuse,
+            is_disabled: status.state == Some(State::Disabled),
+            endpoint: outage.as_ref().and(status.endpoint.clone()).unwrap_or_default(),
+            outage,
+            stop_after: options.stop_after.map(|given| given.0),
+            interval: interval.unwrap_or(MonitorOptions::default().interval.0),
+            login_grace: options.login_grace_period.unwrap_or(DependentOptions::default().login_grace_period).0,
             selector: selector.filter(|selector| !selector.selects_all()),
             namespaces: options.namespaces,
             binding,
@@ -84,7 +127,7 @@ impl Resource {
         };
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
-        Resource { id, terms, dependents: status.dependents }
+        Resource { id, terms, dependents: status.dependents, stops: status.stops }
     }
 
     pub fn admits(&self, namespace: &str) -> bool {
@@ -95,17 +138,41 @@ impl Resource {
 /// `current` says whether the status is about the spec as it is now.
 fn stance(options: &Options, status: &Status, current: bool) -> Stance {
     let reason = status.verdict().map(|verdict| &verdict.reason);
-    let in_grace = status.reason() == Some(Reason::LoginRejected)
-        && status.login_rejected.as_ref().is_none_or(|rejection| !rejection.grace_over);
     match status.state {
         _ if options.manage == Some(false) => Stance::Aside,
         Some(State::Up) => Stance::Release,
         None | Some(State::Unknown) => Stance::Unsure,
         Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Stance::Release,
-        _ if in_grace || (options.wait_for_first_success && status.first_up_at.is_none()) => Stance::Unsure,
+        _ if excuse(options, status).is_some() => Stance::Unsure,
         Some(State::Down | State::Disabled) if current => Stance::Stop,
         Some(State::Down | State::Disabled) => Stance::Keep,
     }
+}
+
+/// Why a resource that does not work stops nothing, by its own status and options.
+fn excuse(options: &Options, status: &Status) -> Option<Hold> {
+    let has_succeeded = match &status.configuration {
+        Some(configuration) if status.state == Some(State::Down) => configuration.succeeded,
+        _ => status.first_up_at.is_some(),
+    };
+    let is_past_grace = status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over);
+    let (rule, why) = match status.reason() {
+        Some(Reason::LocalFault) if status.held_by_brake => {
+            (Rule::LocalFault, "the brake is engaged: most hosts fail together, so the fault is probably towline's own")
+        }
+        Some(Reason::LocalFault) => {
+            (Rule::LocalFault, "the fault seems to be towline's own, as that resource's status says")
+        }
+        _ if !matches!(status.state, Some(State::Down | State::Disabled)) => return None,
+        _ if options.wait_for_first_success && !has_succeeded => {
+            (Rule::NeverSucceeded, "no ping has succeeded with its present configuration (waitForFirstSuccess)")
+        }
+        Some(Reason::LoginRejected) if !is_past_grace => {
+            (Rule::GracePeriod, "a rejected login stops nothing until loginGracePeriod is over")
+        }
+        _ => return None,
+    };
+    Some(Hold::new(rule, why))
 }
 
 fn hosts(status: &Status) -> Vec<String> {

@@ -1,15 +1,24 @@
-//! When each resource's `status.dependents` is written, and with what.
+//! When the scaler's part of each resource's status is written, and with what.
 
-use std::{collections::HashSet, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
 
-use serde_json::json;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
+use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::{index::Index, queue::WorkQueue};
-use crate::{api::Id, cluster::Write};
+use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource};
+use crate::{
+    api::{Id, Outage, Stops},
+    cluster::Write,
+};
 
 /// The changes of many dependents make one write.
 const GATHER: Duration = Duration::from_millis(500);
+/// A stop may be waiting for the write, so it is gathered for less.
+const GATHER_URGENTLY: Duration = Duration::from_millis(50);
 const RETRY: Duration = Duration::from_secs(5);
 const AT_ONCE: usize = 8;
 
@@ -17,6 +26,8 @@ const AT_ONCE: usize = 8;
 pub struct Summaries {
     queue: WorkQueue<Id>,
     writing: HashSet<Id>,
+    /// The outages that have stopped something, until status has counted them.
+    uncounted: HashMap<Id, Outage>,
 }
 
 impl Summaries {
@@ -25,28 +36,59 @@ impl Summaries {
         self.queue.push_at(now + GATHER, id);
     }
 
+    pub fn touch_urgently(&mut self, id: Id, now: Instant) {
+        self.queue.push_at(now + GATHER_URGENTLY, id);
+    }
+
+    /// This outage has stopped a workload.
+    pub fn count_stop(&mut self, id: Id, outage: Outage, now: Instant) {
+        self.uncounted.insert(id.clone(), outage);
+        self.touch(id, now);
+    }
+
     pub fn poll_timeout(&self) -> Option<Instant> {
         if self.writing.len() < AT_ONCE { self.queue.next_time() } else { None }
     }
 
-    pub fn poll_write(&mut self, index: &Index, now: Instant) -> Option<(Id, Write)> {
+    pub fn poll_write(&mut self, index: &Index, held_back: &HeldBackStops, now: Instant) -> Option<(Id, Write)> {
         while self.writing.len() < AT_ONCE {
             let id = self.queue.pop(now)?;
             if self.writing.contains(&id) {
-                self.touch(id, now);
+                self.touch_urgently(id, now);
                 continue;
             }
-            let summary = index.summary(&id);
-            if index.resource(&id).is_some_and(|resource| resource.dependents != summary) {
-                let mut dependents = json!(summary);
-                if summary.names.is_empty() {
-                    dependents["names"] = json!(null);
-                }
+            let Some(resource) = index.resource(&id) else {
+                self.uncounted.remove(&id);
+                continue;
+            };
+            let dependents = index.summary(&id);
+            let stops = self.stops(resource, held_back);
+            if (&resource.dependents, &resource.stops) != (&dependents, &stops) {
+                let status = json!({
+                    "dependents": replacing(json!(dependents), &["names"]),
+                    "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
+                });
                 self.writing.insert(id.clone());
-                return Some((id, Write::Status(json!({"status": {"dependents": dependents}}))));
+                return Some((id, Write::Status(json!({"status": status}))));
             }
         }
         None
+    }
+
+    fn stops(&mut self, resource: &Resource, held_back: &HeldBackStops) -> Stops {
+        let id = &resource.id;
+        let mut stops = Stops {
+            confirm_at: held_back.confirm_at(id).map(MicroTime),
+            held_back: held_back.groups(id),
+            recent: resource.stops.recent.clone(),
+        };
+        if let Some(outage) = self.uncounted.get(id) {
+            stops.record(outage);
+            if stops.recent == resource.stops.recent {
+                self.uncounted.remove(id);
+            }
+        }
+        stops
     }
 
     pub fn written(&mut self, id: &Id) {
@@ -57,4 +99,14 @@ impl Summaries {
         self.writing.remove(&id);
         self.queue.push_at(now + RETRY, id);
     }
+}
+
+/// A merge patch removes a field only if it names it, as null.
+fn replacing(mut value: Value, optional_fields: &[&str]) -> Value {
+    if let Some(fields) = value.as_object_mut() {
+        for name in optional_fields {
+            fields.entry(*name).or_insert(Value::Null);
+        }
+    }
+    value
 }

@@ -6,6 +6,7 @@ pub mod keda;
 mod model;
 mod ownership;
 pub mod patch;
+mod pods;
 pub mod reference;
 mod release;
 mod template;

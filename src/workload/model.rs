@@ -1,17 +1,23 @@
 //! A Deployment, StatefulSet or CronJob, cut down to what the scaler needs.
 
+use std::time::Duration;
+
 use kube::api::ObjectMeta;
-use serde::{Deserialize, de::IgnoredAny};
+use serde::Deserialize;
 
 use super::{
     id::{WorkloadId, WorkloadKind},
     ownership::Ownership,
+    pods::{Pods, RawStatus},
     template::{Labels, Template},
 };
-use crate::{api::names::*, cluster::Version};
+use crate::{
+    api::{Id, duration, names::*},
+    cluster::Version,
+};
 
 /// Any of the three kinds, as the API server sends it.
-pub type RawWorkload = kube::core::Object<RawSpec, IgnoredAny>;
+pub type RawWorkload = kube::core::Object<RawSpec, RawStatus>;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
@@ -60,26 +66,32 @@ pub struct Workload {
     pub secrets: Box<[String]>,
     /// Scaling it down would delete its volumes.
     pub deletes_volumes: bool,
+    /// Its Pods' priority class, if that is one of Kubernetes' own critical ones.
+    pub critical_class: Option<&'static str>,
+    pub pods: Pods,
     pub ownership: Ownership,
     pub deleting: bool,
 }
 
 impl Workload {
-    pub fn new(kind: WorkloadKind, RawWorkload { metadata, spec, .. }: RawWorkload) -> Workload {
+    pub fn new(kind: WorkloadKind, RawWorkload { metadata, spec, status, .. }: RawWorkload) -> Workload {
         let (version, ownership) = (Version::of(&metadata), Ownership::of(&metadata));
-        let ObjectMeta { namespace, name, uid, labels, annotations, deletion_timestamp, .. } = metadata;
+        let ObjectMeta { namespace, name, uid, labels, annotations, deletion_timestamp, generation, .. } = metadata;
         let is_ours = |name: &str| name.strip_prefix(GROUP).is_some_and(|rest| rest.starts_with('/'));
         let template = spec.job_template.map_or(spec.template, |job| job.spec.template);
+        let replicas = match kind {
+            WorkloadKind::CronJob => i32::from(spec.suspend != Some(true)),
+            _ => spec.replicas.unwrap_or(1),
+        };
         Workload {
             id: WorkloadId { namespace: namespace.unwrap_or_default(), kind, name: name.unwrap_or_default() },
             uid: uid.unwrap_or_default(),
             version,
             labels: labels.unwrap_or_default(),
             annotations: annotations.into_iter().flatten().filter(|(name, _)| is_ours(name)).collect(),
-            replicas: match kind {
-                WorkloadKind::CronJob => i32::from(spec.suspend != Some(true)),
-                _ => spec.replicas.unwrap_or(1),
-            },
+            replicas,
+            pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
+            critical_class: template.critical_class(),
             secrets: template.secrets(),
             pod_labels: template.into_labels(),
             deletes_volumes: spec.persistent_volume_claim_retention_policy.is_some_and(|p| p.when_scaled == "Delete"),
@@ -124,6 +136,27 @@ impl Workload {
     pub fn stopped_by(&self) -> impl Iterator<Item = &str> {
         let names = self.annotations.get(STOPPED_BY).into_iter().flat_map(|list| list.split(','));
         names.map(str::trim).filter(|name| !name.is_empty())
+    }
+
+    pub fn is_stopped_by(&self, resource: &Id) -> bool {
+        let name = resource.relative_to(&self.id.namespace);
+        self.stopped_by().any(|holder| holder == name)
+    }
+
+    /// Its own `stop-after`: a label's, or else an annotation's. An error says what is wrong with it.
+    pub fn stop_after(&self) -> Result<Option<Duration>, &'static str> {
+        let text = self.labels.get(STOP_AFTER).or(self.annotations.get(STOP_AFTER));
+        text.map(|text| duration::parse(text.trim())).transpose()
+    }
+
+    /// Whether it has the same dependencies, and serves the same, as another version of it.
+    pub fn is_wired_like(&self, other: &Workload) -> bool {
+        fn users(settings: &Labels) -> impl Iterator<Item = (&String, &String)> {
+            settings.iter().filter(|(name, _)| ![STOPPED, SAVED_REPLICAS, STOPPED_BY].contains(&name.as_str()))
+        }
+        users(&self.labels).eq(users(&other.labels))
+            && users(&self.annotations).eq(users(&other.annotations))
+            && (&self.pod_labels, &self.secrets, self.deleting) == (&other.pod_labels, &other.secrets, other.deleting)
     }
 
     /// A setting that is on unless a label, or else an annotation, turns it off. An error is a value that is neither.

@@ -1,4 +1,4 @@
-//! A Pod template, read only for its labels and for the Secrets that it uses.
+//! A Pod template, read only for its labels, its priority class and the Secrets that it uses.
 
 use std::collections::BTreeMap;
 
@@ -25,6 +25,7 @@ struct Pod {
     containers: Vec<Container>,
     init_containers: Vec<Container>,
     volumes: Vec<Volume>,
+    priority_class_name: String,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -73,8 +74,14 @@ impl Template {
         self.metadata.labels
     }
 
+    pub fn critical_class(&self) -> Option<&'static str> {
+        ["system-cluster-critical", "system-node-critical"]
+            .into_iter()
+            .find(|name| *name == self.spec.priority_class_name)
+    }
+
     pub fn secrets(&self) -> Box<[String]> {
-        let Pod { containers, init_containers, volumes } = &self.spec;
+        let Pod { containers, init_containers, volumes, .. } = &self.spec;
         let of_containers = containers
             .iter()
             .chain(init_containers)

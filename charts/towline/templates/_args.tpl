@@ -18,6 +18,13 @@
 - --lease-duration={{ $v.leaseDuration }}
 - --log-level={{ $v.log.level }}
 - --log-format={{ $v.log.format }}
+{{- with $v.stopAfter }}
+- --stop-after={{ . }}
+{{- end }}
+{{- if ($v.secondOpinion).enabled }}
+- {{ printf "--second-opinion-image=%s" (include "towline.image" .) | quote }}
+- --second-opinion-timeout={{ $v.secondOpinion.timeout | default "20s" }}
+{{- end }}
 {{- if $v.rest.enabled }}
 - --rest-listen=:{{ $v.rest.port }}
 - --rest-tls-cert=/etc/towline/rest/tls.crt

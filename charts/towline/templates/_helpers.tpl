@@ -62,12 +62,16 @@ securityContext: {{ toJson .Values.podSecurityContext }}
 {{- end }}
 {{- end }}
 
-{{- define "towline.container" -}}
+{{- define "towline.image" -}}
 {{- $image := .Values.image -}}
 {{- $version := ternary (printf "@%s" $image.digest) (printf ":%s" ($image.tag | default .Chart.AppVersion)) (not (empty $image.digest)) -}}
+{{- printf "%s%s" $image.repository $version -}}
+{{- end }}
+
+{{- define "towline.container" -}}
 name: towline
-image: {{ printf "%s%s" $image.repository $version | quote }}
-imagePullPolicy: {{ $image.pullPolicy }}
+image: {{ include "towline.image" . | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
 securityContext: {{ toJson .Values.securityContext }}
 resources: {{ toJson .Values.resources }}
 {{- with .Values.extraEnv }}

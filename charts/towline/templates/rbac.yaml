@@ -28,6 +28,17 @@ rules:
   - {apiGroups: [towline.dev], resources: [connections, datasources], verbs: [get, list, watch]}
   - {apiGroups: [towline.dev], resources: [connections/status, datasources/status], verbs: [patch]}
   - {apiGroups: [""], resources: [secrets, configmaps, services], verbs: [list, watch]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+  {{- if not $namespace }}
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
+    verbs: [list, watch]
+  - {apiGroups: [apiregistration.k8s.io], resources: [apiservices], verbs: [list, watch]}
+  {{- end }}
+  {{- if ($.Values.secondOpinion).enabled }}
+  - {apiGroups: [""], resources: [pods], verbs: [get, list]}
+  - {apiGroups: [""], resources: [pods/ephemeralcontainers], verbs: [patch]}
+  {{- end }}
   {{- if $.Values.bindings.enabled }}
   - {apiGroups: [""], resources: [secrets], verbs: [get, create, update, delete]}
   {{- end }}

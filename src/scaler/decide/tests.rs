@@ -66,6 +66,7 @@ impl World {
             stance,
             verdict: String::new(),
             served_through: None,
+            hold: None,
         };
         let dependencies: Vec<_> = ["a", "b"].into_iter().zip(self.stances).map(dependency).collect();
         let workload = &self.workload();
@@ -77,6 +78,7 @@ impl World {
             scaled_objects: &scaled_objects,
             manage: true,
             is_self: false,
+            exemption: None,
         };
         let decision = decide(&facts);
         match patch::of(&facts, &decision)? {

@@ -125,7 +125,7 @@ spec:
                     type: array
                   loginGracePeriod:
                     default: 5m
-                    description: For this long a rejected login stops nothing, because passwords are rotated in two steps.
+                    description: For this long a rejected login stops nothing, nor does a certificate or host key that is not trusted. All of them are rotated in two steps.
                     maxLength: 32
                     pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
@@ -187,9 +187,15 @@ spec:
                         type: object
                     type: object
                     x-kubernetes-map-type: atomic
+                  stopAfter:
+                    description: How long an outage must have lasted, from its first failed ping, before it stops anything. A workload's own `towline.dev/stop-after` wins. The default is the operator's `--stop-after`, or else the lesser of 10s and `monitor.interval`.
+                    maxLength: 32
+                    nullable: true
+                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
+                    type: string
                   waitForFirstSuccess:
                     default: false
-                    description: If true, no failure stops anything until this endpoint has once been Up.
+                    description: If true, no failure stops anything until a ping has succeeded with the present configuration. An edit of anything that the ping uses, in the spec or in a Secret, makes a new one.
                     type: boolean
                 type: object
               description:
@@ -887,7 +893,7 @@ spec:
                     type: string
                 type: object
               conditions:
-                description: Ready is absent while Disabled. Degraded, Stalled and Disabled are present only while true, and Bound only with a binding.
+                description: Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, and Bound only with a binding.
                 items:
                   description: Condition contains details for one aspect of the current state of this API Resource.
                   properties:
@@ -922,6 +928,20 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              configuration:
+                description: 'Present with `dependents.waitForFirstSuccess`: the configuration that the state was found for.'
+                nullable: true
+                properties:
+                  hash:
+                    description: A hash of the spec's fields that the ping uses, and of the versions of its Secrets and ConfigMaps.
+                    type: string
+                  succeeded:
+                    description: Whether a ping has succeeded with it.
+                    type: boolean
+                required:
+                - hash
+                - succeeded
+                type: object
               dependents:
                 default:
                   count: 0
@@ -959,6 +979,9 @@ spec:
                 format: date-time
                 nullable: true
                 type: string
+              heldByBrake:
+                description: True while the brake keeps it from turning Down.
+                type: boolean
               lastHandledPingAt:
                 description: The value of the annotation `towline.dev/ping-requested-at` that was last answered.
                 nullable: true
@@ -1002,6 +1025,51 @@ spec:
                 description: The generation of the spec that the state was found for.
                 format: int64
                 type: integer
+              outage:
+                description: 'Present while it is Down: how long the outage is known to have lasted, and who saw that.'
+                nullable: true
+                properties:
+                  failedStep:
+                    description: What failed, if it was the connection, the TLS handshake, or trust in a certificate or host key.
+                    enum:
+                    - Connect
+                    - Handshake
+                    - Trust
+                    - null
+                    nullable: true
+                    type: string
+                  forced:
+                    description: '`towline ping --force` said that the fault is the endpoint''s, and not towline''s.'
+                    type: boolean
+                  lastFailure:
+                    description: When a ping last failed, as far as a stop depends on it. A steady outage does not renew this.
+                    format: date-time
+                    type: string
+                  manual:
+                    description: A manual ping failed, so `stopAfter` does not apply.
+                    type: boolean
+                  monitor:
+                    default: {}
+                    description: The monitor that saw `lastFailure`.
+                    properties:
+                      lease:
+                        description: Its Lease, as `namespace/name`. With `--leader-elect=false` there is none.
+                        type: string
+                      term:
+                        description: The Lease's holder, and when it took the Lease.
+                        type: string
+                    type: object
+                  recovering:
+                    description: The newest ping succeeded, and that is yet to be confirmed. Nothing more is stopped meanwhile.
+                    type: boolean
+                  since:
+                    description: When its first failed ping began.
+                    format: date-time
+                    type: string
+                required:
+                - lastFailure
+                - since
+                type: object
               pool:
                 description: A Datasource's pool, and each replica's share of it.
                 nullable: true
@@ -1056,6 +1124,47 @@ spec:
                 - null
                 nullable: true
                 type: string
+              stops:
+                description: The stops that are due, held back, or recent.
+                properties:
+                  confirmAt:
+                    description: When the next stop falls due. The endpoint is pinged then, and the stop is made only if that fails.
+                    format: date-time
+                    nullable: true
+                    type: string
+                  heldBack:
+                    description: Why dependents still run that would otherwise be stopped.
+                    items:
+                      properties:
+                        count:
+                          default: 0
+                          description: How many workloads it applies to.
+                          format: int64
+                          type: integer
+                        message:
+                          default: ''
+                          description: The same in words.
+                          type: string
+                        names:
+                          default: []
+                          description: The first 20.
+                          items:
+                            type: string
+                          type: array
+                        reason:
+                          default: ''
+                          description: The rule that keeps them running.
+                          type: string
+                      type: object
+                    type: array
+                  recent:
+                    description: When the latest outages stopped dependents. From the third within 10 minutes, each doubles `stopAfter`.
+                    items:
+                      description: MicroTime is version of Time with microsecond level precision.
+                      format: date-time
+                      type: string
+                    type: array
+                type: object
               through:
                 description: The proxy and the delegate that pings go through, each as a host and port.
                 items:

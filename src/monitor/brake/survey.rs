@@ -1,0 +1,145 @@
+//! Whether most other hosts began to fail together with the one that asks.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::hosts::{Host, HostKey, Hosts, Scope};
+
+/// These few hosts are looked at first, and are enough if they clearly work.
+const QUICK_SAMPLE: usize = 32;
+const QUICK_PATIENCE: Duration = Duration::from_secs(1);
+const FULL_SAMPLE: usize = 256;
+/// A host that has not answered by then has failed.
+const PATIENCE: Duration = Duration::from_secs(6);
+/// Failures that begin this close in time begin together.
+const TOGETHER: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy)]
+pub struct BrakeSettings {
+    /// With fewer other hosts than this, the brake cannot tell, and lets the failure pass.
+    pub least_witnesses: usize,
+    /// It engages if more than this share of them fail.
+    pub percent: usize,
+}
+
+/// A failure, as the resource that asks has seen it. It began at some time between the first two.
+pub struct Question {
+    pub last_success: Option<Instant>,
+    pub first_failure: Instant,
+    pub asked_at: Instant,
+}
+
+/// How many other hosts failed, of those that were asked.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tally {
+    pub failed: usize,
+    pub asked: usize,
+}
+
+pub enum Finding {
+    FewFail,
+    /// These hosts have not been pinged since the failure began.
+    Undecided(Vec<HostKey>),
+    /// With all the hosts that fail, in the sample or not.
+    MostFail(Tally, Vec<HostKey>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Vote {
+    Reached,
+    Failed,
+    Undecided,
+}
+
+/// Only a success counts as reached. A host whose trouble is older than the question's has no vote.
+fn vote(host: &Host, question: &Question) -> Option<Vote> {
+    if host.has_sound_witness() {
+        return Some(match host.failures {
+            _ if host.reached_at.is_some_and(|at| at >= question.first_failure) => Vote::Reached,
+            Some((_, last)) if last >= question.first_failure => Vote::Failed,
+            _ => Vote::Undecided,
+        });
+    }
+    let Some((first, _)) = host.failures else { return host.has_witness().then_some(Vote::Failed) };
+    let began_together = match question.last_success {
+        _ if !host.has_witness() => first + TOGETHER >= question.first_failure,
+        Some(last_success) => first + TOGETHER >= last_success,
+        None => true,
+    };
+    began_together.then_some(Vote::Failed)
+}
+
+struct Count<'a> {
+    asked: usize,
+    failed: usize,
+    undecided: Vec<&'a HostKey>,
+}
+
+impl<'a> Count<'a> {
+    fn of(votes: impl Iterator<Item = (&'a HostKey, Vote)>) -> Count<'a> {
+        let mut count = Count { asked: 0, failed: 0, undecided: Vec::new() };
+        for (host, vote) in votes {
+            count.asked += 1;
+            match vote {
+                Vote::Reached => {}
+                Vote::Failed => count.failed += 1,
+                Vote::Undecided => count.undecided.push(host),
+            }
+        }
+        count
+    }
+
+    fn unreached(&self) -> usize {
+        self.failed + self.undecided.len()
+    }
+
+    fn exceeds(&self, hosts: usize, percent: usize) -> bool {
+        hosts * 100 > self.asked * percent
+    }
+
+    fn into_undecided(self) -> Finding {
+        Finding::Undecided(self.undecided.into_iter().cloned().collect())
+    }
+}
+
+pub fn take(
+    hosts: &Hosts,
+    scope: &Scope,
+    own: &HostKey,
+    question: &Question,
+    settings: BrakeSettings,
+    now: Instant,
+) -> Finding {
+    let BrakeSettings { least_witnesses, percent } = settings;
+    let votes = || {
+        let others = hosts.within(scope).filter(|(key, _)| *key != own);
+        others.filter_map(|(key, host)| Some((key, vote(host, question)?)))
+    };
+    let waited = now - question.asked_at;
+
+    // A small sample can be unlucky, so it counts only if it is far below the threshold.
+    let quick = Count::of(votes().take(QUICK_SAMPLE));
+    if quick.asked == QUICK_SAMPLE {
+        if !quick.exceeds(quick.unreached(), percent / 2) {
+            return Finding::FewFail;
+        }
+        if !quick.exceeds(quick.failed, percent / 2) && waited < QUICK_PATIENCE {
+            return quick.into_undecided();
+        }
+    }
+
+    let full = Count::of(votes().take(FULL_SAMPLE.max(least_witnesses)));
+    if full.asked < least_witnesses || !full.exceeds(full.unreached(), percent) {
+        return Finding::FewFail;
+    }
+    let failed = if waited < PATIENCE { full.failed } else { full.unreached() };
+    if !full.exceeds(failed, percent) {
+        return full.into_undecided();
+    }
+    let mut failing: Vec<_> = votes().filter(|(_, vote)| *vote == Vote::Failed).map(|(key, _)| key.clone()).collect();
+    if waited >= PATIENCE {
+        failing.extend(full.undecided.into_iter().cloned());
+    }
+    Finding::MostFail(Tally { failed, asked: full.asked }, failing)
+}

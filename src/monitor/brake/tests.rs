@@ -1,0 +1,104 @@
+use super::*;
+
+/// A host for each letter, and time that stands still. The first host asks.
+struct Fleet {
+    brake: Brake,
+    hosts: Vec<(HostKey, Member)>,
+    now: Instant,
+}
+
+impl Fleet {
+    /// `+` is a host that works, `-` one that fails, and `?` one that has not been pinged since the first one failed.
+    /// After a space come the hosts of another path.
+    fn new(hosts: &str) -> Fleet {
+        let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
+        let mut fleet = Fleet { brake, hosts: Vec::new(), now: Instant::now() };
+        for (path, letters) in [Path::Outside, Path::Cluster].into_iter().zip(hosts.split(' ')) {
+            for letter in letters.chars() {
+                let i = fleet.hosts.len();
+                fleet.hosts.push((HostKey::new(path.clone(), &format!("host-{i}")), fleet.brake.new_member()));
+                fleet.set(i, letter);
+            }
+        }
+        fleet
+    }
+
+    fn set(&mut self, i: usize, letter: char) {
+        let (host, member) = &mut self.hosts[i];
+        let role = if letter == '-' { Role::Failing } else { Role::Sound };
+        self.brake.place(member, Some((host.clone(), role)), self.now);
+        match letter {
+            '+' => self.brake.reached(member, self.now, self.now),
+            '-' => self.brake.failed(member, self.now),
+            _ => {}
+        }
+    }
+
+    fn ask(&mut self, waited: u64) -> Answer {
+        let (host, member) = &self.hosts[0];
+        let question = Question { last_success: Some(self.now), first_failure: self.now, asked_at: self.now };
+        self.brake.ask(member, host, Some(&question), self.now + Duration::from_secs(waited))
+    }
+}
+
+fn engaged(failed: usize, asked: usize) -> Answer {
+    Answer::Engaged(Some(Tally { failed, asked }))
+}
+
+#[test]
+fn it_takes_enough_other_hosts_and_most_of_them_failing() {
+    assert_eq!(Fleet::new("---").ask(0), Answer::Pass, "its own host is no witness");
+    assert_eq!(Fleet::new("---+").ask(0), engaged(2, 3));
+    assert_eq!(Fleet::new("---++").ask(0), Answer::Pass);
+}
+
+#[test]
+fn each_path_is_judged_apart_unless_it_has_too_few_hosts() {
+    assert_eq!(Fleet::new("---- ++++++++").ask(0), engaged(3, 3));
+    assert_eq!(Fleet::new("-+++ --------").ask(0), Answer::Pass);
+    assert_eq!(Fleet::new("-- --").ask(0), engaged(3, 3));
+    assert_eq!(Fleet::new("-- ++").ask(0), Answer::Pass);
+}
+
+#[test]
+fn hosts_with_no_fresh_ping_are_woken_once_and_count_as_failed_if_they_stay_silent() {
+    let mut fleet = Fleet::new("-+??");
+    assert_eq!([fleet.ask(0), fleet.ask(0)], [Answer::Wait, Answer::Wait]);
+    assert_eq!(fleet.brake.take_to_wake().into_iter().collect::<BTreeSet<_>>().len(), 2);
+    assert_eq!(fleet.ask(6), engaged(2, 3));
+}
+
+#[test]
+fn one_dead_host_among_a_thousand_wakes_only_a_few() {
+    let mut fleet = Fleet::new(&format!("-{}", "?".repeat(1000)));
+    assert_eq!(fleet.ask(0), Answer::Wait);
+    let woken = fleet.brake.take_to_wake();
+    assert_eq!(woken.len(), 32);
+    for number in woken {
+        fleet.set(number as usize - 1, '+');
+    }
+    assert_eq!(fleet.ask(0), Answer::Pass);
+}
+
+#[test]
+fn it_stays_engaged_until_most_of_its_hosts_have_recovered_or_are_gone() {
+    let mut fleet = Fleet::new("------");
+    assert_eq!(fleet.ask(0), engaged(5, 5));
+    for i in 1..=3 {
+        fleet.set(i, '+');
+    }
+    assert_eq!(fleet.ask(0), engaged(5, 5));
+    fleet.brake.leave(&mut fleet.hosts[4].1, fleet.now);
+    assert_eq!(fleet.ask(0), Answer::Pass);
+    assert!(!fleet.brake.is_holding());
+}
+
+#[test]
+fn failures_that_began_long_before_do_not_count() {
+    let mut fleet = Fleet::new("+---+++");
+    fleet.now += Duration::from_secs(3600);
+    for (i, letter) in [(0, '-'), (1, '-'), (2, '-'), (3, '-'), (4, '-'), (5, '+'), (6, '+')] {
+        fleet.set(i, letter);
+    }
+    assert_eq!(fleet.ask(0), Answer::Pass);
+}

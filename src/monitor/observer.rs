@@ -1,0 +1,36 @@
+//! Keeps the monitor's view of the Services and their EndpointSlices up to date.
+
+use futures::StreamExt;
+use k8s_openapi::api::{core::v1::Service, discovery::v1::EndpointSlice};
+use kube::api::ApiResource;
+use tokio::sync::watch;
+
+use super::{endpoints::Endpoints, pinger::Pingers};
+use crate::cluster::{Change, Cluster, Watch, services::RawService};
+
+/// Runs until it is dropped. `listed` turns true once the Services are known, since they say which path a host is on.
+pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<bool>) {
+    let endpoints = &pingers.endpoints;
+    *endpoints.write() = Endpoints::new(pingers.network.dns.cluster_domain());
+    let optional = Watch { optional: true, ..Watch::default() };
+    let without_it = Some("it judges a Service as it does any other host; upgrade the chart's RBAC");
+    let mut services = cluster.watch::<RawService>(&ApiResource::erase::<Service>(&()), &optional);
+    let mut slices = cluster.watch_typed::<EndpointSlice>(&Watch { without_it, ..optional });
+    loop {
+        tokio::select! {
+            Some(change) = services.next() => match change {
+                Change::Synced(_) => drop(listed.send_replace(true)),
+                change => if let Some((key, raw)) = change.into_entry() {
+                    endpoints.write().set_service(key, raw.map(|raw| raw.spec));
+                },
+            },
+            Some(change) = slices.next() => match change {
+                Change::Synced(synced) => endpoints.write().synced = synced,
+                change => if let Some((key, slice)) = change.into_entry() {
+                    endpoints.write().set_slice(key, slice.map(Into::into));
+                },
+            },
+            else => return,
+        }
+    }
+}

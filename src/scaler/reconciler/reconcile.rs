@@ -1,0 +1,242 @@
+//! One workload's turn: what it depends on, what should be, whether that may be written now, and what to tell.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{InFlight, Reconciler};
+use crate::{
+    api::micro_time,
+    clock::Now,
+    cluster::Event,
+    scaler::{
+        confirm::Read,
+        conflict::ConflictBackoff,
+        decide::{Action, Decision, Dependency, Facts, decide},
+        effect::{Effect, WorkloadWrite},
+        events,
+        gate::{self, Gate, Proposal, Readings, Turn, Why},
+        hold::Rule,
+        index::Index,
+        patch,
+        progress::Progress,
+        resource::Stance,
+        restraint::{self, Evidence},
+    },
+    workload::{Workload, WorkloadId},
+};
+
+/// Some holds end with a change that no update of this workload or its dependencies shows, so they are looked at again.
+const LOOK_AGAIN: Duration = Duration::from_secs(1);
+
+/// What a turn comes to, gathered while the index is borrowed.
+#[derive(Default)]
+struct Steps {
+    write: Option<(InFlight, WorkloadWrite)>,
+    /// The write takes a turn among the restores.
+    is_paced: bool,
+    waits_for_turn: bool,
+    reads: Vec<Read>,
+    effects: Vec<Effect>,
+    /// The Events that are true now.
+    lasting: Vec<Event>,
+    wake: Option<Instant>,
+    has_action: bool,
+}
+
+impl Steps {
+    fn wake_at(&mut self, at: Option<Instant>) {
+        self.wake = self.wake.into_iter().chain(at).min();
+    }
+}
+
+impl Reconciler {
+    pub(super) fn reconcile(&mut self, id: WorkloadId, turn: Turn, now: Now) {
+        let kind = id.kind.as_str();
+        let _span = tracing::debug_span!("reconcile", kind, namespace = id.namespace, name = id.name).entered();
+        let mut progress = self.progress.remove(&id).unwrap_or_default();
+        let (mut dependencies, problems) = self.link(&id, now);
+        self.restrain(&id, &mut dependencies, &mut progress, now);
+
+        // A workload that is gone is decided about as an empty one, which unpauses its ScaledObject.
+        let gone = Workload::gone(&id);
+        let workload = self.index.live_workload(&id).unwrap_or(&gone);
+        let scaled_objects: Vec<_> = self.index.scaled_objects_of(&id).collect();
+        let facts = Facts {
+            workload,
+            dependencies: &dependencies,
+            scaled_objects: &scaled_objects,
+            manage: self.settings.manage,
+            is_self: self.settings.is_self(workload),
+            exemption: self.topology.exemption(&id),
+        };
+        let decision = decide(&facts);
+        progress.export(&self.metrics, &facts, &decision);
+        if decision.holders.is_empty() {
+            progress.history.conflict = ConflictBackoff::default();
+        }
+
+        let mut steps = Steps { lasting: problems, has_action: decision.action.is_some(), ..Steps::default() };
+        steps.lasting.extend(events::lasting(&facts, &decision));
+        self.pursue_holds(&facts, &decision, &mut progress, &mut steps, now);
+        self.pass_gate(&facts, &decision, turn, &mut progress, &mut steps, now);
+        for resource in self.held_back.set(&id, &decision.held_back, decision.shown_holds(workload)) {
+            self.summaries.touch_urgently(resource, now.instant);
+        }
+        self.take(id, steps, progress, now);
+    }
+
+    /// Records what the workload depends on. Returns that, and what is wrong with how it says so.
+    fn link(&mut self, id: &WorkloadId, now: Now) -> (Vec<Dependency>, Vec<Event>) {
+        let resolved = self.index.live_workload(id).map(|workload| self.index.resolve(workload));
+        let (dependencies, problems) = resolved.unwrap_or_default();
+        for resource in self.index.link(id, &dependencies) {
+            self.summaries.touch(resource, now.instant);
+        }
+        (dependencies, problems)
+    }
+
+    /// Applies the rules that can hold a stop back.
+    fn restrain(&mut self, id: &WorkloadId, dependencies: &mut [Dependency], progress: &mut Progress, now: Now) {
+        let asked_before = progress.asked_since.take();
+        if dependencies.iter().all(|dependency| dependency.stance != Stance::Stop) {
+            return;
+        }
+        let asked_since = asked_before.unwrap_or(micro_time(now.wall).0);
+        if self.index.workload(id).is_some_and(|workload| workload.replicas > 0) {
+            progress.asked_since = Some(asked_since);
+            self.refresh_topology(now);
+        }
+        let Some(workload) = self.index.live_workload(id) else { return };
+        let evidence = Evidence {
+            now,
+            settings: &self.settings,
+            index: &self.index,
+            topology: &self.topology,
+            starts: &self.starts,
+            leases: &self.leases,
+            opinions: &progress.opinions,
+            asked_since,
+        };
+        for dependency in dependencies {
+            restraint::apply(dependency, workload, &evidence);
+        }
+    }
+
+    /// Finds out what would end each hold.
+    fn pursue_holds(
+        &self,
+        facts: &Facts<'_>,
+        decision: &Decision,
+        progress: &mut Progress,
+        steps: &mut Steps,
+        now: Now,
+    ) {
+        for (id, hold) in decision.shown_holds(facts.workload) {
+            let Some(resource) = self.index.resource(id) else { continue };
+            match hold.rule {
+                Rule::AskingPod => {
+                    steps.effects.extend(progress.opinions.ask(resource, facts.workload).map(Effect::AskPod))
+                }
+                Rule::DependencyStarting => steps.wake_at(Some(now.instant + LOOK_AGAIN)),
+                Rule::StaleStatus => {
+                    let monitor = resource.terms.outage.as_ref().map(|outage| &outage.monitor);
+                    if let Some(monitor) = monitor.filter(|monitor| self.leases.needs_read(monitor, now.instant))
+                        && progress.history.blocked(facts, now.instant).is_none()
+                    {
+                        steps.reads.push(Read::Lease(monitor.lease.clone()));
+                    }
+                    steps.wake_at(Some(now.instant + LOOK_AGAIN));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn pass_gate(
+        &self,
+        facts: &Facts<'_>,
+        decision: &Decision,
+        turn: Turn,
+        progress: &mut Progress,
+        steps: &mut Steps,
+        now: Now,
+    ) {
+        steps.wake_at(progress.history.blocked(facts, now.instant).map(|(until, _)| until));
+        let Some(action) = decision.action.as_ref().filter(|_| !self.in_flight.contains_key(&facts.workload.id)) else {
+            return;
+        };
+        let proposal = Proposal { action, decision, facts, turn };
+        let readings = Readings {
+            index: &self.index,
+            confirmations: &self.confirmations,
+            leases: &self.leases,
+            knows_api_backends: self.knows_api_backends,
+        };
+        let gate = gate::check(&proposal, &mut progress.history, &readings, now.instant);
+        tracing::debug!(?action, ?gate, "decided");
+        let Gate::Wait { until, why } = gate else {
+            steps.is_paced = gate::is_paced(action, facts);
+            steps.write = prepare_write(&proposal, &self.index);
+            return;
+        };
+        steps.wake_at(until);
+        match why {
+            Why::Contested => steps.lasting.push(events::contested(progress.history.conflict.writer())),
+            Why::Paced => steps.waits_for_turn = true,
+            Why::Unread(read) => steps.reads.push(read),
+            _ => {}
+        }
+    }
+
+    fn take(&mut self, id: WorkloadId, mut steps: Steps, mut progress: Progress, now: Now) {
+        if let Some((in_flight, write)) = steps.write.take() {
+            self.in_flight.insert(id.clone(), in_flight);
+            self.effects.push_back(Effect::Write(write));
+        }
+        if steps.is_paced {
+            self.next_restore = now.instant + self.settings.restore_gap;
+        }
+        if steps.waits_for_turn {
+            self.restores.push(id.clone());
+        }
+        for read in std::mem::take(&mut steps.reads) {
+            if self.confirmations.wait_for(&read, &id) {
+                self.effects.push_back(Effect::Read(read));
+            }
+        }
+        self.effects.extend(std::mem::take(&mut steps.effects));
+        for event in progress.events.update(std::mem::take(&mut steps.lasting), now.instant) {
+            self.publish(&id, event);
+        }
+        steps.wake_at(progress.events.next_time());
+        if let Some(at) = steps.wake {
+            self.queue.push_at(at, id.clone());
+        }
+        if progress.is_needed() || steps.has_action || steps.wake.is_some() {
+            self.progress.insert(id, progress);
+        }
+    }
+}
+
+fn prepare_write(proposal: &Proposal<'_>, index: &Index) -> Option<(InFlight, WorkloadWrite)> {
+    let Proposal { action, decision, facts, .. } = *proposal;
+    let (target, write) = patch::of(facts, decision)?;
+    let mut outages = Vec::new();
+    if matches!(action, Action::Stop { .. }) {
+        for holder in decision.holders.iter().filter_map(|id| index.resource(id)) {
+            // A stop that a person asked for is no sign of flapping.
+            let outage = holder.terms.outage.as_deref().filter(|outage| !outage.manual);
+            outages.extend(outage.map(|outage| (holder.id.clone(), outage.clone())));
+        }
+    }
+    let in_flight = InFlight {
+        action: action.clone(),
+        before: target.version(facts).cloned().unwrap_or_default(),
+        target: target.clone(),
+        is_repeat: gate::is_repeat(action, facts),
+        outages,
+        event: events::of_write(facts, decision),
+    };
+    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write }))
+}
