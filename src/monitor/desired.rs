@@ -4,15 +4,9 @@ use std::sync::Arc;
 
 use super::plan::Request;
 use crate::{
-    api::{
-        FieldError, Kind, Spec,
-        names::{PING_FORCED_AT, PING_REQUESTED_AT},
-    },
+    api::{FieldError, Kind, Spec},
     cluster::RawResource,
 };
-
-/// An annotation can be far longer than anything that status should echo.
-const LONGEST_REQUEST: usize = 256;
 
 #[derive(Clone)]
 pub struct Desired {
@@ -25,11 +19,7 @@ impl Desired {
     /// The spec is read only if it is not the one that is `known`.
     pub fn of(kind: Kind, object: RawResource, known: Option<&Desired>) -> Desired {
         let generation = object.metadata.generation.unwrap_or_default();
-        let annotations = object.metadata.annotations.unwrap_or_default();
-        let request = annotations.get(PING_REQUESTED_AT).filter(|text| !text.is_empty()).map(|text| Request {
-            id: text.chars().take(LONGEST_REQUEST).collect(),
-            force: annotations.get(PING_FORCED_AT) == Some(text),
-        });
+        let request = Request::of(&object.metadata);
         let spec = match known.filter(|known| known.generation == generation) {
             Some(known) => known.spec.clone(),
             None => Spec::read(kind, object.spec).map(Arc::new),

@@ -2,12 +2,20 @@
 
 use std::{sync::Arc, time::Duration};
 
+use kube::api::ObjectMeta;
+
 use super::configuration;
 use crate::{
-    api::{MonitorOptions, Reason, Spec},
+    api::{
+        MonitorOptions, Reason, Spec,
+        names::{PING_FORCED_AT, PING_REQUESTED_AT},
+    },
     cluster::Version,
     ping::Target,
 };
+
+/// An annotation can be far longer than anything that status should echo.
+const LONGEST_REQUEST: usize = 256;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -23,6 +31,15 @@ pub struct Request {
     pub id: String,
     /// Whether it overrules the brake.
     pub force: bool,
+}
+
+impl Request {
+    pub fn of(metadata: &ObjectMeta) -> Option<Request> {
+        let annotations = metadata.annotations.as_ref()?;
+        let text = annotations.get(PING_REQUESTED_AT).filter(|text| !text.is_empty())?;
+        let force = annotations.get(PING_FORCED_AT) == Some(text);
+        Some(Request { id: text.chars().take(LONGEST_REQUEST).collect(), force })
+    }
 }
 
 impl Plan {

@@ -42,7 +42,12 @@ pub use holders::holders;
 pub use pod_check::SecondOpinion;
 #[cfg(test)]
 pub use {
-    confirm::Read, effect::Effect, feed::Update, opinion::Opinion, patch::Target, reconciler::Reconciler,
+    confirm::Read,
+    effect::Effect,
+    feed::Update,
+    opinion::{Opinion, Question},
+    patch::Target,
+    reconciler::Reconciler,
     resource::Resource,
 };
 

@@ -15,10 +15,14 @@ use crate::{
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
+    Service(String),
+    /// The EndpointSlice of the Service of this name.
+    Slice(String),
+    /// A fail-closed admission webhook at the Service of this name.
+    Webhook(String),
     Resource(Id),
     Workload(WorkloadId),
     ScaledObject(String),
-    Service(String),
 }
 
 impl fmt::Display for Key {
@@ -27,6 +31,8 @@ impl fmt::Display for Key {
             Key::Resource(id) => f.write_str(&id.relative_to(&id.namespace)),
             Key::Workload(id) => f.write_str(&id.relative_to(&id.namespace)),
             Key::ScaledObject(name) => write!(f, "scaledobject/{name}"),
+            Key::Slice(name) => write!(f, "endpointslice/{name}"),
+            Key::Webhook(name) => write!(f, "webhook/{name}"),
             Key::Service(name) => write!(f, "service/{name}"),
         }
     }

@@ -8,7 +8,7 @@ use super::{
     world::World,
 };
 use crate::{
-    api::{Reason, State, names::*},
+    api::{Id, Reason, State, names::*},
     cluster::Event,
     workload::{Mark, Workload, WorkloadId},
 };
@@ -23,6 +23,7 @@ pub struct Tally {
     /// Each of towline's stops and restores, with its time.
     pub stops: Vec<(Duration, WorkloadId)>,
     pub restores: Vec<(Duration, WorkloadId)>,
+    pub failed_pings: Vec<(Duration, Id)>,
     pub writes: u64,
     /// The operator's failed requests, by their status.
     pub refusals: BTreeMap<u16, u64>,
@@ -36,6 +37,11 @@ impl World {
         for id in failing.map(|endpoint| endpoint.id.clone()).collect::<Vec<_>>() {
             self.endpoints.get_mut(&id).unwrap().failed_until = Some(self.elapsed);
         }
+    }
+
+    /// The Pods' first start is no outage.
+    pub fn forget_failures(&mut self) {
+        self.endpoints.values_mut().for_each(|endpoint| endpoint.failed_until = None);
     }
 
     fn fails(&self, endpoint: &Endpoint) -> bool {
@@ -52,6 +58,7 @@ impl World {
         self.check_count(after);
         let Some(before) = before.and_then(Parsed::workload).filter(|_| manager == MANAGER) else { return };
         if before.replicas > 0 && after.replicas == 0 {
+            assert!(!before.pods.has_older_revision, "{} is stopped in the middle of a rollout", after.id);
             self.check_stop(&self.applications[&after.id]);
             self.tally.stops.push((self.elapsed, after.id.clone()));
         } else if before.replicas == 0 && after.replicas > 0 {
@@ -69,6 +76,7 @@ impl World {
         assert_eq!(workload.wanted_replicas(), application.replicas, "the count of {} is lost", workload.id);
     }
 
+    /// Nothing is stopped whose endpoints worked all along, whatever towline's own pings found.
     fn check_stop(&self, application: &Application) {
         let id = &application.id;
         assert!(application.managed, "{id} is stopped, though its owner opted out");

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{api_server::Key, world::World};
+use super::{api_server::Key, objects, world::World};
 use crate::{
     cluster::Write,
     workload::{WorkloadId, WorkloadKind},
@@ -19,6 +19,8 @@ pub struct Pods {
     /// When each is ready, the oldest first.
     ready_at: Vec<Duration>,
     ready: usize,
+    /// The generation and the rollout that the status was last written for.
+    reported: (i64, bool),
 }
 
 impl Pods {
@@ -55,28 +57,43 @@ impl World {
     }
 
     /// Starts and ends Pods, and writes the status. Those writes are what make towline's conflict.
-    fn run_pods(&mut self, id: &WorkloadId) {
+    pub fn run_pods(&mut self, id: &WorkloadId) {
         if id.kind == WorkloadKind::CronJob {
             return;
         }
         let replicas = self.workload(id).map_or(0, |workload| workload.replicas) as usize;
+        let key = Key::Workload(id.clone());
+        let generation = self.api.get(&key).and_then(|object| object["metadata"]["generation"].as_i64()).unwrap_or(0);
         let start_time = self.applications[id].start_time;
         let now = self.elapsed;
+        let is_rolling_out = replicas > 0 && self.applications[id].rollout_until.is_some_and(|until| until > now);
         self.remember_failures();
         let pods = self.pods.entry(id.clone()).or_default();
-        let before = (pods.ready_at.len(), pods.ready);
+        let (count_before, ready_before) = (pods.ready_at.len(), pods.ready);
         pods.ready_at.resize(replicas, now + start_time);
         pods.ready = pods.ready_at.iter().filter(|at| **at <= now).count();
         let ready = pods.ready;
-        if replicas > before.0 {
+        let is_news = std::mem::replace(&mut pods.reported, (generation, is_rolling_out)) != pods.reported;
+        if replicas > count_before {
             let id = id.clone();
             self.after(start_time, move |world| world.run_pods(&id));
         }
-        if (replicas, ready) != before {
-            let status = json!({"replicas": replicas, "updatedReplicas": replicas, "readyReplicas": ready});
-            let write = Write::Status(json!({"status": status}));
-            let _ = self.write(&Key::Workload(id.clone()), "kube-controller-manager", &write);
+        if is_news || ready != ready_before {
+            let updated = if is_rolling_out { 0 } else { replicas };
+            let status = json!({
+                "observedGeneration": generation, "replicas": replicas, "readyReplicas": ready,
+                "updatedReplicas": updated, "currentRevision": "old", "updateRevision": "new",
+            });
+            let _ = self.write(&key, "kube-controller-manager", &Write::Status(json!({"status": status})));
         }
+        if (ready > 0) != (ready_before > 0) && self.stored.contains_key(&Key::Service(id.name.clone())) {
+            self.publish_endpoints(&id.name, id);
+        }
+    }
+
+    pub fn publish_endpoints(&mut self, service: &str, server: &WorkloadId) {
+        let is_ready = self.pods.get(server).is_some_and(Pods::serve);
+        self.create(Key::Slice(service.into()), objects::slice(service, is_ready));
     }
 
     /// The count that KEDA is paused at, if it is.

@@ -6,6 +6,8 @@ use serde_json::{Value, json};
 
 use super::{
     api_server::Key,
+    objects::connection,
+    pings::Trouble,
     world::{OWNER, World},
 };
 use crate::{
@@ -30,7 +32,10 @@ pub enum Fault {
     OptOut(WorkloadId, Duration),
     /// Another controller raises the workload after each stop.
     Insist(WorkloadId, Duration),
+    StuckRollout(WorkloadId, Duration),
+    OwnTrouble(Trouble, Duration),
     KillOperator(Duration),
+    KillMonitor(Duration),
     ApiServerDown(Duration),
     WatchesLag(Duration),
     /// The watch of the Connections alone shows nothing, and no error either.
@@ -75,6 +80,13 @@ impl World {
                 self.kill_operator();
                 self.after(duration, World::start_operator);
             }
+            Fault::KillMonitor(duration) => self.kill_monitor(duration),
+            Fault::OwnTrouble(trouble, duration) => self.network.troubles.push((trouble, self.elapsed + duration)),
+            Fault::StuckRollout(id, duration) => {
+                self.applications.get_mut(&id).unwrap().rollout_until = Some(self.elapsed + duration);
+                self.run_pods(&id);
+                self.after(duration, move |world| world.run_pods(&id));
+            }
             Fault::ApiServerDown(duration) => self.stop_api_server(duration),
             Fault::WatchesLag(duration) => self.network.lags_until = self.elapsed + duration,
             Fault::WatchStalls(duration) => self.stall_resource_watch(duration),
@@ -86,6 +98,13 @@ impl World {
         self.note(|| format!("the endpoint of {} now gives {}", id.name, reason.unwrap_or(Reason::Reachable)));
         self.remember_failures();
         self.endpoints.get_mut(id).unwrap().broken = reason;
+    }
+
+    /// `towline ping`, with or without `--force`.
+    pub fn request_ping(&mut self, name: &str, force: bool) {
+        let request = self.now().wall.to_string();
+        let annotations = json!({PING_REQUESTED_AT: request, PING_FORCED_AT: force.then_some(&request)});
+        self.edit(&Key::Resource(connection(name)), json!({"metadata": {"annotations": annotations}}));
     }
 
     fn set_enabled(&mut self, id: &Id, enabled: bool) {
@@ -116,7 +135,7 @@ impl World {
     }
 
     /// An object that is deleted just now gets the change when it is created again.
-    fn edit(&mut self, key: &Key, patch: Value) {
+    pub fn edit(&mut self, key: &Key, patch: Value) {
         if self.stored.contains_key(key) {
             self.write(key, OWNER, &Write::Merge(patch)).unwrap();
         }

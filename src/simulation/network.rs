@@ -1,24 +1,24 @@
-//! Between the operator and the rest: watches that lag or break, requests that fail, and pings.
+//! Between the operator and the rest: watches that lag or break, requests that fail, and processes that die.
 
 use std::{collections::HashMap, mem::Discriminant, rc::Rc, time::Duration};
 
 use super::{
     api_server::{Key, error},
+    monitor::{Monitor, MonitorRequest},
     objects::{Parsed, connection},
-    operator::{Operator, Request},
+    operator::{self, Operator, Request},
+    pings::Trouble,
     world::World,
 };
 use crate::{
-    api::{Id, Reason, names::MANAGER},
+    api::{Term, names::MANAGER},
     clock::Now,
     cluster::{Error, Version, Write},
-    ping::Outcome,
-    scaler::{Effect, Target, Update},
+    scaler::{Effect, Read, Target},
     workload::WorkloadId,
 };
 
-/// The default `connectTimeout`.
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const LEASE_DURATION: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub struct Network {
@@ -28,6 +28,10 @@ pub struct Network {
     watching: bool,
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
     last_event: HashMap<Discriminant<Key>, Duration>,
+    /// The term in the Lease of a shard's monitor that has died, and when that runs out.
+    dead_monitor: Option<(Term, Duration)>,
+    /// Each with its end.
+    pub troubles: Vec<(Trouble, Duration)>,
     pub lags_until: Duration,
     pub unreliable_until: Duration,
     pub api_down_until: Duration,
@@ -39,7 +43,7 @@ impl World {
     pub fn start_operator(&mut self) {
         if self.operator.is_none() {
             self.note(|| "the operator starts".into());
-            self.operator = Some(Operator::new(self.now()));
+            self.operator = Some(Operator::new(self.chart, self.now()));
             self.list();
         }
     }
@@ -51,10 +55,33 @@ impl World {
         self.network.watching = false;
     }
 
+    /// Only a shard's monitor can die alone.
+    pub fn kill_monitor(&mut self, duration: Duration) {
+        let Some(operator) = self.operator.as_mut().filter(|_| self.chart.sharded) else { return };
+        let Some(monitor) = operator.monitor.take() else { return };
+        self.network.dead_monitor = Some((monitor.term, self.elapsed + LEASE_DURATION));
+        self.after(duration, |world| {
+            let term = operator::term("shard", world.now());
+            if let Some(operator) = world.operator.as_mut().filter(|operator| operator.monitor.is_none()) {
+                operator.monitor = Some(Monitor::new(term));
+                // That makes everyone list again, which the new monitor needs.
+                world.stop_api_server(Duration::ZERO);
+            }
+        });
+    }
+
+    /// What the Lease of a shard's monitor shows.
+    fn live_term(&self) -> Option<Term> {
+        match self.operator.as_ref().and_then(|operator| operator.monitor.as_ref()) {
+            Some(monitor) => Some(monitor.term.clone()),
+            None => self.network.dead_monitor.clone().filter(|(_, until)| *until > self.elapsed).map(|(term, _)| term),
+        }
+    }
+
     pub fn stop_api_server(&mut self, duration: Duration) {
         self.network.api_down_until = self.network.api_down_until.max(self.elapsed + duration);
         if std::mem::take(&mut self.network.watching) {
-            self.after_all_events(|operator, now| operator.scaler.handle_update(Update::Synced(false), now));
+            self.after_all_events(|operator, now| operator.handle_synced(false, now));
         }
         self.after(duration, World::list);
     }
@@ -77,7 +104,7 @@ impl World {
         for key in self.stored.keys().cloned().chain(deleted).collect::<Vec<_>>() {
             self.send_watch_event(&key, self.stored.get(&key).cloned());
         }
-        self.after_all_events(|operator, now| operator.scaler.handle_update(Update::Synced(true), now));
+        self.after_all_events(|operator, now| operator.handle_synced(true, now));
     }
 
     pub fn send_watch_event(&mut self, key: &Key, object: Option<Rc<Parsed>>) {
@@ -99,7 +126,7 @@ impl World {
     }
 
     /// Gives the operator's present process a message, after a delay.
-    fn tell(&mut self, delay: Duration, message: impl FnOnce(&mut Operator, Now) + 'static) {
+    pub fn tell(&mut self, delay: Duration, message: impl FnOnce(&mut Operator, Now) + 'static) {
         let process = self.network.process;
         self.after(delay, move |world| world.tell_process(process, message));
     }
@@ -117,10 +144,12 @@ impl World {
         let now = self.now();
         while let Some(request) = self.operator.as_mut().and_then(|operator| operator.poll_request(now)) {
             match request {
-                Request::Ping(id, number) => self.ping(id, number),
-                Request::WriteStatus(id, write) => {
+                Request::Monitor(MonitorRequest::Ping(id)) => self.ping(id),
+                Request::Monitor(MonitorRequest::WriteStatus(id, write)) => {
                     self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
-                        operator.handle_status_result(&id, result.map(drop), now);
+                        if let Some(monitor) = &mut operator.monitor {
+                            monitor.handle_status_result(&id, result.map(drop), now);
+                        }
                     });
                 }
                 Request::Scaler(effect) => self.start_effect(effect),
@@ -148,7 +177,12 @@ impl World {
                     operator.scaler.handle_status_result(id, result.map(drop), now);
                 });
             }
-            Effect::Read(id) => {
+            Effect::AskPod(question) => self.ask_pod(question),
+            Effect::Read(Read::Lease(lease)) => {
+                let read = |world: &mut World| Ok(world.live_term());
+                self.call(read, move |operator, result, now| operator.scaler.handle_lease_result(lease, result, now));
+            }
+            Effect::Read(Read::Resource(id)) => {
                 let key = Key::Resource(id.clone());
                 let read = move |world: &mut World| {
                     let resource = world.stored.get(&key).and_then(|stored| stored.resource());
@@ -198,22 +232,5 @@ impl World {
             }
             world.after(back, move |world| world.tell_process(process, |operator, now| answer(operator, result, now)));
         });
-    }
-
-    fn ping(&mut self, id: Id, number: u64) {
-        let reason = self.truth(&self.endpoints[&id]);
-        let took = if reason == Reason::Timeout { CONNECT_TIMEOUT } else { self.millis(1..=50) };
-        if reason != Reason::Reachable {
-            self.note(|| format!("a ping of {} finds {reason}", id.name));
-        }
-        let outcome = Outcome {
-            reason,
-            message: "simulated".into(),
-            warnings: Vec::new(),
-            began: self.now().wall,
-            measured: Default::default(),
-            steps: Vec::new(),
-        };
-        self.tell(took, move |operator, now| operator.handle_ping(&id, number, outcome, now));
     }
 }

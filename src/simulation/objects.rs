@@ -2,14 +2,16 @@
 
 use std::{rc::Rc, time::Duration};
 
+use k8s_openapi::api::discovery::v1::EndpointSlice;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::api_server::Key;
 use crate::{
     api::{Id, Kind, Reason, names::*},
-    cluster::{Observed, RawResource},
-    scaler::{Resource, Service},
+    cluster::{Observed, RawResource, services::Service},
+    monitor::{Request, Slice},
+    scaler::Resource,
     workload::{
         RawWorkload, Workload, WorkloadId, WorkloadKind,
         keda::{RawScaledObject, ScaledObject},
@@ -28,6 +30,11 @@ pub struct Endpoint {
     pub id: Id,
     /// The workload that serves it through a Service of the same name. With none, it is outside the cluster.
     pub server: Option<WorkloadId>,
+    pub host: String,
+    /// More of its spec.
+    pub spec: Value,
+    /// Its spec is wrong, so that pings fail though the endpoint works.
+    pub is_misconfigured: bool,
     /// How a ping fails, while the endpoint itself is broken.
     pub broken: Option<Reason>,
     pub enabled: bool,
@@ -37,13 +44,23 @@ pub struct Endpoint {
 
 impl Endpoint {
     pub fn new(name: &str) -> Endpoint {
-        Endpoint { id: connection(name), server: None, broken: None, enabled: true, failed_until: None }
+        Endpoint {
+            id: connection(name),
+            server: None,
+            host: name.into(),
+            spec: json!({}),
+            is_misconfigured: false,
+            broken: None,
+            enabled: true,
+            failed_until: None,
+        }
     }
 
     pub fn manifest(&self) -> Value {
         let name = &self.id.name;
         let domain = if self.server.is_some() { "" } else { ".example.com" };
-        let spec = json!({"url": format!("tcp://{name}{domain}:80"), "enabled": self.enabled});
+        let mut spec = json!({"url": format!("http://{}{domain}", self.host), "enabled": self.enabled});
+        json_patch::merge(&mut spec, &self.spec);
         json!({"metadata": {"namespace": NAMESPACE, "name": name}, "spec": spec})
     }
 }
@@ -62,6 +79,10 @@ pub struct Application {
     pub has_keda: bool,
     /// Until when a controller of the owner's answers each stop by raising it again.
     pub insists_until: Option<Duration>,
+    /// Until when its Pods of a new revision do not start, while the old ones serve.
+    pub rollout_until: Option<Duration>,
+    /// More of its manifest.
+    pub more: Value,
 }
 
 impl Application {
@@ -74,6 +95,8 @@ impl Application {
             start_time: Duration::from_secs(10),
             has_keda: false,
             insists_until: None,
+            rollout_until: None,
+            more: json!({}),
         }
     }
 
@@ -90,7 +113,9 @@ impl Application {
         });
         let mut spec = self.count(self.replicas);
         spec["template"] = json!({"metadata": {"labels": {"app": self.id.name}}});
-        json!({"metadata": metadata, "spec": spec})
+        let mut manifest = json!({"metadata": metadata, "spec": spec});
+        json_patch::merge(&mut manifest, &self.more);
+        manifest
     }
 
     /// The part of a spec that sets this count.
@@ -111,13 +136,20 @@ pub fn service(name: &str, server: &WorkloadId) -> Value {
     json!({"metadata": {"namespace": NAMESPACE, "name": name}, "spec": {"selector": {"app": server.name}}})
 }
 
+pub fn slice(service: &str, is_ready: bool) -> Value {
+    let metadata = json!({"namespace": NAMESPACE, "name": service, "labels": {"kubernetes.io/service-name": service}});
+    json!({"metadata": metadata, "addressType": "IPv4", "endpoints": [{"addresses": [], "conditions": {"ready": is_ready}}]})
+}
+
 /// A stored object, read by the operator's own code.
 #[expect(clippy::large_enum_variant, reason = "each is in an Rc of its own")]
 pub enum Parsed {
-    Resource { resource: Resource, observed: Observed, uid: String, spec: Value },
+    Resource { resource: Resource, observed: Observed, uid: String, spec: Value, request: Option<Request> },
     Workload(Workload),
     ScaledObject(ScaledObject),
     Service(Service),
+    Slice(Slice),
+    Webhook,
 }
 
 impl Parsed {
@@ -126,11 +158,14 @@ impl Parsed {
             Key::Resource(id) => {
                 let mut raw = RawResource::deserialize(object).unwrap();
                 let resource = Resource::new(id.kind, raw.clone());
+                let request = Request::of(&raw.metadata);
                 let observed = Observed::take_from(&mut raw);
-                Parsed::Resource { resource, observed, uid: raw.metadata.uid.unwrap(), spec: raw.spec }
+                Parsed::Resource { resource, observed, uid: raw.metadata.uid.unwrap(), spec: raw.spec, request }
             }
             Key::Workload(id) => Parsed::Workload(Workload::new(id.kind, RawWorkload::deserialize(object).unwrap())),
             Key::ScaledObject(_) => Parsed::ScaledObject(RawScaledObject::deserialize(object).unwrap().into()),
+            Key::Slice(_) => Parsed::Slice(EndpointSlice::deserialize(object).unwrap().into()),
+            Key::Webhook(_) => Parsed::Webhook,
             Key::Service(_) => Parsed::Service(Service::deserialize(&object["spec"]).unwrap()),
         })
     }
@@ -145,6 +180,10 @@ impl Parsed {
 
     pub fn scaled_object(&self) -> Option<&ScaledObject> {
         if let Parsed::ScaledObject(object) = self { Some(object) } else { None }
+    }
+
+    pub fn slice(&self) -> Option<&Slice> {
+        if let Parsed::Slice(slice) = self { Some(slice) } else { None }
     }
 
     pub fn service(&self) -> Option<&Service> {

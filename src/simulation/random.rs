@@ -13,17 +13,34 @@ use super::{
     checks::Tally,
     faults::Fault,
     objects::{Application, Endpoint},
+    operator::Chart,
+    pings::Trouble,
     world::World,
 };
-use crate::{api::Reason, workload::WorkloadKind};
+use crate::{
+    api::{FLAPPING, FLAPPING_WINDOW, Id, Reason},
+    workload::WorkloadKind,
+};
 
 const FAULTS_IN_A_RUN: usize = 10;
+/// The first few are all towline's own, so that any stop among them is a wrong one.
+const OWN_FAULTS: usize = 2;
+/// With these, there are enough hosts outside the cluster for the brake.
+const BYSTANDERS: [&str; 3] = ["x", "y", "z"];
 const LONGEST_FAULT_MILLIS: u64 = 60_000;
 /// Enough for every fault to end, and for the longest back-off after that.
 const TO_SETTLE: Duration = Duration::from_secs(240);
 
 /// Two endpoints outside the cluster, and three workloads. The first may serve a third endpoint to the others.
 fn populate(world: &mut World) {
+    world.chart = Chart {
+        stop_after: (world.rng.u8(..4) == 0).then_some(Duration::ZERO),
+        second_opinion: world.rng.u8(..4) == 0,
+        sharded: world.rng.u8(..4) == 0,
+    };
+    if world.rng.u8(..8) == 0 {
+        BYSTANDERS.into_iter().for_each(|name| world.add_endpoint(Endpoint::new(name)));
+    }
     world.add_endpoint(Endpoint::new("db"));
     world.add_endpoint(Endpoint::new("mail"));
     let mut api = Application::new(WorkloadKind::Deployment, "api", world.rng.i32(1..=5), &["db"]);
@@ -52,12 +69,27 @@ fn count_for(world: &mut World, application: &Application) -> i32 {
     }
 }
 
+/// Trouble that towline can tell from an outage.
+fn own_trouble(world: &mut World) -> Fault {
+    let mut troubles = vec![Trouble::SilentDns, Trouble::NoPathToServices];
+    if world.endpoints.len() > BYSTANDERS.len() {
+        troubles = [Reason::Timeout, Reason::ConnectionRefused, Reason::BadResponse].map(Trouble::NoPathOutside).into();
+    }
+    Fault::OwnTrouble(world.rng.choice(troubles).unwrap(), world.millis(100..=LONGEST_FAULT_MILLIS))
+}
+
+/// One that a workload may depend on.
+fn any_resource(world: &mut World) -> Id {
+    let ids: Vec<_> = world.endpoints.keys().filter(|id| !BYSTANDERS.contains(&id.name.as_str())).collect();
+    world.rng.choice(ids).unwrap().clone()
+}
+
 fn fault(world: &mut World) -> Fault {
-    let resource = world.rng.choice(world.endpoints.keys()).unwrap().clone();
+    let resource = any_resource(world);
     let application = world.rng.choice(world.applications.values()).unwrap().clone();
     let workload = application.id.clone();
     let duration = world.millis(100..=LONGEST_FAULT_MILLIS);
-    match world.rng.u8(..22) {
+    match world.rng.u8(..25) {
         0..=6 => {
             let reasons = [Reason::ConnectionRefused, Reason::Timeout, Reason::BadResponse, Reason::LoginRejected];
             Fault::Outage(resource, world.rng.choice(reasons).unwrap(), duration)
@@ -74,23 +106,29 @@ fn fault(world: &mut World) -> Fault {
         18 => Fault::WatchesLag(duration),
         19 => Fault::WatchStalls(duration / 2),
         20 => Fault::RescaleInRace(workload, count_for(world, &application)),
+        21 => Fault::StuckRollout(workload, duration),
+        22 if world.chart.sharded => Fault::KillMonitor(duration),
+        22 | 23 => own_trouble(world),
         _ => Fault::RequestsFail(duration),
     }
 }
 
 fn run(world: &mut World) {
     populate(world);
+    world.run_for(Duration::from_secs(21));
+    world.forget_failures();
     world.start_operator();
-    for _ in 0..FAULTS_IN_A_RUN {
+    world.run_for(Duration::from_secs(1));
+    for i in 0..FAULTS_IN_A_RUN {
         let pause = world.millis(0..=15_000);
         world.run_for(pause);
-        let fault = fault(world);
+        let fault = if i < OWN_FAULTS { own_trouble(world) } else { fault(world) };
         world.inject(fault);
     }
 
     // It still does its job: an outage that outlasts the other faults stops its dependents.
     world.run_for(Duration::from_millis(LONGEST_FAULT_MILLIS));
-    let dead = world.rng.choice(world.endpoints.keys()).unwrap().clone();
+    let dead = any_resource(world);
     world.set_broken(&dead, Some(Reason::ConnectionRefused));
     world.run_for(TO_SETTLE);
     world.check_outage();
@@ -98,6 +136,10 @@ fn run(world: &mut World) {
     world.set_broken(&dead, None);
     world.run_for(TO_SETTLE / 2);
     world.check_restored();
+    // The end of Flapping is a write, and is ten minutes away.
+    if world.endpoints.keys().any(|id| world.status(&id.name).condition(FLAPPING).is_some()) {
+        world.run_for(FLAPPING_WINDOW);
+    }
     let writes = world.tally.writes;
     world.run_for(Duration::from_secs(30));
     assert_eq!(world.tally.writes, writes, "a steady state makes writes");
@@ -156,7 +198,19 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
         let refusals: BTreeSet<_> = tallies.iter().flat_map(|tally| tally.refusals.keys().copied()).collect();
         assert!(refusals.is_superset(&[404, 409, 500, 503, 504].into()), "the runs met only {refusals:?}");
         let events: BTreeSet<_> = tallies.iter().flat_map(|tally| &tally.events).map(|(_, told)| told.reason).collect();
-        let expected = ["Contested", "DependencyNotFound", "Restored", "ScaleFailed", "Stopped"];
+        let expected = [
+            "Contested",
+            "DependencyNotFound",
+            "DependencyStarting",
+            "GracePeriod",
+            "LocalFault",
+            "NeverStopped",
+            "Restored",
+            "ScaleFailed",
+            "StaleStatus",
+            "StopDelayed",
+            "Stopped",
+        ];
         assert!(events.is_superset(&expected.into()), "the runs raised only {events:?}");
     }
 }

@@ -11,10 +11,10 @@ use super::{
     controllers::Pods,
     network::Network,
     objects::{self, Application, Endpoint, Parsed},
-    operator::Operator,
+    operator::{Chart, Operator},
 };
 use crate::{
-    api::{Id, Reason},
+    api::{Id, Reason, Status},
     clock::Now,
     cluster::{Error, Write},
     workload::{Workload, WorkloadId},
@@ -37,6 +37,7 @@ pub struct World {
     pub api: ApiServer,
     pub stored: BTreeMap<Key, Rc<Parsed>>,
     pub network: Network,
+    pub chart: Chart,
     pub operator: Option<Operator>,
     pub endpoints: BTreeMap<Id, Endpoint>,
     pub applications: BTreeMap<WorkloadId, Application>,
@@ -57,6 +58,7 @@ impl World {
             api: ApiServer::default(),
             stored: BTreeMap::new(),
             network: Network::default(),
+            chart: Chart::default(),
             operator: None,
             endpoints: BTreeMap::new(),
             applications: BTreeMap::new(),
@@ -107,6 +109,7 @@ impl World {
     pub fn add_endpoint(&mut self, endpoint: Endpoint) {
         if let Some(server) = &endpoint.server {
             self.create(Key::Service(endpoint.id.name.clone()), objects::service(&endpoint.id.name, server));
+            self.publish_endpoints(&endpoint.id.name, server);
         }
         self.endpoints.insert(endpoint.id.clone(), endpoint.clone());
         self.create(Key::Resource(endpoint.id.clone()), endpoint.manifest());
@@ -158,6 +161,13 @@ impl World {
 
     pub fn workload(&self, id: &WorkloadId) -> Option<&Workload> {
         self.stored.get(&Key::Workload(id.clone()))?.workload()
+    }
+
+    pub fn status(&self, name: &str) -> &Status {
+        let Parsed::Resource { observed, .. } = &*self.stored[&Key::Resource(objects::connection(name))] else {
+            panic!()
+        };
+        &observed.status
     }
 
     /// What a client in the cluster gets from the endpoint now.
