@@ -26,6 +26,11 @@ rules:
   - {apiGroups: [towline.dev], resources: [connections, datasources], verbs: [get, list, watch]}
   - {apiGroups: [towline.dev], resources: [connections/status, datasources/status], verbs: [patch]}
   - {apiGroups: [""], resources: [secrets, configmaps, services], verbs: [list, watch]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
+    verbs: [list, watch]
+  - {apiGroups: [apiregistration.k8s.io], resources: [apiservices], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
   - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, watch, patch]}
