@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     api::{Term, duration},
-    cluster::{Cluster, Election, Events},
+    cluster::{Cluster, Duties, Election, Events},
     metrics::Metrics,
     monitor::{self, Pingers},
     rest, scaler,
@@ -155,6 +155,17 @@ impl Args {
         leases.into_iter().filter(|(_, part)| runs(*part)).map(|(lease, part)| (lease, vec![part])).collect()
     }
 
+    fn duties(&self, parts: &[Part]) -> Duties {
+        let monitor = parts.contains(&Part::Monitor);
+        let selector = if monitor { given(&self.watch_label_selector) } else { None };
+        Duties {
+            monitor,
+            scaler: parts.contains(&Part::Scaler),
+            namespaces: list(&self.watch_namespaces),
+            selector: selector.unwrap_or_default(),
+        }
+    }
+
     fn roots(&self) -> Result<Vec<PathBuf>> {
         let roots: Vec<_> = list(&self.file_roots).into_iter().map(PathBuf::from).collect();
         match roots.iter().find(|root| !root.is_absolute()) {
@@ -249,9 +260,9 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 
     let (leases, options) = (args.leases(), &args.election);
     let namespace = given(&options.lease_namespace).unwrap_or(own_namespace);
-    let election = |(lease, _): &(String, _)| {
+    let election = |(lease, parts): &(String, Vec<Part>)| {
         pingers.metrics.set_leader(lease, false);
-        Election::new(&cluster, &namespace, lease, &identity, options.lease_duration)
+        Election::new(&cluster, &namespace, lease, &identity, options.lease_duration, args.duties(parts))
     };
     let mut elections: Vec<_> = leases.iter().map(election).collect();
     let terms = elections.iter_mut().zip(&leases).map(async |(election, (lease, parts))| {

@@ -7,6 +7,7 @@ use futures::{StreamExt, stream};
 
 use super::{
     kubeconfig::{self, ClusterArgs},
+    leases::{self, Leases},
     output::{self, Format, Style},
     serve,
     tree::View,
@@ -20,10 +21,13 @@ use crate::{
 
 /// Changes are gathered for this long before the graph is shown again.
 const GATHER: Duration = Duration::from_millis(300);
+/// How often `--watch` reads the Leases. A leader that dies changes nothing that a watch could report.
+const READ_LEASES: Duration = Duration::from_secs(2);
 
 /// Show each resource, and the workloads that it holds
 ///
-/// What needs attention comes first.
+/// What needs attention comes first. It also says why a stop is held back, and warns if no operator leads, which takes
+/// the permission to list Leases.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  towline status -n shop\n  towline status -A --watch\n  towline status -o json")]
 pub struct Args {
@@ -84,9 +88,11 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         }
     }
 
+    let mut leases = leases::read(&cluster, graph.named_leases()).await;
+
     let (style, mut shown) = (Style::detect(), None);
-    let mut show = |graph: &DependencyGraph| {
-        let view = View::new(&graph.tree());
+    let mut show = |graph: &DependencyGraph, leases: &Leases| {
+        let view = View::new(&graph.tree(), leases);
         if shown.as_ref() == Some(&view) {
             return Ok(());
         }
@@ -100,12 +106,17 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         output::print_as(args.output, view, || view.render(namespace.as_deref(), style))
     };
     if !args.watch {
-        return show(&graph).map(|()| ExitCode::SUCCESS);
+        return show(&graph, &leases).map(|()| ExitCode::SUCCESS);
     }
 
     // The watches list again, so they build a graph of their own, which is shown once it is synced.
     let mut stop = pin!(serve::stop_signal()?);
-    show(&graph)?;
+    show(&graph, &leases)?;
+    let read_later = async |named| {
+        tokio::time::sleep(READ_LEASES).await;
+        leases::read(&cluster, named).await
+    };
+    let mut next_leases = pin!(read_later(graph.named_leases()));
     let (all, optional) = (Watch::default(), Watch { optional: true, ..Watch::default() });
     let resources = Kind::ALL.map(|k| cluster.watch(k.api_resource(), &all).map(move |c| Seen::Resource(k, c)).boxed());
     let workloads = WorkloadKind::ALL
@@ -119,9 +130,14 @@ pub async fn run(args: Args) -> Result<ExitCode> {
                 seen.apply_to(&mut graph);
                 changed = true;
             }
+            read = &mut next_leases => {
+                changed |= read != leases;
+                leases = read;
+                next_leases.set(read_later(graph.named_leases()));
+            }
             _ = frames.tick() => {
                 if cluster.readiness.awaited().is_empty() && std::mem::take(&mut changed) {
-                    show(&graph)?;
+                    show(&graph, &leases)?;
                 }
             }
         }

@@ -1,14 +1,18 @@
 //! What `status` and `ping` show of a resource, for people and for programs. Its JSON is a contract with users.
 
-use std::fmt::Write;
+use std::{collections::HashSet, fmt::Write};
 
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::output::{Colour, Style};
+use super::{
+    leaders::{Leadership, Warning},
+    leases::Leases,
+    output::{Colour, Style},
+};
 use crate::{
-    api::{DEGRADED, Id, Kind, State, Status},
-    scaler::Tree,
+    api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, State, Status},
+    scaler::{Node, Tree},
     workload::{Workload, WorkloadKind},
 };
 
@@ -18,6 +22,8 @@ pub struct View {
     resources: Vec<Branch>,
     /// Stopped workloads that depend on none of `resources`.
     other_stopped: Vec<Leaf>,
+    /// The work that has no leader, or may have none.
+    warnings: Vec<Warning>,
 }
 
 #[derive(PartialEq, Serialize)]
@@ -32,7 +38,15 @@ pub struct Branch {
     message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     since: Option<Timestamp>,
+    /// Whether no monitor is pinging it. Absent if the Leases do not tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stale: Option<bool>,
     warnings: Vec<Caution>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    flapping: Option<Caution>,
+    /// As the scaler wrote it to `status.stops`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    held_back: Vec<HeldBack>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     dependents: Vec<Leaf>,
     /// Dependents in other namespaces, or that this user may not list, as far as status names them.
@@ -56,31 +70,35 @@ struct Leaf {
     /// The count that it runs at, or will be restored to. A CronJob has 1, or 0 if its owner suspended it.
     replicas: i32,
     stopped_by: Vec<String>,
+    /// Why the resource that it is shown under does not stop it, if that resource's status names it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held_back: Option<Caution>,
 }
 
 impl View {
-    pub fn new(tree: &Tree<'_>) -> View {
-        let branch = |(id, status, dependents): &(&Id, &Status, Vec<&Workload>)| {
-            let listed: Vec<_> = dependents.iter().map(|workload| workload.id.relative_to(&id.namespace)).collect();
-            Branch {
-                dependents: dependents.iter().map(|workload| Leaf::new(workload)).collect(),
-                other_dependents: status.dependents.names.iter().filter(|n| !listed.contains(n)).cloned().collect(),
-                ..Branch::new(id, status)
-            }
-        };
+    pub fn new(tree: &Tree<'_>, leases: &Leases) -> View {
+        let leadership = Leadership::new(leases, &tree.branches);
+        let branch = |node| Branch { stale: leadership.is_stale(node), ..Branch::with_dependents(node) };
         let mut resources: Vec<_> = tree.branches.iter().map(branch).collect();
         resources.sort_by_key(|branch| match branch.state {
             State::Down => 0,
             State::Unknown => 1,
             State::Disabled => 2,
-            State::Up => 3 + u8::from(branch.warnings.is_empty()),
+            State::Up => {
+                3 + u8::from(branch.warnings.is_empty() && branch.flapping.is_none() && branch.held_back.is_empty())
+            }
         });
-        View { resources, other_stopped: tree.strays.iter().map(|workload| Leaf::new(workload)).collect() }
+        let other_stopped = tree.strays.iter().map(|workload| Leaf::new(workload)).collect();
+        View { resources, other_stopped, warnings: leadership.warnings(&tree.branches) }
     }
 
     /// `namespace` is the one that was asked about, unless all were.
     pub fn render(&self, namespace: Option<&str>, style: Style) -> String {
-        let mut text: String = self.resources.iter().map(|branch| branch.render(namespace, style)).collect();
+        let mut text = String::new();
+        for warning in &self.warnings {
+            let _ = writeln!(text, "{}: {}", style.paint(Colour::Yellow, warning.reason), warning.message);
+        }
+        text.extend(self.resources.iter().map(|branch| branch.render(namespace, style)));
         if self.resources.is_empty() {
             text = match namespace {
                 Some(name) => format!("There is no Connection or Datasource in the namespace {name}; try -n or -A.\n"),
@@ -101,7 +119,7 @@ impl Branch {
         let (reason, message) = status.verdict().map_or(unseen, |v| (v.reason.clone(), v.message.clone()));
         let caution = |line: &str| {
             let (reason, message) = line.split_once(": ").unwrap_or((DEGRADED, line));
-            Caution { reason: reason.into(), message: message.into() }
+            Caution::new(reason, message)
         };
         Branch {
             kind: id.kind,
@@ -113,9 +131,30 @@ impl Branch {
             message,
             since: status.since.as_ref().map(|time| time.0),
             warnings: status.condition(DEGRADED).iter().flat_map(|found| found.message.lines()).map(caution).collect(),
+            stale: None,
+            flapping: status.condition(FLAPPING).map(|found| Caution::new(&found.reason, &found.message)),
+            held_back: Vec::new(),
             dependents: Vec::new(),
             other_dependents: Vec::new(),
         }
+    }
+
+    fn with_dependents(Node { id, status, dependents, .. }: &Node<'_>) -> Branch {
+        let mut branch = Branch { held_back: status.stops.held_back.clone(), ..Branch::new(id, status) };
+        let mut others = status.dependents.names.clone();
+        for workload in dependents {
+            let name = workload.id.relative_to(&id.namespace);
+            others.retain(|other| *other != name);
+            // Status is written a moment after the stop.
+            let held_back = if workload.is_stopped() { None } else { branch.hold_of(&name) };
+            branch.dependents.push(Leaf { held_back, ..Leaf::new(workload) });
+        }
+        Branch { other_dependents: others, ..branch }
+    }
+
+    fn hold_of(&self, workload: &String) -> Option<Caution> {
+        let group = self.held_back.iter().find(|group| group.names.contains(workload))?;
+        Some(Caution::new(&group.reason, &group.message))
     }
 
     pub fn render(&self, namespace: Option<&str>, style: Style) -> String {
@@ -123,15 +162,53 @@ impl Branch {
         let state = style.paint(Colour::of(self.state), &format!("{:<8}", self.state));
         let since = self.since.map(|since| format!("for {}", age(since))).unwrap_or_default();
         let rest = style.paint(Colour::Dim, format!("{}  {since}", self.endpoint).trim());
-        let mut text = format!("{state} {}  {rest}\n", id.relative_to(namespace.unwrap_or_default()));
+        let stale = if self.stale == Some(true) { style.paint(Colour::Yellow, "  (stale)") } else { String::new() };
+        let mut text = format!("{state} {}  {rest}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
         if matches!(self.state, State::Down | State::Unknown) {
             let _ = writeln!(text, "         {}: {}", self.reason, self.message);
         }
         for Caution { reason, message } in &self.warnings {
             let _ = writeln!(text, "         {}: {message}", style.paint(Colour::Yellow, reason));
         }
+        if let Some(flapping) = &self.flapping {
+            let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, FLAPPING), flapping.message);
+        }
         let leaves = self.dependents.iter().map(|leaf| leaf.render(Some(&self.namespace), Some(&id), style));
-        text + &twigs(leaves.chain(self.other_dependents.iter().cloned()).collect())
+        text + &twigs(leaves.chain(self.other_lines(style)).collect())
+    }
+
+    /// The dependents that only status names, and then a count of the held-back stops that it does not name.
+    fn other_lines(&self, style: Style) -> Vec<String> {
+        let mut names: Vec<_> = self.other_dependents.iter().collect();
+        let listed: HashSet<_> = self.dependents.iter().map(|leaf| leaf.name_from(Some(&self.namespace))).collect();
+        let held = self.held_back.iter().flat_map(|group| &group.names);
+        names.extend(held.filter(|name| !listed.contains(*name) && !self.other_dependents.contains(name)));
+
+        let mut lines = Vec::new();
+        for name in names {
+            lines.push(match self.hold_of(name) {
+                Some(hold) => format!("{name}  {}", hold.as_hold(style)),
+                None => name.clone(),
+            });
+        }
+        for group in &self.held_back {
+            let unnamed = group.count.saturating_sub(group.names.len() as i64);
+            if unnamed > 0 {
+                let hold = Caution::new(&group.reason, &group.message);
+                lines.push(format!("{unnamed} more of its dependents  {}", hold.as_hold(style)));
+            }
+        }
+        lines
+    }
+}
+
+impl Caution {
+    fn new(reason: &str, message: &str) -> Caution {
+        Caution { reason: reason.into(), message: message.into() }
+    }
+
+    fn as_hold(&self, style: Style) -> String {
+        format!("{}: {}", style.paint(Colour::Yellow, &format!("not stopped ({})", self.reason)), self.message)
     }
 }
 
@@ -145,12 +222,18 @@ impl Leaf {
             stopped,
             replicas: workload.wanted_replicas(),
             stopped_by: workload.stopped_by().filter(|_| stopped).map(|name| name.escape_debug().to_string()).collect(),
+            held_back: None,
         }
+    }
+
+    /// As a status in that namespace names it.
+    fn name_from(&self, namespace: Option<&str>) -> String {
+        let prefix = if namespace == Some(&self.namespace) { String::new() } else { format!("{}/", self.namespace) };
+        format!("{prefix}{}/{}", self.kind.to_lowercase(), self.name)
     }
 
     /// What stopped it is named unless that is just the resource that it is shown `under`.
     fn render(&self, namespace: Option<&str>, under: Option<&Id>, style: Style) -> String {
-        let prefix = if namespace == Some(&self.namespace) { String::new() } else { format!("{}/", self.namespace) };
         let obvious =
             self.stopped_by.is_empty() || under.is_some_and(|id| self.stopped_by == [id.relative_to(&self.namespace)]);
         let by = if obvious { String::new() } else { format!(" by {}", self.stopped_by.join(", ")) };
@@ -162,7 +245,8 @@ impl Leaf {
             (false, false, 1) => "1 replica".into(),
             (false, false, count) => format!("{count} replicas"),
         };
-        format!("{prefix}{}/{}  {state}", self.kind.to_lowercase(), self.name)
+        let hold = self.held_back.as_ref().map(|hold| format!(", {}", hold.as_hold(style))).unwrap_or_default();
+        format!("{}  {state}{hold}", self.name_from(namespace))
     }
 }
 

@@ -16,7 +16,7 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Cluster, Error, Version, in_time, lease::term_of};
+use super::{Cluster, Duties, Error, Version, in_time, lease::term_of};
 
 /// How often a follower looks at the Lease, which is how long a hand-over takes at most.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -45,6 +45,7 @@ pub struct Election {
     name: String,
     identity: String,
     duration: Duration,
+    duties: Duties,
     /// The Lease as this process last wrote it, while it may still be the holder.
     held: Option<Lease>,
     /// The end of the current term, which its fence shares.
@@ -52,10 +53,17 @@ pub struct Election {
 }
 
 impl Election {
-    pub fn new(cluster: &Cluster, namespace: &str, name: &str, identity: &str, duration: Duration) -> Election {
+    pub fn new(
+        cluster: &Cluster,
+        namespace: &str,
+        name: &str,
+        identity: &str,
+        duration: Duration,
+        duties: Duties,
+    ) -> Election {
         let api = Api::namespaced(cluster.client.clone(), namespace);
         let (name, identity, until) = (name.into(), identity.into(), Arc::new(Mutex::new(Instant::now())));
-        Election { cluster: cluster.clone(), api, name, identity, duration, held: None, until }
+        Election { cluster: cluster.clone(), api, name, identity, duration, duties, held: None, until }
     }
 
     /// Runs `work` whenever this process leads, and drops it when that ends. It never returns.
@@ -152,6 +160,7 @@ impl Election {
             metadata: ObjectMeta { name: Some(self.name.clone()), ..ObjectMeta::default() },
             spec: Some(LeaseSpec::default()),
         });
+        self.duties.write_on(&mut lease);
         let spec = lease.spec.get_or_insert_default();
         if spec.holder_identity.replace(self.identity.clone()).as_ref() != Some(&self.identity) {
             spec.acquire_time = now.clone();

@@ -4,8 +4,55 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use k8s_openapi::api::coordination::v1::Lease;
+use kube::ResourceExt;
 
-use crate::{api::Term, clock};
+use crate::{
+    api::{Term, names::*},
+    clock,
+};
+
+const MONITOR: &str = "monitor";
+const SCALER: &str = "scaler";
+
+/// What a Lease's holder does. It is written on the Lease, so that `towline status` can tell whose work has no leader.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Duties {
+    pub monitor: bool,
+    pub scaler: bool,
+    /// With none, all are watched.
+    pub namespaces: Vec<String>,
+    /// Which resources the monitor pings. If it is empty, all.
+    pub selector: String,
+}
+
+impl Duties {
+    /// A Lease of an older release does not say.
+    pub fn of(lease: &Lease) -> Option<Duties> {
+        let annotations = lease.annotations();
+        let controllers: Vec<_> = annotations.get(LEASE_CONTROLLERS)?.split(',').collect();
+        let namespaces = annotations.get(LEASE_NAMESPACES)?.split(',').filter(|name| !name.is_empty());
+        Some(Duties {
+            monitor: controllers.contains(&MONITOR),
+            scaler: controllers.contains(&SCALER),
+            namespaces: namespaces.map(str::to_owned).collect(),
+            selector: annotations.get(LEASE_SELECTOR)?.clone(),
+        })
+    }
+
+    pub(super) fn write_on(&self, lease: &mut Lease) {
+        let controllers: Vec<_> =
+            self.monitor.then_some(MONITOR).into_iter().chain(self.scaler.then_some(SCALER)).collect();
+        lease.labels_mut().insert(LEASE.into(), "true".into());
+        let annotations = lease.annotations_mut();
+        annotations.insert(LEASE_CONTROLLERS.into(), controllers.join(","));
+        annotations.insert(LEASE_NAMESPACES.into(), self.namespaces.join(","));
+        annotations.insert(LEASE_SELECTOR.into(), self.selector.clone());
+    }
+
+    pub fn watches(&self, namespace: &str) -> bool {
+        self.namespaces.is_empty() || self.namespaces.iter().any(|watched| watched == namespace)
+    }
+}
 
 /// The term of its holder, if it has one.
 pub(super) fn term_of(lease: &Lease) -> Option<Term> {

@@ -19,7 +19,7 @@ use kube::{
     api::{ApiResource, DynamicObject, GetParams, ListParams, ObjectList, ObjectMeta, Patch, PatchParams},
     core::Request,
 };
-pub use lease::live_term;
+pub use lease::{Duties, live_term};
 pub use observed::Observed;
 pub use readiness::Readiness;
 use serde::{Deserialize, de::DeserializeOwned};

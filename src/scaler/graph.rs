@@ -1,35 +1,50 @@
 //! Who depends on what, as `towline status` shows it. It is worked out as the scaler does, so the two agree.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{index::Index, resource::Resource};
 use crate::{
     api::{Id, Status},
     cluster::RawResource,
-    workload::{RawWorkload, Workload, WorkloadId},
+    workload::{Labels, RawWorkload, Workload, WorkloadId},
 };
 
 #[derive(Default)]
 pub struct DependencyGraph {
     index: Index,
-    statuses: BTreeMap<Id, Status>,
+    resources: BTreeMap<Id, (Labels, Status)>,
 }
 
 pub struct Tree<'a> {
-    /// Each resource, with its dependents.
-    pub branches: Vec<(&'a Id, &'a Status, Vec<&'a Workload>)>,
+    pub branches: Vec<Node<'a>>,
     /// Stopped workloads that depend on none of those resources.
     pub strays: Vec<&'a Workload>,
 }
 
+/// A resource, with its dependents.
+pub struct Node<'a> {
+    pub id: &'a Id,
+    pub labels: &'a Labels,
+    pub status: &'a Status,
+    pub dependents: Vec<&'a Workload>,
+}
+
 impl DependencyGraph {
     pub fn set_resource(&mut self, id: Id, raw: Option<RawResource>) {
-        let status = raw.as_ref().map(|raw| serde_json::from_value(raw.status.clone().unwrap_or_default()));
+        if let Some(raw) = &raw {
+            let labels = raw.metadata.labels.clone().unwrap_or_default();
+            let status = serde_json::from_value(raw.status.clone().unwrap_or_default()).unwrap_or_default();
+            self.resources.insert(id.clone(), (labels, status));
+        } else {
+            self.resources.remove(&id);
+        }
         self.index.set_resource(&id, raw.map(|raw| Resource::new(id.kind, raw)));
-        match status {
-            Some(status) => self.statuses.insert(id, status.unwrap_or_default()),
-            None => self.statuses.remove(&id),
-        };
+    }
+
+    /// The Leases of the monitors that found a resource Down, as `namespace/name`.
+    pub fn named_leases(&self) -> BTreeSet<String> {
+        let outages = self.resources.values().filter_map(|(_, status)| status.outage.as_ref());
+        outages.map(|outage| outage.monitor.lease.clone()).filter(|lease| !lease.is_empty()).collect()
     }
 
     pub fn set_workload(&mut self, id: &WorkloadId, raw: Option<RawWorkload>) {
@@ -45,7 +60,10 @@ impl DependencyGraph {
             }
             dependencies.into_iter().for_each(|dependency| dependents.entry(dependency.id).or_default().push(workload));
         }
-        let branch = |(id, status)| (id, status, dependents.remove(id).unwrap_or_default());
-        Tree { branches: self.statuses.iter().map(branch).collect(), strays }
+        let mut branches = Vec::new();
+        for (id, (labels, status)) in &self.resources {
+            branches.push(Node { id, labels, status, dependents: dependents.remove(id).unwrap_or_default() });
+        }
+        Tree { branches, strays }
     }
 }

@@ -37,7 +37,7 @@ mod topology;
 use std::time::Duration;
 
 pub use controller::run;
-pub use graph::{DependencyGraph, Tree};
+pub use graph::{DependencyGraph, Node, Tree};
 pub use holders::holders;
 pub use pod_check::SecondOpinion;
 #[cfg(test)]

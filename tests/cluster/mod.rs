@@ -15,6 +15,7 @@ mod other_writers;
 mod outage;
 mod pools;
 mod rest;
+mod status;
 mod trust;
 mod ways_out;
 
@@ -51,4 +52,15 @@ fn scaler_catches_up(shop: &Namespace<'_>) {
     shop.delete("connection/canary");
     shop.runs("deployment/canary", 1);
     shop.delete("deployment/canary");
+}
+
+/// Three outages of `api` that each stop `web` from 3, which makes it Flapping.
+fn flap(shop: &Namespace<'_>, endpoint: &mut Switch) {
+    for earlier in 0..3 {
+        endpoint.set(false);
+        shop.stops(WEB, 3);
+        shop.until(API, "to count the stop", |found| found["status"]["stops"]["recent"][earlier].is_string());
+        endpoint.set(true);
+        shop.runs(WEB, 3);
+    }
 }
