@@ -82,7 +82,12 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     shop.resource("connection/off", &Switch::off().url(), json!({"enabled": false}));
     shop.workload(WEB, 3, "connection/api, secure");
     shop.workload("cronjob/report", 1, "off");
-    prometheus.becomes(r#"towline_connection_up{name="api"}"#, 1.0);
+    shop.workload("deployment/patient", 1, "api");
+    shop.annotate("deployment/patient", "stop-after", "1h");
+    shop.is_up(API);
+    flap(&shop, &mut endpoint);
+    prometheus.becomes(r#"towline_connection_up{name="api"} and towline_connection_flapping"#, 1.0);
+    prometheus.becomes(&format!(r#"absent(ALERTS{{alertname="{DOWN}"}})"#), 1.0);
 
     endpoint.set(false);
     let alert = wait_for("the alert", || match &prometheus.firing(DOWN)[..] {
@@ -113,11 +118,13 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
         );
         all.shows("Stopped workloads", &["name", "dependency_name"], &["report off 1", "web api 3"]);
         all.shows("Unknown resources", &["kind", "reason"], &["Datasource MissingVariable 1"]);
+        all.shows("Stops held back", &["name", "reason"], &["patient StopDelayed 1"]);
+        all.shows("Flapping resources", &["name"], &["api 1"]);
         let states =
             ["Connection api 5", "Connection off 3", "Connection outbox 1", "Connection secure 2", "Datasource api 4"];
         all.shows("State timeline", &["kind", "name"], &states);
         api.shows("Reason", &["reason"], &["ConnectionRefused 1"]);
-        api.shows("Its dependents", &["name"], &["web 2"]);
+        api.shows("Its dependents", &["name"], &["patient 0", "web 2"]);
     };
     shows_the_outage();
     of("secure").shows("Its dependents", &["name"], &["web 1"]);

@@ -2,7 +2,7 @@
 #
 # Only a leader exports the series of a resource or workload, so they move to another Pod, with a gap, when it changes.
 # The rules drop the Pod's labels and look back over the gap, and so an alert lasts through a hand-over. An `unless`
-# ends it as soon as the present says otherwise. A reason changes within one outage, so it is no label.
+# ends it as soon as the present says otherwise. The reason for Down changes within one outage, so it is no label.
 groups:
   - name: towline-connections
     rules:
@@ -38,6 +38,18 @@ groups:
             It is Unknown
             {{- with printf "towline_connection_reason{kind=%q,namespace=%q,name=%q}" $labels.kind $labels.namespace $labels.name | query }}
             ({{ . | first | label "reason" }}){{ end }}, so an outage would go unseen.
+
+      - alert: TowlineConnectionFlapping
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_connection_flapping[2m]))
+          unless on (kind, namespace, name) towline_connection_info{state="Disabled"}
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} is Flapping"
+          description: >-
+            Its outages stopped dependents three or more times within 10 minutes, so towline waits longer before each
+            stop. It may be failing under the load of its own clients.
 
       - alert: TowlineSlowSocket
         expr: |
@@ -124,6 +136,25 @@ groups:
             No resource is known to hold it. See its Events: it may be waiting for `towline start`.
             {{- end }}
 
+      - alert: TowlineStopHeldBack
+        # The other reasons end by themselves, are meant to last, or come with an alert about the resource.
+        expr: |
+          max by (kind, namespace, name, reason) (
+            last_over_time(towline_workload_stop_held_back{reason=~"Cycle|InvalidSetting|ReachableFromPod|Rollout|StaleStatus"}[2m])
+          )
+          unless on (kind, namespace, name) towline_workload_stopped == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} is not being stopped ({{ $labels.reason }})"
+          description: >-
+            {{ if eq $labels.reason "Cycle" }}It is in a cycle of dependencies, so no outage stops it.
+            {{- else if eq $labels.reason "InvalidSetting" }}A dependency fails, but its towline.dev/stop-after is no duration.
+            {{- else if eq $labels.reason "ReachableFromPod" }}Its own Pod reaches an endpoint that towline cannot.
+            {{- else if eq $labels.reason "Rollout" }}A dependency fails, but its rollout has not ended.
+            {{- else }}A dependency is Down, but no monitor that leads has confirmed that.
+            {{- end }} See `towline status -n {{ $labels.namespace }}`.
+
       - alert: TowlineScaleFailing
         expr: |
           sum by (namespace, operation) (rate(towline_scale_operations_total{result="failure"}[2m])) > 0
@@ -142,7 +173,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: towline's own network or DNS seems to be down
-          description: Most hosts fail at once, so towline calls them Unknown and stops nothing for them.
+          description: Most hosts on a network path fail together, so towline calls them Unknown and stops nothing for them.
 
       - alert: TowlinePingsLate
         expr: |

@@ -91,8 +91,30 @@ tests:
           - exp_labels: {severity: critical, namespace: towline}
             exp_annotations:
               summary: towline's own network or DNS seems to be down
-              description: Most hosts fail at once, so towline calls them Unknown and stops nothing for them.
+              description: Most hosts on a network path fail together, so towline calls them Unknown and stops nothing for them.
       - {eval_time: 23m, alertname: TowlineBrakeEngaged}
+
+  - name: Flapping lasts through a change of leader, ends with the condition, and is quiet for what is Disabled
+    interval: 1m
+    input_series:
+      - {series: 'towline_connection_flapping{instance="a",kind="Connection",namespace="shop",name="api"}', values: 1x2 stale}
+      - {series: 'towline_connection_flapping{instance="b",kind="Connection",namespace="shop",name="api"}', values: _x4 1x2 stale}
+      - {series: 'towline_connection_flapping{instance="a",kind="Connection",namespace="shop",name="off"}', values: 1x9}
+      - {series: 'towline_connection_info{instance="a",kind="Connection",namespace="shop",name="off",state="Disabled"}', values: 1x9}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TowlineConnectionFlapping}
+      - eval_time: 1m
+        alertname: TowlineConnectionFlapping
+        exp_alerts: &flapping
+          - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: api}
+            exp_annotations:
+              summary: Connection shop/api is Flapping
+              description: >-
+                Its outages stopped dependents three or more times within 10 minutes, so towline waits longer before each
+                stop. It may be failing under the load of its own clients.
+      - {eval_time: 3m, alertname: TowlineConnectionFlapping, exp_alerts: *flapping}
+      - {eval_time: 4m, alertname: TowlineConnectionFlapping, exp_alerts: *flapping}
+      - {eval_time: 9m, alertname: TowlineConnectionFlapping}
 
   - name: Each warning raises its own alert
     interval: 1m
@@ -169,6 +191,52 @@ tests:
               summary: CronJob shop/waiting is still stopped
               description: "No resource is known to hold it. See its Events: it may be waiting for `towline start`."
       - {eval_time: 32m, alertname: TowlineWorkloadStopped}
+
+  - name: A stop that stays held back fires if a person must act, and clears when the stop is made
+    interval: 1m
+    input_series:
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="a",reason="Cycle"}', values: 1x10 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="b",reason="InvalidSetting"}', values: 1x10 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="c",reason="ReachableFromPod"}', values: 1x10 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="d",reason="Rollout"}', values: 1x10 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="e",reason="StaleStatus"}', values: 1x10 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="brief",reason="Rollout"}', values: 1x5 stale}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="late",reason="Rollout"}', values: 1x9 stale}
+      - {series: 'towline_workload_stopped{kind="Deployment",namespace="shop",name="late"}', values: 0x9 1x3}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="StopDelayed"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="GracePeriod"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="NeverSucceeded"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="LocalFault"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="AskingPod"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="DependencyStarting"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="Critical"}', values: 1x13}
+      - {series: 'towline_workload_stop_held_back{kind="Deployment",namespace="shop",name="quiet",reason="Exempt"}', values: 1x13}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: TowlineStopHeldBack}
+      - eval_time: 10m
+        alertname: TowlineStopHeldBack
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: a, reason: Cycle}
+            exp_annotations:
+              summary: Deployment shop/a is not being stopped (Cycle)
+              description: It is in a cycle of dependencies, so no outage stops it. See `towline status -n shop`.
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: b, reason: InvalidSetting}
+            exp_annotations:
+              summary: Deployment shop/b is not being stopped (InvalidSetting)
+              description: A dependency fails, but its towline.dev/stop-after is no duration. See `towline status -n shop`.
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: c, reason: ReachableFromPod}
+            exp_annotations:
+              summary: Deployment shop/c is not being stopped (ReachableFromPod)
+              description: Its own Pod reaches an endpoint that towline cannot. See `towline status -n shop`.
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: d, reason: Rollout}
+            exp_annotations:
+              summary: Deployment shop/d is not being stopped (Rollout)
+              description: A dependency fails, but its rollout has not ended. See `towline status -n shop`.
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: e, reason: StaleStatus}
+            exp_annotations:
+              summary: Deployment shop/e is not being stopped (StaleStatus)
+              description: A dependency is Down, but no monitor that leads has confirmed that. See `towline status -n shop`.
+      - {eval_time: 13m, alertname: TowlineStopHeldBack}
 
   - name: A write that keeps failing fires, and one that failed once does not
     interval: 1m
