@@ -139,8 +139,9 @@ say "3. Stopping PostgreSQL"
 kill -INT "$postgres" && wait "$postgres"
 began=$SECONDS
 eventually has datasource/orders .status.state Down
+echo "After $((SECONDS - began)) s the Datasource is Down. A blip stops nothing, so towline waits to see it last."
 eventually has deployment/shop .spec.replicas 0
-echo "After $((SECONDS - began)) s the Datasource is Down, and its Deployment has gone from 3 to 0:"
+echo "After $((SECONDS - began)) s it still fails, and its Deployment has gone from 3 to 0:"
 eventually has datasource/orders .status.dependents.stopped 1
 has deployment/invoices .spec.replicas 2
 show_state
