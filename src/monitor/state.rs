@@ -193,9 +193,12 @@ impl ProbeState {
         let Some(mut probe) = self.probe.take() else { return };
         let mut next = self.health.after(outcome.reason, probe.decisive, &probe.job.options);
         let found = outcome.reason;
-        let turns_down = next.reason().state() == State::Down && self.health.reason().state() != State::Down;
+        let is_down = |health: &Health| health.reason().state() == State::Down;
+        let turns_down = is_down(&next) && !is_down(&self.health);
+        // The brake is asked one ping early too, so that the last ping begins after its answer.
+        let is_about_to = !is_down(&self.health) && is_down(&next.after(found, false, &probe.job.options));
         let mut ruling = Ruling::Pass;
-        if turns_down || self.witness.is_held() {
+        if is_about_to || self.witness.is_held() {
             ruling = self.witness.ask(around.brake, around.now.instant);
         }
         match ruling {
@@ -218,7 +221,13 @@ impl ProbeState {
                 self.report_changed = true;
                 probe.failing_since = None;
             }
-            Ruling::Released | Ruling::Pass => {}
+            // A person waits for a manual ping, and a rejected login is not tried twice.
+            Ruling::PingAgain if turns_down && !probe.decisive && found != Reason::LoginRejected => {
+                probe.due = around.now.instant;
+                self.probe = Some(probe);
+                return;
+            }
+            Ruling::PingAgain | Ruling::Released | Ruling::Pass => {}
         }
         self.health = next;
         self.witness.follow(self.health.reason().state(), around.brake, around.now.instant);

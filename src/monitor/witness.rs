@@ -26,6 +26,8 @@ pub enum Ruling {
     /// The brake is engaged, for this reason.
     Held(String),
     Wait(Instant),
+    /// The other hosts were seen working only after this ping began, so towline's network may just have come back.
+    PingAgain,
 }
 
 pub struct Witness {
@@ -41,7 +43,11 @@ pub struct Witness {
 /// The failed pings since the last success.
 struct Failure {
     first: Instant,
+    /// When the latest of them began.
+    last_began: Instant,
     asked_at: Option<Instant>,
+    /// When the brake first found that the other hosts work.
+    others_worked_at: Option<Instant>,
     /// Its Service has no ready endpoint, or a person has overruled the brake.
     is_certain: bool,
     is_held: bool,
@@ -51,7 +57,15 @@ struct Failure {
 
 impl Failure {
     fn new(first: Instant) -> Failure {
-        Failure { first, asked_at: None, is_certain: false, is_held: false, was_released: false }
+        Failure {
+            first,
+            last_began: first,
+            asked_at: None,
+            others_worked_at: None,
+            is_certain: false,
+            is_held: false,
+            was_released: false,
+        }
     }
 }
 
@@ -101,16 +115,17 @@ impl Witness {
     }
 
     pub fn record(&mut self, outcome: &Outcome, is_certain: bool, brake: &mut Brake, now: Now) {
+        let began = now.instant.checked_sub(clock::between(outcome.began, now.wall)).unwrap_or(now.instant);
         if outcome.is_up() {
-            let took = clock::between(outcome.began, now.wall);
             self.last_success = Some(now.instant);
             self.failure = None;
             self.role = Some(Role::Sound);
             self.place(brake, now.instant);
-            brake.reached(&self.member, now.instant.checked_sub(took).unwrap_or(now.instant), now.instant);
+            brake.reached(&self.member, began, now.instant);
             return;
         }
         let failure = self.failure.get_or_insert(Failure::new(now.instant));
+        failure.last_began = began;
         failure.is_certain = is_certain;
         // Such a reason stops nothing anyway, and says more than the brake's.
         if outcome.reason.state() == State::Unknown && outcome.reason != Reason::LocalFault {
@@ -139,17 +154,21 @@ impl Witness {
         match brake.ask(&self.member, host, is_open.then_some(&question), now) {
             Answer::Engaged(tally) => {
                 failure.is_held = true;
+                failure.others_worked_at = None;
                 Ruling::Held(explain(tally))
             }
             Answer::Wait => {
                 failure.asked_at = Some(asked_at);
                 Ruling::Wait(now + (now - asked_at).clamp(ASK_AGAIN.0, ASK_AGAIN.1))
             }
+            Answer::OthersWork if *failure.others_worked_at.get_or_insert(now) > failure.last_began => {
+                Ruling::PingAgain
+            }
             Answer::Pass if was_held => {
                 failure.was_released = true;
                 Ruling::Released
             }
-            Answer::Pass => Ruling::Pass,
+            Answer::OthersWork | Answer::Pass => Ruling::Pass,
         }
     }
 

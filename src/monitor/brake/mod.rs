@@ -29,7 +29,9 @@ const WAKE_EVERY: Duration = Duration::from_secs(10);
 pub enum Answer {
     /// With no tally, it engaged before this process began.
     Engaged(Option<Tally>),
-    /// The failure is the endpoint's own.
+    /// Most other hosts work now.
+    OthersWork,
+    /// The brake has nothing to say against the failure.
     Pass,
     /// Other hosts are being pinged. Ask again soon.
     Wait,
@@ -156,7 +158,8 @@ impl Brake {
             self.let_go(member);
             let Some(question) = question else { return Answer::Pass };
             match survey::take(&self.hosts, &scope, host, question, settings, now) {
-                Finding::FewFail => return Answer::Pass,
+                Finding::TooFewHosts => return Answer::Pass,
+                Finding::FewFail => return Answer::OthersWork,
                 Finding::Undecided(hosts) => {
                     self.to_wake.extend(hosts.iter().filter_map(|host| self.hosts.witness_to_wake(host, now)));
                     return Answer::Wait;

@@ -38,6 +38,7 @@ pub struct Tally {
 }
 
 pub enum Finding {
+    TooFewHosts,
     FewFail,
     /// These hosts have not been pinged since the failure began.
     Undecided(Vec<HostKey>),
@@ -130,7 +131,10 @@ pub fn take(
     }
 
     let full = Count::of(votes().take(FULL_SAMPLE.max(least_witnesses)));
-    if full.asked < least_witnesses || !full.exceeds(full.unreached(), percent) {
+    if full.asked < least_witnesses {
+        return Finding::TooFewHosts;
+    }
+    if !full.exceeds(full.unreached(), percent) {
         return Finding::FewFail;
     }
     let failed = if waited < PATIENCE { full.failed } else { full.unreached() };

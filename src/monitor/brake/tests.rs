@@ -49,15 +49,15 @@ fn engaged(failed: usize, asked: usize) -> Answer {
 fn it_takes_enough_other_hosts_and_most_of_them_failing() {
     assert_eq!(Fleet::new("---").ask(0), Answer::Pass, "its own host is no witness");
     assert_eq!(Fleet::new("---+").ask(0), engaged(2, 3));
-    assert_eq!(Fleet::new("---++").ask(0), Answer::Pass);
+    assert_eq!(Fleet::new("---++").ask(0), Answer::OthersWork);
 }
 
 #[test]
 fn each_path_is_judged_apart_unless_it_has_too_few_hosts() {
     assert_eq!(Fleet::new("---- ++++++++").ask(0), engaged(3, 3));
-    assert_eq!(Fleet::new("-+++ --------").ask(0), Answer::Pass);
+    assert_eq!(Fleet::new("-+++ --------").ask(0), Answer::OthersWork);
     assert_eq!(Fleet::new("-- --").ask(0), engaged(3, 3));
-    assert_eq!(Fleet::new("-- ++").ask(0), Answer::Pass);
+    assert_eq!(Fleet::new("-- ++").ask(0), Answer::OthersWork);
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn one_dead_host_among_a_thousand_wakes_only_a_few() {
     for number in woken {
         fleet.set(number as usize - 1, '+');
     }
-    assert_eq!(fleet.ask(0), Answer::Pass);
+    assert_eq!(fleet.ask(0), Answer::OthersWork);
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn it_stays_engaged_until_most_of_its_hosts_have_recovered_or_are_gone() {
     }
     assert_eq!(fleet.ask(0), engaged(5, 5));
     fleet.brake.leave(&mut fleet.hosts[4].1, fleet.now);
-    assert_eq!(fleet.ask(0), Answer::Pass);
+    assert_eq!(fleet.ask(0), Answer::OthersWork);
     assert!(!fleet.brake.is_holding());
 }
 
@@ -100,5 +100,5 @@ fn failures_that_began_long_before_do_not_count() {
     for (i, letter) in [(0, '-'), (1, '-'), (2, '-'), (3, '-'), (4, '-'), (5, '+'), (6, '+')] {
         fleet.set(i, letter);
     }
-    assert_eq!(fleet.ask(0), Answer::Pass);
+    assert_eq!(fleet.ask(0), Answer::OthersWork);
 }

@@ -87,6 +87,21 @@ fn the_brake_engages_for_any_reason_on_the_path_that_fails() {
 }
 
 #[test]
+fn a_ping_that_times_out_just_after_towlines_network_is_back_stops_nothing() {
+    for failure_threshold in [1, 3] {
+        for length in 1..30 {
+            let slow = |name| Endpoint { spec: json!({"monitor": {"interval": "1h"}}), ..Endpoint::new(name) };
+            let spec = json!({"monitor": {"failureThreshold": failure_threshold}, "dependents": {"stopAfter": "0s"}});
+            let endpoints = vec![Endpoint { spec, ..Endpoint::new("db") }, slow("x"), slow("y"), slow("z")];
+            let mut world = running(Chart::default(), endpoints, vec![deployment("web", &["db"])]);
+            world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(Reason::Timeout), seconds(length)));
+            world.run_for(seconds(90));
+            assert!(world.stopped().is_empty(), "{length} s, with a threshold of {failure_threshold}");
+        }
+    }
+}
+
+#[test]
 fn with_60_of_100_hosts_failing_it_stays_engaged_until_most_of_them_recover() {
     let mut world = fleet(100, 0);
     world.set_hosts(0..60, Some(Reason::ConnectionRefused));
