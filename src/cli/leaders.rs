@@ -137,8 +137,8 @@ impl Vacancy<'_> {
         let fact = format!("nobody holds the Lease {name}, last renewed at {renewed:.0}");
         let lacks = |controller| self.controllers.contains(&controller);
         let effect = match (lacks(Controller::Monitor), lacks(Controller::Scaler)) {
-            (true, true) => "its resources are not pinged, and nothing is stopped or restored",
-            (true, false) => "its resources are not pinged",
+            (true, true) => "that Lease's resources are not pinged, and nothing is stopped or restored",
+            (true, false) => "that Lease's resources are not pinged",
             (false, _) => "nothing is stopped or restored",
         };
         let (reason, unless) = if self.is_certain {
