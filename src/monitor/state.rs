@@ -143,8 +143,10 @@ impl ProbeState {
             return;
         }
         self.stops = Stops { held_back: Vec::new(), ..stops.clone() };
-        self.update_flapping(around);
-        self.ping_when_wanted(around);
+        if self.probe.is_some() {
+            self.update_flapping(around);
+            self.ping_when_wanted(around);
+        }
     }
 
     /// The brake wants to know now whether this endpoint works.

@@ -27,7 +27,7 @@ use crate::{
     clock::Now,
     cluster::{Cluster, Error, Events, ObjectRef, Version, in_time, live_term},
     metrics::Metrics,
-    workload::WorkloadId,
+    workload::{WorkloadId, reference::is_name},
 };
 
 /// How many watch events are taken in before the next reconcile.
@@ -107,9 +107,8 @@ impl Io {
                 Answer::Read(id, resource)
             }
             Effect::Read(Read::Lease(lease)) => {
-                let (namespace, name) = lease.split_once('/').unwrap_or_default();
-                let result = in_time(Api::<Lease>::namespaced(cluster.client.clone(), namespace).get(name)).await;
-                Answer::Lease(lease, result.map(|found| live_term(&found, Timestamp::now())))
+                let result = self.live_term(&lease).await;
+                Answer::Lease(lease, result)
             }
             Effect::AskPod(question) => {
                 let _turn = self.questions.acquire().await;
@@ -117,6 +116,16 @@ impl Io {
                 Answer::Opinion(Box::new(question), opinion)
             }
         })
+    }
+
+    /// The name comes from a status, so it goes into a URL only if it is one.
+    async fn live_term(&self, lease: &str) -> Result<Option<Term>, Error> {
+        let Some((namespace, name)) = lease.split_once('/').filter(|(one, other)| is_name(one) && is_name(other))
+        else {
+            return Ok(None);
+        };
+        let found = in_time(Api::<Lease>::namespaced(self.cluster.client.clone(), namespace).get(name)).await?;
+        Ok(live_term(&found, Timestamp::now()))
     }
 }
 

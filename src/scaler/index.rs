@@ -122,8 +122,11 @@ impl Index {
         self.scaled_by.get(id).filter_map(|name| self.scaled_objects.get(&(id.namespace.clone(), name.clone())))
     }
 
-    pub fn set_workload(&mut self, id: &WorkloadId, workload: Option<Workload>) {
+    pub fn set_workload(&mut self, id: &WorkloadId, mut workload: Option<Workload>) {
         let old = self.workloads.remove(id);
+        if let Some((old, new)) = old.as_ref().zip(workload.as_mut()) {
+            new.pods.remember(old.pods);
+        }
         if old.as_ref().zip(workload.as_ref()).is_none_or(|(old, new)| !old.is_wired_like(new)) {
             self.revision += 1;
         }

@@ -1,6 +1,6 @@
 //! What must hold after every write, and at the end.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, fmt::Display, time::Duration};
 
 use super::{
     api_server::Key,
@@ -8,13 +8,16 @@ use super::{
     world::World,
 };
 use crate::{
-    api::{Id, Reason, State, names::*},
+    api::{Id, Reason, State, Status, names::*},
     cluster::Event,
     workload::{Mark, Workload, WorkloadId},
 };
 
 /// How old the failure behind a stop can be, when the monitor's writes fail and the scaler's do not.
 const OLDEST_CAUSE: Duration = Duration::from_secs(90);
+
+/// A state that has lasted for more than a ping's interval is no passing one.
+const SETTLED: Duration = Duration::from_secs(15);
 
 /// What a run has exercised.
 #[derive(Default)]
@@ -86,39 +89,69 @@ impl World {
         assert!(self.dependencies(application).any(failed_lately), "{id} is stopped, though its endpoints work");
     }
 
-    /// After a long outage with no other fault, all that depends on a dead endpoint is stopped, and nothing else.
-    pub fn check_outage(&self) {
-        for application in self.applications.values() {
-            let id = &application.id;
+    /// In a long outage with no other fault, all that depends on a dead endpoint is stopped, and nothing else.
+    pub fn is_in_outage(&self) -> Result<(), String> {
+        for (id, application) in &self.applications {
             let must_stop = application.replicas > 0 && self.dependencies(application).any(|to| self.fails(to));
-            assert_eq!(self.workload(id).unwrap().is_stopped(), must_stop, "whether {id} is stopped");
+            let is_stopped = self.workload(id).unwrap().is_stopped();
+            require(is_stopped || !must_stop, id, "is not stopped")?;
+            require(must_stop || !is_stopped, id, "is stopped")?;
         }
+        Ok(())
     }
 
     /// With every fault over, each workload has its owner's count, and no trace of towline.
-    pub fn check_restored(&self) {
+    pub fn is_restored(&self) -> Result<(), String> {
         for (id, application) in &self.applications {
             let workload = self.workload(id).unwrap();
-            assert_eq!(workload.replicas, application.replicas, "{id} is not restored");
-            assert_eq!(workload.mark(), Mark::None, "{id} is still marked");
-            assert!(!workload.annotations.contains_key(STOPPED_BY), "{id} still has {STOPPED_BY}");
-            assert!(!workload.ownership.is_held(), "towline still owns fields of {id}");
+            require(workload.replicas == application.replicas, id, "is not restored")?;
+            require(workload.mark() == Mark::None, id, "is still marked")?;
+            require(!workload.annotations.contains_key(STOPPED_BY), id, "still has stopped-by")?;
+            require(!workload.ownership.is_held(), id, "has fields that towline still owns")?;
         }
         for (key, stored) in &self.stored {
             match (key, &**stored) {
                 (_, Parsed::ScaledObject(object)) => {
-                    assert_eq!((&object.paused_replicas, &object.saved), (&None, &None), "{key} is still paused");
-                    assert!(!object.ownership.is_held(), "towline still owns fields of {key}");
+                    require(object.paused_replicas.is_none() && object.saved.is_none(), key, "is still paused")?;
+                    require(!object.ownership.is_held(), key, "has fields that towline still owns")?;
                 }
                 (Key::Resource(id), Parsed::Resource { observed, .. }) => {
-                    let is_up = observed.status.state == Some(State::Up);
-                    assert_eq!(is_up, !self.fails(&self.endpoints[id]), "whether {key} is Up");
-                    let dependents = self.applications.values().filter(|user| user.depends_on.contains(&id.name));
-                    assert_eq!(observed.status.dependents.count, dependents.count() as i64, "the dependents of {key}");
-                    assert_eq!(observed.status.dependents.stopped, 0, "the stopped dependents of {key}");
+                    let Status { state, dependents, stops, .. } = &observed.status;
+                    require(*state == Some(State::Up), key, "is not Up")?;
+                    let count = self.applications.values().filter(|user| user.depends_on.contains(&id.name)).count();
+                    require(
+                        (dependents.count, dependents.stopped) == (count as i64, 0),
+                        key,
+                        "miscounts its dependents",
+                    )?;
+                    require(stops.confirm_at.is_none(), key, "still has a stop due")?;
                 }
                 _ => {}
             }
         }
+        Ok(())
     }
+
+    #[track_caller]
+    pub fn check_restored(&self) {
+        self.is_restored().unwrap();
+    }
+
+    /// Runs until the state has been reached and has lasted, and fails if that takes longer than `patience`.
+    #[track_caller]
+    pub fn settle(&mut self, state: fn(&World) -> Result<(), String>, patience: Duration) {
+        let deadline = self.elapsed + patience;
+        let mut since = self.elapsed;
+        while self.elapsed < since + SETTLED {
+            self.run_for(Duration::from_secs(5));
+            if let Err(problem) = state(self) {
+                assert!(self.elapsed < deadline, "{problem}");
+                since = self.elapsed;
+            }
+        }
+    }
+}
+
+fn require(holds: bool, subject: impl Display, otherwise: &str) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(format!("{subject} {otherwise}")) }
 }

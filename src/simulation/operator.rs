@@ -18,6 +18,10 @@ use crate::{
 
 pub const RESTORE_GAP: Duration = Duration::from_millis(500);
 
+thread_local! {
+    static METRICS: Arc<Metrics> = Metrics::new(false).unwrap();
+}
+
 /// How the operator is installed.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Chart {
@@ -52,7 +56,7 @@ impl Operator {
             second_opinion: chart.second_opinion.then_some(second_opinion),
             own_pod: Default::default(),
         };
-        let scaler = Reconciler::new(settings, Metrics::new(false).unwrap(), Arc::new(term("towline", now)), now);
+        let scaler = Reconciler::new(settings, METRICS.with(Arc::clone), Arc::new(term("towline", now)), now);
         let monitor = Monitor::new(term(if chart.sharded { "shard" } else { "towline" }, now));
         Operator { scaler, monitor: Some(monitor) }
     }

@@ -28,7 +28,7 @@ const OWN_FAULTS: usize = 2;
 /// With these, there are enough hosts outside the cluster for the brake.
 const BYSTANDERS: [&str; 3] = ["x", "y", "z"];
 const LONGEST_FAULT_MILLIS: u64 = 60_000;
-/// Enough for every fault to end, and for the longest back-off after that.
+/// Enough for the longest back-off and the longest wait that a run can come to.
 const TO_SETTLE: Duration = Duration::from_secs(240);
 
 /// Two endpoints outside the cluster, and three workloads. The first may serve a third endpoint to the others.
@@ -130,18 +130,16 @@ fn run(world: &mut World) {
     world.run_for(Duration::from_millis(LONGEST_FAULT_MILLIS));
     let dead = any_resource(world);
     world.set_broken(&dead, Some(Reason::ConnectionRefused));
-    world.run_for(TO_SETTLE);
-    world.check_outage();
+    world.settle(World::is_in_outage, TO_SETTLE);
 
     world.set_broken(&dead, None);
-    world.run_for(TO_SETTLE / 2);
-    world.check_restored();
+    world.settle(World::is_restored, TO_SETTLE / 2);
     // The end of Flapping is a write, and is ten minutes away.
     if world.endpoints.keys().any(|id| world.status(&id.name).condition(FLAPPING).is_some()) {
         world.run_for(FLAPPING_WINDOW);
     }
     let writes = world.tally.writes;
-    world.run_for(Duration::from_secs(30));
+    world.run_for(Duration::from_secs(15));
     assert_eq!(world.tally.writes, writes, "a steady state makes writes");
 }
 

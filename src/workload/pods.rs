@@ -19,8 +19,9 @@ pub struct RawStatus {
 pub struct Pods {
     /// As many are ready as the spec asks for.
     pub are_ready: bool,
-    /// Some are ready, and some are of a revision that a rollout has yet to replace.
+    /// Some are of a revision that a rollout has yet to replace, and some are ready or were earlier in that rollout.
     pub has_older_revision: bool,
+    is_rolling_out: bool,
     /// Some are ready, but the status is about an earlier spec. So a rollout may have begun that it does not show.
     pub is_outdated: bool,
 }
@@ -31,10 +32,17 @@ impl Pods {
         let any_ready = status.ready_replicas > 0;
         // A StatefulSet counts a Pod that is being deleted among its replicas, but not among the updated ones.
         let has_two_revisions = kind != WorkloadKind::StatefulSet || status.current_revision != status.update_revision;
+        let is_rolling_out = has_two_revisions && status.replicas > status.updated_replicas;
         Pods {
             are_ready: kind == WorkloadKind::CronJob || (is_current && status.ready_replicas >= replicas),
-            has_older_revision: any_ready && has_two_revisions && status.replicas > status.updated_replicas,
+            has_older_revision: any_ready && is_rolling_out,
+            is_rolling_out,
             is_outdated: any_ready && !is_current,
         }
+    }
+
+    /// Good Pods whose readiness probe needs the endpoint turn unready in its outage, and are good all the same.
+    pub fn remember(&mut self, earlier: Pods) {
+        self.has_older_revision |= earlier.has_older_revision && self.is_rolling_out;
     }
 }

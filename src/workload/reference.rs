@@ -26,11 +26,11 @@ impl Reference {
             [namespace, kind, name] => (namespace, Some(Kind::parse(kind)?), name),
             _ => return None,
         };
-        let valid = |name: &str| {
-            let allowed = |c: u8| c.is_ascii_lowercase() || c.is_ascii_digit() || b"-.".contains(&c);
-            (1..=253).contains(&name.len()) && name.bytes().all(allowed)
-        };
-        (valid(namespace) && valid(name)).then(|| Reference { namespace: namespace.into(), kind, name: name.into() })
+        (is_name(namespace) && is_name(name)).then(|| Reference {
+            namespace: namespace.into(),
+            kind,
+            name: name.into(),
+        })
     }
 
     /// The resources that it would mean, if they exist.
@@ -38,6 +38,12 @@ impl Reference {
         let kinds = Kind::ALL.into_iter().filter(|kind| self.kind.is_none_or(|given| given == *kind));
         kinds.map(|kind| Id::new(kind, &self.namespace, &self.name))
     }
+}
+
+/// Whether it has only what the name of an object can have.
+pub fn is_name(text: &str) -> bool {
+    let allowed = |c: u8| c.is_ascii_lowercase() || c.is_ascii_digit() || b"-.".contains(&c);
+    (1..=253).contains(&text.len()) && text.bytes().all(allowed)
 }
 
 /// The entries of a list, which commas, spaces or line ends part.

@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::*;
+use crate::cluster::Write;
 
 #[test]
 fn a_rollout_is_stopped_only_once_it_ends() {
@@ -14,6 +15,17 @@ fn a_rollout_is_stopped_only_once_it_ends() {
     world.says_why("web-0", "NeverStopped", "older revision", "db", "Rollout");
     world.run_for(seconds(2));
     assert_eq!(world.stopped(), ["web-0"]);
+}
+
+#[test]
+fn so_is_one_whose_old_pods_turn_unready_in_the_outage() {
+    let mut world = with_dependents(1);
+    world.inject(Fault::StuckRollout(id("web-0"), seconds(600)));
+    world.outage("db", seconds(120));
+    let unready = Write::Status(json!({"status": {"readyReplicas": 0}}));
+    world.write(&Key::Workload(id("web-0")), "kube-controller-manager", &unready).unwrap();
+    world.run_for(seconds(100));
+    assert!(world.stopped().is_empty());
 }
 
 #[test]
