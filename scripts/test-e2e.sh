@@ -6,7 +6,7 @@ source "$(dirname "$0")/env.sh"
 
 cd "$TOWLINE_ROOT"
 # They mostly wait for Pods.
-export RUST_TEST_THREADS=${RUST_TEST_THREADS:-8}
+export RUST_TEST_THREADS=${RUST_TEST_THREADS:-16}
 # Cargo builds here, where it has a network, and gives the test program to the runner.
 cargo test --locked --all-features --test integration --config "target.'cfg(unix)'.runner = 'scripts/node/run.sh'" \
   -- --include-ignored "e2e::${1:-}"

@@ -2,9 +2,11 @@
 
 mod binding;
 mod chart;
+mod harm;
 mod init_container;
 mod isolation;
 mod outage;
+mod second_opinion;
 
 use serde_json::json;
 

@@ -1,7 +1,9 @@
-//! A database in a Pod goes away, and comes back.
+//! A server in a Pod goes away, and comes back.
+
+use std::time::Duration;
 
 use super::*;
-use crate::support::node::{NodeNamespace, release::Release};
+use crate::support::node::{NodeNamespace, release::Release, scene::Scene};
 
 #[test]
 #[ignore = "runs in `make test-e2e`"]
@@ -26,4 +28,24 @@ fn postgresql_behind_its_short_name_takes_its_dependents_pods_down_and_back() {
     web_is_restored(&shop);
     assert_eq!(shop.has_pods("blog", 1), bystanders);
     release.ran_cleanly(1);
+}
+
+#[test]
+#[ignore = "runs in `make test-e2e`"]
+fn with_default_settings_a_service_that_loses_its_pods_stops_all_its_dependents() {
+    let shop = NodeNamespace::shared();
+    let mut scene = Scene::new(&shop, &[]);
+    let dependents = ["web", "api", "worker"];
+    scene.open_db(Duration::ZERO, &dependents);
+
+    shop.scale("db", 0);
+    for name in dependents {
+        shop.event(&format!("deployment/{name}"), "StopDelayed", "yet to last 10s");
+        shop.stops(&format!("deployment/{name}"), 1);
+        shop.has_pods(name, 0);
+    }
+
+    shop.scale("db", 1);
+    scene.recovers();
+    scene.release.ran_cleanly(1);
 }

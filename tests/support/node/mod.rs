@@ -3,9 +3,12 @@
 //! This process runs beside its kubelet, in the node's network. So it reaches each Pod and Service by its address, and
 //! the node's programs, such as `ctr` and `nft`, are on its `PATH`.
 
+pub mod filter;
 pub mod images;
+pub mod outside;
 pub mod pods;
 pub mod release;
+pub mod scene;
 
 use std::{ops::Deref, path::PathBuf, sync::LazyLock, thread};
 

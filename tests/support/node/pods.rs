@@ -22,6 +22,17 @@ pub fn httpd() -> Value {
     })
 }
 
+/// The container, with what the restricted Pod Security level demands.
+pub fn restricted(container: Value) -> Value {
+    let context = json!({
+        "runAsNonRoot": true,
+        "allowPrivilegeEscalation": false,
+        "capabilities": {"drop": ["ALL"]},
+        "seccompProfile": {"type": "RuntimeDefault"},
+    });
+    merged(container, json!({"securityContext": context}))
+}
+
 impl Namespace<'_> {
     /// A Deployment of Pods with this spec. An empty `depends_on` makes it no dependent.
     #[track_caller]
@@ -79,6 +90,11 @@ impl Namespace<'_> {
             let names = pods.iter().map(|pod| pod["metadata"]["name"].as_str().unwrap().to_owned()).collect();
             if pods.len() == count && pods.iter().all(is_ready) { Ok(names) } else { Err(names) }
         })
+    }
+
+    /// The address of each Pod that has one.
+    pub fn pod_addresses(&self) -> Vec<String> {
+        self.list("pod").iter().filter_map(|pod| pod["status"]["podIP"].as_str()).map(String::from).collect()
     }
 
     /// All that a container has printed, which may hold no password.

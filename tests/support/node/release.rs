@@ -3,7 +3,12 @@
 use serde_json::json;
 
 use super::{NodeNamespace, explain, images, remove};
-use crate::support::{cluster::RELEASE, namespace::Namespace, run};
+use crate::support::{
+    cluster::RELEASE,
+    namespace::Namespace,
+    operator::{get_from, metric},
+    run, wait_for,
+};
 
 /// A Helm release in a namespace of its own, which enforces the restricted Pod Security level.
 pub struct Release<'a> {
@@ -58,6 +63,15 @@ impl<'a> Release<'a> {
     #[track_caller]
     pub fn has_pods(&self, count: usize) -> Vec<String> {
         self.home.has_pods_labelled("app.kubernetes.io/component", "operator", count)
+    }
+
+    /// The sum of the operator's samples of this name that have all these labels, read through its Service.
+    #[track_caller]
+    pub fn metric(&self, name: &str, labels: &[(&str, &str)]) -> f64 {
+        let service = self.home.get("service/towline");
+        let address = service["spec"]["clusterIP"].as_str().unwrap();
+        let text = wait_for("the operator's metrics", || get_from(address, 8080, "/metrics"));
+        metric(&text, name, labels).unwrap_or_default()
     }
 
     /// Asserts that no Pod of the operator was restarted, was refused a request, crashed or logged a password.

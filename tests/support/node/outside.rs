@@ -1,0 +1,34 @@
+//! An HTTP server in this process, on the node's address. To a Pod it is a host outside the cluster.
+
+use std::{io::Write, net::TcpListener, sync::Arc, thread};
+
+use super::ADDRESS;
+use crate::support::scripted::{read_request, reply};
+
+/// It listens until the process ends.
+pub struct OutsideHost {
+    pub port: u16,
+}
+
+impl OutsideHost {
+    /// `status` gives the HTTP status for each request.
+    pub fn start(status: impl Fn(&str) -> u16 + Send + Sync + 'static) -> OutsideHost {
+        let listener = TcpListener::bind((ADDRESS, 0)).unwrap();
+        let port = listener.local_addr().unwrap().port();
+        let status = Arc::new(status);
+        thread::spawn(move || {
+            for mut socket in listener.incoming().flatten() {
+                let status = status.clone();
+                thread::spawn(move || {
+                    let request = read_request(&mut socket)?;
+                    socket.write_all(reply(status(&request), "", "").as_bytes())
+                });
+            }
+        });
+        OutsideHost { port }
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://{ADDRESS}:{}", self.port)
+    }
+}
