@@ -304,10 +304,11 @@ impl ProbeState {
         let report = &mut *around.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
         let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
+        let same_probe = same_endpoint && same_configuration;
         let before = report.outage.as_deref().filter(|_| same_endpoint);
         let after = match (self.health.reason().state(), outcome.reason.state()) {
             // The rest of status is still about another configuration, so this failure must not renew its outage.
-            (State::Down, State::Down) if !is_settled && !(same_endpoint && same_configuration) => return,
+            (State::Down, State::Down) if !is_settled && !same_probe => return,
             (State::Down, State::Down) => {
                 let failure = Failure {
                     first_began: probe.failing_since.unwrap_or(outcome.began),
