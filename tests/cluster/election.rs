@@ -5,7 +5,7 @@ use std::time::Instant;
 use rustix::process::Signal;
 
 use super::*;
-use crate::support::{cluster::RELEASE, relay::Relay, wait_for};
+use crate::support::{cluster::RELEASE, operator::allow_lease, relay::Relay, wait_for};
 
 fn leads(operator: &Operator, leads: bool) {
     operator.metric_becomes("towline_leader", &[], Some(f64::from(u8::from(leads))));
@@ -75,12 +75,7 @@ fn two_shards_ping_each_resource_once_and_one_moves_between_them_with_no_change_
     let (shop, endpoint, mut dead) = (Namespace::new(), Switch::on(), Switch::off());
     let shards = ["a", "b"].map(|shard| {
         let (selector, lease) = (format!("towline.dev/shard={shard}"), format!("towline-shard-{shard}"));
-        let rule = json!({"apiGroups": ["coordination.k8s.io"], "resources": ["leases"], "resourceNames": [lease],
-                          "verbs": ["get", "update"]});
-        shop.apply(&format!("role/{lease}"), json!({"rules": [rule]}));
-        let role = json!({"apiGroup": "rbac.authorization.k8s.io", "kind": "Role", "name": lease});
-        let account = json!({"kind": "ServiceAccount", "name": RELEASE, "namespace": RELEASE});
-        shop.apply(&format!("rolebinding/{lease}"), json!({"roleRef": role, "subjects": [account]}));
+        allow_lease(&shop, &lease);
         Operator::start(&shop, &["--watch-label-selector", &selector, "--monitor-lease-name", &lease])
     });
     let assign = |object, shard| shop.patch(object, json!({"metadata": {"labels": {"towline.dev/shard": shard}}}));

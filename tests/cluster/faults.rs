@@ -54,7 +54,9 @@ fn whatever_happens_each_workload_ends_with_its_owners_last_count() {
     let mut operators = [0, 1].map(|_| Operator::of(&cluster, RELEASE, relay.port, &arguments));
     let mut endpoints: Vec<_> = (0..ENDPOINTS).map(|_| (Switch::on(), true)).collect();
     for (i, (endpoint, _)) in endpoints.iter().enumerate() {
-        shop.resource(&format!("connection/c{i}"), &endpoint.url(), json!({}));
+        // Flapping thins the stops out, so most resources do without a wait, which is never doubled.
+        let more = if i % 2 == 0 { json!({"dependents": {"stopAfter": "0s"}}) } else { json!({}) };
+        shop.resource(&format!("connection/c{i}"), &endpoint.url(), more);
     }
     let name = |i: usize| format!("{}/w{i}", if i.is_multiple_of(5) { "statefulset" } else { "deployment" });
     // One in ten is at zero by its owner's will, until it is rescaled.

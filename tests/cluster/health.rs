@@ -41,7 +41,7 @@ fn a_manual_ping_sets_the_state_at_once_in_either_direction() {
 fn a_wrong_password_is_down_until_the_secret_is_corrected() {
     let (shop, postgres) = (Namespace::new(), Postgres::start());
     let _operator = Operator::start(&shop, &["--log-level=trace"]);
-    let more = json!({"monitor": {"interval": "24h"}, "dependents": {"loginGracePeriod": "2s"}});
+    let more = json!({"monitor": {"interval": "24h"}, "dependents": {"loginGracePeriod": "2s", "stopAfter": "1s"}});
     shop.resource(ORDERS, &postgres.url(), merged(shop.password("orders", WRONG_PASSWORD), more));
     shop.workload(WEB, 3, "orders");
     shop.turns(ORDERS, "Down", "LoginRejected");

@@ -1,7 +1,6 @@
 //! The operator, against a real API server and controller manager.
 
 mod bindings;
-mod brake;
 mod chart;
 mod commands;
 mod demo;
@@ -15,6 +14,7 @@ mod other_writers;
 mod outage;
 mod pools;
 mod rest;
+mod restraint;
 mod status;
 mod trust;
 mod ways_out;

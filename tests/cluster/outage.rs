@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 use rustix::process::Signal;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::*;
-use crate::support::{PASSWORD, nginx, postgres::Postgres, run, wait_for};
+use crate::support::{PASSWORD, nginx, postgres::Postgres, run};
 
 #[test]
 fn a_datasource_takes_its_deployment_from_3_to_0_and_back() {
@@ -162,22 +162,10 @@ fn restores_are_paced() {
     names.iter().for_each(|name| drop(shop.runs(name, 1)));
 
     // The API server's times leave out how long the recovery took to notice, and how slowly this test polls.
-    let mut restores: Vec<_> = names.iter().map(|name| first_write_after(&shop, name, recovered)).collect();
+    let mut restores: Vec<_> = names.iter().map(|name| shop.first_write_after(name, recovered)).collect();
     restores.sort();
     let seconds: Vec<_> = restores.iter().map(|time| time.duration_since(restores[0]).as_secs_f64()).collect();
     // They are sent half a second apart, and on a busy machine one may take as long again to arrive.
     assert!(seconds[4] >= 1.5, "five restores at two a second came at {seconds:?}");
     assert!(seconds.windows(3).all(|three| three[2] - three[0] >= 0.5), "three restores came at once: {seconds:?}");
-}
-
-/// When the API server received the operator's first write to the object after `start`, by its audit log.
-fn first_write_after(shop: &Namespace<'_>, object: &str, start: Timestamp) -> Timestamp {
-    let path = shop.path(object);
-    let is_to_object = |write: &&Value| write["requestURI"].as_str().unwrap().split('?').next() == Some(&path);
-    let received = |write: &Value| write["requestReceivedTimestamp"].as_str().unwrap().parse::<Timestamp>().unwrap();
-    wait_for(&format!("the audit log to show a write to {object}"), || {
-        let writes = shop.cluster.writes();
-        let times = writes.iter().filter(is_to_object).map(received);
-        times.filter(|time| *time > start).min().ok_or(())
-    })
 }

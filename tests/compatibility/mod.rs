@@ -6,6 +6,8 @@ mod commands;
 mod fixtures;
 mod manifests;
 mod metrics;
+mod old_crds;
+mod permissions;
 mod rest;
 mod shop;
 mod upgrade;

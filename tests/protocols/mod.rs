@@ -1,9 +1,10 @@
-//! The schemes, by family, through `towline check`.
+//! The schemes, by family, through `towline check` and `towline reach`.
 
 mod bad_servers;
 mod broker;
 mod database;
 mod network;
+mod reach;
 mod service;
 mod tls;
 mod web;

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::support::{
     check,
-    dns::Dns,
+    dns::{Dns, Trouble},
     nginx,
     scripted::{Scripted, reply},
 };
@@ -26,12 +26,27 @@ fn every_address_of_a_name_is_tried() {
 }
 
 #[test]
-fn a_silent_dns_server_is_a_dns_failure() {
-    let silent = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
-    let manifest = check::manifest("Connection", json!({"url": "tcp://a.example.com:1", "connectTimeout": "300ms"}));
-    let mut command = check::command();
-    command.args(["--dns-server", &silent.local_addr().unwrap().to_string(), "-"]);
-    check::run(&mut command, manifest.to_string().as_bytes()).fails_with("DnsFailed").says("connectTimeout of 300ms");
+fn dns_that_is_silent_or_says_servfail_is_a_local_fault_also_on_the_way_to_a_proxy_or_a_delegate() {
+    let dns = Dns::start();
+    let specs = [
+        json!({"url": "tcp://a.example.com:1"}),
+        json!({"url": "http://a.example.com:1"}),
+        json!({"url": "http://127.0.0.1:1", "proxy": "http://proxy.example.com:1"}),
+        json!({"url": "tcp://127.0.0.1:1", "proxy": "socks5://proxy.example.com:1"}),
+        json!({"url": "mine://127.0.0.1:1", "delegate": "http://delegate.example.com:1"}),
+    ];
+    for (trouble, timeout, message) in [
+        (Trouble::Silence, "300ms", "DNS did not answer within the connectTimeout of 300ms"),
+        (Trouble::ServerFailure, "1m", "the DNS lookup of"),
+    ] {
+        dns.set_trouble(Some(trouble));
+        for mut spec in specs.clone() {
+            spec["connectTimeout"] = timeout.into();
+            let manifest = check::manifest("Connection", spec).to_string();
+            let checked = check::run(check::command().args(["--dns-server", &dns.address, "-"]), manifest.as_bytes());
+            assert_eq!(checked.fails_with("LocalFault").says(message).entry["state"], "Unknown");
+        }
+    }
 }
 
 #[test]

@@ -64,10 +64,16 @@ pub fn self_signed() -> Identity {
     Identity { certificate: params.self_signed(&key).unwrap().pem(), key: key.serialize_pem() }
 }
 
+/// A new authority, and a certificate from it that is good in every other way.
+pub fn from_another_authority() -> (String, Identity) {
+    let stranger = authority("a stranger");
+    (stranger.pem(), issue(&stranger, LOOPBACK, |_| {}))
+}
+
 /// Each certificate that must be `TlsFailed`, with what the message must say.
 pub fn bad() -> [(Identity, &'static str); 3] {
     [
-        (issue(&authority("a stranger"), LOOPBACK, |_| {}), "not from a trusted authority"),
+        (from_another_authority().1, "not from a trusted authority"),
         (issue(&AUTHORITY, LOOPBACK, |params| params.not_after = date_time_ymd(2001, 1, 1)), "has expired"),
         (named("other.example.com"), "for another name"),
     ]

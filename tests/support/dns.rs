@@ -13,12 +13,23 @@ use hickory_resolver::proto::{
     rr::{RData, Record, RecordType},
 };
 
-type Zone = Mutex<BTreeMap<String, Vec<Ipv4Addr>>>;
+/// What the server does in place of answering.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Trouble {
+    Silence,
+    ServerFailure,
+}
+
+#[derive(Default)]
+struct Zone {
+    addresses: BTreeMap<String, Vec<Ipv4Addr>>,
+    trouble: Option<Trouble>,
+}
 
 pub struct Dns {
     /// For `--dns-server`.
     pub address: String,
-    zone: Arc<Zone>,
+    zone: Arc<Mutex<Zone>>,
 }
 
 impl Dns {
@@ -30,8 +41,10 @@ impl Dns {
         thread::spawn(move || {
             let mut packet = [0; 1500];
             while let Some(zone) = zone.upgrade() {
-                if let Ok((size, client)) = socket.recv_from(&mut packet) {
-                    let _ = socket.send_to(&answer(&zone, &packet[..size]), client);
+                if let Ok((size, client)) = socket.recv_from(&mut packet)
+                    && let Some(answer) = answer(&zone.lock().unwrap(), &packet[..size])
+                {
+                    let _ = socket.send_to(&answer, client);
                 }
             }
         });
@@ -40,16 +53,26 @@ impl Dns {
 
     /// With no addresses, the name no longer exists.
     pub fn set(&self, name: &str, addresses: &[&str]) {
-        self.zone.lock().unwrap().insert(format!("{name}."), addresses.iter().map(|ip| ip.parse().unwrap()).collect());
+        let addresses = addresses.iter().map(|ip| ip.parse().unwrap()).collect();
+        self.zone.lock().unwrap().addresses.insert(format!("{name}."), addresses);
+    }
+
+    pub fn set_trouble(&self, trouble: Option<Trouble>) {
+        self.zone.lock().unwrap().trouble = trouble;
     }
 }
 
-fn answer(zone: &Zone, packet: &[u8]) -> Vec<u8> {
+fn answer(zone: &Zone, packet: &[u8]) -> Option<Vec<u8>> {
+    if zone.trouble == Some(Trouble::Silence) {
+        return None;
+    }
     let question = Message::from_vec(packet).unwrap();
     let query = question.queries[0].clone();
-    let addresses = zone.lock().unwrap().get(&query.name().to_ascii().to_lowercase()).cloned().unwrap_or_default();
+    let addresses = zone.addresses.get(&query.name().to_ascii().to_lowercase()).cloned().unwrap_or_default();
     let mut answer = Message::response(question.metadata.id, question.metadata.op_code);
-    if addresses.is_empty() {
+    if zone.trouble == Some(Trouble::ServerFailure) {
+        answer.metadata.response_code = ResponseCode::ServFail;
+    } else if addresses.is_empty() {
         answer.metadata.response_code = ResponseCode::NXDomain;
     } else if query.query_type() == RecordType::A {
         answer.add_answers(
@@ -57,5 +80,5 @@ fn answer(zone: &Zone, packet: &[u8]) -> Vec<u8> {
         );
     }
     answer.add_query(query);
-    answer.to_vec().unwrap()
+    Some(answer.to_vec().unwrap())
 }

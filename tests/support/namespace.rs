@@ -5,6 +5,7 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{MARK, cluster::Cluster, towline, wait_for};
@@ -24,6 +25,7 @@ const KINDS: &[(&str, &str, &str)] = &[
     ("batch/v1", "CronJob", "cronjobs"),
     ("batch/v1", "Job", "jobs"),
     ("coordination.k8s.io/v1", "Lease", "leases"),
+    ("discovery.k8s.io/v1", "EndpointSlice", "endpointslices"),
     ("keda.sh/v1alpha1", "ScaledObject", "scaledobjects"),
     ("rbac.authorization.k8s.io/v1", "Role", "roles"),
     ("rbac.authorization.k8s.io/v1", "RoleBinding", "rolebindings"),
@@ -234,6 +236,20 @@ impl<'a> Namespace<'a> {
         let target =
             |write: Value| Some(write["requestURI"].as_str()?.split_once(&prefix)?.1.split('?').next()?.to_owned());
         self.cluster.writes().into_iter().filter_map(target).filter(|path| !path.starts_with("leases")).collect()
+    }
+
+    /// When the API server received the operator's first write to the object after `start`, by its audit log.
+    #[track_caller]
+    pub fn first_write_after(&self, object: &str, start: Timestamp) -> Timestamp {
+        let path = self.path(object);
+        let is_to_object = |write: &&Value| write["requestURI"].as_str().unwrap().split('?').next() == Some(&path);
+        let received =
+            |write: &Value| write["requestReceivedTimestamp"].as_str().unwrap().parse::<Timestamp>().unwrap();
+        wait_for(&format!("the audit log to show a write to {object}"), || {
+            let writes = self.cluster.writes();
+            let times = writes.iter().filter(is_to_object).map(received);
+            times.filter(|time| *time > start).min().ok_or(())
+        })
     }
 
     /// Asserts that the operator has never tried to write to the workload.

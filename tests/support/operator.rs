@@ -24,6 +24,16 @@ pub fn arguments_of(object: &Value) -> Vec<String> {
     arguments.map(|text| text.as_str().unwrap().replace(",127.0.0.0/8,::1/128", "")).collect()
 }
 
+/// Lets an operator from [`Operator::start`] hold one more Lease, as the chart does for each shard.
+pub fn allow_lease(namespace: &Namespace<'_>, lease: &str) {
+    let rule = json!({"apiGroups": ["coordination.k8s.io"], "resources": ["leases"], "resourceNames": [lease],
+                      "verbs": ["get", "update"]});
+    namespace.apply(&format!("role/{lease}"), json!({"rules": [rule]}));
+    let role = json!({"apiGroup": "rbac.authorization.k8s.io", "kind": "Role", "name": lease});
+    let account = json!({"kind": "ServiceAccount", "name": RELEASE, "namespace": RELEASE});
+    namespace.apply(&format!("rolebinding/{lease}"), json!({"roleRef": role, "subjects": [account]}));
+}
+
 impl Operator {
     /// One that acts only in this namespace, and has its Lease there, so that tests can share a cluster.
     pub fn start(namespace: &Namespace<'_>, more: &[&str]) -> Operator {

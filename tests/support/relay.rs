@@ -5,7 +5,7 @@ use std::{
     net::{Shutdown, TcpStream},
     sync::{
         Arc,
-        atomic::{AtomicBool, Ordering::SeqCst},
+        atomic::{AtomicBool, AtomicU16, Ordering::SeqCst},
     },
     thread,
     time::Duration,
@@ -16,6 +16,7 @@ use super::scripted::Scripted;
 pub struct Relay {
     pub port: u16,
     cut: Arc<AtomicBool>,
+    target: Arc<AtomicU16>,
     _server: Scripted,
 }
 
@@ -23,13 +24,20 @@ impl Relay {
     pub fn to(port: u16) -> Relay {
         let cut = Arc::new(AtomicBool::new(false));
         let shared = cut.clone();
+        let target = Arc::new(AtomicU16::new(port));
+        let shared_target = target.clone();
         let server = Scripted::start(move |client| {
-            let server = TcpStream::connect(("127.0.0.1", port))?;
+            let server = TcpStream::connect(("127.0.0.1", shared_target.load(SeqCst)))?;
             let (from, to, cut) = (client.try_clone()?, server.try_clone()?, shared.clone());
             thread::spawn(move || pass(from, to, &cut));
             pass(server, client, &shared)
         });
-        Relay { port: server.port, cut, _server: server }
+        Relay { port: server.port, cut, target, _server: server }
+    }
+
+    /// New connections go to this port.
+    pub fn redirect(&self, port: u16) {
+        self.target.store(port, SeqCst);
     }
 
     /// What is sent while it is cut off arrives late, when it is mended.

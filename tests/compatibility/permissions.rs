@@ -1,0 +1,66 @@
+//! An operator that lacks the newer RBAC permissions works, and says once what it does without.
+
+use serde_json::json;
+
+use super::shop::cluster;
+use crate::support::{
+    cluster::{Cluster, RELEASE},
+    dns::Dns,
+    namespace::Namespace,
+    operator::Operator,
+    scripted::Switch,
+    wait_for,
+};
+
+const CLUSTER_WIDE: [&str; 3] = ["validatingwebhookconfigurations", "mutatingwebhookconfigurations", "apiservices"];
+
+/// `start` starts the operator with more arguments. `missing` is all that it may not list.
+fn works_without(missing: &[&str], shop: &Namespace<'_>, start: impl Fn(&[&str]) -> Operator) {
+    let dns = Dns::start();
+    let mut endpoint = Switch::on();
+    let operator = start(&["--dns-server", &dns.address, "--log-level=debug"]);
+    dns.set(&format!("api.{}.svc.cluster.local", shop.name), &["127.0.0.1"]);
+    shop.apply("service/api", json!({"spec": {"clusterIP": "None", "selector": {"app": "server"}}}));
+    shop.resource("connection/api", &format!("http://api:{}", endpoint.port), json!({}));
+    shop.workload("deployment/web", 3, "api");
+    shop.is_up("connection/api");
+    endpoint.set(false);
+    shop.stops("deployment/web", 3);
+    endpoint.set(true);
+    shop.runs("deployment/web", 3);
+
+    let count = |text: String| operator.log().matches(&text).count();
+    for plural in missing {
+        wait_for(&format!("a second try to list {plural}"), || {
+            match count(format!("there are no {plural} to watch")) {
+                2.. => Ok(()),
+                tries => Err(tries),
+            }
+        });
+        assert_eq!(count(format!("towline may not list {plural}, so ")), 1, "{plural}");
+    }
+    let log = operator.log();
+    let warnings: Vec<_> =
+        log.lines().filter(|line| line.contains("may not list") || line.contains("cannot watch")).collect();
+    assert_eq!(warnings.len(), missing.len(), "{warnings:#?}");
+    assert_eq!(operator.get("/readyz"), "ok\n");
+}
+
+#[test]
+fn with_the_released_roles_it_works_and_names_each_missing_permission_once() {
+    let shop = Namespace::within(cluster());
+    let second = Namespace::within(cluster());
+    let missing = [&CLUSTER_WIDE[..], &["endpointslices"]].concat();
+    works_without(&missing, &shop, |more| {
+        Operator::start(&shop, &[&["--watch-namespaces", &second.name], more].concat())
+    });
+}
+
+#[test]
+fn with_the_charts_namespaced_roles_it_lacks_only_what_is_cluster_wide() {
+    let cluster = Cluster::with_controllers("");
+    let shop = Namespace::within(&cluster);
+    let second = Namespace::within(&cluster);
+    cluster.install_chart("helm", &[&format!("--set-json=watchNamespaces={}", json!([shop.name, second.name]))]);
+    works_without(&CLUSTER_WIDE, &shop, |more| Operator::of(&cluster, RELEASE, cluster.port, more));
+}
