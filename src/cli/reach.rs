@@ -11,7 +11,7 @@ use super::{input::BadInput, network::NetworkArgs, output};
 use crate::{
     api::{Id, Reason, Spec},
     endpoint::{Address, Sources, Variables},
-    net::{Network, Phase},
+    net::Network,
     ping::{self, Cause, Outcome, Target},
 };
 
@@ -90,7 +90,8 @@ fn targets(address: &Address, args: &Args, network: &Network) -> Result<Vec<Targ
 }
 
 fn got_through(outcome: &Outcome, step: Step) -> bool {
-    let shook_hands = outcome.measured.phases().any(|(phase, _)| phase == Phase::Tls);
+    // A database's client goes on without TLS if the handshake fails, so only a certificate shows that there was one.
+    let shook_hands = outcome.measured.certificate_expiry.is_some();
     match step {
         Step::Connect => outcome.is_up(),
         Step::Handshake => shook_hands && outcome.cause == Cause::Other && outcome.reason != Reason::TlsFailed,
