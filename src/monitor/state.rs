@@ -310,12 +310,13 @@ impl ProbeState {
             // The rest of status is still about another configuration, so this failure must not renew its outage.
             (State::Down, State::Down) if !is_settled && !same_probe => return,
             (State::Down, State::Down) => {
+                let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation);
                 let failure = Failure {
                     first_began: probe.failing_since.unwrap_or(outcome.began),
                     ended: around.now.wall,
                     step: outcome.cause.step(),
                     request: probe.request.as_ref().filter(|_| probe.decisive),
-                    is_news: is_settled && (report.reason, report.generation) != (outcome.reason, probe.generation),
+                    is_news: is_settled && (is_news || probe.ends_login_grace(outcome, report)),
                 };
                 Some(outage::after_failure(before, &failure, &self.stops, around.term))
             }
@@ -426,6 +427,13 @@ impl ProbeState {
 }
 
 impl Probe {
+    /// A stop falls due then. Unless the outage is renewed, the scaler asks at once for one more rejected login.
+    fn ends_login_grace(&self, outcome: &Outcome, report: &Report) -> bool {
+        let Some(login) = report.login.as_ref().filter(|login| !login.grace_over) else { return false };
+        outcome.reason == Reason::LoginRejected
+            && health::rejection(Some(login), outcome.began, self.job.login_grace).grace_over
+    }
+
     /// Whether a person has said that this outage is real.
     fn is_forced(&self, report: &Report) -> bool {
         let same_endpoint = report.endpoint.as_ref() == Some(&self.job.target.endpoint);
