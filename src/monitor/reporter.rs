@@ -20,6 +20,8 @@ use crate::{
 const PENDING_AFTER: Duration = Duration::from_secs(1);
 /// How long the watch is waited for, to show a write.
 const WATCH_PATIENCE: Duration = Duration::from_secs(5);
+/// How often the fields that the API server has dropped are sent again, in case the CRDs have been upgraded.
+const RESEND_DROPPED: Duration = Duration::from_secs(60);
 
 pub async fn run(
     id: &Id,
@@ -45,7 +47,7 @@ pub async fn run(
             continue;
         }
         match write(id, uid, context, &mut observed, &reports).boxed().await {
-            Ok(false) => {}
+            Ok(None) => {}
             Err(error) if !error.is_outdated() => {
                 context.pingers.metrics.request_failed(Controller::Monitor);
                 if failures == 0 {
@@ -56,29 +58,54 @@ pub async fn run(
                 sleep(backoff(failures, Duration::from_secs(5))).await;
             }
             // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
-            Ok(true) | Err(_) => {
+            result => {
                 failures = 0;
                 let _ = timeout(WATCH_PATIENCE, observed.changed()).await;
+                if let Ok(Some(written)) = result {
+                    let _ =
+                        timeout(RESEND_DROPPED, wait_while_futile(&written, &mut observed, &mut reports)).boxed().await;
+                }
             }
         }
     }
 }
 
-/// Returns whether there was still something to write when its turn came.
+/// Under CRDs that are older than the operator, status never matches the report, and the same write would be repeated
+/// without end.
+async fn wait_while_futile(
+    written: &Report,
+    observed: &mut watch::Receiver<Observed>,
+    reports: &mut watch::Receiver<Report>,
+) {
+    loop {
+        let is_same_report = !reports.borrow_and_update().differs_from(written);
+        if !is_same_report || !status::lacks_only_newer_fields(written, &observed.borrow_and_update()) {
+            return;
+        }
+        tokio::select! {
+            Ok(()) = observed.changed() => {}
+            Ok(()) = reports.changed() => {}
+            else => return,
+        }
+    }
+}
+
+/// Returns the report that it wrote, if there was still something to write when its turn came.
 async fn write(
     id: &Id,
     uid: &str,
     context: &Context,
     observed: &mut watch::Receiver<Observed>,
     reports: &watch::Receiver<Report>,
-) -> Result<bool, Error> {
+) -> Result<Option<Box<Report>>, Error> {
     let _turn = context.requests.acquire().await;
-    let update = status::update(&reports.borrow(), &observed.borrow_and_update(), Timestamp::now());
-    let Some((patch, events)) = update else { return Ok(false) };
+    let report = Box::new(reports.borrow().clone());
+    let update = status::update(&report, &observed.borrow_and_update(), Timestamp::now());
+    let Some((patch, events)) = update else { return Ok(None) };
     let object_ref = ObjectRef::of(id);
     context.cluster.write(object_ref, patch).await?;
     for event in events {
         context.events.publish(object_ref, uid, "Ping", event);
     }
-    Ok(true)
+    Ok(Some(report))
 }

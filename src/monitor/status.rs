@@ -11,6 +11,12 @@ pub fn is_due(report: &Report, observed: &Observed) -> bool {
     report.generation >= observed.generation && report.differs_from(&Report::from(&observed.status))
 }
 
+/// Whether status says all of the report but the fields that older CustomResourceDefinitions drop.
+pub fn lacks_only_newer_fields(report: &Report, observed: &Observed) -> bool {
+    let pruned = Report { outage: None, is_held: false, configuration: None, ..report.clone() };
+    report.differs_from(&pruned) && !pruned.differs_from(&Report::from(&observed.status))
+}
+
 /// The write, if one is due, and the Events to publish once it is made.
 pub fn update(report: &Report, observed: &Observed, now: Timestamp) -> Option<(Write, Vec<Event>)> {
     if !is_due(report, observed) {

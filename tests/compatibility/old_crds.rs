@@ -72,12 +72,11 @@ fn an_outage_stops_nothing_new_restores_work_and_a_steady_state_makes_no_writes(
 
     endpoint.set(true);
     shop.runs(WEB, 3);
-    endpoint.set(false);
-    shop.is_refused(API);
     shop.was_left_alone("deployment/new");
 
     // With today's CRD it needs no restart.
     install_crd(&shop, false);
+    endpoint.set(false);
     shop.stops(WEB, 3);
     shop.stops("deployment/new", 2);
 }

@@ -6,7 +6,7 @@ use tokio::time::Instant;
 
 use super::{InFlight, Reconciler};
 use crate::{
-    api::micro_time,
+    api::{Outage, micro_time},
     clock::Now,
     cluster::Event,
     scaler::{
@@ -140,8 +140,9 @@ impl Reconciler {
                 }
                 Rule::DependencyStarting => steps.wake_at(Some(now.instant + LOOK_AGAIN)),
                 Rule::StaleStatus => {
-                    let monitor = resource.terms.outage.as_ref().map(|outage| &outage.monitor);
-                    if let Some(monitor) = monitor.filter(|monitor| self.leases.needs_read(monitor, now.instant))
+                    // With no outage in status, only an update of the resource can end the hold.
+                    let Some(Outage { monitor, .. }) = resource.terms.outage.as_deref() else { continue };
+                    if self.leases.needs_read(monitor, now.instant)
                         && progress.history.blocked(facts, now.instant).is_none()
                     {
                         steps.reads.push(Read::Lease(monitor.lease.clone()));
