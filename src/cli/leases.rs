@@ -16,6 +16,7 @@ use crate::{
     api::names::LEASE,
     cluster::{Cluster, Duties, Error, in_time, live_term},
     scaler::Node,
+    workload::reference::is_name,
 };
 
 /// Where the chart puts the Lease, if it is installed as the manual says.
@@ -86,8 +87,9 @@ async fn list(api: Api<Lease>) -> Result<Vec<FoundLease>, Error> {
     Ok(leases.iter().map(|lease| FoundLease::new(lease, asked_at)).collect())
 }
 
+/// The name may come from a status, so it goes into a URL only if it is one.
 async fn get(cluster: &Cluster, name: &str) -> Option<FoundLease> {
-    let (namespace, name) = name.split_once('/')?;
+    let (namespace, name) = name.split_once('/').filter(|(namespace, name)| is_name(namespace) && is_name(name))?;
     let asked_at = Timestamp::now();
     let lease = in_time(Api::<Lease>::namespaced(cluster.client.clone(), namespace).get(name)).await.ok()?;
     Some(FoundLease::new(&lease, asked_at))
