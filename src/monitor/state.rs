@@ -1,6 +1,9 @@
 //! One resource's pings, verdict and next time, with no I/O. Time is a parameter.
 
-use std::{sync::Arc, time::Duration};
+mod reporting;
+mod timing;
+
+use std::sync::Arc;
 
 use jiff::Timestamp;
 use tokio::time::Instant;
@@ -8,23 +11,17 @@ use tokio::time::Instant;
 use super::{
     brake::Brake,
     endpoints::{self, Endpoints, ServiceView},
-    health::{self, Health, Warnings},
-    outage::{self, Failure},
+    health::{Health, Warnings},
     plan::{Job, Plan, Request, Work},
-    report::{Pinged, Report},
+    report::Report,
     schedule::Slot,
     witness::{Ruling, Witness},
 };
 use crate::{
     api::{Configuration, Id, Reason, State, Stops, Term},
-    clock::{self, Now},
+    clock::Now,
     ping::{Outcome, Target},
 };
-
-/// After a restart, a resource is pinged within this time even if its interval is longer.
-const RESUME_WITHIN: Duration = Duration::from_secs(60);
-/// One that was Down is pinged sooner: it may have recovered while nobody looked.
-const RESUME_DOWN_WITHIN: Duration = Duration::from_secs(2);
 
 /// All outside itself that the state reads or changes.
 pub struct Surroundings<'a> {
@@ -264,12 +261,7 @@ impl ProbeState {
         let report = &mut *around.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&job.target.endpoint);
         let unchanged = resuming && same_endpoint && report.generation == generation;
-        let within = match report.reason {
-            Reason::Reachable | Reason::LoginRejected | Reason::LocalFault if unchanged => RESUME_WITHIN,
-            reason if unchanged && reason != Reason::Pending => RESUME_DOWN_WITHIN,
-            _ => Duration::ZERO,
-        };
-        let due = around.now.instant + self.slot.wait(since_1970(around.now), job.options.interval.0.min(within));
+        let due = self.first_due(&job, unchanged.then_some(report.reason), around.now);
 
         let succeeded = match &self.configuration {
             Some(known) => known.succeeded && known.hash == job.configuration,
@@ -298,150 +290,13 @@ impl ProbeState {
             undecided: None,
         }
     }
-
-    /// Unlike the rest of the report, this follows a ping that leaves the state in doubt.
-    fn update_outage(&mut self, probe: &Probe, outcome: &Outcome, is_settled: bool, around: &mut Surroundings<'_>) {
-        let report = &mut *around.report;
-        let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
-        let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
-        let same_probe = same_endpoint && same_configuration;
-        let before = report.outage.as_deref().filter(|_| same_endpoint);
-        let after = match (self.health.reason().state(), outcome.reason.state()) {
-            // The rest of status is still about another configuration, so this failure must not renew its outage.
-            (State::Down, State::Down) if !is_settled && !same_probe => return,
-            (State::Down, State::Down) => {
-                let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation);
-                let failure = Failure {
-                    first_began: probe.failing_since.unwrap_or(outcome.began),
-                    ended: around.now.wall,
-                    step: outcome.cause.step(),
-                    request: probe.request.as_ref().filter(|_| probe.decisive),
-                    is_news: is_settled && (is_news || probe.ends_login_grace(outcome, report)),
-                };
-                Some(outage::after_failure(before, &failure, &self.stops, around.term))
-            }
-            (State::Down, State::Up) => report.outage.as_deref().cloned().map(|mut outage| {
-                outage.recovering = true;
-                outage
-            }),
-            (State::Down, _) => return,
-            _ => None,
-        };
-        if after.as_ref() != report.outage.as_deref() {
-            report.outage = after.map(Box::new);
-            self.report_changed = true;
-        }
-    }
-
-    /// Status names the configuration only where a stop depends on it.
-    fn shown_configuration(&self, probe: &Probe) -> Option<&Configuration> {
-        self.configuration.as_ref().filter(|_| probe.job.waits_for_first_success)
-    }
-
-    /// `found` is the ping's own reason, which the brake may have replaced in the outcome.
-    fn record(&mut self, probe: &mut Probe, outcome: Outcome, found: Reason, report: &mut Report) {
-        let Job { target, options, login_grace, .. } = &probe.job;
-        let up = outcome.is_up();
-        if up {
-            self.warnings.observe(&outcome.warnings, options.success_threshold);
-            self.configuration.iter_mut().for_each(|configuration| configuration.succeeded = true);
-        } else {
-            self.warnings = Warnings::default();
-        }
-        let is_news = !up
-            || report.reason != outcome.reason
-            || report.generation != probe.generation
-            || probe.request.is_some()
-            || report.endpoint.as_ref() != Some(&target.endpoint)
-            || report.configuration.as_deref() != self.shown_configuration(probe)
-            || outcome.measured.connection_limit.is_some_and(|limit| report.connection_limit != Some(limit))
-            || report.last_ping.is_none()
-            || !report.warnings.iter().map(|warning| warning.reason).eq(self.warnings.reasons());
-        if !is_news {
-            return;
-        }
-
-        report.move_to(&target.endpoint, target.through());
-        if found == Reason::LoginRejected {
-            report.login = Some(health::rejection(report.login.as_ref(), outcome.began, *login_grace));
-        } else if up {
-            report.login = None;
-            report.was_up = true;
-        }
-        report.last_ping = Some(Pinged { began: outcome.began, took: outcome.measured.duration(), up });
-        report.conclude(probe.generation, outcome.reason, outcome.message);
-        report.is_held = self.witness.is_held();
-        report.configuration = self.shown_configuration(probe).cloned().map(Box::new);
-        // A server that is full cannot be asked, and that is when its limit matters most.
-        report.connection_limit = outcome.measured.connection_limit.or(report.connection_limit);
-        report.warnings = self.warnings.list();
-        if let Some(request) = probe.request.take() {
-            report.handled_request = Some(request.id);
-        }
-        self.report_changed = true;
-    }
-
-    fn update_flapping(&mut self, around: &mut Surroundings<'_>) {
-        let at = around.report.outage.as_ref().map_or(around.now.wall, |outage| outage.since.0);
-        let is_flapping = self.stops.flapping_until().is_some_and(|until| at < until);
-        if around.report.is_flapping != is_flapping {
-            around.report.is_flapping = is_flapping;
-            self.report_changed = true;
-        }
-    }
-
-    /// When the scaler needs a ping, if it waits for one.
-    fn wanted_from(&self, around: &Surroundings<'_>) -> Option<Timestamp> {
-        outage::wanted_from(around.report.outage.as_deref()?, &self.stops, around.term)
-    }
-
-    fn ping_when_wanted(&mut self, around: &Surroundings<'_>) {
-        if let Some(at) = self.wanted_from(around)
-            && let Some(probe) = &mut self.probe
-        {
-            probe.due = probe.due.min(around.now.instant_of(at));
-        }
-    }
-
-    fn next_due(&self, probe: &Probe, found: Reason, is_settled: bool, around: &Surroundings<'_>) -> Instant {
-        let now = around.now;
-        let interval = probe.job.options.interval.0;
-        let usual = if found == Reason::LoginRejected
-            && let Some(since) = probe.rejected_since
-            && let Some(login) = &around.report.login
-        {
-            now.instant + health::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
-        } else if !is_settled {
-            now.instant + probe.job.options.retry_interval.0.min(interval)
-        } else {
-            // The two clocks drift, so the slot that was just served may seem to be still ahead.
-            let margin = interval.min(Duration::from_secs(1)) / 4;
-            let earliest = now + (probe.due + margin).saturating_duration_since(now.instant);
-            earliest.instant + self.slot.wait(since_1970(earliest), interval)
-        };
-        // A time that has passed was served by this very ping.
-        let special = [self.wanted_from(around), self.stops.flapping_until()];
-        let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
-        ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min)
-    }
 }
 
 impl Probe {
-    /// A stop falls due then. Unless the outage is renewed, the scaler asks at once for one more rejected login.
-    fn ends_login_grace(&self, outcome: &Outcome, report: &Report) -> bool {
-        let Some(login) = report.login.as_ref().filter(|login| !login.grace_over) else { return false };
-        outcome.reason == Reason::LoginRejected
-            && health::rejection(Some(login), outcome.began, self.job.login_grace).grace_over
-    }
-
     /// Whether a person has said that this outage is real.
     fn is_forced(&self, report: &Report) -> bool {
         let same_endpoint = report.endpoint.as_ref() == Some(&self.job.target.endpoint);
         (self.decisive && self.request.as_ref().is_some_and(|request| request.force))
             || (same_endpoint && report.outage.as_ref().is_some_and(|outage| outage.forced))
     }
-}
-
-fn since_1970(now: Now) -> Duration {
-    clock::between(Timestamp::UNIX_EPOCH, now.wall)
 }

@@ -1,0 +1,121 @@
+//! What a ping changes in the report.
+
+use super::{Probe, ProbeState, Surroundings};
+use crate::{
+    api::{Configuration, Reason, State},
+    monitor::{
+        health::{self, Warnings},
+        outage::{self, Failure},
+        plan::Job,
+        report::{Pinged, Report},
+    },
+    ping::Outcome,
+};
+
+impl ProbeState {
+    /// Unlike the rest of the report, this follows a ping that leaves the state in doubt.
+    pub(super) fn update_outage(
+        &mut self,
+        probe: &Probe,
+        outcome: &Outcome,
+        is_settled: bool,
+        around: &mut Surroundings<'_>,
+    ) {
+        let report = &mut *around.report;
+        let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
+        let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
+        let same_probe = same_endpoint && same_configuration;
+        let before = report.outage.as_deref().filter(|_| same_endpoint);
+        let after = match (self.health.reason().state(), outcome.reason.state()) {
+            // The rest of status is still about another configuration, so this failure must not renew its outage.
+            (State::Down, State::Down) if !is_settled && !same_probe => return,
+            (State::Down, State::Down) => {
+                let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation);
+                let failure = Failure {
+                    first_began: probe.failing_since.unwrap_or(outcome.began),
+                    ended: around.now.wall,
+                    step: outcome.cause.step(),
+                    request: probe.request.as_ref().filter(|_| probe.decisive),
+                    is_news: is_settled && (is_news || probe.ends_login_grace(outcome, report)),
+                };
+                Some(outage::after_failure(before, &failure, &self.stops, around.term))
+            }
+            (State::Down, State::Up) => report.outage.as_deref().cloned().map(|mut outage| {
+                outage.recovering = true;
+                outage
+            }),
+            (State::Down, _) => return,
+            _ => None,
+        };
+        if after.as_ref() != report.outage.as_deref() {
+            report.outage = after.map(Box::new);
+            self.report_changed = true;
+        }
+    }
+
+    /// Status names the configuration only where a stop depends on it.
+    fn shown_configuration(&self, probe: &Probe) -> Option<&Configuration> {
+        self.configuration.as_ref().filter(|_| probe.job.waits_for_first_success)
+    }
+
+    /// `found` is the ping's own reason, which the brake may have replaced in the outcome.
+    pub(super) fn record(&mut self, probe: &mut Probe, outcome: Outcome, found: Reason, report: &mut Report) {
+        let Job { target, options, login_grace, .. } = &probe.job;
+        let up = outcome.is_up();
+        if up {
+            self.warnings.observe(&outcome.warnings, options.success_threshold);
+            self.configuration.iter_mut().for_each(|configuration| configuration.succeeded = true);
+        } else {
+            self.warnings = Warnings::default();
+        }
+        let is_news = !up
+            || report.reason != outcome.reason
+            || report.generation != probe.generation
+            || probe.request.is_some()
+            || report.endpoint.as_ref() != Some(&target.endpoint)
+            || report.configuration.as_deref() != self.shown_configuration(probe)
+            || outcome.measured.connection_limit.is_some_and(|limit| report.connection_limit != Some(limit))
+            || report.last_ping.is_none()
+            || !report.warnings.iter().map(|warning| warning.reason).eq(self.warnings.reasons());
+        if !is_news {
+            return;
+        }
+
+        report.move_to(&target.endpoint, target.through());
+        if found == Reason::LoginRejected {
+            report.login = Some(health::rejection(report.login.as_ref(), outcome.began, *login_grace));
+        } else if up {
+            report.login = None;
+            report.was_up = true;
+        }
+        report.last_ping = Some(Pinged { began: outcome.began, took: outcome.measured.duration(), up });
+        report.conclude(probe.generation, outcome.reason, outcome.message);
+        report.is_held = self.witness.is_held();
+        report.configuration = self.shown_configuration(probe).cloned().map(Box::new);
+        // A server that is full cannot be asked, and that is when its limit matters most.
+        report.connection_limit = outcome.measured.connection_limit.or(report.connection_limit);
+        report.warnings = self.warnings.list();
+        if let Some(request) = probe.request.take() {
+            report.handled_request = Some(request.id);
+        }
+        self.report_changed = true;
+    }
+
+    pub(super) fn update_flapping(&mut self, around: &mut Surroundings<'_>) {
+        let at = around.report.outage.as_ref().map_or(around.now.wall, |outage| outage.since.0);
+        let is_flapping = self.stops.flapping_until().is_some_and(|until| at < until);
+        if around.report.is_flapping != is_flapping {
+            around.report.is_flapping = is_flapping;
+            self.report_changed = true;
+        }
+    }
+}
+
+impl Probe {
+    /// A stop falls due then. Unless the outage is renewed, the scaler asks at once for one more rejected login.
+    fn ends_login_grace(&self, outcome: &Outcome, report: &Report) -> bool {
+        let Some(login) = report.login.as_ref().filter(|login| !login.grace_over) else { return false };
+        outcome.reason == Reason::LoginRejected
+            && health::rejection(Some(login), outcome.began, self.job.login_grace).grace_over
+    }
+}

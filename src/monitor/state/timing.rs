@@ -1,0 +1,75 @@
+//! When the next ping is due.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use super::{Probe, ProbeState, Surroundings};
+use crate::{
+    api::Reason,
+    clock::{self, Now},
+    monitor::{health, outage, plan::Job},
+};
+
+/// After a restart, a resource is pinged within this time even if its interval is longer.
+const RESUME_WITHIN: Duration = Duration::from_secs(60);
+/// One that was Down is pinged sooner: it may have recovered while nobody looked.
+const RESUME_DOWN_WITHIN: Duration = Duration::from_secs(2);
+
+impl ProbeState {
+    /// `resumed` is what an earlier process found for this same spec. Anything else is pinged at once.
+    pub(super) fn first_due(&self, job: &Job, resumed: Option<Reason>, now: Now) -> Instant {
+        let within = match resumed {
+            None | Some(Reason::Pending) => Duration::ZERO,
+            Some(Reason::Reachable | Reason::LoginRejected | Reason::LocalFault) => RESUME_WITHIN,
+            Some(_) => RESUME_DOWN_WITHIN,
+        };
+        now.instant + self.slot.wait(since_1970(now), job.options.interval.0.min(within))
+    }
+
+    /// When the scaler needs a ping, if it waits for one.
+    fn wanted_from(&self, around: &Surroundings<'_>) -> Option<Timestamp> {
+        outage::wanted_from(around.report.outage.as_deref()?, &self.stops, around.term)
+    }
+
+    pub(super) fn ping_when_wanted(&mut self, around: &Surroundings<'_>) {
+        if let Some(at) = self.wanted_from(around)
+            && let Some(probe) = &mut self.probe
+        {
+            probe.due = probe.due.min(around.now.instant_of(at));
+        }
+    }
+
+    pub(super) fn next_due(
+        &self,
+        probe: &Probe,
+        found: Reason,
+        is_settled: bool,
+        around: &Surroundings<'_>,
+    ) -> Instant {
+        let now = around.now;
+        let interval = probe.job.options.interval.0;
+        let usual = if found == Reason::LoginRejected
+            && let Some(since) = probe.rejected_since
+            && let Some(login) = &around.report.login
+        {
+            now.instant + health::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
+        } else if !is_settled {
+            now.instant + probe.job.options.retry_interval.0.min(interval)
+        } else {
+            // The two clocks drift, so the slot that was just served may seem to be still ahead.
+            let margin = interval.min(Duration::from_secs(1)) / 4;
+            let earliest = now + (probe.due + margin).saturating_duration_since(now.instant);
+            earliest.instant + self.slot.wait(since_1970(earliest), interval)
+        };
+        // A time that has passed was served by this very ping.
+        let special = [self.wanted_from(around), self.stops.flapping_until()];
+        let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
+        ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min)
+    }
+}
+
+fn since_1970(now: Now) -> Duration {
+    clock::between(Timestamp::UNIX_EPOCH, now.wall)
+}
