@@ -40,7 +40,8 @@ pub fn run() {
     let servers = [0, 1].map(|net| {
         nginx::on_addresses(&(1..=HOSTS[net]).map(|host| format!("127.0.{}.{host}", net + 1)).collect::<Vec<_>>())
     });
-    let operator = Operator::of(&cluster, RELEASE, cluster.port, &["--restore-rate=0"]);
+    // The times from a Down status to zero are those of the work, with no wait.
+    let operator = Operator::of(&cluster, RELEASE, cluster.port, &["--restore-rate=0", "--stop-after=0s"]);
     let mut fleet = Fleet { shop: Namespace::within(&cluster), operator, servers };
     let idle = figure("Memory with nothing to do", "MiB", [(); 3].map(|()| fleet.restart(0).memory));
 

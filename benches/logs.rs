@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use crate::{
-    measure::INTERVAL,
+    measure::{INTERVAL, until},
     support::{cluster::Cluster, server::Server},
 };
 
@@ -47,16 +47,37 @@ impl Audit {
 
     /// From when the API server received the first status, to when it had answered the first patch of each Deployment.
     pub fn verdict_to_zero(&self) -> f64 {
-        let (writes, mut seen) = (self.writes(), HashSet::new());
-        let time = |write: &Value, field: &str| write[field].as_str().unwrap().parse::<Timestamp>().unwrap();
+        let writes = self.writes();
         let verdict = writes.iter().find(|write| write["objectRef"]["subresource"] == "status").unwrap();
-        let stops = writes.iter().filter(|write| {
-            let patched = write["objectRef"]["resource"] == "deployments" && write["responseStatus"]["code"] == 200;
-            patched && seen.insert(write["objectRef"]["name"].to_string())
-        });
-        let zero = stops.map(|write| time(write, "stageTimestamp")).max().unwrap();
+        let zero = first_patches(&writes).into_iter().max().unwrap();
         zero.duration_since(time(verdict, "requestReceivedTimestamp")).as_secs_f64()
     }
+
+    /// Waits until so many Deployments in a namespace are patched. Returns the seconds from `began` to the last answer.
+    pub fn seconds_to_patch(&self, namespace: &str, count: usize, began: Timestamp) -> f64 {
+        let mut patches = Vec::new();
+        until("the stops", || {
+            let mut writes = self.writes();
+            writes.retain(|write| write["objectRef"]["namespace"] == namespace);
+            patches = first_patches(&writes);
+            patches.len() >= count
+        });
+        patches.into_iter().max().unwrap().duration_since(began).as_secs_f64()
+    }
+}
+
+/// When the first patch of each Deployment was answered.
+fn first_patches(writes: &[Value]) -> Vec<Timestamp> {
+    let mut seen = HashSet::new();
+    let patches = writes.iter().filter(|write| {
+        let patched = write["objectRef"]["resource"] == "deployments" && write["responseStatus"]["code"] == 200;
+        patched && seen.insert(write["objectRef"]["name"].to_string())
+    });
+    patches.map(|write| time(write, "stageTimestamp")).collect()
+}
+
+fn time(write: &Value, field: &str) -> Timestamp {
+    write[field].as_str().unwrap().parse().unwrap()
 }
 
 /// When each Connection's pings reach an nginx, from a moment on.

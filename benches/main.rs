@@ -1,10 +1,11 @@
-//! `make bench`: a release build on loopback, with its peer and its baselines in the same run.
+//! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `fleet`. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `harm`, `fleet`. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
 mod fleet;
+mod harm;
 mod logs;
 mod measure;
 mod react;
@@ -14,9 +15,15 @@ mod support;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts = [("cpu", cpu::run as fn()), ("react", react::run), ("fleet", fleet::run)];
-    assert!(chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)), "the parts are cpu, react and fleet");
+    let parts = [("cpu", cpu::run as fn()), ("react", react::run), ("harm", harm::run), ("fleet", fleet::run)];
+    assert!(
+        chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
+        "the parts are cpu, react, harm and fleet"
+    );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {
+        return harm::run_on_the_node();
+    }
     println!("{}", measure::hardware());
     println!("Each figure is the median of three, with the least and the most.");
     for (name, run) in parts {

@@ -117,6 +117,11 @@ pub fn until(what: &str, mut test: impl FnMut() -> bool) {
     }
 }
 
+/// Three runs at once, for what shares little and spends its time waiting.
+pub fn side_by_side<T: Send>(run: impl Fn() -> T + Sync) -> [T; 3] {
+    std::thread::scope(|scope| [(); 3].map(|()| scope.spawn(&run)).map(|run| run.join().unwrap()))
+}
+
 /// Calls `work` for each number, on 32 threads.
 pub fn in_parallel(numbers: std::ops::Range<usize>, work: impl Fn(usize) + Sync) {
     let numbers = std::sync::Mutex::new(numbers);

@@ -29,8 +29,10 @@ const WORK: &str = "/cgi-bin/work.sh";
 const START: Duration = Duration::from_secs(10);
 /// The default time between pings.
 const INTERVAL: Duration = Duration::from_secs(10);
-/// Enough for a Service to lose a Pod that is deleted.
-const LEAD: Duration = Duration::from_millis(1500);
+/// Enough for a Service to lose a Pod that is deleted, which goes on serving for up to 2 s.
+const LEAD: Duration = Duration::from_secs(3);
+/// A Pod takes about this much longer to go than to come, so a Deployment stays at zero this much longer than its outage.
+pub const LAG: Duration = Duration::from_millis(500);
 /// A connection whose first packet was lost takes this long, so it counts as a failure.
 const PATIENCE: Duration = Duration::from_secs(1);
 
@@ -180,8 +182,7 @@ impl<'a> Scene<'a> {
         let began = Instant::now();
         self.shop.scale("db", 0);
         self.shop.stops("deployment/api", 1);
-        // Its new Pod takes about a second more.
-        sleep(Duration::from_secs(14).saturating_sub(began.elapsed()));
+        sleep((Duration::from_secs(15) + LAG).saturating_sub(began.elapsed()));
         self.shop.scale("db", 1);
     }
 
