@@ -148,6 +148,13 @@ fn in_namespaced_mode_it_can_do_without_any_cluster_wide_object() {
 }
 
 #[test]
+fn the_uninstall_hook_has_a_deadline_and_the_pods_annotations() {
+    let job = render("podAnnotations.mesh=none").into_iter().find(|object| object["kind"] == "Job").unwrap();
+    assert_eq!(job["spec"]["template"]["metadata"]["annotations"], json!({"mesh": "none"}));
+    assert!(job["spec"]["activeDeadlineSeconds"].is_u64(), "{job}");
+}
+
+#[test]
 fn it_denies_what_the_binary_denies_and_loopback_too() {
     let deployment = render("replicaCount=1").into_iter().find(|object| object["kind"] == "Deployment").unwrap();
     let arguments = deployment["spec"]["template"]["spec"]["containers"][0]["args"].to_string();
