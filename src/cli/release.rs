@@ -19,7 +19,7 @@ use crate::{
     api::names::{MANAGED, SAVED_REPLICAS},
     cluster::{Cluster, ObjectRef, Version, Write, in_time},
     scaler,
-    workload::{Release, Releaser, WorkloadId, WorkloadKind},
+    workload::{FailedList, Release, Releaser, WorkloadId, WorkloadKind},
 };
 
 const AT_ONCE: usize = 8;
@@ -102,6 +102,12 @@ struct Row {
 }
 
 impl Row {
+    /// It stands for every workload that the list would have shown.
+    fn unlisted(FailedList { kind, namespace, error }: FailedList) -> Row {
+        let message = format!("cannot be listed: {error}");
+        Row { kind, namespace, name: "*".into(), result: "Failed", replicas: None, message }
+    }
+
     fn new(id: &WorkloadId, release: Result<Release>) -> Row {
         let is_cron_job = id.kind == WorkloadKind::CronJob;
         let (result, replicas, message) = match release {
@@ -197,7 +203,7 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     let cluster = Cluster::new(args.common.cluster.client().await?, &namespaces);
     stop_operator(&cluster, &args.stop_operator, &args.lease_name).await?;
     let releaser = Releaser(&cluster);
-    let ids = releaser.touched().await?;
+    let (ids, failed_lists) = releaser.touched().await;
     let restore = async |id| {
         let release = match args.dry_run {
             false => releaser.release(id, true).await,
@@ -208,7 +214,7 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
         let row = Row::new(id, release.map_err(Into::into));
         Row { message: row.message + if args.dry_run { " (dry run)" } else { "" }, ..row }
     };
-    let rows = stream::iter(&ids).map(restore).buffered(AT_ONCE);
+    let rows = stream::iter(&ids).map(restore).buffered(AT_ONCE).chain(stream::iter(failed_lists).map(Row::unlisted));
     report(args.common.output, rows.filter(|row| std::future::ready(row.result != "NotStopped"))).await
 }
 

@@ -217,7 +217,8 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let stop = serve::stop_signal()?;
     let rest_port = args.rest.open().await?;
     let pingers = args.pings.pingers(args.network.for_operator(given(&args.cluster_domain), args.roots()?))?;
-    let cluster = Cluster::new(args.cluster.client().await?, &list(&args.watch_namespaces));
+    let mut cluster = Cluster::new(args.cluster.client().await?, &list(&args.watch_namespaces));
+    cluster.metrics = Some(pingers.metrics.clone());
     let listener = args.listen.bind("--listen").await?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), listen = %listener.local_addr()?, "towline is starting");
 

@@ -1,4 +1,4 @@
-//! What both controllers need of the API server: watches that say when they are synced, writes that stop with the
+//! What both controllers need of the API server: watches that say when they fail, writes that stop with the
 //! leadership, Events, and the Lease.
 
 mod election;
@@ -9,6 +9,7 @@ mod readiness;
 pub mod services;
 pub mod sources;
 mod watch;
+mod watch_health;
 
 use std::{fmt, sync::Arc, time::Duration};
 
@@ -24,9 +25,12 @@ pub use observed::Observed;
 pub use readiness::Readiness;
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
-pub use watch::{Change, Watch};
+pub use watch::{Change, Health, Watch};
 
-use crate::api::{Id, Term, names::MANAGER};
+use crate::{
+    api::{Id, Term, names::MANAGER},
+    metrics::Metrics,
+};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -42,6 +46,8 @@ pub struct Cluster {
     /// The time as the leader that this handle belongs to.
     pub term: Arc<Term>,
     pub readiness: Readiness,
+    /// The operator's. A command has none.
+    pub metrics: Option<Arc<Metrics>>,
 }
 
 /// Names one object.
@@ -81,6 +87,7 @@ impl Cluster {
             fence: Fence::open(),
             term: Arc::default(),
             readiness: Readiness::default(),
+            metrics: None,
         }
     }
 

@@ -1,4 +1,4 @@
-//! A watch over the operator's namespaces that says when its cache is synced.
+//! A watch over the operator's namespaces that says when it has listed them, and where it fails.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -20,7 +20,7 @@ use kube::{
 };
 use serde::de::DeserializeOwned;
 
-use super::{Cluster, Error, backoff};
+use super::{Cluster, Error, backoff, watch_health::WatchHealth};
 
 /// A page of whole objects is in memory at once.
 const PAGE: u32 = 200;
@@ -29,6 +29,8 @@ const LONGEST_WATCH: u32 = 120;
 const LONGEST_RETRY: Duration = Duration::from_secs(4);
 /// How often an optional kind that is not installed is looked for.
 const LOOK_AGAIN: Duration = Duration::from_secs(15);
+/// An API server that is starting may not know a kind yet. After this many failures in a row, it really is gone.
+const MOST_MISSES: u32 = 5;
 
 pub enum Change<T> {
     Applied(T),
@@ -36,8 +38,21 @@ pub enum Change<T> {
         namespace: String,
         name: String,
     },
-    /// Whether all that exists has been told, and nothing has been missed since. A watch starts as not synced.
-    Synced(bool),
+    /// Each namespace has been listed, or has failed to be. It comes once.
+    Listed,
+    /// How the watch of one namespace is now, or of all if none is named.
+    Health(Option<String>, Health),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Health {
+    /// All that exists has been told, and nothing has been missed since.
+    Working,
+    Failing {
+        was_listed: bool,
+    },
+    /// The kind has no CustomResourceDefinition, and so no objects.
+    NotInstalled,
 }
 
 impl<T> Change<T> {
@@ -45,7 +60,8 @@ impl<T> Change<T> {
         match self {
             Change::Applied(object) => Change::Applied(convert(object)),
             Change::Deleted { namespace, name } => Change::Deleted { namespace, name },
-            Change::Synced(synced) => Change::Synced(synced),
+            Change::Listed => Change::Listed,
+            Change::Health(namespace, health) => Change::Health(namespace, health),
         }
     }
 }
@@ -60,7 +76,7 @@ impl<K: Resource> Change<K> {
                 Some(((namespace, name), Some(object)))
             }
             Change::Deleted { namespace, name } => Some(((namespace, name), None)),
-            Change::Synced(_) => None,
+            Change::Listed | Change::Health(..) => None,
         }
     }
 }
@@ -105,29 +121,24 @@ impl Cluster {
         watch: &Watch,
         api: impl Fn(Option<&str>) -> Api<K>,
     ) -> BoxStream<'static, Change<K>> {
-        let mut apis: Vec<_> = self.namespaces.iter().map(|namespace| api(Some(namespace))).collect();
-        if apis.is_empty() {
-            apis.push(api(None));
+        let mut namespaces: Vec<_> = self.namespaces.iter().cloned().map(Some).collect();
+        if namespaces.is_empty() {
+            namespaces.push(None);
         }
-        let mut partial = apis.len();
-        let streams = apis.into_iter().enumerate().map(|(i, api)| {
+        let mut health = WatchHealth::new(self, plural.clone(), namespaces.len());
+        let streams = namespaces.into_iter().enumerate().map(|(i, namespace)| {
             // One namespace says it for all.
             let without_it = watch.without_it.filter(|_| i == 0);
-            let lister = Lister::new(api, plural.clone(), Watch { without_it, ..watch.clone() });
+            let watch = Watch { without_it, ..watch.clone() };
+            let lister = Lister::new(api(namespace.as_deref()), plural.clone(), namespace, watch);
             stream::unfold(lister, async |mut lister| Some((lister.next().await, lister))).boxed()
         });
-        let streams = stream::select_all(streams);
-        let readiness = self.readiness.clone();
-        let wait = move || readiness.wait_for(format!("the list of {plural}"));
-        let mut waiting = Some(wait());
-        let told = streams.filter_map(move |change| {
-            let Change::Synced(synced) = change else { return std::future::ready(Some(change)) };
-            partial = if synced { partial - 1 } else { partial + 1 };
-            let changed = (partial == 0) == waiting.is_some();
-            if changed {
-                waiting = (partial > 0).then(&wait);
-            }
-            std::future::ready(changed.then_some(Change::Synced(partial == 0)))
+        let told = stream::select_all(streams).flat_map(move |change| {
+            let is_last_list = match &change {
+                Change::Health(namespace, now) => health.set(namespace, *now),
+                _ => false,
+            };
+            stream::iter([Some(change), is_last_list.then_some(Change::Listed)].into_iter().flatten())
         });
         told.boxed()
     }
@@ -137,21 +148,23 @@ impl Cluster {
 struct Lister<K> {
     api: Api<K>,
     plural: String,
+    namespace: Option<String>,
     watch: Watch,
     events: Option<BoxStream<'static, watcher::Result<Event<K>>>>,
     /// For each `namespace/name`, a hash of the version that was told, and whether the current list has shown it.
     known: HashMap<Box<str>, (u64, bool)>,
     hasher: RandomState,
     untold: VecDeque<Change<K>>,
-    synced: bool,
+    /// Nothing until its first list has ended.
+    health: Option<Health>,
     failures: u32,
     pause: Duration,
 }
 
 impl<K: Watched> Lister<K> {
-    fn new(api: Api<K>, plural: String, watch: Watch) -> Lister<K> {
+    fn new(api: Api<K>, plural: String, namespace: Option<String>, watch: Watch) -> Lister<K> {
         let (known, hasher, untold, pause) = Default::default();
-        Lister { api, plural, watch, events: None, known, hasher, untold, synced: false, failures: 0, pause }
+        Lister { api, plural, namespace, watch, events: None, known, hasher, untold, health: None, failures: 0, pause }
     }
 
     async fn next(&mut self) -> Change<K> {
@@ -193,9 +206,8 @@ impl<K: Watched> Lister<K> {
                 self.untold.push_back(deleted(&key(&object)));
             }
             Event::InitDone => {
-                let gone = self.known.extract_if(|_, (_, listed)| !*listed);
-                self.untold.extend(gone.map(|(key, _)| deleted(&key)));
-                self.set_synced(true);
+                self.forget_unlisted();
+                self.set_health(Health::Working);
             }
         }
     }
@@ -210,7 +222,7 @@ impl<K: Watched> Lister<K> {
         self.events = None;
         // An API server that is starting refuses everyone for a moment, which must not make known objects vanish.
         let absent = error.is_not_found() || (error.code == Some(403) && self.known.is_empty());
-        if listing && absent && self.watch.optional && (self.known.is_empty() || self.failures > 5) {
+        if listing && absent && self.watch.optional && (self.known.is_empty() || self.failures > MOST_MISSES) {
             tracing::debug!(%error, "there are no {} to watch", self.plural);
             if let Some(loss) = self.watch.without_it.take() {
                 tracing::warn!("towline may not list {}, so {loss}", self.plural);
@@ -225,14 +237,27 @@ impl<K: Watched> Lister<K> {
             tracing::warn!(%error, "cannot watch {}{cure}", self.plural);
         }
         // A list that succeeds before a watch that is refused must not be repeated at full speed.
-        self.failures = if self.synced && error.code != Some(403) { 0 } else { self.failures + 1 };
+        self.failures =
+            if self.health == Some(Health::Working) && error.code != Some(403) { 0 } else { self.failures + 1 };
         self.pause = backoff(self.failures, LONGEST_RETRY);
-        self.set_synced(false);
+        if listing && error.is_not_found() && self.failures > MOST_MISSES {
+            self.take(Event::Init);
+            self.forget_unlisted();
+            self.set_health(Health::NotInstalled);
+        } else {
+            let was_listed = self.health.is_some_and(|health| health != Health::Failing { was_listed: false });
+            self.set_health(Health::Failing { was_listed });
+        }
     }
 
-    fn set_synced(&mut self, synced: bool) {
-        if std::mem::replace(&mut self.synced, synced) != synced {
-            self.untold.push_back(Change::Synced(synced));
+    fn forget_unlisted(&mut self) {
+        let gone = self.known.extract_if(|_, (_, listed)| !*listed);
+        self.untold.extend(gone.map(|(key, _)| deleted(&key)));
+    }
+
+    fn set_health(&mut self, health: Health) {
+        if self.health.replace(health) != Some(health) {
+            self.untold.push_back(Change::Health(self.namespace.clone(), health));
         }
     }
 }

@@ -29,6 +29,7 @@ pub struct Metrics {
     errors: IntCounterVec,
     scale_operations: IntCounterVec,
     second_opinions: IntCounterVec,
+    failing_watches: IntGaugeVec,
     leader: IntGaugeVec,
     brake: IntGauge,
 }
@@ -67,6 +68,7 @@ impl Metrics {
                 "Connections that were tried again in a dependent's Pod.",
                 &["result"],
             )?,
+            failing_watches: gauges("towline_watches_failing", "Watches of the API server that fail.", &["resource"])?,
             leader: gauges("towline_leader", "1 while this replica holds the Lease.", &["lease"])?,
             brake: add(&registry, brake)?,
             registry,
@@ -108,6 +110,10 @@ impl Metrics {
 
     pub fn second_opinion(&self, result: &str) {
         self.second_opinions.with_label_values(&[result]).inc();
+    }
+
+    pub fn add_failing_watches(&self, resource: &str, change: i64) {
+        self.failing_watches.with_label_values(&[resource]).add(change);
     }
 
     pub fn set_leader(&self, lease: &str, leads: bool) {

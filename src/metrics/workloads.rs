@@ -14,6 +14,8 @@ use crate::api::Id;
 pub struct WorkloadRow {
     /// While it is stopped: the count to restore, or 0 if that is lost.
     pub saved: Option<i32>,
+    /// It is stopped, though no dependency is known to hold it and it does not wait for `towline start`.
+    pub is_stranded: bool,
     /// Each dependency, and whether it holds the workload.
     pub dependencies: Vec<(Id, bool)>,
     /// The rules that keep it running.
@@ -29,6 +31,7 @@ impl Table {
         const SAVED: &str = "towline_workload_saved_replicas";
         const DEPENDENCY: &str = "towline_workload_dependency";
         const HELD_BACK: &str = "towline_workload_stop_held_back";
+        const STRANDED: &str = "towline_workload_stranded";
         let rows = self.0.lock();
         if rows.is_empty() {
             return String::new();
@@ -56,6 +59,14 @@ impl Table {
                 ];
                 Samples { out: &mut out, name: DEPENDENCY, labels }.add_with(&more, u8::from(*holds));
             }
+        }
+        out += &text::header(
+            STRANDED,
+            "gauge",
+            "1 if nothing is known to hold it; present while the workload is stopped.",
+        );
+        for (labels, row) in rows.iter().filter(|(_, row)| row.saved.is_some()) {
+            Samples { out: &mut out, name: STRANDED, labels }.add(u8::from(row.is_stranded));
         }
         if rows.values().any(|row| !row.held_back.is_empty()) {
             out += &text::header(HELD_BACK, "gauge", "Always 1, for each rule that keeps the workload running.");

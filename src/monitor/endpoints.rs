@@ -1,7 +1,7 @@
 //! What the cluster knows of a host that is one of its Services. The EndpointSlices are a second observer: they show
 //! what the kubelets' readiness probes find, from outside towline's own Pod. Pure.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use k8s_openapi::api::discovery::v1::EndpointSlice;
 
@@ -56,8 +56,8 @@ pub struct Endpoints {
     counts: HashMap<ServiceKey, (usize, usize)>,
     /// How many slices list each ready Pod, by its Service and its host name.
     pods: BTreeMap<(ServiceKey, String), usize>,
-    /// Whether the watch of the slices has missed nothing.
-    pub synced: bool,
+    /// The namespaces whose watch of the slices has missed nothing. `None` is all.
+    synced: HashSet<Option<String>>,
 }
 
 impl Endpoints {
@@ -68,7 +68,15 @@ impl Endpoints {
             slices: HashMap::new(),
             counts: HashMap::new(),
             pods: BTreeMap::new(),
-            synced: false,
+            synced: HashSet::new(),
+        }
+    }
+
+    pub fn set_synced(&mut self, namespace: Option<String>, synced: bool) {
+        if synced {
+            self.synced.insert(namespace);
+        } else {
+            self.synced.remove(&namespace);
         }
     }
 
@@ -135,10 +143,12 @@ impl Endpoints {
             Some(pod) => self.pods.contains_key(&(found.key.clone(), pod.to_owned())),
             None => *ready_slices > 0,
         };
-        match (is_ready, self.synced) {
-            (true, _) => ServiceView::Ready,
-            (false, true) => ServiceView::NoneReady,
-            (false, false) => ServiceView::Unobserved,
+        if is_ready {
+            ServiceView::Ready
+        } else if self.synced.contains(&None) || self.synced.contains(&Some(found.key.0.clone())) {
+            ServiceView::NoneReady
+        } else {
+            ServiceView::Unobserved
         }
     }
 }
@@ -193,7 +203,7 @@ mod tests {
         add("manual", json!({}), json!([pod("a", true, true)]));
         add("alias", json!({"externalName": "db.example.com"}), json!(false));
 
-        endpoints.synced = true;
+        endpoints.set_synced(Some("shop".into()), true);
         let view = |endpoints: &Endpoints, host| endpoints.view_of(&Host::parse(host).unwrap(), "shop");
         for (host, expected) in [
             ("web", Ready),
@@ -211,7 +221,7 @@ mod tests {
         ] {
             assert_eq!(view(&endpoints, host), expected, "{host}");
         }
-        endpoints.synced = false;
+        endpoints.set_synced(Some("shop".into()), false);
         assert_eq!(view(&endpoints, "empty"), Unobserved);
         endpoints.set_slice(key("web"), None);
         assert_eq!(view(&endpoints, "web"), Unobserved);

@@ -137,13 +137,14 @@ async fn supervise(
                 Change::Applied((namespace, name)) | Change::Deleted { namespace, name } => {
                     context.sources.changed(kind, namespace, name);
                 }
-                Change::Synced(_) => drop(listed.insert(i)),
+                Change::Listed => drop(listed.insert(i)),
+                Change::Health(..) => {}
             },
             // Secrets and ConfigMaps are listed first, so that each is fetched once.
             Some((kind, change)) = resources.next(), if listed.len() == all => match change {
                 Change::Applied(object) => apply(&context, &mut running, kind, object),
                 Change::Deleted { namespace, name } => drop(running.remove(&Id { namespace, kind, name })),
-                Change::Synced(_) => {}
+                Change::Listed | Change::Health(..) => {}
             },
             else => return,
         }

@@ -6,7 +6,7 @@ use kube::api::ApiResource;
 use tokio::sync::watch;
 
 use super::{endpoints::Endpoints, pinger::Pingers};
-use crate::cluster::{Change, Cluster, Watch, services::RawService};
+use crate::cluster::{Change, Cluster, Health, Watch, services::RawService};
 
 /// Runs until it is dropped. `listed` turns true once the Services are known, since they say which path a host is on.
 pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<bool>) {
@@ -19,13 +19,13 @@ pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<boo
     loop {
         tokio::select! {
             Some(change) = services.next() => match change {
-                Change::Synced(_) => drop(listed.send_replace(true)),
+                Change::Listed => drop(listed.send_replace(true)),
                 change => if let Some((key, raw)) = change.into_entry() {
                     endpoints.write().set_service(key, raw.map(|raw| raw.spec));
                 },
             },
             Some(change) = slices.next() => match change {
-                Change::Synced(synced) => endpoints.write().synced = synced,
+                Change::Health(namespace, health) => endpoints.write().set_synced(namespace, health == Health::Working),
                 change => if let Some((key, slice)) = change.into_entry() {
                     endpoints.write().set_slice(key, slice.map(Into::into));
                 },

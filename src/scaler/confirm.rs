@@ -57,10 +57,6 @@ impl Confirmations {
         is_new
     }
 
-    pub fn in_flight(&self) -> usize {
-        self.reading.len()
-    }
-
     /// Returns the workloads that waited for it.
     pub fn finish(&mut self, read: &Read) -> BTreeSet<WorkloadId> {
         self.reading.remove(read).unwrap_or_default()

@@ -15,6 +15,8 @@ const LISTEN_FOR: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
 pub struct ConflictBackoff {
+    /// Whether towline has stopped it in this outage. Its labels cannot tell: another controller may remove them.
+    was_stopped: bool,
     rounds: u32,
     /// When towline last stopped it again.
     last: Option<Instant>,
@@ -40,6 +42,14 @@ impl ConflictBackoff {
         let doublings = self.rounds.checked_sub(FREE_ROUNDS)?;
         let pause = (FIRST_PAUSE * 2u32.pow(doublings.min(10))).min(LONGEST_PAUSE);
         Some(*self.next.get_or_insert(now + pause)).filter(|next| *next > now)
+    }
+
+    pub fn stopped(&mut self) {
+        self.was_stopped = true;
+    }
+
+    pub fn was_stopped(&self) -> bool {
+        self.was_stopped
     }
 
     pub fn stopped_again(&mut self, now: Instant) {

@@ -2,6 +2,7 @@
 
 use super::{
     hold::{Hold, Rule},
+    lanes::Lane,
     resource::Stance,
 };
 use crate::{
@@ -56,6 +57,13 @@ pub enum Action {
 }
 
 impl Action {
+    pub fn lane(&self) -> Lane {
+        match self {
+            Action::Stop { .. } | Action::Pause(_) | Action::Relabel => Lane::Stops,
+            _ => Lane::Others,
+        }
+    }
+
     /// The `operation` that the metrics count it under.
     pub fn operation(&self) -> Option<&'static str> {
         match self {
@@ -71,6 +79,8 @@ pub struct Decision {
     pub action: Option<Action>,
     /// The resources that hold it, or are about to.
     pub holders: Vec<Id>,
+    /// Nothing holds it, but it waits for `towline start`.
+    pub awaits_start: bool,
     /// The dependencies that do not hold it, and the rule that says so.
     pub held_back: Vec<(Id, Hold)>,
     /// What is worth telling once, for as long as it lasts.
@@ -118,6 +128,7 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
         && !held
         && workload.switch(AUTOSTART) == Ok(false)
         && counted.iter().any(|dependency| named(dependency) || workload.stopped_by().next().is_none());
+    decision.awaits_start = waits;
     if waits {
         let name = workload.id.relative_to(&workload.id.namespace);
         let note = format!("Nothing holds it, but {AUTOSTART} is false. Run `towline start {name}`, or scale it");

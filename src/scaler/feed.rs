@@ -1,6 +1,6 @@
 //! The scaler's watches as one stream, and how each change goes into the index.
 
-use std::future::ready;
+use std::{collections::HashSet, future::ready};
 
 use futures::{
     StreamExt,
@@ -8,15 +8,15 @@ use futures::{
 };
 use kube::api::{ApiResource, DynamicObject};
 
-use super::{api_backends, index::Index, resource::Resource};
+use super::{api_backends, index::Index, resource::Resource, watches::Watched};
 use crate::{
-    api::{Id, Kind},
+    api::Id,
     cluster::{
-        Change, Cluster, RawResource, Watch,
+        Change, Cluster, Health, RawResource, Watch,
         services::{RawService, Service, ServiceKey},
     },
     workload::{
-        RawWorkload, Workload, WorkloadId, WorkloadKind,
+        RawWorkload, Workload, WorkloadId,
         keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
     },
 };
@@ -31,42 +31,66 @@ pub enum Update {
     ApiBackends(String, Vec<ServiceKey>),
     /// All of those have been listed once.
     ApiBackendsListed,
-    /// Whether every other watch is synced.
-    Synced(bool),
+    /// Each of the other watches has been listed, or has failed to be.
+    Listed,
+    /// How one of those is now, in one namespace or in all.
+    Health(Watched, Option<String>, Health),
 }
 
 pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
-    let (all, optional) = (Watch::default(), Watch { optional: true, ..Watch::default() });
-    let mut streams = Vec::new();
-    for kind in WorkloadKind::ALL {
-        streams.push(updates(cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
-            let workload = raw.map(|raw: RawWorkload| Box::new(Workload::new(kind, raw)));
-            Update::Workload(WorkloadId { namespace, kind, name }, workload)
-        }));
-    }
-    for kind in Kind::ALL {
-        streams.push(updates(cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
-            let resource = raw.map(|raw: RawResource| Box::new(Resource::new(kind, raw)));
-            Update::Resource(Id { namespace, kind, name }, resource)
-        }));
-    }
-    let services = ApiResource::erase::<k8s_openapi::api::core::v1::Service>(&());
-    streams.push(updates(cluster.watch(&services, &all), |key, raw: Option<RawService>| {
-        Update::Service(key, raw.map(|raw| Box::new(raw.spec)))
-    }));
-    streams.push(updates(cluster.watch(&SCALED_OBJECTS, &optional), |key, raw: Option<RawScaledObject>| {
-        Update::ScaledObject(key, raw.map(|raw| Box::new(raw.into())))
-    }));
-
-    let mut partial = streams.len();
-    let counted = stream::select_all(streams).map(move |update| match update {
-        Update::Synced(synced) => {
-            partial = if synced { partial - 1 } else { partial + 1 };
-            Update::Synced(partial == 0)
-        }
-        other => other,
+    let streams: Vec<_> = Watched::all().map(|watched| watch_one(cluster, watched)).collect();
+    let mut unlisted = streams.len();
+    let counted = stream::select_all(streams).filter(move |update| {
+        let is_listed = matches!(update, Update::Listed);
+        unlisted -= usize::from(is_listed);
+        ready(!is_listed || unlisted == 0)
     });
     stream::select(counted, watch_api_backends(cluster)).boxed()
+}
+
+fn watch_one(cluster: &Cluster, watched: Watched) -> BoxStream<'static, Update> {
+    let all = Watch::default();
+    match watched {
+        Watched::Workloads(kind) => {
+            updates(watched, cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
+                let workload = raw.map(|raw: RawWorkload| Box::new(Workload::new(kind, raw)));
+                Update::Workload(WorkloadId { namespace, kind, name }, workload)
+            })
+        }
+        Watched::Resources(kind) => {
+            updates(watched, cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
+                let resource = raw.map(|raw: RawResource| Box::new(Resource::new(kind, raw)));
+                Update::Resource(Id { namespace, kind, name }, resource)
+            })
+        }
+        Watched::Services => {
+            let services = ApiResource::erase::<k8s_openapi::api::core::v1::Service>(&());
+            updates(watched, cluster.watch(&services, &all), |key, raw: Option<RawService>| {
+                Update::Service(key, raw.map(|raw| Box::new(raw.spec)))
+            })
+        }
+        Watched::ScaledObjects => {
+            let optional = Watch { optional: true, ..all };
+            updates(watched, cluster.watch(&SCALED_OBJECTS, &optional), |key, raw: Option<RawScaledObject>| {
+                Update::ScaledObject(key, raw.map(|raw| Box::new(raw.into())))
+            })
+        }
+    }
+}
+
+fn updates<K: kube::Resource + Send + 'static>(
+    watched: Watched,
+    changes: BoxStream<'static, Change<K>>,
+    convert: impl Fn((String, String), Option<K>) -> Update + Send + 'static,
+) -> BoxStream<'static, Update> {
+    let updates = changes.filter_map(move |change| {
+        ready(match change {
+            Change::Listed => Some(Update::Listed),
+            Change::Health(namespace, health) => Some(Update::Health(watched, namespace, health)),
+            change => change.into_entry().map(|(key, object)| convert(key, object)),
+        })
+    });
+    updates.boxed()
 }
 
 /// These watches are apart from the others, so that trouble with them holds up no restore.
@@ -74,29 +98,20 @@ fn watch_api_backends(cluster: &Cluster) -> BoxStream<'static, Update> {
     let cluster_wide = Cluster { namespaces: [].into(), ..cluster.clone() };
     let without_it = Some("it may stop a workload that serves one of them; that takes a cluster-wide permission");
     let optional = Watch { optional: true, without_it, ..Watch::default() };
-    let streams = api_backends::KINDS.iter().map(|kind| {
-        updates(cluster_wide.watch(kind, &optional), |(_, name), object: Option<DynamicObject>| {
-            let services = object.as_ref().map(api_backends::services_of).unwrap_or_default();
-            Update::ApiBackends(format!("{}/{name}", kind.kind), services)
-        })
-    });
-    let mut unsynced = api_backends::KINDS.len();
-    let counted = stream::select_all(streams).filter_map(move |update| {
-        let Update::Synced(synced) = update else { return ready(Some(update)) };
-        unsynced = if synced { unsynced - 1 } else { unsynced + 1 };
-        ready((unsynced == 0).then_some(Update::ApiBackendsListed))
-    });
-    counted.boxed()
-}
-
-fn updates<K: kube::Resource + Send + 'static>(
-    changes: BoxStream<'static, Change<K>>,
-    convert: impl Fn((String, String), Option<K>) -> Update + Send + 'static,
-) -> BoxStream<'static, Update> {
-    let updates = changes.filter_map(move |change| {
+    let streams = api_backends::KINDS
+        .iter()
+        .map(|kind| cluster_wide.watch::<DynamicObject>(kind, &optional).map(move |change| (&kind.kind, change)));
+    let mut listed = HashSet::new();
+    let updates = stream::select_all(streams).filter_map(move |(kind, change)| {
         ready(match change {
-            Change::Synced(synced) => Some(Update::Synced(synced)),
-            change => change.into_entry().map(|(key, object)| convert(key, object)),
+            Change::Health(_, Health::Working) => {
+                listed.insert(kind);
+                (listed.len() == api_backends::KINDS.len()).then_some(Update::ApiBackendsListed)
+            }
+            change => change.into_entry().map(|((_, name), object)| {
+                let services = object.as_ref().map(api_backends::services_of).unwrap_or_default();
+                Update::ApiBackends(format!("{kind}/{name}"), services)
+            }),
         })
     });
     updates.boxed()
@@ -119,7 +134,7 @@ impl Update {
                 index.set_api_backends(name, services);
                 Vec::new()
             }
-            Update::ApiBackendsListed | Update::Synced(_) => Vec::new(),
+            Update::ApiBackendsListed | Update::Listed | Update::Health(..) => Vec::new(),
         }
     }
 }

@@ -10,9 +10,15 @@ use super::{
     decide::{Action, Decision, Facts},
     expectation::Expectation,
     index::Index,
+    lanes::Lanes,
     restraint::Leases,
+    watches::Watches,
 };
-use crate::{api::Id, cluster::backoff, workload::Mark};
+use crate::{
+    api::{Id, names::MANAGED},
+    cluster::backoff,
+    workload::Mark,
+};
 
 const LOOK_AGAIN: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
@@ -31,6 +37,10 @@ pub enum Gate {
 pub enum Why {
     /// The cache does not show the last write yet.
     CacheBehind,
+    /// A watch fails that the write depends on.
+    Unwatched,
+    /// Too many writes of its kind are in flight.
+    Busy,
     /// The last request failed.
     Retry,
     /// Another controller keeps raising the workload.
@@ -85,9 +95,9 @@ impl History {
 }
 
 /// Whether the action undoes another controller's change.
-pub fn is_repeat(action: &Action, facts: &Facts<'_>) -> bool {
+pub fn is_repeat(action: &Action, facts: &Facts<'_>, history: &History) -> bool {
     match action {
-        Action::Stop { .. } => facts.workload.mark() != Mark::None,
+        Action::Stop { .. } => facts.workload.mark() != Mark::None || history.conflict.was_stopped(),
         Action::Pause(at) => facts.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
         _ => false,
     }
@@ -111,16 +121,21 @@ pub struct Readings<'a> {
     pub index: &'a Index,
     pub confirmations: &'a Confirmations,
     pub leases: &'a Leases,
+    pub watches: &'a Watches,
+    pub lanes: &'a Lanes,
     pub knows_api_backends: bool,
 }
 
 pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings<'_>, now: Instant) -> Gate {
     let Proposal { action, decision, facts, turn } = *proposal;
     let wait_until = |until, why| Gate::Wait { until: Some(until), why };
+    if is_unwatched(facts, readings.watches) {
+        return Gate::Wait { until: None, why: Why::Unwatched };
+    }
     if let Some((until, why)) = history.blocked(facts, now) {
         return wait_until(until, why);
     }
-    if is_repeat(action, facts)
+    if is_repeat(action, facts, history)
         && let Some(until) = history.conflict.raised(facts.workload.ownership.count_writer.as_deref(), now)
     {
         return wait_until(until, Why::Contested);
@@ -134,6 +149,9 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings
     if is_paced(action, facts) && turn == Turn::NotYet && history.failures == 0 {
         return Gate::Wait { until: None, why: Why::Paced };
     }
+    if !readings.lanes.has_room(action.lane(), &facts.workload.id.namespace) {
+        return Gate::Wait { until: None, why: Why::Busy };
+    }
     match action {
         Action::Stop { .. } if facts.workload.pods.is_outdated || !readings.knows_api_backends => {
             wait_until(now + LOOK_AGAIN, Why::Unobserved)
@@ -141,6 +159,13 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings
         Action::Stop { .. } => confirmed(&decision.holders, readings, now),
         _ => Gate::Go,
     }
+}
+
+/// An opt-out needs no resource, and so waits for none.
+fn is_unwatched(facts: &Facts<'_>, watches: &Watches) -> bool {
+    let workload = facts.workload;
+    let is_managed = facts.manage && workload.switch(MANAGED) == Ok(true);
+    watches.misses_workload(&workload.id) || (is_managed && workload.is_stopped() && watches.hides_holder(workload))
 }
 
 /// A stop needs a fresh read of one of the resources that ask for it, and of its monitor's Lease.

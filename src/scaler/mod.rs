@@ -22,6 +22,7 @@ mod held_back;
 mod hold;
 mod holders;
 mod index;
+mod lanes;
 mod lasting;
 mod opinion;
 mod patch;
@@ -33,6 +34,7 @@ mod resource;
 mod restraint;
 mod summaries;
 mod topology;
+mod watches;
 
 use std::time::Duration;
 
@@ -49,6 +51,7 @@ pub use {
     patch::Target,
     reconciler::Reconciler,
     resource::Resource,
+    watches::Watched,
 };
 
 use crate::workload::{Workload, WorkloadKind};

@@ -17,6 +17,8 @@ use crate::{
 
 #[derive(Default)]
 pub struct Progress {
+    /// The object that the history is about. One that is made again under the same name starts afresh.
+    pub uid: String,
     pub history: History,
     pub events: LastingEvents,
     pub opinions: Opinions,
@@ -46,6 +48,7 @@ impl Progress {
         let row = WorkloadRow {
             saved: stopped.then(|| workload.wanted_replicas()),
             dependencies: dependencies.iter().map(|dependency| (dependency.id.clone(), holds(dependency))).collect(),
+            is_stranded: stopped && decision.holders.is_empty() && !decision.awaits_start,
             held_back,
         };
         let WorkloadId { kind, namespace, name } = &workload.id;

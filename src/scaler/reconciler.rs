@@ -6,7 +6,7 @@
 mod reconcile;
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeSet, HashMap, VecDeque},
     sync::Arc,
     time::Duration,
 };
@@ -24,6 +24,7 @@ use super::{
     gate::Turn,
     held_back::HeldBackStops,
     index::Index,
+    lanes::Lanes,
     opinion::{Opinion, Question},
     patch::Target,
     progress::Progress,
@@ -32,6 +33,7 @@ use super::{
     restraint::{Leases, Liveness, Starts},
     summaries::Summaries,
     topology::Topology,
+    watches::Watches,
 };
 use crate::{
     api::{Id, Outage, Term},
@@ -41,8 +43,6 @@ use crate::{
     workload::WorkloadId,
 };
 
-/// How many requests for workloads may be in flight.
-const AT_ONCE: usize = 32;
 /// Unless a stop depends on it, the topology is worked out again at most this often.
 const TOPOLOGY_GAP: Duration = Duration::from_secs(1);
 
@@ -64,8 +64,9 @@ pub struct Reconciler {
     settings: Settings,
     metrics: Arc<Metrics>,
     index: Index,
-    synced: bool,
-    has_been_synced: bool,
+    /// Whether each watch has been listed, or has failed to be. Nothing is done before.
+    is_listed: bool,
+    watches: Watches,
     /// Whether the API server's own Services have been listed. Only stops wait for that.
     knows_api_backends: bool,
     topology: Topology,
@@ -76,6 +77,7 @@ pub struct Reconciler {
     held_back: HeldBackStops,
     progress: HashMap<WorkloadId, Progress>,
     in_flight: HashMap<WorkloadId, InFlight>,
+    lanes: Lanes,
     queue: WorkQueue<WorkloadId>,
     /// The workloads that wait for their turn to be restored.
     restores: Fifo<WorkloadId>,
@@ -91,8 +93,8 @@ impl Reconciler {
             settings,
             metrics,
             index: Index::default(),
-            synced: false,
-            has_been_synced: false,
+            is_listed: false,
+            watches: Watches::default(),
             knows_api_backends: false,
             topology: Topology::default(),
             next_topology: now.instant,
@@ -102,6 +104,7 @@ impl Reconciler {
             held_back: HeldBackStops::default(),
             progress: HashMap::new(),
             in_flight: HashMap::new(),
+            lanes: Lanes::default(),
             queue: WorkQueue::default(),
             restores: Fifo::default(),
             next_restore: now.instant,
@@ -112,13 +115,15 @@ impl Reconciler {
 
     pub fn handle_update(&mut self, update: Update, now: Now) {
         match &update {
-            Update::Synced(synced) => {
-                self.synced = *synced;
-                self.has_been_synced |= *synced;
+            Update::Listed => self.is_listed = true,
+            Update::Health(watched, namespace, health) => {
+                self.watches.set(*watched, namespace.clone(), *health);
+                self.revisit_all(now);
             }
             Update::ApiBackendsListed => self.knows_api_backends = true,
             Update::Workload(id, new) => {
-                self.starts.observe(id, self.index.workload(id), new.as_deref(), !self.has_been_synced, now);
+                let is_first_list = !self.is_listed || self.watches.misses_workload(id);
+                self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
             }
             Update::Resource(id, new) => {
                 let old_terms = self.index.resource(id).map(|old| &old.terms);
@@ -140,6 +145,7 @@ impl Reconciler {
     pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Version, Error>, now: Now) {
         let Some(write) = self.in_flight.remove(&id) else { return };
         let InFlight { action, target, before, is_repeat, outages, event } = write;
+        self.lanes.leave(action.lane(), &id.namespace);
         let history = &mut self.progress.entry(id.clone()).or_default().history;
         // The guard of a write that gives up ownership is a test, which fails as invalid.
         let disowns = matches!(action, Action::Disown | Action::DisownScaledObject(_));
@@ -147,6 +153,9 @@ impl Reconciler {
             Ok(after) => {
                 history.succeeded();
                 history.expectation = Some(Expectation::new(target, before, Some(after), now.instant));
+                if matches!(action, Action::Stop { .. }) {
+                    history.conflict.stopped();
+                }
                 if is_repeat {
                     history.conflict.stopped_again(now.instant);
                 }
@@ -219,11 +228,13 @@ impl Reconciler {
 
     /// The next thing to do. Call it until it gives nothing.
     pub fn poll_effect(&mut self, now: Now) -> Option<Effect> {
-        while self.effects.is_empty() && self.has_room() {
+        while self.effects.is_empty() && self.is_listed {
             if self.next_topology <= now.instant {
                 self.refresh_topology(now);
             }
             if let Some(id) = self.queue.pop(now.instant) {
+                self.reconcile(id, Turn::NotYet, now);
+            } else if let Some(id) = self.lanes.pop_waiting() {
                 self.reconcile(id, Turn::NotYet, now);
             } else if self.next_restore <= now.instant
                 && let Some(id) = self.restores.pop()
@@ -231,7 +242,8 @@ impl Reconciler {
                 self.reconcile(id, Turn::Granted, now);
             } else {
                 // Only now is every workload linked, so only now can a summary be right.
-                let (id, write) = self.summaries.poll_write(&self.index, &self.held_back, now.instant)?;
+                let (id, write) =
+                    self.summaries.poll_write(&self.index, &self.held_back, &self.watches, now.instant)?;
                 return Some(Effect::WriteStatus(id, write));
             }
         }
@@ -240,7 +252,7 @@ impl Reconciler {
 
     /// When to call `poll_effect` again, even if nothing happens before.
     pub fn poll_timeout(&self) -> Option<Instant> {
-        if !self.has_room() {
+        if !self.is_listed {
             return None;
         }
         let restore = (!self.restores.is_empty()).then_some(self.next_restore);
@@ -248,8 +260,17 @@ impl Reconciler {
         [self.queue.next_time(), restore, topology, self.summaries.poll_timeout()].into_iter().flatten().min()
     }
 
-    fn has_room(&self) -> bool {
-        self.synced && self.in_flight.len() + self.confirmations.in_flight() < AT_ONCE
+    /// What a failing watch held up can go on, or the other way round.
+    fn revisit_all(&mut self, now: Now) {
+        if !self.is_listed {
+            return;
+        }
+        for id in self.progress.keys().cloned().collect::<BTreeSet<_>>() {
+            self.queue.push(id);
+        }
+        for id in self.index.resources().map(|resource| resource.id.clone()) {
+            self.summaries.touch(id, now.instant);
+        }
     }
 
     fn refresh_topology(&mut self, now: Now) {

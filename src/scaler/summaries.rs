@@ -9,7 +9,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource};
+use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource, watches::Watches};
 use crate::{
     api::{Id, Outage, Stops},
     cluster::Write,
@@ -50,7 +50,13 @@ impl Summaries {
         if self.writing.len() < AT_ONCE { self.queue.next_time() } else { None }
     }
 
-    pub fn poll_write(&mut self, index: &Index, held_back: &HeldBackStops, now: Instant) -> Option<(Id, Write)> {
+    pub fn poll_write(
+        &mut self,
+        index: &Index,
+        held_back: &HeldBackStops,
+        watches: &Watches,
+        now: Instant,
+    ) -> Option<(Id, Write)> {
         while self.writing.len() < AT_ONCE {
             let id = self.queue.pop(now)?;
             if self.writing.contains(&id) {
@@ -61,7 +67,12 @@ impl Summaries {
                 self.uncounted.remove(&id);
                 continue;
             };
-            let dependents = index.summary(&id);
+            // Every summary is looked at again when a watch recovers.
+            if watches.misses_resource(&id) {
+                continue;
+            }
+            let dependents =
+                if watches.hides_dependents(&id) { resource.dependents.clone() } else { index.summary(&id) };
             let stops = self.stops(resource, held_back);
             if (&resource.dependents, &resource.stops) != (&dependents, &stops) {
                 let status = json!({

@@ -63,7 +63,7 @@ impl Monitor {
     }
 
     pub fn handle_synced(&mut self, synced: bool) {
-        self.endpoints.synced = synced;
+        self.endpoints.set_synced(None, synced);
     }
 
     pub fn handle_watch_event(&mut self, key: &Key, object: Option<&Parsed>, now: Now) {

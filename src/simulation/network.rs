@@ -18,6 +18,7 @@ use crate::{
     workload::WorkloadId,
 };
 
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 const LEASE_DURATION: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
@@ -34,6 +35,8 @@ pub struct Network {
     pub troubles: Vec<(Trouble, Duration)>,
     pub lags_until: Duration,
     pub unreliable_until: Duration,
+    /// An admission webhook hangs on every stop.
+    pub stops_hang_until: Duration,
     pub api_down_until: Duration,
     /// A count that an owner sets just before towline's next write to that workload.
     pub race: Option<(WorkloadId, i32)>,
@@ -163,6 +166,11 @@ impl World {
                 self.note(|| format!("Event {} of {}: {}", event.reason, workload.name, event.note));
                 self.tally.events.push((workload, event));
             }
+            Effect::Write(request) if self.elapsed < self.network.stops_hang_until && is_stop(&request.write) => {
+                self.tell(REQUEST_TIMEOUT, move |operator, now| {
+                    operator.scaler.handle_write_result(request.workload, Err(error(504)), now);
+                });
+            }
             Effect::Write(request) => {
                 let key = match request.target {
                     Target::Workload => Key::Workload(request.workload.clone()),
@@ -233,4 +241,8 @@ impl World {
             world.after(back, move |world| world.tell_process(process, |operator, now| answer(operator, result, now)));
         });
     }
+}
+
+fn is_stop(write: &Write) -> bool {
+    matches!(write, Write::Merge(patch) if patch["spec"]["replicas"] == 0)
 }

@@ -12,8 +12,9 @@ use super::{
 use crate::{
     api::Term,
     clock::Now,
+    cluster::Health,
     metrics::Metrics,
-    scaler::{self, Effect, Reconciler, SecondOpinion, Update},
+    scaler::{self, Effect, Reconciler, SecondOpinion, Update, Watched},
 };
 
 pub const RESTORE_GAP: Duration = Duration::from_millis(500);
@@ -81,8 +82,12 @@ impl Operator {
     }
 
     pub fn handle_synced(&mut self, synced: bool, now: Now) {
-        self.scaler.handle_update(Update::Synced(synced), now);
+        let health = if synced { Health::Working } else { Health::Failing { was_listed: true } };
+        for watched in Watched::all() {
+            self.scaler.handle_update(Update::Health(watched, None, health), now);
+        }
         if synced {
+            self.scaler.handle_update(Update::Listed, now);
             self.scaler.handle_update(Update::ApiBackendsListed, now);
         }
         if let Some(monitor) = &mut self.monitor {

@@ -15,5 +15,5 @@ pub use id::{WorkloadId, WorkloadKind};
 pub use model::{Mark, RawWorkload, Workload};
 #[cfg(test)]
 pub use ownership::Ownership;
-pub use release::{Release, Releaser};
+pub use release::{FailedList, Release, Releaser};
 pub use template::Labels;

@@ -36,6 +36,19 @@ impl Release {
     }
 }
 
+pub struct FailedList {
+    pub kind: &'static str,
+    /// `*` for all.
+    pub namespace: String,
+    pub error: Error,
+}
+
+impl FailedList {
+    fn new(kind: &'static str, namespace: Option<&str>, error: Error) -> FailedList {
+        FailedList { kind, namespace: namespace.unwrap_or("*").to_owned(), error }
+    }
+}
+
 pub struct Releaser<'a>(pub &'a Cluster);
 
 impl Releaser<'_> {
@@ -43,9 +56,11 @@ impl Releaser<'_> {
         Ok(Workload::new(id.kind, self.0.get(id.object_ref()).await?))
     }
 
-    /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has.
-    pub async fn touched(&self) -> Result<Vec<WorkloadId>, Error> {
+    /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has. A list that fails holds up
+    /// no other.
+    pub async fn touched(&self) -> (Vec<WorkloadId>, Vec<FailedList>) {
         let mut found = Vec::new();
+        let mut failed = Vec::new();
         let namespaces: Vec<_> = self.0.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
         for namespace in if namespaces.is_empty() { vec![None] } else { namespaces } {
             for kind in WorkloadKind::ALL {
@@ -53,13 +68,19 @@ impl Releaser<'_> {
                     let workload = Workload::new(kind, raw);
                     (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
                 };
-                found.extend(self.0.list(kind.api_resource(), namespace, touched).await?);
+                match self.0.list(kind.api_resource(), namespace, touched).await {
+                    Ok(ids) => found.extend(ids),
+                    Err(error) => failed.push(FailedList::new(kind.as_str(), namespace, error)),
+                }
             }
-            found.extend(self.scaled_objects(namespace).await?.into_iter().map(|object| object.target));
+            match self.scaled_objects(namespace).await {
+                Ok(objects) => found.extend(objects.into_iter().map(|object| object.target)),
+                Err(error) => failed.push(FailedList::new("ScaledObject", namespace, error)),
+            }
         }
         found.sort();
         found.dedup();
-        Ok(found)
+        (found, failed)
     }
 
     /// Removes all that towline has put on the workload. With `restore`, the saved count goes back in the same write.

@@ -16,6 +16,7 @@ mod pools;
 mod rest;
 mod restraint;
 mod status;
+mod trouble;
 mod trust;
 mod ways_out;
 

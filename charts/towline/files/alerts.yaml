@@ -136,6 +136,16 @@ groups:
             No resource is known to hold it. See its Events: it may be waiting for `towline start`.
             {{- end }}
 
+      - alert: TowlineWorkloadStranded
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_workload_stranded[2m])) == 1
+          unless on (kind, namespace, name) towline_workload_stopped == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} is stopped for no reason"
+          description: No dependency is known to keep it stopped, but it has not been restored. See its Events.
+
       - alert: TowlineStopHeldBack
         # The other reasons end by themselves, are meant to last, or come with an alert about the resource.
         expr: |
@@ -174,6 +184,15 @@ groups:
         annotations:
           summary: towline's own network or DNS seems to be down
           description: Most hosts on a network path fail together, so towline calls them Unknown and stops nothing for them.
+
+      - alert: TowlineWatchFailing
+        expr: |
+          max by (namespace, resource) (towline_watches_failing) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: towline cannot watch {{ $labels.resource }}
+          description: Where that watch fails, outages may go unseen and stopped workloads may stay stopped. Its log says why.
 
       - alert: TowlinePingsLate
         expr: |

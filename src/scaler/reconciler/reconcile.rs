@@ -15,9 +15,10 @@ use crate::{
         decide::{Action, Decision, Dependency, Facts, decide},
         effect::{Effect, WorkloadWrite},
         events,
-        gate::{self, Gate, Proposal, Readings, Turn, Why},
+        gate::{self, Gate, History, Proposal, Readings, Turn, Why},
         hold::Rule,
         index::Index,
+        lanes::Lane,
         patch,
         progress::Progress,
         resource::Stance,
@@ -36,6 +37,7 @@ struct Steps {
     /// The write takes a turn among the restores.
     is_paced: bool,
     waits_for_turn: bool,
+    waits_for_lane: Option<Lane>,
     reads: Vec<Read>,
     effects: Vec<Effect>,
     /// The Events that are true now.
@@ -72,7 +74,8 @@ impl Reconciler {
         };
         let decision = decide(&facts);
         progress.export(&self.metrics, &facts, &decision);
-        if decision.holders.is_empty() {
+        if decision.holders.is_empty() || progress.uid != workload.uid {
+            progress.uid.clone_from(&workload.uid);
             progress.history.conflict = ConflictBackoff::default();
         }
 
@@ -89,7 +92,10 @@ impl Reconciler {
     /// Records what the workload depends on. Returns that, and what is wrong with how it says so.
     fn link(&mut self, id: &WorkloadId, now: Now) -> (Vec<Dependency>, Vec<Event>) {
         let resolved = self.index.live_workload(id).map(|workload| self.index.resolve(workload));
-        let (dependencies, problems) = resolved.unwrap_or_default();
+        let (dependencies, mut problems) = resolved.unwrap_or_default();
+        if self.watches.hides_resources() {
+            problems.retain(|problem| problem.reason != "DependencyNotFound");
+        }
         for resource in self.index.link(id, &dependencies) {
             self.summaries.touch(resource, now.instant);
         }
@@ -115,6 +121,7 @@ impl Reconciler {
             topology: &self.topology,
             starts: &self.starts,
             leases: &self.leases,
+            watches: &self.watches,
             opinions: &progress.opinions,
             asked_since,
         };
@@ -172,19 +179,22 @@ impl Reconciler {
             index: &self.index,
             confirmations: &self.confirmations,
             leases: &self.leases,
+            watches: &self.watches,
+            lanes: &self.lanes,
             knows_api_backends: self.knows_api_backends,
         };
         let gate = gate::check(&proposal, &mut progress.history, &readings, now.instant);
         tracing::debug!(?action, ?gate, "decided");
         let Gate::Wait { until, why } = gate else {
             steps.is_paced = gate::is_paced(action, facts);
-            steps.write = prepare_write(&proposal, &self.index);
+            steps.write = prepare_write(&proposal, &progress.history, &self.index);
             return;
         };
         steps.wake_at(until);
         match why {
             Why::Contested => steps.lasting.push(events::contested(progress.history.conflict.writer())),
             Why::Paced => steps.waits_for_turn = true,
+            Why::Busy => steps.waits_for_lane = Some(action.lane()),
             Why::Unread(read) => steps.reads.push(read),
             _ => {}
         }
@@ -192,11 +202,15 @@ impl Reconciler {
 
     fn take(&mut self, id: WorkloadId, mut steps: Steps, mut progress: Progress, now: Now) {
         if let Some((in_flight, write)) = steps.write.take() {
+            self.lanes.enter(in_flight.action.lane(), &id.namespace);
             self.in_flight.insert(id.clone(), in_flight);
             self.effects.push_back(Effect::Write(write));
         }
         if steps.is_paced {
             self.next_restore = now.instant + self.settings.restore_gap;
+        }
+        if let Some(lane) = steps.waits_for_lane {
+            self.lanes.wait(lane, id.clone());
         }
         if steps.waits_for_turn {
             self.restores.push(id.clone());
@@ -220,7 +234,7 @@ impl Reconciler {
     }
 }
 
-fn prepare_write(proposal: &Proposal<'_>, index: &Index) -> Option<(InFlight, WorkloadWrite)> {
+fn prepare_write(proposal: &Proposal<'_>, history: &History, index: &Index) -> Option<(InFlight, WorkloadWrite)> {
     let Proposal { action, decision, facts, .. } = *proposal;
     let (target, write) = patch::of(facts, decision)?;
     let mut outages = Vec::new();
@@ -235,7 +249,7 @@ fn prepare_write(proposal: &Proposal<'_>, index: &Index) -> Option<(InFlight, Wo
         action: action.clone(),
         before: target.version(facts).cloned().unwrap_or_default(),
         target: target.clone(),
-        is_repeat: gate::is_repeat(action, facts),
+        is_repeat: gate::is_repeat(action, facts, history),
         outages,
         event: events::of_write(facts, decision),
     };

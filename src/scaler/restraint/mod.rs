@@ -17,6 +17,7 @@ use super::{
     opinion::Opinions,
     resource::{Resource, Stance},
     topology::Topology,
+    watches::Watches,
 };
 use crate::{api::names::STOP_AFTER, clock::Now, workload::Workload};
 
@@ -28,6 +29,7 @@ pub struct Evidence<'a> {
     pub topology: &'a Topology,
     pub starts: &'a Starts,
     pub leases: &'a Leases,
+    pub watches: &'a Watches,
     /// This workload's second opinions.
     pub opinions: &'a Opinions,
     /// Since when a dependency has asked for this workload's stop.
@@ -51,13 +53,13 @@ pub fn apply(dependency: &mut Dependency, workload: &Workload, evidence: &Eviden
 fn check(resource: &Resource, workload: &Workload, evidence: &Evidence<'_>) -> Result<(), Hold> {
     let own_wait =
         workload.stop_after().map_err(|problem| Hold::new(Rule::InvalidSetting, format!("{STOP_AFTER} {problem}")))?;
-    let Some(outage) = &resource.terms.outage else { return rollout(workload) };
+    let Some(outage) = &resource.terms.outage else { return can_be_undone(workload, evidence) };
     let wait =
         lasted::Wait::of(resource, outage, own_wait.or(resource.terms.stop_after).or(evidence.settings.stop_after));
     if workload.is_stopped() {
         return wait.check(resource, outage);
     }
-    rollout(workload)?;
+    can_be_undone(workload, evidence)?;
     wait.check(resource, outage)?;
     lasted::still_failing(outage)?;
     freshness::check(resource, outage, evidence.leases, evidence.asked_since)?;
@@ -68,6 +70,14 @@ fn check(resource: &Resource, workload: &Workload, evidence: &Evidence<'_>) -> R
         Some(_) => evidence.opinions.check(resource, workload),
         None => Ok(()),
     }
+}
+
+fn can_be_undone(workload: &Workload, evidence: &Evidence<'_>) -> Result<(), Hold> {
+    if workload.replicas > 0 && !evidence.watches.shows_surroundings(&workload.id) {
+        let why = "towline cannot watch the Services or ScaledObjects of its namespace, so a stop might be for good";
+        return Err(Hold::new(Rule::StaleStatus, why));
+    }
+    rollout(workload)
 }
 
 /// From zero, Kubernetes raises only the newest revision.

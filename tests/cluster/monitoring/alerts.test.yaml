@@ -254,6 +254,38 @@ tests:
               description: The API server keeps refusing the write. The workload's ScaleFailed Event says why.
       - {eval_time: 11m, alertname: TowlineScaleFailing}
 
+  - name: A stranded workload fires until it runs, and one that is kept stopped does not
+    interval: 1m
+    input_series:
+      - {series: 'towline_workload_stranded{kind="Deployment",namespace="shop",name="web"}', values: 1x11 stale}
+      - {series: 'towline_workload_stopped{kind="Deployment",namespace="shop",name="web"}', values: 1x11 0x5}
+      - {series: 'towline_workload_stranded{kind="Deployment",namespace="shop",name="held"}', values: 0x20}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: TowlineWorkloadStranded}
+      - eval_time: 11m
+        alertname: TowlineWorkloadStranded
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: Deployment, namespace: shop, name: web}
+            exp_annotations:
+              summary: Deployment shop/web is stopped for no reason
+              description: No dependency is known to keep it stopped, but it has not been restored. See its Events.
+      - {eval_time: 12m, alertname: TowlineWorkloadStranded}
+
+  - name: A watch that keeps failing fires, and one that fails for a moment does not
+    interval: 1m
+    input_series:
+      - {series: 'towline_watches_failing{namespace="towline",resource="deployments"}', values: 1x10}
+      - {series: 'towline_watches_failing{namespace="towline",resource="secrets"}', values: 0 1 1 0x8}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: TowlineWatchFailing}
+      - eval_time: 6m
+        alertname: TowlineWatchFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: towline, resource: deployments}
+            exp_annotations:
+              summary: towline cannot watch deployments
+              description: Where that watch fails, outages may go unseen and stopped workloads may stay stopped. Its log says why.
+
   - name: Late pings fire for their own replica, and not for one that is on time or stands by
     interval: 1m
     input_series:

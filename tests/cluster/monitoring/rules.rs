@@ -61,7 +61,7 @@ fn the_values_label_change_link_and_leave_out_alerts() {
         "labels": {"release": "prometheus"},
         "alertLabels": {"team": "platform"},
         "overrides": {"TowlineConnectionDown": {"for": "1h30m", "labels": {"severity": "page", "team": "shop"}}},
-        "disabled": ["TowlineWorkloadStopped", "TowlineStopHeldBack", "TowlineScaleFailing"],
+        "disabled": ["TowlineWorkloadStopped", "TowlineWorkloadStranded", "TowlineStopHeldBack", "TowlineScaleFailing"],
         "runbookUrl": "https://example.com/alerts.md",
     }});
     for helm in ["helm", "helm3"] {
@@ -69,7 +69,10 @@ fn the_values_label_change_link_and_leave_out_alerts() {
         assert_eq!(object["metadata"]["labels"]["release"], "prometheus");
         let (groups, file) = (&object["spec"]["groups"], read(RULES));
         let left_out = &names(&file) - &names(&object["spec"]);
-        assert_eq!(left_out, ["TowlineScaleFailing", "TowlineStopHeldBack", "TowlineWorkloadStopped"].into());
+        assert_eq!(
+            left_out,
+            ["TowlineScaleFailing", "TowlineStopHeldBack", "TowlineWorkloadStopped", "TowlineWorkloadStranded"].into()
+        );
         assert_eq!(groups.as_array().unwrap().len(), 2, "a group with no rule is left out");
 
         let (down, unknown) = (&groups[0]["rules"][0], &groups[0]["rules"][1]);

@@ -1,0 +1,64 @@
+//! How many writes may be in flight. Stops have places of their own, and so has each namespace. So an admission webhook
+//! that hangs on some writes holds up no restore, and nothing in another namespace.
+
+use std::collections::BTreeMap;
+
+use super::queue::Fifo;
+use crate::workload::WorkloadId;
+
+const IN_ONE_NAMESPACE: usize = 32;
+const IN_ALL: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lane {
+    Stops,
+    /// Restores, and the writes that tidy up.
+    Others,
+}
+
+#[derive(Default)]
+pub struct Lanes {
+    in_all: [usize; 2],
+    /// By namespace, for those that have any.
+    in_flight: BTreeMap<(Lane, String), usize>,
+    waiting: BTreeMap<(Lane, String), Fifo<WorkloadId>>,
+}
+
+impl Lanes {
+    pub fn has_room(&self, lane: Lane, namespace: &str) -> bool {
+        self.has_room_in(&(lane, namespace.to_owned()))
+    }
+
+    fn has_room_in(&self, key: &(Lane, String)) -> bool {
+        self.in_all[key.0 as usize] < IN_ALL && self.in_flight.get(key).is_none_or(|count| *count < IN_ONE_NAMESPACE)
+    }
+
+    pub fn enter(&mut self, lane: Lane, namespace: &str) {
+        self.in_all[lane as usize] += 1;
+        *self.in_flight.entry((lane, namespace.to_owned())).or_default() += 1;
+    }
+
+    pub fn leave(&mut self, lane: Lane, namespace: &str) {
+        let key = (lane, namespace.to_owned());
+        let Some(count) = self.in_flight.remove(&key) else { return };
+        self.in_all[lane as usize] -= 1;
+        if count > 1 {
+            self.in_flight.insert(key, count - 1);
+        }
+    }
+
+    pub fn wait(&mut self, lane: Lane, id: WorkloadId) {
+        self.waiting.entry((lane, id.namespace.clone())).or_default().push(id);
+    }
+
+    /// A workload that has waited for a place, and for which there is one now.
+    pub fn pop_waiting(&mut self) -> Option<WorkloadId> {
+        let key = self.waiting.keys().find(|key| self.has_room_in(key))?.clone();
+        let mut line = self.waiting.remove(&key)?;
+        let id = line.pop();
+        if !line.is_empty() {
+            self.waiting.insert(key, line);
+        }
+        id
+    }
+}
