@@ -14,6 +14,46 @@ metadata:
     app.kubernetes.io/instance: "towline"
     app.kubernetes.io/version: "0.1.0"
 ---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: towline-saved-replicas-0
+  namespace: "towline"
+  labels:
+    app.kubernetes.io/name: towline
+    app.kubernetes.io/instance: "towline"
+    app.kubernetes.io/version: "0.1.0"
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: towline-saved-replicas-1
+  namespace: "towline"
+  labels:
+    app.kubernetes.io/name: towline
+    app.kubernetes.io/instance: "towline"
+    app.kubernetes.io/version: "0.1.0"
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: towline-saved-replicas-2
+  namespace: "towline"
+  labels:
+    app.kubernetes.io/name: towline
+    app.kubernetes.io/instance: "towline"
+    app.kubernetes.io/version: "0.1.0"
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: towline-saved-replicas-3
+  namespace: "towline"
+  labels:
+    app.kubernetes.io/name: towline
+    app.kubernetes.io/instance: "towline"
+    app.kubernetes.io/version: "0.1.0"
+---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -86,6 +126,14 @@ rules:
     resources: [leases]
     resourceNames: ["towline","towline-monitor"]
     verbs: [get, update]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames:
+      - towline-saved-replicas-0
+      - towline-saved-replicas-1
+      - towline-saved-replicas-2
+      - towline-saved-replicas-3
+    verbs: [get, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

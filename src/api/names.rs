@@ -28,6 +28,9 @@ pub const BINDING_DEPENDENCY: &str = "towline.dev/binding-dependency";
 pub const SAVED_REPLICAS: &str = "towline.dev/saved-replicas";
 pub const STOPPED: &str = "towline.dev/stopped";
 
+/// Set by `towline forget`, so that the operator does not put the labels back. The next stop removes it.
+pub const FORGOTTEN: &str = "towline.dev/forgotten";
+
 /// An annotation, and so only a hint: it may be lost or stale.
 pub const STOPPED_BY: &str = "towline.dev/stopped-by";
 

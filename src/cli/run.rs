@@ -240,6 +240,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         tracing::info!(listen = %listener.local_addr()?, "the REST API is on");
         rest = Some(rest::Server::new(listener, certificate, api));
     }
+    let namespace = given(&args.election.lease_namespace).unwrap_or(own_namespace.clone());
     let controllers = Controllers {
         events,
         pingers: pingers.clone(),
@@ -255,12 +256,15 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             stop_after: args.stop_after,
             second_opinion: given(&args.second_opinion_image)
                 .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
-            own_pod: (own_namespace.clone(), pod),
+            record_store: scaler::RecordStore {
+                namespace: namespace.clone(),
+                lease_name: args.election.lease_name.clone(),
+            },
+            own_pod: (own_namespace, pod),
         },
     };
 
     let (leases, options) = (args.leases(), &args.election);
-    let namespace = given(&options.lease_namespace).unwrap_or(own_namespace);
     let election = |(lease, parts): &(String, Vec<Part>)| {
         pingers.metrics.set_leader(lease, false);
         Election::new(&cluster, &namespace, lease, &identity, options.lease_duration, args.duties(parts))

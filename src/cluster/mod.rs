@@ -118,6 +118,15 @@ impl Cluster {
         }
     }
 
+    /// A merge patch. Returns the whole object as it was stored, after admission.
+    pub async fn patch<T: DeserializeOwned>(&self, object_ref: ObjectRef<'_>, patch: &Value) -> Result<T, Error> {
+        let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
+        let request = object_ref.request().patch(object_ref.name, &params, &Patch::Merge(patch));
+        let request = request.map_err(kube::Error::BuildRequest)?;
+        self.fence.check()?;
+        in_time(self.client.request(request)).await
+    }
+
     /// Returns the object's new version.
     pub async fn write(&self, object_ref: ObjectRef<'_>, write: Write) -> Result<Version, Error> {
         #[derive(Deserialize)]

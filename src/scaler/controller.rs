@@ -15,19 +15,21 @@ use tokio::{
 use super::{
     Settings,
     confirm::Read,
-    effect::Effect,
+    effect::{Effect, WorkloadWrite},
     feed,
     opinion::{Opinion, Question},
     pod_check::{self, SecondOpinion},
-    reconciler::Reconciler,
+    reconciler::{Reconciler, Written},
+    record_store::RecordStore,
+    records::{RecordRequest, Stored},
     resource::Resource,
 };
 use crate::{
     api::{Id, Term},
     clock::Now,
-    cluster::{Cluster, Error, Events, ObjectRef, Version, in_time, live_term},
+    cluster::{Cluster, Error, Events, ObjectRef, Write, in_time, live_term},
     metrics::Metrics,
-    workload::{WorkloadId, reference::is_name},
+    workload::{Workload, WorkloadId, reference::is_name},
 };
 
 /// How many watch events are taken in before the next reconcile.
@@ -37,7 +39,9 @@ const QUESTIONS: usize = 32;
 
 /// The result of an effect.
 enum Answer {
-    Write(WorkloadId, Result<Version, Error>),
+    Write(WorkloadId, Result<Written, Error>),
+    RecordsLoaded(Result<Stored, Error>),
+    RecordsWritten(usize, Result<(), Error>),
     WriteStatus(Id, Result<(), Error>),
     Read(Id, Result<Box<Resource>, Error>),
     Lease(String, Result<Option<Term>, Error>),
@@ -49,6 +53,7 @@ struct Io {
     cluster: Cluster,
     events: Events,
     second_opinion: Option<SecondOpinion>,
+    record_store: RecordStore,
     questions: Semaphore,
 }
 
@@ -56,8 +61,9 @@ struct Io {
 pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
     let second_opinion = settings.second_opinion.clone();
+    let record_store = settings.record_store.clone();
     let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
-    let io = Arc::new(Io { cluster, events, second_opinion, questions: Semaphore::new(QUESTIONS) });
+    let io = Arc::new(Io { cluster, events, second_opinion, record_store, questions: Semaphore::new(QUESTIONS) });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
@@ -94,8 +100,12 @@ impl Io {
         Some(match effect {
             Effect::Event { .. } => return None,
             Effect::Write(request) => {
-                let result = cluster.write(request.object_ref(), request.write.clone()).await;
+                let result = self.write(&request).await;
                 Answer::Write(request.workload, result)
+            }
+            Effect::Records(RecordRequest::Load) => Answer::RecordsLoaded(self.record_store.load(cluster).await),
+            Effect::Records(RecordRequest::Write(part, write)) => {
+                Answer::RecordsWritten(part, self.record_store.write(cluster, part, write).await)
             }
             Effect::WriteStatus(id, write) => {
                 let result = cluster.write(ObjectRef::of(&id), write).await;
@@ -118,6 +128,19 @@ impl Io {
         })
     }
 
+    async fn write(&self, request: &WorkloadWrite) -> Result<Written, Error> {
+        match &request.write {
+            Write::Merge(patch) if request.sets_count => {
+                let stored =
+                    Workload::new(request.workload.kind, self.cluster.patch(request.object_ref(), patch).await?);
+                Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
+            }
+            write => {
+                Ok(Written { version: self.cluster.write(request.object_ref(), write.clone()).await?, replicas: None })
+            }
+        }
+    }
+
     /// The name comes from a status, so it goes into a URL only if it is one.
     async fn live_term(&self, lease: &str) -> Result<Option<Term>, Error> {
         let Some((namespace, name)) = lease.split_once('/').filter(|(one, other)| is_name(one) && is_name(other))
@@ -135,6 +158,8 @@ fn deliver(answer: Answer, reconciler: &mut Reconciler) {
         Answer::Write(id, result) => reconciler.handle_write_result(id, result, now),
         Answer::WriteStatus(id, result) => reconciler.handle_status_result(id, result, now),
         Answer::Read(id, result) => reconciler.handle_read_result(&id, result, now),
+        Answer::RecordsLoaded(result) => reconciler.handle_records_loaded(result, now),
+        Answer::RecordsWritten(part, result) => reconciler.handle_records_written(part, result, now),
         Answer::Lease(lease, result) => reconciler.handle_lease_result(lease, result, now),
         Answer::Opinion(question, opinion) => reconciler.handle_opinion(*question, opinion),
     }

@@ -145,6 +145,7 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
         // Between the stop and the pause, KEDA may raise it to a count that is not the owner's.
         let by_keda = workload.ownership.count_writer.as_ref().is_some_and(|writer| writer.contains("keda"));
         match (mark, unpaused) {
+            (Mark::Saved(save), _) if workload.has_altered_stop() => Some(Action::Stop { save }),
             (Mark::Saved(_), Some(at)) => Some(Action::Pause(at)),
             (Mark::Saved(save), None) if by_keda => Some(Action::Stop { save }),
             _ => Some(Action::Stop { save: workload.replicas }),
@@ -154,12 +155,12 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
         let stale = !workload.is_labelled_stopped() || hint != Some(&decision.stopped_by(workload));
         unpaused.map(Action::Pause).or(stale.then_some(Action::Relabel))
     } else if waits {
-        None
+        workload.has_lost_labels.then_some(Action::Relabel)
     } else if let Some(at) = find(|object| object.saved.is_some()) {
         Some(Action::Unpause(at))
     } else {
         match mark {
-            Mark::Saved(replicas) if stopped => Some(Action::Restore { replicas }),
+            Mark::Saved(replicas) if stopped || workload.has_altered_stop() => Some(Action::Restore { replicas }),
             Mark::CountLost if stopped => None,
             Mark::None if !workload.annotations.contains_key(STOPPED_BY) => None,
             _ => Some(Action::Clear),

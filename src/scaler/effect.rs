@@ -1,6 +1,6 @@
 //! What the reconciler asks of the world outside it.
 
-use super::{confirm::Read, opinion::Question, patch::Target};
+use super::{confirm::Read, opinion::Question, patch::Target, records::RecordRequest};
 use crate::{
     api::Id,
     cluster::{Event, ObjectRef, Write},
@@ -15,6 +15,8 @@ pub enum Effect {
     WriteStatus(Id, Write),
     /// Answered by `handle_read_result` or `handle_lease_result`.
     Read(Read),
+    /// Answered by `handle_records_loaded` or `handle_records_written`.
+    Records(RecordRequest),
     /// Answered by `handle_opinion`.
     AskPod(Question),
     /// An Event about the workload with this UID.
@@ -26,6 +28,8 @@ pub struct WorkloadWrite {
     pub workload: WorkloadId,
     pub target: Target,
     pub write: Write,
+    /// Whether it sets the count, so that the answer must say what was stored.
+    pub sets_count: bool,
 }
 
 impl WorkloadWrite {

@@ -34,6 +34,14 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
         Action::Restore { replicas } => {
             Some(Event::normal("Restored", format!("Scaled from 0 back to {replicas}: nothing holds it any more")))
         }
+        Action::Relabel if workload.has_lost_labels => {
+            let note = format!(
+                "Its labels were removed while it was stopped, and are put back: the saved count is {}. To keep it at 0 \
+                 after recovery, run `towline forget`",
+                workload.wanted_replicas()
+            );
+            Some(Event::warning("LabelsRestored", note))
+        }
         _ => None,
     }
 }
@@ -63,11 +71,21 @@ pub fn no_second_opinion(question: &Question, why: &str) -> Event {
 
 pub fn contested(writer: Option<&str>) -> Event {
     let note = format!(
-        "{} keeps starting this workload during the outage, so towline now waits ever longer before it stops it again. \
+        "{} keeps starting this workload or removing its labels during the outage, so towline now waits ever longer \
+         before it answers. \
          Have that writer leave the count alone, or set {MANAGED} to \"false\"",
         named(writer)
     );
     Event::warning("Contested", note)
+}
+
+pub fn altered(action: &Action, stored: i32) -> Event {
+    let sent = if let Action::Restore { replicas } = action { *replicas } else { 0 };
+    let note = format!(
+        "towline asked for {sent} replicas, but the API server stored {stored}: an admission webhook or policy changes \
+         the count. The saved count is kept, and the write is being retried"
+    );
+    Event::warning("ScaleFailed", note)
 }
 
 pub fn scale_failed(error: &Error) -> Event {

@@ -11,6 +11,7 @@ use super::{
     expectation::Expectation,
     index::Index,
     lanes::Lanes,
+    records::Records,
     restraint::Leases,
     watches::Watches,
 };
@@ -41,6 +42,8 @@ pub enum Why {
     Unwatched,
     /// Too many writes of its kind are in flight.
     Busy,
+    /// The second record of this count is to be written first.
+    Unrecorded(i32),
     /// The last request failed.
     Retry,
     /// Another controller keeps raising the workload.
@@ -70,6 +73,10 @@ pub struct History {
     pub expectation: Option<Expectation>,
     pub conflict: ConflictBackoff,
     failures: u32,
+    /// How many stops or restores in a row admission has altered.
+    altered: u32,
+    /// The last one was a restore, and took the labels with it.
+    pub owes_labels: bool,
     retry_at: Option<Instant>,
 }
 
@@ -81,8 +88,20 @@ impl History {
         self.failures == 1
     }
 
-    pub fn succeeded(&mut self) {
+    /// Returns whether it is the first in a row.
+    pub fn was_altered(&mut self, action: &Action, now: Instant) -> bool {
+        self.altered = self.altered.saturating_add(1);
+        self.owes_labels = matches!(action, Action::Restore { .. });
+        self.retry_at = Some(now + backoff(self.altered, LONGEST_RETRY));
+        self.altered == 1
+    }
+
+    pub fn succeeded(&mut self, action: &Action) {
         self.failures = 0;
+        self.owes_labels = false;
+        if matches!(action, Action::Stop { .. } | Action::Restore { .. } | Action::Clear) {
+            self.altered = 0;
+        }
     }
 
     /// The wait that the last write imposes on any next one.
@@ -90,14 +109,17 @@ impl History {
         if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(facts, now)) {
             return Some((until, Why::CacheBehind));
         }
-        self.retry_at.filter(|at| *at > now).map(|at| (at, Why::Retry))
+        let pays_labels = self.owes_labels && facts.workload.has_lost_labels;
+        self.retry_at.filter(|at| *at > now && !pays_labels).map(|at| (at, Why::Retry))
     }
 }
 
 /// Whether the action undoes another controller's change.
 pub fn is_repeat(action: &Action, facts: &Facts<'_>, history: &History) -> bool {
     match action {
+        Action::Stop { .. } if facts.workload.has_altered_stop() => false,
         Action::Stop { .. } => facts.workload.mark() != Mark::None || history.conflict.was_stopped(),
+        Action::Relabel => facts.workload.has_lost_labels && !history.owes_labels,
         Action::Pause(at) => facts.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
         _ => false,
     }
@@ -123,6 +145,7 @@ pub struct Readings<'a> {
     pub leases: &'a Leases,
     pub watches: &'a Watches,
     pub lanes: &'a Lanes,
+    pub records: &'a Records,
     pub knows_api_backends: bool,
 }
 
@@ -155,6 +178,9 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings
     match action {
         Action::Stop { .. } if facts.workload.pods.is_outdated || !readings.knows_api_backends => {
             wait_until(now + LOOK_AGAIN, Why::Unobserved)
+        }
+        Action::Stop { save } if !readings.records.is_ready_for_stop(facts.workload, *save) => {
+            Gate::Wait { until: None, why: Why::Unrecorded(*save) }
         }
         Action::Stop { .. } => confirmed(&decision.holders, readings, now),
         _ => Gate::Go,

@@ -30,6 +30,8 @@ mod pod_check;
 mod progress;
 mod queue;
 mod reconciler;
+mod record_store;
+mod records;
 mod resource;
 mod restraint;
 mod summaries;
@@ -42,6 +44,7 @@ pub use controller::run;
 pub use graph::{DependencyGraph, Node, Tree};
 pub use holders::holders;
 pub use pod_check::SecondOpinion;
+pub use record_store::RecordStore;
 #[cfg(test)]
 pub use {
     confirm::Read,
@@ -49,7 +52,8 @@ pub use {
     feed::Update,
     opinion::{Opinion, Question},
     patch::Target,
-    reconciler::Reconciler,
+    reconciler::{Reconciler, Written},
+    records::RecordRequest,
     resource::Resource,
     watches::Watched,
 };
@@ -65,6 +69,7 @@ pub struct Settings {
     /// `--stop-after`.
     pub stop_after: Option<Duration>,
     pub second_opinion: Option<SecondOpinion>,
+    pub record_store: RecordStore,
     /// The namespace and name of the Pod that this runs in.
     pub own_pod: (String, String),
 }

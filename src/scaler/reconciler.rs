@@ -1,9 +1,10 @@
 //! The scaler's logic, with no I/O. `handle_*` takes what has happened, `poll_effect` gives what to do about it, and
 //! `poll_timeout` says when to ask again. Time is a parameter.
 //!
-//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn.
+//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, and `results` what comes of it.
 
 mod reconcile;
+mod results;
 
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
@@ -11,6 +12,7 @@ use std::{
     time::Duration,
 };
 
+pub use results::Written;
 use tokio::time::Instant;
 
 use super::{
@@ -19,7 +21,6 @@ use super::{
     decide::Action,
     effect::Effect,
     events,
-    expectation::Expectation,
     feed::Update,
     gate::Turn,
     held_back::HeldBackStops,
@@ -29,6 +30,7 @@ use super::{
     patch::Target,
     progress::Progress,
     queue::{Fifo, WorkQueue},
+    records::Records,
     resource::Resource,
     restraint::{Leases, Liveness, Starts},
     summaries::Summaries,
@@ -75,6 +77,8 @@ pub struct Reconciler {
     leases: Leases,
     confirmations: Confirmations,
     held_back: HeldBackStops,
+    records: Records,
+    has_records_to_prune: bool,
     progress: HashMap<WorkloadId, Progress>,
     in_flight: HashMap<WorkloadId, InFlight>,
     lanes: Lanes,
@@ -102,6 +106,8 @@ impl Reconciler {
             leases: Leases::new(term),
             confirmations: Confirmations::default(),
             held_back: HeldBackStops::default(),
+            records: Records::new(now.instant),
+            has_records_to_prune: false,
             progress: HashMap::new(),
             in_flight: HashMap::new(),
             lanes: Lanes::default(),
@@ -113,8 +119,8 @@ impl Reconciler {
         }
     }
 
-    pub fn handle_update(&mut self, update: Update, now: Now) {
-        match &update {
+    pub fn handle_update(&mut self, mut update: Update, now: Now) {
+        match &mut update {
             Update::Listed => self.is_listed = true,
             Update::Health(watched, namespace, health) => {
                 self.watches.set(*watched, namespace.clone(), *health);
@@ -122,6 +128,14 @@ impl Reconciler {
             }
             Update::ApiBackendsListed => self.knows_api_backends = true,
             Update::Workload(id, new) => {
+                if let Some(old) =
+                    self.index.workload(id).filter(|old| new.as_ref().is_none_or(|new| new.uid != old.uid))
+                {
+                    self.records.forget(&old.uid, now.instant);
+                }
+                if let Some(new) = new {
+                    self.records.observe(new, now.instant);
+                }
                 let is_first_list = !self.is_listed || self.watches.misses_workload(id);
                 self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
             }
@@ -140,41 +154,6 @@ impl Reconciler {
         for id in update.apply(&mut self.index) {
             self.queue.push(id);
         }
-    }
-
-    pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Version, Error>, now: Now) {
-        let Some(write) = self.in_flight.remove(&id) else { return };
-        let InFlight { action, target, before, is_repeat, outages, event } = write;
-        self.lanes.leave(action.lane(), &id.namespace);
-        let history = &mut self.progress.entry(id.clone()).or_default().history;
-        // The guard of a write that gives up ownership is a test, which fails as invalid.
-        let disowns = matches!(action, Action::Disown | Action::DisownScaledObject(_));
-        match result {
-            Ok(after) => {
-                history.succeeded();
-                history.expectation = Some(Expectation::new(target, before, Some(after), now.instant));
-                if matches!(action, Action::Stop { .. }) {
-                    history.conflict.stopped();
-                }
-                if is_repeat {
-                    history.conflict.stopped_again(now.instant);
-                }
-                if let Some(operation) = action.operation() {
-                    self.metrics.scaled(operation, true);
-                }
-                for (resource, outage) in outages {
-                    self.summaries.count_stop(resource, outage, now.instant);
-                }
-                if let Some(event) = event {
-                    self.publish(&id, event);
-                }
-            }
-            Err(error) if error.is_outdated() || (disowns && error.code == Some(422)) => {
-                history.expectation = Some(Expectation::new(target, before, None, now.instant));
-            }
-            Err(error) => self.fail(&id, action.operation(), &error, now),
-        }
-        self.queue.push(id);
     }
 
     pub fn handle_read_result(&mut self, id: &Id, result: Result<Box<Resource>, Error>, now: Now) {
@@ -241,6 +220,10 @@ impl Reconciler {
             {
                 self.reconcile(id, Turn::Granted, now);
             } else {
+                self.prune_records(now);
+                if let Some(request) = self.records.poll_request(now.instant) {
+                    return Some(Effect::Records(request));
+                }
                 // Only now is every workload linked, so only now can a summary be right.
                 let (id, write) =
                     self.summaries.poll_write(&self.index, &self.held_back, &self.watches, now.instant)?;
@@ -257,7 +240,10 @@ impl Reconciler {
         }
         let restore = (!self.restores.is_empty()).then_some(self.next_restore);
         let topology = (self.topology.revision != self.index.revision()).then_some(self.next_topology);
-        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout()].into_iter().flatten().min()
+        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout(), self.records.poll_timeout()]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// What a failing watch held up can go on, or the other way round.

@@ -67,6 +67,10 @@ impl Watches {
         self.0.iter().any(|((watched, _), was_listed)| matches!(watched, Watched::Resources(_)) && !was_listed)
     }
 
+    pub fn hides_workloads(&self) -> bool {
+        self.0.keys().any(|(watched, _)| matches!(watched, Watched::Workloads(_)))
+    }
+
     /// Whether what stopped the workload may be a resource that has never been seen.
     pub fn hides_holder(&self, workload: &Workload) -> bool {
         let namespace = &workload.id.namespace;

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::{
     api::Id,
     cluster::{Error, Version, Write},
-    workload::WorkloadId,
+    workload::{WorkloadId, WorkloadKind},
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,8 +38,16 @@ impl fmt::Display for Key {
     }
 }
 
+/// A policy that changes the count in a write, after its manager is recorded.
+#[derive(Clone, Copy, Debug)]
+pub enum Admission {
+    KeepsZero,
+    AtLeastOne,
+}
+
 #[derive(Default)]
 pub struct ApiServer {
+    pub admission: Option<Admission>,
     objects: BTreeMap<Key, Value>,
     version: u64,
 }
@@ -76,13 +84,24 @@ impl ApiServer {
             Write::Merge(patch) => {
                 check_version(object, patch)?;
                 let count_before = count(object);
+                let before = [object["spec"].clone(), object["metadata"]["annotations"].clone()];
                 let metadata_changed = merge(&mut object["metadata"], &patch["metadata"]);
-                let spec_changed = merge(&mut object["spec"], &patch["spec"]);
-                if spec_changed {
+                merge(&mut object["spec"], &patch["spec"]);
+                let sets_count = count(object) != count_before;
+                match self.admission {
+                    Some(Admission::KeepsZero) if count_before[0] == 0 => object["spec"]["replicas"] = 0.into(),
+                    Some(Admission::AtLeastOne) if object["spec"]["replicas"] == 0 => {
+                        object["spec"]["replicas"] = 1.into()
+                    }
+                    _ => {}
+                }
+                let spec_changed = object["spec"] != before[0];
+                // A Deployment's annotations count for its generation too.
+                let is_deployment = matches!(key, Key::Workload(id) if id.kind == WorkloadKind::Deployment);
+                if spec_changed || (is_deployment && object["metadata"]["annotations"] != before[1]) {
                     object["metadata"]["generation"] = (object["metadata"]["generation"].as_i64().unwrap() + 1).into();
                 }
                 if metadata_changed || spec_changed {
-                    let sets_count = count(object) != count_before;
                     record_manager(object, manager, sets_count, now);
                 }
                 metadata_changed || spec_changed

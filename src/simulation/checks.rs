@@ -69,14 +69,17 @@ impl World {
         }
     }
 
-    /// The owner's count is in the spec or in the label, at every moment.
+    /// The owner's count is in the spec, in the label or in the second record, at every moment.
     fn check_count(&self, workload: &Workload) {
         let application = &self.applications[&workload.id];
         // Its count is the autoscaler's, which finds it again. The end of the run checks that.
         if application.has_keda {
             return;
         }
-        assert_eq!(workload.wanted_replicas(), application.replicas, "the count of {} is lost", workload.id);
+        let recorded = self.records.get(&workload.uid).and_then(|text| text.split('@').next()?.parse().ok());
+        let has_no_count = workload.wanted_replicas() == 0 && application.replicas > 0;
+        let count = if has_no_count { recorded.unwrap_or(0) } else { workload.wanted_replicas() };
+        assert_eq!(count, application.replicas, "the count of {} is lost", workload.id);
     }
 
     /// Nothing is stopped whose endpoints worked all along, whatever towline's own pings found.
@@ -109,6 +112,7 @@ impl World {
             require(!workload.annotations.contains_key(STOPPED_BY), id, "still has stopped-by")?;
             require(!workload.ownership.is_held(), id, "has fields that towline still owns")?;
         }
+        require(self.records.is_empty(), "a second record", "is left")?;
         for (key, stored) in &self.stored {
             match (key, &**stored) {
                 (_, Parsed::ScaledObject(object)) => {

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     api::{Id, Reason, names::*},
     cluster::Write,
-    workload::{Mark, WorkloadId},
+    workload::{Mark, Workload, WorkloadId},
 };
 
 #[derive(Clone, Debug)]
@@ -29,6 +29,8 @@ pub enum Fault {
     RescaleInRace(WorkloadId, i32),
     /// `kubectl rollout undo` drops the annotation `stopped-by`.
     Undo(WorkloadId),
+    /// An owner resets the labels and annotations, and leaves the count alone.
+    StripLabels(WorkloadId),
     OptOut(WorkloadId, Duration),
     /// Another controller raises the workload after each stop.
     Insist(WorkloadId, Duration),
@@ -68,6 +70,11 @@ impl World {
             Fault::Rescale(id, replicas) => self.rescale(&id, replicas),
             Fault::RescaleInRace(id, replicas) => self.network.race = Some((id, replicas)),
             Fault::Undo(id) => self.edit(&Key::Workload(id), json!({"metadata": {"annotations": {STOPPED_BY: null}}})),
+            Fault::StripLabels(id) => {
+                let metadata =
+                    json!({"labels": {STOPPED: null, SAVED_REPLICAS: null}, "annotations": {STOPPED_BY: null}});
+                self.edit(&Key::Workload(id), json!({"metadata": metadata}));
+            }
             Fault::OptOut(id, duration) => {
                 self.set_managed(&id, false);
                 self.after(duration, move |world| world.set_managed(&id, true));
@@ -119,8 +126,9 @@ impl World {
     }
 
     pub fn rescale(&mut self, id: &WorkloadId, replicas: i32) {
-        // A patch of a marked workload to zero is nothing that towline could tell from its own stop.
-        if replicas == 0 && self.workload(id).is_some_and(|workload| workload.mark() != Mark::None) {
+        // A patch of a stopped workload to zero is nothing that towline could tell from its own stop.
+        let is_marked_or_zero = |workload: &Workload| workload.mark() != Mark::None || workload.replicas == 0;
+        if replicas == 0 && self.workload(id).is_some_and(is_marked_or_zero) {
             return;
         }
         self.applications.get_mut(id).unwrap().replicas = replicas;

@@ -13,8 +13,8 @@ use super::{
 use crate::{
     api::{Term, names::MANAGER},
     clock::Now,
-    cluster::{Error, Version, Write},
-    scaler::{Effect, Read, Target},
+    cluster::{Error, Write},
+    scaler::{Effect, Read, RecordRequest, Target, Written},
     workload::WorkloadId,
 };
 
@@ -25,6 +25,8 @@ const LEASE_DURATION: Duration = Duration::from_secs(15);
 pub struct Network {
     /// Counts the operator's processes, so that none gets an answer that was meant for the one before.
     process: u64,
+    /// Counts the times that events were dropped.
+    watch: u64,
     /// Whether the operator's watches are open.
     watching: bool,
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
@@ -89,6 +91,12 @@ impl World {
         self.after(duration, World::list);
     }
 
+    /// The watches break with events still on their way, and are opened again a second later.
+    pub fn drop_watch_events(&mut self) {
+        self.network.watch += 1;
+        self.stop_api_server(Duration::from_secs(1));
+    }
+
     pub fn stall_resource_watch(&mut self, duration: Duration) {
         let kind = std::mem::discriminant(&Key::Resource(connection("any")));
         let last = self.network.last_event.entry(kind).or_default();
@@ -119,7 +127,12 @@ impl World {
         *last = (*last).max(self.elapsed + lag);
         let delay = *last - self.elapsed;
         let key = key.clone();
-        self.tell(delay, move |operator, now| operator.handle_watch_event(&key, object, now));
+        let (process, watch) = (self.network.process, self.network.watch);
+        self.after(delay, move |world| {
+            if world.network.watch == watch {
+                world.tell_process(process, |operator, now| operator.handle_watch_event(&key, object, now));
+            }
+        });
     }
 
     fn after_all_events(&mut self, message: impl FnOnce(&mut Operator, Now) + 'static) {
@@ -185,6 +198,19 @@ impl World {
                     operator.scaler.handle_status_result(id, result.map(drop), now);
                 });
             }
+            Effect::Records(RecordRequest::Load) => {
+                let load = |world: &mut World| Ok(world.records.clone());
+                self.call(load, |operator, result, now| operator.scaler.handle_records_loaded(result, now));
+            }
+            Effect::Records(RecordRequest::Write(part, write)) => {
+                let write = move |world: &mut World| {
+                    world.write_records(&write);
+                    Ok(())
+                };
+                self.call(write, move |operator, result, now| {
+                    operator.scaler.handle_records_written(part, result, now)
+                });
+            }
             Effect::AskPod(question) => self.ask_pod(question),
             Effect::Read(Read::Lease(lease)) => {
                 let read = |world: &mut World| Ok(world.live_term());
@@ -201,18 +227,31 @@ impl World {
         }
     }
 
+    fn write_records(&mut self, write: &Write) {
+        let Write::Merge(patch) = write else { panic!("{write:?}") };
+        self.note(|| format!("{MANAGER} patches its records {patch}"));
+        self.tally.writes += 1;
+        for (uid, text) in patch["data"].as_object().unwrap() {
+            match text.as_str() {
+                Some(text) => self.records.insert(uid.clone(), text.into()),
+                None => self.records.remove(uid),
+            };
+        }
+    }
+
     fn patch(
         &mut self,
         key: Key,
         write: Write,
-        answer: impl FnOnce(&mut Operator, Result<Version, Error>, Now) + 'static,
+        answer: impl FnOnce(&mut Operator, Result<Written, Error>, Now) + 'static,
     ) {
         let serve = move |world: &mut World| {
             if let Some((id, replicas)) = world.network.race.take_if(|(id, _)| key == Key::Workload(id.clone())) {
                 world.rescale(&id, replicas);
             }
             world.write(&key, MANAGER, &write)?;
-            Ok(world.api.version_of(&key))
+            let replicas = world.stored[&key].workload().map(|workload| workload.replicas);
+            Ok(Written { version: world.api.version_of(&key), replicas })
         };
         self.call(serve, answer);
     }

@@ -55,6 +55,7 @@ impl Operator {
             restore_gap: RESTORE_GAP,
             stop_after: chart.stop_after,
             second_opinion: chart.second_opinion.then_some(second_opinion),
+            record_store: Default::default(),
             own_pod: Default::default(),
         };
         let scaler = Reconciler::new(settings, METRICS.with(Arc::clone), Arc::new(term("towline", now)), now);

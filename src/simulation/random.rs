@@ -89,7 +89,7 @@ fn fault(world: &mut World) -> Fault {
     let application = world.rng.choice(world.applications.values()).unwrap().clone();
     let workload = application.id.clone();
     let duration = world.millis(100..=LONGEST_FAULT_MILLIS);
-    match world.rng.u8(..25) {
+    match world.rng.u8(..27) {
         0..=6 => {
             let reasons = [Reason::ConnectionRefused, Reason::Timeout, Reason::BadResponse, Reason::LoginRejected];
             Fault::Outage(resource, world.rng.choice(reasons).unwrap(), duration)
@@ -109,6 +109,7 @@ fn fault(world: &mut World) -> Fault {
         21 => Fault::StuckRollout(workload, duration),
         22 if world.chart.sharded => Fault::KillMonitor(duration),
         22 | 23 => own_trouble(world),
+        24 | 25 => Fault::StripLabels(workload),
         _ => Fault::RequestsFail(duration),
     }
 }
@@ -201,6 +202,7 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
             "DependencyNotFound",
             "DependencyStarting",
             "GracePeriod",
+            "LabelsRestored",
             "LocalFault",
             "NeverStopped",
             "Restored",

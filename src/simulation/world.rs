@@ -36,6 +36,8 @@ pub struct World {
     steps: u64,
     pub api: ApiServer,
     pub stored: BTreeMap<Key, Rc<Parsed>>,
+    /// The data of the ConfigMaps of second records.
+    pub records: BTreeMap<String, String>,
     pub network: Network,
     pub chart: Chart,
     pub operator: Option<Operator>,
@@ -57,6 +59,7 @@ impl World {
             steps: 0,
             api: ApiServer::default(),
             stored: BTreeMap::new(),
+            records: BTreeMap::new(),
             network: Network::default(),
             chart: Chart::default(),
             operator: None,

@@ -56,7 +56,10 @@ pub struct Workload {
     pub id: WorkloadId,
     pub uid: String,
     pub version: Version,
+    pub generation: i64,
     pub labels: Labels,
+    /// Its label `saved-replicas` is not on the object, but from the second record.
+    pub has_lost_labels: bool,
     /// Only towline's.
     pub annotations: Labels,
     /// A CronJob has 0 while it is suspended, and otherwise 1.
@@ -87,7 +90,9 @@ impl Workload {
             id: WorkloadId { namespace: namespace.unwrap_or_default(), kind, name: name.unwrap_or_default() },
             uid: uid.unwrap_or_default(),
             version,
+            generation: generation.unwrap_or_default(),
             labels: labels.unwrap_or_default(),
+            has_lost_labels: false,
             annotations: annotations.into_iter().flatten().filter(|(name, _)| is_ours(name)).collect(),
             replicas,
             pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
@@ -116,6 +121,17 @@ impl Workload {
         }
     }
 
+    /// Its labels have vanished, but this count was saved.
+    pub fn recover(&mut self, count: i32) {
+        self.labels.insert(SAVED_REPLICAS.into(), count.to_string());
+        self.has_lost_labels = true;
+    }
+
+    /// Whether its count is what admission made of towline's zero. An owner's count would have the owner as its manager.
+    pub fn has_altered_stop(&self) -> bool {
+        self.replicas > 0 && self.mark() != Mark::None && self.ownership.owns_count
+    }
+
     pub fn is_labelled_stopped(&self) -> bool {
         self.labels.get(STOPPED).is_some_and(|value| value == "true")
     }
@@ -127,7 +143,7 @@ impl Workload {
     /// The count that its owner wants.
     pub fn wanted_replicas(&self) -> i32 {
         match self.mark() {
-            Mark::Saved(count) if self.replicas == 0 => count,
+            Mark::Saved(count) if self.replicas == 0 || self.has_altered_stop() => count,
             _ => self.replicas,
         }
     }

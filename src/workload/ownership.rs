@@ -3,6 +3,7 @@
 //! A patch makes towline the owner of what it changed, and a later server-side apply, as Helm 4 makes, would then
 //! conflict. So each patch is followed by one that removes towline's entry from `metadata.managedFields`.
 
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ManagedFieldsEntry;
 use kube::api::ObjectMeta;
 use serde_json::json;
 
@@ -12,6 +13,8 @@ use crate::{api::names::MANAGER, cluster::Write};
 pub struct Ownership {
     /// Where towline's entry is, and whether it is the only one.
     own_entry: Option<(usize, bool)>,
+    /// Whether towline alone is the manager of the count.
+    pub owns_count: bool,
     /// Who else last set `spec.replicas` or `spec.suspend`.
     pub count_writer: Option<Box<str>>,
 }
@@ -26,16 +29,19 @@ impl Ownership {
             let spec = entry.fields_v1.as_ref().map(|fields| &fields.0["f:spec"]);
             spec.is_some_and(|spec| spec.get("f:replicas").or(spec.get("f:suspend")).is_some())
         });
+        let is_own = |entry: &ManagedFieldsEntry| entry.manager.as_deref() == Some(MANAGER);
+        let owns_count = writers.clone().next().is_some() && writers.clone().all(is_own);
         let writer = writers.max_by_key(|entry| &entry.time).and_then(|entry| entry.manager.as_deref());
         Ownership {
             own_entry: own.map(|at| (at, entries.len() == 1)),
+            owns_count,
             count_writer: writer.filter(|name| *name != MANAGER).map(Box::from),
         }
     }
 
     #[cfg(test)]
     pub fn held() -> Ownership {
-        Ownership { own_entry: Some((0, false)), count_writer: None }
+        Ownership { own_entry: Some((0, false)), owns_count: false, count_writer: None }
     }
 
     pub fn is_held(&self) -> bool {

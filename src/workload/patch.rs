@@ -7,23 +7,35 @@ use crate::{api::names::*, cluster::Write};
 
 /// Saves the count and goes to zero.
 pub fn stop(workload: &Workload, save: i32, stopped_by: &str) -> Write {
-    let saved = (workload.id.kind != WorkloadKind::CronJob).then(|| save.to_string());
-    change(workload, json!({STOPPED: "true", SAVED_REPLICAS: saved}), json!(stopped_by), Some(0))
+    let labels = json!({STOPPED: "true", SAVED_REPLICAS: saved(workload, save)});
+    change(workload, labels, json!({STOPPED_BY: stopped_by, FORGOTTEN: null}), Some(0))
 }
 
-/// Brings the marks of a stopped workload up to date, and leaves both counts alone.
+/// Brings the marks of a stopped workload up to date, and leaves both counts as they are.
 pub fn relabel(workload: &Workload, stopped_by: &str) -> Write {
-    change(workload, json!({STOPPED: "true"}), json!(stopped_by), None)
+    let mut labels = json!({STOPPED: "true"});
+    if workload.has_lost_labels {
+        labels[SAVED_REPLICAS] = json!(saved(workload, workload.wanted_replicas()));
+    }
+    change(workload, labels, json!({STOPPED_BY: stopped_by}), None)
 }
 
 /// Removes towline's marks, and sets the count if one is given.
 pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
-    change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), Value::Null, replicas)
+    let mut annotations = json!({STOPPED_BY: null});
+    if replicas.is_none() && workload.is_stopped() {
+        annotations[FORGOTTEN] = "true".into();
+    }
+    change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), annotations, replicas)
 }
 
-fn change(workload: &Workload, labels: Value, stopped_by: Value, replicas: Option<i32>) -> Write {
-    let metadata =
-        json!({"resourceVersion": workload.version, "labels": labels, "annotations": {STOPPED_BY: stopped_by}});
+/// A CronJob has no count.
+fn saved(workload: &Workload, count: i32) -> Option<String> {
+    (workload.id.kind != WorkloadKind::CronJob).then(|| count.to_string())
+}
+
+fn change(workload: &Workload, labels: Value, annotations: Value, replicas: Option<i32>) -> Write {
+    let metadata = json!({"resourceVersion": workload.version, "labels": labels, "annotations": annotations});
     Write::Merge(match (replicas, workload.id.kind) {
         (None, _) => json!({"metadata": metadata}),
         (Some(count), WorkloadKind::CronJob) => json!({"metadata": metadata, "spec": {"suspend": count == 0}}),

@@ -29,7 +29,9 @@ impl Release {
     pub fn of(workload: &Workload, restore: bool) -> Release {
         match workload.mark() {
             Mark::None => Release::WasNotStopped,
-            Mark::Saved(count) if restore && workload.is_stopped() => Release::Restored(count),
+            Mark::Saved(count) if restore && (workload.is_stopped() || workload.has_altered_stop()) => {
+                Release::Restored(count)
+            }
             Mark::CountLost if restore && workload.is_stopped() => Release::CountLost,
             _ => Release::Unmarked(workload.replicas),
         }

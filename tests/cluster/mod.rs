@@ -13,6 +13,7 @@ mod monitoring;
 mod other_writers;
 mod outage;
 mod pools;
+mod records;
 mod rest;
 mod restraint;
 mod status;

@@ -42,6 +42,9 @@ impl Operator {
         namespace.apply("role/towline-election", json!({"rules": role["rules"]}));
         let binding = json!({"roleRef": binding["roleRef"], "subjects": binding["subjects"]});
         namespace.apply("rolebinding/towline-election", binding);
+        for part in 0..4 {
+            namespace.apply(&format!("configmap/towline-saved-replicas-{part}"), json!({}));
+        }
         let own = ["--watch-namespaces", &namespace.name, "--lease-namespace", &namespace.name];
         Operator::of(namespace.cluster, RELEASE, namespace.cluster.port, &[&own, more].concat())
     }

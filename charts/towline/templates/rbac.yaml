@@ -80,6 +80,13 @@ rules:
     resources: [leases]
     resourceNames: {{ append $leases (printf "%s-monitor" $name) | toJson }}
     verbs: [get, update]
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames:
+      {{- range $part := until 4 }}
+      - {{ $name }}-saved-replicas-{{ $part }}
+      {{- end }}
+    verbs: [get, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -38,6 +38,7 @@ struct Steps {
     is_paced: bool,
     waits_for_turn: bool,
     waits_for_lane: Option<Lane>,
+    count_to_record: Option<i32>,
     reads: Vec<Read>,
     effects: Vec<Effect>,
     /// The Events that are true now.
@@ -72,9 +73,12 @@ impl Reconciler {
             is_self: self.settings.is_self(workload),
             exemption: self.topology.exemption(&id),
         };
-        let decision = decide(&facts);
+        let mut decision = decide(&facts);
+        if progress.history.owes_labels && workload.has_lost_labels {
+            decision.action = Some(Action::Relabel);
+        }
         progress.export(&self.metrics, &facts, &decision);
-        if decision.holders.is_empty() || progress.uid != workload.uid {
+        if (decision.holders.is_empty() && !decision.awaits_start) || progress.uid != workload.uid {
             progress.uid.clone_from(&workload.uid);
             progress.history.conflict = ConflictBackoff::default();
         }
@@ -83,6 +87,16 @@ impl Reconciler {
         steps.lasting.extend(events::lasting(&facts, &decision));
         self.pursue_holds(&facts, &decision, &mut progress, &mut steps, now);
         self.pass_gate(&facts, &decision, turn, &mut progress, &mut steps, now);
+        let may_be_stopped = matches!(decision.action, Some(Action::Stop { .. }))
+            || self.in_flight.contains_key(&id)
+            || self.watches.misses_workload(&id)
+            || progress.history.blocked(&facts, now.instant).is_some();
+        if !may_be_stopped {
+            self.records.drop_plan(workload, now.instant);
+        }
+        if steps.count_to_record.is_some_and(|count| self.records.plan_stop(workload, count, now.instant)) {
+            self.queue.push(id.clone());
+        }
         for resource in self.held_back.set(&id, &decision.held_back, decision.shown_holds(workload)) {
             self.summaries.touch_urgently(resource, now.instant);
         }
@@ -181,6 +195,7 @@ impl Reconciler {
             leases: &self.leases,
             watches: &self.watches,
             lanes: &self.lanes,
+            records: &self.records,
             knows_api_backends: self.knows_api_backends,
         };
         let gate = gate::check(&proposal, &mut progress.history, &readings, now.instant);
@@ -195,6 +210,7 @@ impl Reconciler {
             Why::Contested => steps.lasting.push(events::contested(progress.history.conflict.writer())),
             Why::Paced => steps.waits_for_turn = true,
             Why::Busy => steps.waits_for_lane = Some(action.lane()),
+            Why::Unrecorded(count) => steps.count_to_record = Some(count),
             Why::Unread(read) => steps.reads.push(read),
             _ => {}
         }
@@ -251,7 +267,9 @@ fn prepare_write(proposal: &Proposal<'_>, history: &History, index: &Index) -> O
         target: target.clone(),
         is_repeat: gate::is_repeat(action, facts, history),
         outages,
-        event: events::of_write(facts, decision),
+        // The labels that a failed restore took need no Event of their own.
+        event: events::of_write(facts, decision).filter(|_| !(history.owes_labels && *action == Action::Relabel)),
     };
-    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write }))
+    let sets_count = action.operation().is_some();
+    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write, sets_count }))
 }

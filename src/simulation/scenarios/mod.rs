@@ -3,6 +3,7 @@
 mod blame;
 mod freshness;
 mod lasted;
+mod records;
 mod trouble;
 mod undoable;
 mod writes;

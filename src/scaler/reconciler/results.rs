@@ -1,0 +1,125 @@
+//! What comes of a write: what the API server stored, which need not be what was sent.
+
+use std::collections::HashSet;
+
+use super::{InFlight, Reconciler};
+use crate::{
+    clock::Now,
+    cluster::{Error, Version},
+    metrics::Controller,
+    scaler::{decide::Action, events, expectation::Expectation, records::Stored},
+    workload::{Mark, WorkloadId},
+};
+
+/// The answer to a write that succeeded.
+pub struct Written {
+    pub version: Version,
+    /// The workload's count as it was stored, if the write set one.
+    pub replicas: Option<i32>,
+}
+
+impl Reconciler {
+    pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Written, Error>, now: Now) {
+        let Some(write) = self.in_flight.remove(&id) else { return };
+        self.lanes.leave(write.action.lane(), &id.namespace);
+        let history = &mut self.progress.entry(id.clone()).or_default().history;
+        // The guard of a write that gives up ownership is a test, which fails as invalid.
+        let disowns = matches!(write.action, Action::Disown | Action::DisownScaledObject(_));
+        match result {
+            Ok(Written { version, replicas }) => {
+                history.expectation =
+                    Some(Expectation::new(write.target.clone(), write.before.clone(), Some(version), now.instant));
+                match (&write.action, replicas) {
+                    (Action::Stop { .. }, Some(stored @ 1..)) | (Action::Restore { .. }, Some(stored @ 0)) => {
+                        self.was_altered(&id, &write.action, stored, now);
+                    }
+                    _ => self.was_made(&id, write, now),
+                }
+            }
+            Err(error) if error.is_outdated() || (disowns && error.code == Some(422)) => {
+                history.expectation = Some(Expectation::new(write.target, write.before, None, now.instant));
+            }
+            Err(error) => {
+                history.owes_labels = false;
+                self.fail(&id, write.action.operation(), &error, now);
+            }
+        }
+        self.queue.push(id);
+    }
+
+    fn was_made(&mut self, id: &WorkloadId, write: InFlight, now: Now) {
+        let history = &mut self.progress.entry(id.clone()).or_default().history;
+        history.succeeded(&write.action);
+        if matches!(write.action, Action::Stop { .. }) {
+            history.conflict.stopped();
+        }
+        if write.is_repeat {
+            history.conflict.stopped_again(now.instant);
+        }
+        if let Some(operation) = write.action.operation() {
+            self.metrics.scaled(operation, true);
+        }
+        for (resource, outage) in write.outages {
+            self.summaries.count_stop(resource, outage, now.instant);
+        }
+        if let Some(event) = write.event {
+            self.publish(id, event);
+        }
+    }
+
+    /// Admission kept the count from being set. That is a failure, though the API server calls it a success.
+    fn was_altered(&mut self, id: &WorkloadId, action: &Action, stored: i32, now: Now) {
+        if let Some(operation) = action.operation() {
+            self.metrics.scaled(operation, false);
+        }
+        if self.progress.entry(id.clone()).or_default().history.was_altered(action, now.instant) {
+            self.publish(id, events::altered(action, stored));
+        }
+    }
+
+    pub fn handle_records_loaded(&mut self, result: Result<Stored, Error>, now: Now) {
+        let is_loaded = result.is_ok();
+        let error = result.as_ref().err().cloned();
+        let waiting = self.records.handle_load(result, now.instant);
+        self.resume_stops(waiting, error, now);
+        if !is_loaded {
+            return;
+        }
+        self.has_records_to_prune = true;
+        let unlabelled = self.index.workloads().filter(|workload| workload.mark() == Mark::None);
+        let recorded: Vec<_> = unlabelled.filter(|workload| self.records.has(&workload.uid)).cloned().collect();
+        for mut workload in recorded {
+            let id = workload.id.clone();
+            self.records.observe(&mut workload, now.instant);
+            self.index.set_workload(&id, Some(workload));
+            self.queue.push(id);
+        }
+    }
+
+    pub fn handle_records_written(&mut self, part: usize, result: Result<(), Error>, now: Now) {
+        let waiting = self.records.handle_write(part, &result, now.instant);
+        self.resume_stops(waiting, result.err(), now);
+    }
+
+    fn resume_stops(&mut self, waiting: Vec<WorkloadId>, error: Option<Error>, now: Now) {
+        let error = error.filter(|_| !self.records.is_closed());
+        if error.is_some() && waiting.is_empty() {
+            self.metrics.request_failed(Controller::Scaler);
+        }
+        for id in waiting {
+            if let Some(error) = &error {
+                self.fail(&id, Some("stop"), error, now);
+            }
+            self.queue.push(id);
+        }
+    }
+
+    /// Drops the records of workloads that were deleted while no operator ran, once every workload is known.
+    pub(super) fn prune_records(&mut self, now: Now) {
+        if self.has_records_to_prune && !self.watches.hides_workloads() {
+            self.has_records_to_prune = false;
+            let uids: HashSet<_> = self.index.workloads().map(|workload| workload.uid.as_str()).collect();
+            self.records.retain(&uids, now.instant);
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! A second record of each saved count, off the workload, for when its labels vanish. Pure; `record_store` keeps it.
+//!
+//! A record names the generation at which the count was towline's zero. Leaving zero and coming back takes two
+//! generations. So one generation later the zero is still towline's, and a record that is older than that says nothing.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet},
+    time::Duration,
+};
+
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use crate::{
+    api::names::FORGOTTEN,
+    cluster::{Error, Write},
+    workload::{Mark, Workload, WorkloadId},
+};
+
+/// The records are spread over this many ConfigMaps, each of which has room for about 20,000.
+pub const PARTS: usize = 4;
+/// Changes that no stop waits for are gathered for this long.
+const GATHER: Duration = Duration::from_millis(200);
+const RETRY: Duration = Duration::from_secs(2);
+/// How often ConfigMaps that are missing or forbidden are tried again.
+const LOOK_AGAIN: Duration = Duration::from_secs(60);
+
+/// The `data` of all the ConfigMaps: a record as text, by its workload's UID.
+pub type Stored = BTreeMap<String, String>;
+
+#[derive(Debug)]
+pub enum RecordRequest {
+    Load,
+    Write(usize, Write),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Record {
+    count: i32,
+    generation: i64,
+    stop: Stop,
+}
+
+/// What is known of the stop that a record is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stop {
+    Planned,
+    Made,
+    /// An earlier process wrote the record, and may have died before it made the stop.
+    Unknown,
+}
+
+impl Record {
+    fn text(&self) -> String {
+        format!("{}@{}", self.count, self.generation)
+    }
+
+    fn parse(text: &str) -> Option<Record> {
+        let (count, generation) = text.split_once('@')?;
+        let count = count.parse().ok().filter(|count| *count > 0)?;
+        Some(Record { count, generation: generation.parse().ok()?, stop: Stop::Unknown })
+    }
+
+    /// Whether this workload, which is at zero with no labels, is still at towline's zero.
+    fn explains(&self, workload: &Workload) -> bool {
+        let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
+        let is_made = match self.stop {
+            Stop::Made => true,
+            // Whoever changes a count becomes its manager. towline gives that up only once it has seen its stop.
+            Stop::Planned => workload.ownership.owns_count,
+            Stop::Unknown => workload.ownership.count_writer.is_none(),
+        };
+        is_recent && is_made && !workload.annotations.contains_key(FORGOTTEN)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Store {
+    Unread,
+    Open,
+    /// The ConfigMaps are missing or forbidden. The records then last only as long as this process leads.
+    Closed,
+}
+
+#[derive(Default)]
+struct Part {
+    /// The UIDs whose records may differ from what is stored.
+    dirty: BTreeSet<String>,
+    /// The changes in flight.
+    writing: Option<BTreeMap<String, Option<String>>>,
+    due: Option<Instant>,
+    /// The workloads whose stops wait for the write.
+    waiting: BTreeSet<WorkloadId>,
+}
+
+pub struct Records {
+    records: BTreeMap<String, Record>,
+    stored: Stored,
+    store: Store,
+    /// When to read the store. Nothing while that is under way, or not needed.
+    load_at: Option<Instant>,
+    parts: [Part; PARTS],
+}
+
+fn part_of(uid: &str) -> usize {
+    uid.bytes().map(usize::from).sum::<usize>() % PARTS
+}
+
+fn is_closed(error: &Error) -> bool {
+    matches!(error.code, Some(403 | 404))
+}
+
+impl Records {
+    pub fn new(now: Instant) -> Records {
+        Records {
+            records: BTreeMap::new(),
+            stored: Stored::new(),
+            store: Store::Unread,
+            load_at: Some(now),
+            parts: Default::default(),
+        }
+    }
+
+    /// Follows a workload as the watch shows it. If its labels have vanished, it is given its count back.
+    pub fn observe(&mut self, workload: &mut Workload, now: Instant) {
+        let known = self.records.get(&workload.uid).copied();
+        let count = match workload.mark() {
+            // The watch has yet to show the stop.
+            _ if known.is_some_and(|record| workload.generation < record.generation) => return,
+            _ if workload.replicas > 0 => None,
+            Mark::Saved(count) => Some(count),
+            Mark::CountLost => None,
+            Mark::None => known.filter(|record| record.explains(workload)).map(|record| {
+                workload.recover(record.count);
+                record.count
+            }),
+        };
+        let record = count.map(|count| Record { count, generation: workload.generation, stop: Stop::Made });
+        self.set(&workload.uid, record, now + GATHER);
+    }
+
+    pub fn has(&self, uid: &str) -> bool {
+        self.records.contains_key(uid)
+    }
+
+    pub fn forget(&mut self, uid: &str, now: Instant) {
+        self.set(uid, None, now + GATHER);
+    }
+
+    /// Forgets all but the workloads that exist.
+    pub fn retain(&mut self, uids: &HashSet<&str>, now: Instant) {
+        let gone: Vec<_> = self.records.keys().filter(|uid| !uids.contains(uid.as_str())).cloned().collect();
+        for uid in gone {
+            self.forget(&uid, now);
+        }
+    }
+
+    /// Whether a stop that saves this count may be made: the record is never behind the stop.
+    pub fn is_ready_for_stop(&self, workload: &Workload, count: i32) -> bool {
+        let record = Records::planned(workload, count);
+        let is_planned = self.records.get(&workload.uid).is_some_and(|known| known.text() == record.text());
+        let part = &self.parts[part_of(&workload.uid)];
+        let is_changing = part.writing.as_ref().is_some_and(|changes| changes.contains_key(&workload.uid));
+        let is_stored = self.stored.get(&workload.uid) == Some(&record.text()) && !is_changing;
+        is_planned && (is_stored || self.store == Store::Closed)
+    }
+
+    /// Writes the record for a stop. The workload is handed back when that is done, or at once if that returns true.
+    pub fn plan_stop(&mut self, workload: &Workload, count: i32, now: Instant) -> bool {
+        self.set(&workload.uid, Some(Records::planned(workload, count)), now);
+        if self.is_ready_for_stop(workload, count) {
+            return true;
+        }
+        self.parts[part_of(&workload.uid)].waiting.insert(workload.id.clone());
+        false
+    }
+
+    fn planned(workload: &Workload, count: i32) -> Record {
+        Record { count, generation: workload.generation.saturating_add(1), stop: Stop::Planned }
+    }
+
+    /// The workload runs on, so the record for its stop must not outlive this process.
+    pub fn drop_plan(&mut self, workload: &Workload, now: Instant) {
+        let is_unmade = |record: &Record| record.stop != Stop::Made && workload.replicas > 0;
+        if self.records.get(&workload.uid).is_some_and(is_unmade) {
+            self.forget(&workload.uid, now);
+        }
+    }
+
+    fn set(&mut self, uid: &str, record: Option<Record>, due: Instant) {
+        let old = match record {
+            Some(record) => self.records.insert(uid.to_owned(), record),
+            None => self.records.remove(uid),
+        };
+        if old.is_some() || record.is_some() {
+            self.mark_dirty(uid.to_owned(), due);
+        }
+    }
+
+    fn mark_dirty(&mut self, uid: String, due: Instant) {
+        let part = &mut self.parts[part_of(&uid)];
+        part.dirty.insert(uid);
+        part.due = Some(part.due.map_or(due, |earlier| earlier.min(due)));
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let idle = self.parts.iter().filter(|part| part.writing.is_none() && self.store == Store::Open);
+        idle.filter_map(|part| part.due).chain(self.load_at).min()
+    }
+
+    pub fn poll_request(&mut self, now: Instant) -> Option<RecordRequest> {
+        if self.load_at.take_if(|at| *at <= now).is_some() {
+            return Some(RecordRequest::Load);
+        }
+        if self.store != Store::Open {
+            return None;
+        }
+        for (number, part) in self.parts.iter_mut().enumerate() {
+            if part.writing.is_some() || part.due.take_if(|at| *at <= now).is_none() {
+                continue;
+            }
+            let mut changes = BTreeMap::new();
+            for uid in std::mem::take(&mut part.dirty) {
+                let text = self.records.get(&uid).map(Record::text);
+                if text.as_ref() != self.stored.get(&uid) {
+                    changes.insert(uid, text);
+                }
+            }
+            if !changes.is_empty() {
+                let patch: Value = json!({"data": changes});
+                part.writing = Some(changes);
+                return Some(RecordRequest::Write(number, Write::Merge(patch)));
+            }
+        }
+        None
+    }
+
+    /// Returns the workloads whose stops have waited.
+    pub fn handle_load(&mut self, result: Result<Stored, Error>, now: Instant) -> Vec<WorkloadId> {
+        match result {
+            Ok(stored) => {
+                self.store = Store::Open;
+                for (uid, text) in &stored {
+                    // What this process has seen is newer.
+                    if let Some(record) = Record::parse(text) {
+                        self.records.entry(uid.clone()).or_insert(record);
+                    }
+                }
+                for uid in stored.keys().chain(self.records.keys()).cloned().collect::<Vec<_>>() {
+                    self.mark_dirty(uid, now + GATHER);
+                }
+                self.stored = stored;
+            }
+            Err(error) if is_closed(&error) => self.close(&error, now),
+            Err(_) => self.load_at = Some(now + RETRY),
+        }
+        self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect()
+    }
+
+    /// Returns the workloads whose stops have waited.
+    pub fn handle_write(&mut self, number: usize, result: &Result<(), Error>, now: Instant) -> Vec<WorkloadId> {
+        for (uid, text) in self.parts[number].writing.take().unwrap_or_default() {
+            match (result, text) {
+                (Ok(()), Some(text)) => drop(self.stored.insert(uid, text)),
+                (Ok(()), None) => drop(self.stored.remove(&uid)),
+                // It may have been made all the same, so nothing is known of what is stored.
+                (Err(_), _) => {
+                    self.stored.insert(uid.clone(), String::new());
+                    self.mark_dirty(uid, now + RETRY);
+                }
+            }
+        }
+        if let Err(error) = result
+            && is_closed(error)
+        {
+            self.close(error, now);
+            return self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect();
+        }
+        std::mem::take(&mut self.parts[number].waiting).into_iter().collect()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.store == Store::Closed
+    }
+
+    fn close(&mut self, error: &Error, now: Instant) {
+        if self.store != Store::Closed {
+            tracing::warn!(
+                status = error.code,
+                "towline cannot keep a second record of the saved counts, so a count is lost if its labels are removed \
+                 while no operator runs; upgrade the chart, which makes the ConfigMaps for that"
+            );
+        }
+        self.store = Store::Closed;
+        self.load_at = Some(now + LOOK_AGAIN);
+        self.parts.iter_mut().for_each(|part| part.dirty.clear());
+    }
+}

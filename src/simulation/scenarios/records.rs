@@ -1,0 +1,114 @@
+//! No count is lost to a neighbour that removes the labels, or to admission.
+
+use serde_json::json;
+
+use super::*;
+use crate::{api::names::*, simulation::api_server::Admission};
+
+fn in_outage() -> World {
+    let mut world = with_dependents(1);
+    world.outage("db", seconds(300));
+    world.run_for(seconds(30));
+    assert_eq!(world.stopped(), ["web-0"]);
+    world
+}
+
+impl World {
+    fn told(&self, reason: &str) -> usize {
+        self.tally.events.iter().filter(|(_, event)| event.reason == reason).count()
+    }
+
+    fn saved_label(&self) -> Option<&str> {
+        self.workload(&id("web-0")).unwrap().labels.get(SAVED_REPLICAS).map(String::as_str)
+    }
+}
+
+#[test]
+fn labels_that_vanish_are_put_back_also_by_a_new_process() {
+    let mut world = in_outage();
+    world.inject(Fault::StripLabels(id("web-0")));
+    world.run_for(seconds(1));
+    assert_eq!((world.saved_label(), world.told("LabelsRestored")), (Some("3"), 1));
+
+    world.inject(Fault::KillOperator(seconds(10)));
+    world.inject(Fault::StripLabels(id("web-0")));
+    world.run_for(seconds(11));
+    assert_eq!((world.saved_label(), world.told("LabelsRestored")), (Some("3"), 2));
+    world.run_for(seconds(300));
+    world.check_restored();
+}
+
+#[test]
+fn they_are_also_if_the_watch_never_showed_them() {
+    let mut world = with_dependents(1);
+    world.outage("db", seconds(60));
+    while world.stopped().is_empty() {
+        world.run_for(Duration::from_millis(1));
+    }
+    world.drop_watch_events();
+    world.inject(Fault::StripLabels(id("web-0")));
+    world.run_for(seconds(5));
+    assert_eq!(world.saved_label(), Some("3"));
+}
+
+#[test]
+fn an_owner_that_always_resets_the_labels_is_not_fought_and_delays_no_restore() {
+    let mut world = in_outage();
+    let writes = world.tally.writes;
+    for _ in 0..282 {
+        world.inject(Fault::StripLabels(id("web-0")));
+        world.run_for(seconds(1));
+    }
+    assert!(world.tally.writes - writes < 40, "{} writes", world.tally.writes - writes);
+    assert_eq!(world.workload(&id("web-0")).unwrap().replicas, 3);
+}
+
+#[test]
+fn a_stale_record_raises_no_workload_that_its_owner_put_at_zero() {
+    let mut world = in_outage();
+    // With no operator, it is restored by hand, and later scaled to zero.
+    world.inject(Fault::KillOperator(seconds(10)));
+    let labels = json!({STOPPED: null, SAVED_REPLICAS: null});
+    let restore = json!({"metadata": {"labels": labels, "annotations": {STOPPED_BY: null}}, "spec": {"replicas": 3}});
+    world.edit(&Key::Workload(id("web-0")), restore);
+    world.inject(Fault::Rescale(id("web-0"), 0));
+    world.run_for(seconds(330));
+    world.check_restored();
+    assert!(world.tally.restores.is_empty());
+}
+
+#[test]
+fn the_record_of_a_workload_that_was_deleted_meanwhile_goes_away_and_so_does_one_that_is_unreadable() {
+    let mut world = in_outage();
+    assert_eq!(world.records.len(), 1);
+    world.inject(Fault::KillOperator(seconds(10)));
+    world.delete(&Key::Workload(id("web-0")));
+    world.records.insert("edited".into(), "three".into());
+    world.run_for(seconds(12));
+    assert!(world.records.is_empty(), "{:?}", world.records);
+}
+
+#[test]
+fn a_restore_that_admission_turns_into_zero_keeps_the_count_and_says_so() {
+    let mut world = in_outage();
+    world.api.admission = Some(Admission::KeepsZero);
+    world.run_for(seconds(600));
+    assert_eq!((world.saved_label(), world.told("ScaleFailed"), world.told("Restored")), (Some("3"), 1, 0));
+    world.api.admission = None;
+    world.run_for(seconds(16));
+    world.check_restored();
+}
+
+#[test]
+fn a_stop_that_admission_turns_into_one_replica_saves_nothing_new() {
+    let mut world = with_dependents(1);
+    world.api.admission = Some(Admission::AtLeastOne);
+    world.outage("db", seconds(120));
+    world.run_for(seconds(60));
+    world.inject(Fault::KillOperator(seconds(5)));
+    world.run_for(seconds(50));
+    assert_eq!((world.saved_label(), world.told("Stopped")), (Some("3"), 0));
+    assert!(world.told("ScaleFailed") > 0);
+    world.run_for(seconds(60));
+    world.check_restored();
+}
