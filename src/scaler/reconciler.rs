@@ -147,7 +147,7 @@ impl Reconciler {
                         self.queue.push(waiting.clone());
                     }
                 }
-                self.summaries.touch(id.clone(), now.instant);
+                self.summaries.observed(id, now.instant);
             }
             _ => {}
         }

@@ -26,6 +26,9 @@ const AT_ONCE: usize = 8;
 pub struct Summaries {
     queue: WorkQueue<Id>,
     writing: HashSet<Id>,
+    /// What was last sent, until the resource changes. Sending it again would be futile: either the watch is behind, or
+    /// an older CustomResourceDefinition drops a part of it.
+    sent: HashMap<Id, Value>,
     /// The outages that have stopped something, until status has counted them.
     uncounted: HashMap<Id, Outage>,
 }
@@ -34,6 +37,12 @@ impl Summaries {
     /// The resource's summary may be out of date.
     pub fn touch(&mut self, id: Id, now: Instant) {
         self.queue.push_at(now + GATHER, id);
+    }
+
+    /// The watch has shown the resource.
+    pub fn observed(&mut self, id: &Id, now: Instant) {
+        self.sent.remove(id);
+        self.touch(id.clone(), now);
     }
 
     pub fn touch_urgently(&mut self, id: Id, now: Instant) {
@@ -79,6 +88,9 @@ impl Summaries {
                     "dependents": replacing(json!(dependents), &["names"]),
                     "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
                 });
+                if self.sent.insert(id.clone(), status.clone()).as_ref() == Some(&status) {
+                    continue;
+                }
                 self.writing.insert(id.clone());
                 return Some((id, Write::Status(json!({"status": status}))));
             }
@@ -108,6 +120,7 @@ impl Summaries {
 
     pub fn failed(&mut self, id: Id, now: Instant) {
         self.writing.remove(&id);
+        self.sent.remove(&id);
         self.queue.push_at(now + RETRY, id);
     }
 }
