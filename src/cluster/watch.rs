@@ -158,13 +158,28 @@ struct Lister<K> {
     /// Nothing until its first list has ended.
     health: Option<Health>,
     failures: u32,
+    /// How many lists in a row were told that there is no such kind.
+    misses: u32,
     pause: Duration,
 }
 
 impl<K: Watched> Lister<K> {
     fn new(api: Api<K>, plural: String, namespace: Option<String>, watch: Watch) -> Lister<K> {
         let (known, hasher, untold, pause) = Default::default();
-        Lister { api, plural, namespace, watch, events: None, known, hasher, untold, health: None, failures: 0, pause }
+        Lister {
+            api,
+            plural,
+            namespace,
+            watch,
+            events: None,
+            known,
+            hasher,
+            untold,
+            health: None,
+            failures: 0,
+            misses: 0,
+            pause,
+        }
     }
 
     async fn next(&mut self) -> Change<K> {
@@ -206,6 +221,7 @@ impl<K: Watched> Lister<K> {
                 self.untold.push_back(deleted(&key(&object)));
             }
             Event::InitDone => {
+                self.misses = 0;
                 self.forget_unlisted();
                 self.set_health(Health::Working);
             }
@@ -220,6 +236,7 @@ impl<K: Watched> Lister<K> {
             _ => (false, Error::local("the API server sent an object with no resourceVersion")),
         };
         self.events = None;
+        self.misses = if listing && error.is_not_found() { self.misses.saturating_add(1) } else { 0 };
         // An API server that is starting refuses everyone for a moment, which must not make known objects vanish.
         let absent = error.is_not_found() || (error.code == Some(403) && self.known.is_empty());
         if listing && absent && self.watch.optional && (self.known.is_empty() || self.failures > MOST_MISSES) {
@@ -240,7 +257,7 @@ impl<K: Watched> Lister<K> {
         self.failures =
             if self.health == Some(Health::Working) && error.code != Some(403) { 0 } else { self.failures + 1 };
         self.pause = backoff(self.failures, LONGEST_RETRY);
-        if listing && error.is_not_found() && self.failures > MOST_MISSES {
+        if self.misses > MOST_MISSES {
             self.take(Event::Init);
             self.forget_unlisted();
             self.set_health(Health::NotInstalled);
