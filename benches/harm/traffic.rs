@@ -59,9 +59,11 @@ impl Traffic {
         failures.count() as f64 * STEP.as_secs_f64()
     }
 
-    /// When its Service last had no Pod to take a request, if it ever had none.
+    /// When its Service last had no Pod to take a request, if it ever had none. One request alone may just be slow.
     pub fn last_away(&self, name: &str) -> Option<Timestamp> {
-        let unanswered = self.0.get(name)?.iter().filter(|(_, reply)| *reply == Reply::None);
-        unanswered.map(|(sent, _)| *sent).max()
+        let mut samples: Vec<_> = self.0.get(name)?.iter().collect();
+        samples.sort_by_key(|(sent, _)| *sent);
+        let away = samples.windows(2).rfind(|pair| pair.iter().all(|(_, reply)| *reply == Reply::None))?;
+        Some(away[1].0)
     }
 }
