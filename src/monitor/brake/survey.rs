@@ -12,6 +12,8 @@ const QUICK_PATIENCE: Duration = Duration::from_secs(1);
 const FULL_SAMPLE: usize = 256;
 /// A host that has not answered by then has failed.
 const PATIENCE: Duration = Duration::from_secs(6);
+/// towline's own network may come and go, so a ping older than this says nothing of it.
+const FRESH: Duration = Duration::from_secs(2);
 /// Failures that begin this close in time begin together.
 const TOGETHER: Duration = Duration::from_secs(30);
 
@@ -40,7 +42,7 @@ pub struct Tally {
 pub enum Finding {
     TooFewHosts,
     FewFail,
-    /// These hosts have not been pinged since the failure began.
+    /// These hosts have not been pinged lately.
     Undecided(Vec<HostKey>),
     /// With all the hosts that fail, in the sample or not.
     MostFail(Tally, Vec<HostKey>),
@@ -56,9 +58,10 @@ enum Vote {
 /// Only a success counts as reached. A host whose trouble is older than the question's has no vote.
 fn vote(host: &Host, question: &Question) -> Option<Vote> {
     if host.has_sound_witness() {
+        let is_fresh = |at: Instant| at >= question.first_failure && at + FRESH >= question.asked_at;
         return Some(match host.failures {
-            _ if host.reached_at.is_some_and(|at| at >= question.first_failure) => Vote::Reached,
-            Some((_, last)) if last >= question.first_failure => Vote::Failed,
+            _ if host.reached_at.is_some_and(is_fresh) => Vote::Reached,
+            Some((_, last)) if is_fresh(last) => Vote::Failed,
             _ => Vote::Undecided,
         });
     }

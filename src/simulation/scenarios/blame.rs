@@ -102,6 +102,22 @@ fn a_ping_that_times_out_just_after_towlines_network_is_back_stops_nothing() {
 }
 
 #[test]
+fn nor_does_a_network_that_works_for_a_moment_between_two_pings() {
+    let slow = |name| Endpoint { spec: json!({"monitor": {"interval": "1h"}}), ..Endpoint::new(name) };
+    let endpoints = vec![Endpoint::new("db"), slow("x"), slow("y"), slow("z")];
+    let mut world = running(Chart::default(), endpoints, vec![deployment("web", &["db"])]);
+    // The second ping times out after 11 s, and the third begins a second later.
+    world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(Reason::Timeout), seconds(600)));
+    world.run_to_failed_ping("db");
+    world.run_for(seconds(10));
+    world.network.troubles.clear();
+    world.run_for(Duration::from_millis(1500));
+    world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(Reason::Timeout), seconds(60)));
+    world.run_for(seconds(90));
+    assert!(world.stopped().is_empty());
+}
+
+#[test]
 fn with_60_of_100_hosts_failing_it_stays_engaged_until_most_of_them_recover() {
     let mut world = fleet(100, 0);
     world.set_hosts(0..60, Some(Reason::ConnectionRefused));
