@@ -203,7 +203,7 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     let cluster = Cluster::new(args.common.cluster.client().await?, &namespaces);
     stop_operator(&cluster, &args.stop_operator, &args.lease_name).await?;
     let releaser = Releaser(&cluster);
-    let (ids, failed_lists) = releaser.touched().await;
+    let (ids, failed_lists) = releaser.touched().await?;
     let restore = async |id| {
         let release = match args.dry_run {
             false => releaser.release(id, true).await,

@@ -135,6 +135,12 @@ impl Reconciler {
                 }
                 if let Some(new) = new {
                     self.records.observe(new, now.instant);
+                    // The watch can be quicker than the answer, and status should show the stop and its count at once.
+                    if let Some(write) = self.in_flight.get(id).filter(|_| new.is_stopped()) {
+                        for (resource, outage) in &write.outages {
+                            self.summaries.count_stop(resource.clone(), outage.clone(), now.instant);
+                        }
+                    }
                 }
                 let is_first_list = !self.is_listed || self.watches.misses_workload(id);
                 self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);

@@ -59,8 +59,9 @@ impl Releaser<'_> {
     }
 
     /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has. A list that fails holds up
-    /// no other.
-    pub async fn touched(&self) -> (Vec<WorkloadId>, Vec<FailedList>) {
+    /// no other, and it is an error only if no workloads can be listed at all.
+    pub async fn touched(&self) -> Result<(Vec<WorkloadId>, Vec<FailedList>), Error> {
+        let mut is_any_listed = false;
         let mut found = Vec::new();
         let mut failed = Vec::new();
         let namespaces: Vec<_> = self.0.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
@@ -71,7 +72,10 @@ impl Releaser<'_> {
                     (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
                 };
                 match self.0.list(kind.api_resource(), namespace, touched).await {
-                    Ok(ids) => found.extend(ids),
+                    Ok(ids) => {
+                        is_any_listed = true;
+                        found.extend(ids);
+                    }
                     Err(error) => failed.push(FailedList::new(kind.as_str(), namespace, error)),
                 }
             }
@@ -80,9 +84,12 @@ impl Releaser<'_> {
                 Err(error) => failed.push(FailedList::new("ScaledObject", namespace, error)),
             }
         }
+        if !is_any_listed && let Some(first) = failed.first() {
+            return Err(first.error.clone());
+        }
         found.sort();
         found.dedup();
-        (found, failed)
+        Ok((found, failed))
     }
 
     /// Removes all that towline has put on the workload. With `restore`, the saved count goes back in the same write.

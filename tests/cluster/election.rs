@@ -41,6 +41,7 @@ fn a_leader_that_is_frozen_past_its_lease_does_no_harm_when_it_wakes() {
     shop.runs(WEB, 3);
     shop.becomes(API, "/status/dependents/stopped", 0);
     shop.event(WEB, "Restored", "");
+    records::go_away(&shop);
     let writes = shop.writes();
     first.signal(Signal::CONT);
     leads(&first, false);

@@ -21,6 +21,10 @@ fn records(shop: &Namespace<'_>) -> Vec<String> {
     maps.flatten().map(|(_, record)| record.as_str().unwrap().to_owned()).collect()
 }
 
+pub fn go_away(shop: &Namespace<'_>) {
+    wait_for("the records to go", || if records(shop).is_empty() { Ok(()) } else { Err(records(shop)) });
+}
+
 #[test]
 fn labels_that_vanish_are_put_back_also_by_a_new_process() {
     let (shop, mut operator, mut endpoint) = in_outage(&["--lease-duration=2s"]);
@@ -36,7 +40,7 @@ fn labels_that_vanish_are_put_back_also_by_a_new_process() {
     endpoint.set(true);
     operator.start();
     shop.runs(WEB, 3);
-    wait_for("the record to go", || Some(records(&shop)).filter(Vec::is_empty).ok_or(()));
+    go_away(&shop);
 }
 
 #[test]
@@ -53,7 +57,7 @@ fn a_record_raises_no_workload_that_was_forgotten_or_put_at_zero_while_no_operat
     endpoint.set(true);
     operator.start();
     scaler_catches_up(&shop);
-    wait_for("the records to go", || Some(records(&shop)).filter(Vec::is_empty).ok_or(()));
+    go_away(&shop);
     shop.runs(WEB, 0);
     shop.runs("statefulset/queue", 0);
 }
