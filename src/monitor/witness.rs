@@ -149,7 +149,12 @@ impl Witness {
             return Ruling::Pass;
         }
         let asked_at = failure.asked_at.take().unwrap_or(now);
-        let question = Question { last_success: self.last_success, first_failure: failure.first, asked_at };
+        let question = Question {
+            last_success: self.last_success,
+            first_failure: failure.first,
+            last_began: failure.last_began,
+            asked_at,
+        };
         let is_open = !was_held && !failure.was_released;
         match brake.ask(&self.member, host, is_open.then_some(&question), now) {
             Answer::Engaged(tally) => {

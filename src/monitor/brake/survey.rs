@@ -13,7 +13,7 @@ const FULL_SAMPLE: usize = 256;
 /// A host that has not answered by then has failed.
 const PATIENCE: Duration = Duration::from_secs(6);
 /// towline's own network may come and go, so a ping older than this says nothing of it.
-const FRESH: Duration = Duration::from_secs(2);
+const FRESH: Duration = Duration::from_secs(3);
 /// Failures that begin this close in time begin together.
 const TOGETHER: Duration = Duration::from_secs(30);
 
@@ -29,7 +29,20 @@ pub struct BrakeSettings {
 pub struct Question {
     pub last_success: Option<Instant>,
     pub first_failure: Instant,
+    /// When the latest of its failed pings began.
+    pub last_began: Instant,
     pub asked_at: Instant,
+}
+
+impl Question {
+    /// Whether a ping of another host at this time says anything about the failure. Once the pings have failed for a
+    /// while, a stop may follow at once, so only a ping beside the latest one does.
+    fn is_fresh(&self, at: Instant) -> bool {
+        if self.asked_at < self.first_failure + FRESH {
+            return at >= self.first_failure;
+        }
+        at >= self.last_began && at + FRESH >= self.asked_at
+    }
 }
 
 /// How many other hosts failed, of those that were asked.
@@ -58,10 +71,9 @@ enum Vote {
 /// Only a success counts as reached. A host whose trouble is older than the question's has no vote.
 fn vote(host: &Host, question: &Question) -> Option<Vote> {
     if host.has_sound_witness() {
-        let is_fresh = |at: Instant| at >= question.first_failure && at + FRESH >= question.asked_at;
         return Some(match host.failures {
-            _ if host.reached_at.is_some_and(is_fresh) => Vote::Reached,
-            Some((_, last)) if is_fresh(last) => Vote::Failed,
+            _ if host.reached_at.is_some_and(|at| question.is_fresh(at)) => Vote::Reached,
+            Some((_, last)) if question.is_fresh(last) => Vote::Failed,
             _ => Vote::Undecided,
         });
     }

@@ -36,7 +36,12 @@ impl Fleet {
 
     fn ask(&mut self, waited: u64) -> Answer {
         let (host, member) = &self.hosts[0];
-        let question = Question { last_success: Some(self.now), first_failure: self.now, asked_at: self.now };
+        let question = Question {
+            last_success: Some(self.now),
+            first_failure: self.now,
+            last_began: self.now,
+            asked_at: self.now,
+        };
         self.brake.ask(member, host, Some(&question), self.now + Duration::from_secs(waited))
     }
 }

@@ -103,6 +103,10 @@ fn a_ping_that_times_out_just_after_towlines_network_is_back_stops_nothing() {
 
 #[test]
 fn nor_does_a_network_that_works_for_a_moment_between_two_pings() {
+    [Reason::Timeout, Reason::BadResponse].into_iter().for_each(comes_back_and_then_fails_with);
+}
+
+fn comes_back_and_then_fails_with(reason: Reason) {
     let slow = |name| Endpoint { spec: json!({"monitor": {"interval": "1h"}}), ..Endpoint::new(name) };
     let endpoints = vec![Endpoint::new("db"), slow("x"), slow("y"), slow("z")];
     let mut world = running(Chart::default(), endpoints, vec![deployment("web", &["db"])]);
@@ -112,7 +116,7 @@ fn nor_does_a_network_that_works_for_a_moment_between_two_pings() {
     world.run_for(seconds(10));
     world.network.troubles.clear();
     world.run_for(Duration::from_millis(1500));
-    world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(Reason::Timeout), seconds(60)));
+    world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(reason), seconds(60)));
     world.run_for(seconds(90));
     assert!(world.stopped().is_empty());
 }
