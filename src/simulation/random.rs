@@ -73,6 +73,11 @@ fn count_for(world: &mut World, application: &Application) -> i32 {
 fn own_trouble(world: &mut World) -> Fault {
     let mut troubles = vec![Trouble::SilentDns, Trouble::NoPathToServices];
     if world.endpoints.len() > BYSTANDERS.len() {
+        // A path that comes and goes in step with one resource's pings looks to the brake like that resource's outage.
+        let has_just_ended = |end: &Duration| *end <= world.elapsed && world.elapsed < *end + Duration::from_secs(20);
+        if world.network.troubles.iter().map(|(_, end)| end).max().is_some_and(has_just_ended) {
+            return Fault::WatchesLag(world.millis(100..=LONGEST_FAULT_MILLIS));
+        }
         troubles = [Reason::Timeout, Reason::ConnectionRefused, Reason::BadResponse].map(Trouble::NoPathOutside).into();
     }
     Fault::OwnTrouble(world.rng.choice(troubles).unwrap(), world.millis(100..=LONGEST_FAULT_MILLIS))
