@@ -101,7 +101,7 @@ keepStoppedPolicy:
   # -- Keep a stopped workload at zero through an upgrade. It needs MutatingAdmissionPolicy v1.
   enabled: false
 restoreOnUninstall:
-  # -- On uninstall, stop the operator, and then restore every stopped workload.
+  # -- On uninstall, stop the operator, and then restore every stopped workload. Do the same for namespaces that an upgrade takes out of watchNamespaces.
   enabled: true
 
 rbac:

@@ -28,7 +28,8 @@ pub const BINDING_DEPENDENCY: &str = "towline.dev/binding-dependency";
 pub const SAVED_REPLICAS: &str = "towline.dev/saved-replicas";
 pub const STOPPED: &str = "towline.dev/stopped";
 
-/// Set by `towline forget`, so that the operator does not put the labels back. The next stop removes it.
+/// The saved count that `towline forget` or an owner's zero dropped. While it is there, the operator does not put the
+/// labels back. The next stop removes it.
 pub const FORGOTTEN: &str = "towline.dev/forgotten";
 
 /// An annotation, and so only a hint: it may be lost or stale.

@@ -148,7 +148,7 @@ impl Binder<'_> {
             }
             Err(error) => {
                 self.failures += 1;
-                let again = Some(backoff(self.failures, LOOK_AGAIN));
+                let again = Some(error.pause(backoff(self.failures, LOOK_AGAIN)));
                 if !error.is_outdated() {
                     self.context.metrics.request_failed(Controller::Monitor);
                 }

@@ -50,7 +50,7 @@ impl ClusterArgs {
     }
 
     pub async fn client(&self) -> Result<Client> {
-        Client::try_from(self.config().await?).map_err(|error| anyhow!("the kubeconfig cannot be used: {error}"))
+        crate::cluster::client(self.config().await?).map_err(|error| anyhow!("the kubeconfig cannot be used: {error}"))
     }
 }
 

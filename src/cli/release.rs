@@ -13,13 +13,17 @@ use tokio::time::{Instant, sleep};
 use super::{
     BadInput,
     kubeconfig::{self, ClusterArgs},
+    leases,
     output::{self, Format},
 };
 use crate::{
     api::names::{MANAGED, SAVED_REPLICAS},
     cluster::{Cluster, ObjectRef, Version, Write, in_time},
     scaler,
-    workload::{FailedList, Release, Releaser, WorkloadId, WorkloadKind},
+    workload::{
+        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind,
+        record::{RecordStore, Stored},
+    },
 };
 
 const AT_ONCE: usize = 8;
@@ -75,6 +79,9 @@ pub struct RestoreArgs {
     /// In every namespace, which is the default
     #[arg(short = 'A', long, conflicts_with = "namespace")]
     all_namespaces: bool,
+    /// Leave these namespaces alone
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    except_namespaces: Vec<String>,
     /// Only say what would be restored
     #[arg(long)]
     dry_run: bool,
@@ -84,6 +91,9 @@ pub struct RestoreArgs {
     /// The Lease to wait for, in the namespace of the operator
     #[arg(long, value_name = "NAME", default_value = "towline")]
     lease_name: String,
+    /// Where that Lease and the second records of the saved counts are [default: wherever a Lease of towline's is found]
+    #[arg(long, value_name = "NAME", conflicts_with = "stop_operator")]
+    lease_namespace: Option<String>,
     #[command(flatten)]
     common: Common,
 }
@@ -118,6 +128,9 @@ impl Row {
             Ok(Release::WasNotStopped) => ("NotStopped", None, "was not stopped by towline".into()),
             Ok(Release::CountLost) => {
                 ("Failed", None, format!("its label {SAVED_REPLICAS} holds no count; use kubectl scale"))
+            }
+            Ok(Release::KeptAtZero) => {
+                ("Failed", None, "an admission webhook or policy keeps it at 0; its saved count is kept".into())
             }
             Err(error) => ("Failed", None, format!("{error:#}")),
         };
@@ -160,7 +173,7 @@ impl Common {
             let mut found = Vec::new();
             for id in kinds.into_iter().map(|kind| WorkloadId { namespace: namespace.into(), kind, name: name.into() })
             {
-                match Releaser(&cluster).get(&id).await {
+                match Workload::get(&cluster, &id).await {
                     Err(error) if error.is_not_found() => {}
                     other => found.push(other?.id),
                 }
@@ -175,9 +188,20 @@ impl Common {
     }
 }
 
+/// It gets the second records beside each Lease that can be found. Those that the user may not read are left out.
+async fn releaser(cluster: &Cluster, known_lease: Option<String>) -> Releaser<'_> {
+    let mut records = Stored::new();
+    for lease in leases::read(cluster, known_lease.into_iter().collect()).await.found {
+        let Some((namespace, name)) = lease.name.split_once('/') else { continue };
+        let store = RecordStore { namespace: namespace.into(), lease_name: name.into() };
+        records.extend(store.load(cluster).await.unwrap_or_default());
+    }
+    Releaser { cluster, records }
+}
+
 pub async fn start(args: StartArgs) -> Result<ExitCode> {
     let (cluster, ids) = args.common.find(&args.workloads).await?;
-    let releaser = Releaser(&cluster);
+    let releaser = releaser(&cluster, None).await;
     let start = async |id: &WorkloadId| {
         let holders = scaler::holders(&cluster, &releaser.get(id).await?).await?;
         if !holders.is_empty() && !args.force {
@@ -187,14 +211,15 @@ pub async fn start(args: StartArgs) -> Result<ExitCode> {
                 holders.join(" and ")
             );
         }
-        Ok(releaser.release(id, true).await?)
+        Ok(releaser.release(id, Goal::Start).await?)
     };
     report(args.common.output, stream::iter(&ids).then(async |id| Row::new(id, start(id).await))).await
 }
 
 pub async fn forget(args: ForgetArgs) -> Result<ExitCode> {
     let (cluster, ids) = args.common.find(&args.workloads).await?;
-    let forget = async |id| Row::new(id, Releaser(&cluster).release(id, false).await.map_err(Into::into));
+    let releaser = releaser(&cluster, None).await;
+    let forget = async |id| Row::new(id, releaser.release(id, Goal::Forget).await.map_err(Into::into));
     report(args.common.output, stream::iter(&ids).then(forget)).await
 }
 
@@ -202,12 +227,15 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     let namespaces: Vec<_> = args.common.namespace.iter().flat_map(|list| list.split(',')).map(String::from).collect();
     let cluster = Cluster::new(args.common.cluster.client().await?, &namespaces);
     stop_operator(&cluster, &args.stop_operator, &args.lease_name).await?;
-    let releaser = Releaser(&cluster);
-    let (ids, failed_lists) = releaser.touched().await?;
+    let home = args.stop_operator.first().and_then(|operator| Some(operator.split_once('/')?.0));
+    let lease = home.or(args.lease_namespace.as_deref()).map(|home| format!("{home}/{}", args.lease_name));
+    let releaser = releaser(&cluster, lease).await;
+    let (mut ids, failed_lists) = releaser.touched().await?;
+    ids.retain(|id| !args.except_namespaces.contains(&id.namespace));
     let restore = async |id| {
         let release = match args.dry_run {
-            false => releaser.release(id, true).await,
-            true => releaser.get(id).await.map(|workload| Release::of(&workload, true)),
+            false => releaser.release(id, Goal::Restore).await,
+            true => releaser.preview(id, Goal::Restore).await,
         };
         // One that was deleted meanwhile needs nothing.
         let release = release.or_else(|error| error.is_not_found().then_some(Release::WasNotStopped).ok_or(error));

@@ -21,6 +21,7 @@ use crate::{
     metrics::Metrics,
     monitor::{self, Pingers},
     rest, scaler,
+    workload::record::RecordStore,
 };
 
 /// How long the Events in the queue may hold up the exit.
@@ -193,7 +194,7 @@ impl Drop for Leading<'_> {
 }
 
 impl Controllers {
-    async fn lead(&self, cluster: Cluster, lease: &str, parts: &[Part]) {
+    async fn lead(&self, cluster: Cluster, lease: &str, parts: &[Part], former: Option<Duties>) {
         let (events, metrics) = (&self.events, &self.pingers.metrics);
         metrics.set_leader(lease, true);
         let _leading = Leading(metrics, lease);
@@ -203,7 +204,9 @@ impl Controllers {
             let (cluster, events) = (cluster.clone(), events.clone());
             match part {
                 Part::Monitor => tasks.spawn(monitor::run(cluster, events, self.pingers.clone(), self.monitor.clone())),
-                Part::Scaler => tasks.spawn(scaler::run(cluster, events, metrics.clone(), self.scaler.clone())),
+                Part::Scaler => {
+                    tasks.spawn(scaler::run(cluster, events, metrics.clone(), self.scaler.clone(), former.clone()))
+                }
             };
         }
         tasks.join_next().await;
@@ -256,10 +259,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             stop_after: args.stop_after,
             second_opinion: given(&args.second_opinion_image)
                 .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
-            record_store: scaler::RecordStore {
-                namespace: namespace.clone(),
-                lease_name: args.election.lease_name.clone(),
-            },
+            record_store: RecordStore { namespace: namespace.clone(), lease_name: args.election.lease_name.clone() },
             own_pod: (own_namespace, pod),
         },
     };
@@ -271,13 +271,13 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     };
     let mut elections: Vec<_> = leases.iter().map(election).collect();
     let terms = elections.iter_mut().zip(&leases).map(async |(election, (lease, parts))| {
-        let lead = |cluster| controllers.lead(cluster, lease, parts);
+        let lead = |cluster, former| controllers.lead(cluster, lease, parts, former);
         if options.leader_elect {
             return election.run(lead).await;
         }
         loop {
             let term = Term { lease: String::new(), term: format!("{identity}@{}", jiff::Timestamp::now()) };
-            lead(Cluster { term: Arc::new(term), ..cluster.clone() }).await;
+            lead(Cluster { term: Arc::new(term), ..cluster.clone() }, None).await;
         }
     });
     let server = serve::metrics_and_health(listener, pingers.metrics.clone(), cluster.readiness.clone());

@@ -46,6 +46,8 @@ pub struct Election {
     identity: String,
     duration: Duration,
     duties: Duties,
+    /// What the Lease said of its holder before this process took it.
+    former_duties: Option<Duties>,
     /// The Lease as this process last wrote it, while it may still be the holder.
     held: Option<Lease>,
     /// The end of the current term, which its fence shares.
@@ -63,18 +65,31 @@ impl Election {
     ) -> Election {
         let api = Api::namespaced(cluster.client.clone(), namespace);
         let (name, identity, until) = (name.into(), identity.into(), Arc::new(Mutex::new(Instant::now())));
-        Election { cluster: cluster.clone(), api, name, identity, duration, duties, held: None, until }
+        Election {
+            cluster: cluster.clone(),
+            api,
+            name,
+            identity,
+            duration,
+            duties,
+            former_duties: None,
+            held: None,
+            until,
+        }
     }
 
     /// Runs `work` whenever this process leads, and drops it when that ends. It never returns.
-    pub async fn run<F: Future<Output = ()>>(&mut self, work: impl Fn(Cluster) -> F) {
+    ///
+    /// `work` is told what the leader before it did.
+    pub async fn run<F: Future<Output = ()>>(&mut self, work: impl Fn(Cluster, Option<Duties>) -> F) {
         loop {
             let until = Arc::new(Mutex::new(self.acquire().await + self.term()));
             self.until = until.clone();
             tracing::info!(lease = self.name, "this replica leads");
             {
                 let term = Arc::new(self.held.as_ref().and_then(term_of).unwrap_or_default());
-                let work = pin!(work(Cluster { fence: Fence(Some(until.clone())), term, ..self.cluster.clone() }));
+                let cluster = Cluster { fence: Fence(Some(until.clone())), term, ..self.cluster.clone() };
+                let work = pin!(work(cluster, self.former_duties.take()));
                 tokio::select! {
                     biased;
                     () = self.keep(&until) => {}
@@ -149,6 +164,9 @@ impl Election {
         // Even a process that takes its own Lease back begins a new term: it has not pinged in between.
         if let Some(spec) = found.as_mut().and_then(|lease| lease.spec.as_mut()) {
             spec.acquire_time = Some(MicroTime(jiff::Timestamp::now()));
+        }
+        if let Some(duties) = found.as_ref().and_then(Duties::of).filter(|duties| *duties != self.duties) {
+            self.former_duties = Some(duties);
         }
         self.claim(found).await.map(Some)
     }

@@ -106,6 +106,6 @@ async fn send(client: &Client, event: &EventObject) {
         if attempt == ATTEMPTS || error.code.is_some_and(|code| code < 500 && code != 429) {
             return tracing::debug!(%error, "an Event was not recorded");
         }
-        tokio::time::sleep(backoff(attempt, Duration::from_secs(5))).await;
+        tokio::time::sleep(error.pause(backoff(attempt, Duration::from_secs(5)))).await;
     }
 }

@@ -2,18 +2,22 @@
 //! leadership, Events, and the Lease.
 
 mod election;
+mod error;
 mod events;
 mod lease;
+mod lenient;
 mod observed;
 mod readiness;
+mod retry;
 pub mod services;
 pub mod sources;
 mod watch;
 mod watch_health;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 pub use election::{Election, Fence};
+pub use error::Error;
 pub use events::{Event, Events};
 use kube::{
     Client, Resource,
@@ -21,8 +25,10 @@ use kube::{
     core::Request,
 };
 pub use lease::{Duties, live_term};
+pub use lenient::Lenient;
 pub use observed::Observed;
 pub use readiness::Readiness;
+pub use retry::{backoff, client, jitter};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 pub use watch::{Change, Health, Watch};
@@ -78,6 +84,20 @@ pub enum Write {
     Operations(Value),
 }
 
+impl Write {
+    pub fn body(&self) -> &Value {
+        let (Write::Merge(body) | Write::Status(body) | Write::Operations(body)) = self;
+        body
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Run {
+    Real,
+    /// The write goes through admission, and nothing is stored.
+    Dry,
+}
+
 impl Cluster {
     /// For a command, which needs no Lease.
     pub fn new(client: Client, namespaces: &[String]) -> Cluster {
@@ -98,18 +118,28 @@ impl Cluster {
         in_time(self.client.request(request)).await
     }
 
-    /// Lists a page at a time, in one namespace or in all, and keeps what `pick` makes of each object.
+    /// Lists a page at a time, in one namespace or in all, and keeps what `pick` makes of each readable object.
     pub async fn list<K: DeserializeOwned + Clone, T>(
         &self,
         resource: &ApiResource,
         namespace: Option<&str>,
         mut pick: impl FnMut(K) -> Option<T>,
     ) -> Result<Vec<T>, Error> {
+        self.list_leniently(resource, namespace, |object| pick(object.or_warn(&resource.plural)?)).await
+    }
+
+    /// The same, where `pick` also gets the names of those that cannot be read.
+    pub async fn list_leniently<K: DeserializeOwned + Clone, T>(
+        &self,
+        resource: &ApiResource,
+        namespace: Option<&str>,
+        mut pick: impl FnMut(Lenient<K>) -> Option<T>,
+    ) -> Result<Vec<T>, Error> {
         let request = Request::new(DynamicObject::url_path(resource, namespace));
         let (mut params, mut found) = (ListParams::default().limit(500), Vec::new());
         loop {
             let page = request.list(&params).map_err(kube::Error::BuildRequest)?;
-            let page: ObjectList<K> = in_time(self.client.request(page)).await?;
+            let page: ObjectList<Lenient<K>> = in_time(self.client.request(page)).await?;
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
             found.extend(page.items.into_iter().filter_map(&mut pick));
             if params.continue_token.is_none() {
@@ -118,13 +148,14 @@ impl Cluster {
         }
     }
 
-    /// A merge patch. Returns the whole object as it was stored, after admission.
-    pub async fn patch<T: DeserializeOwned>(&self, object_ref: ObjectRef<'_>, patch: &Value) -> Result<T, Error> {
-        let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        let request = object_ref.request().patch(object_ref.name, &params, &Patch::Merge(patch));
-        let request = request.map_err(kube::Error::BuildRequest)?;
-        self.fence.check()?;
-        in_time(self.client.request(request)).await
+    /// A merge patch. Returns the whole object as it was stored after admission, or as it would have been.
+    pub async fn patch<T: DeserializeOwned>(
+        &self,
+        object_ref: ObjectRef<'_>,
+        patch: &Value,
+        run: Run,
+    ) -> Result<T, Error> {
+        self.send(object_ref.request().patch(object_ref.name, &patch_params(run), &Patch::Merge(patch))).await
     }
 
     /// Returns the object's new version.
@@ -139,7 +170,7 @@ impl Cluster {
             metadata: Metadata,
         }
 
-        let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
+        let params = patch_params(Run::Real);
         let (request, name) = (object_ref.request(), object_ref.name);
         let request = match write {
             Write::Merge(patch) => request.patch_metadata(name, &params, &Patch::Merge(patch)),
@@ -149,11 +180,23 @@ impl Cluster {
                 request.patch_metadata(name, &params, &Patch::<()>::Json(operations))
             }
         };
-        let request = request.map_err(kube::Error::BuildRequest)?;
-        self.fence.check()?;
-        let written: Written = in_time(self.client.request(request)).await?;
+        let written: Written = self.send(request).await?;
         Ok(Version(written.metadata.resource_version.into()))
     }
+
+    /// Sends a write, if this process still leads.
+    async fn send<T: DeserializeOwned>(
+        &self,
+        request: Result<http::Request<Vec<u8>>, kube::core::request::Error>,
+    ) -> Result<T, Error> {
+        let request = request.map_err(kube::Error::BuildRequest)?;
+        self.fence.check()?;
+        in_time(self.client.request(request)).await
+    }
+}
+
+fn patch_params(run: Run) -> PatchParams {
+    PatchParams { field_manager: Some(MANAGER.into()), dry_run: run == Run::Dry, ..PatchParams::default() }
 }
 
 /// Gives a request a deadline, which the client does not.
@@ -177,64 +220,4 @@ impl Version {
     pub fn is_before(&self, other: &Version) -> bool {
         (self.0.len(), &self.0) < (other.0.len(), &other.0)
     }
-}
-
-/// A failed request, in words that hold nothing of the objects in it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Error {
-    /// The HTTP status, if the API server answered.
-    pub code: Option<u16>,
-    message: String,
-}
-
-impl Error {
-    fn local(message: &str) -> Error {
-        Error { code: None, message: message.to_owned() }
-    }
-
-    pub fn is_not_found(&self) -> bool {
-        self.code == Some(404)
-    }
-
-    /// The object is no longer as it was read, so a watch is about to say what became of it.
-    pub fn is_outdated(&self) -> bool {
-        matches!(self.code, Some(404 | 409))
-    }
-}
-
-impl From<kube::Error> for Error {
-    fn from(error: kube::Error) -> Error {
-        match error {
-            kube::Error::Api(status) => Error::from(*status),
-            // These quote what could not be read, which may be a Secret.
-            kube::Error::SerdeError(_) | kube::Error::FromUtf8(_) => {
-                Error::local("the API server's answer could not be read")
-            }
-            other => {
-                let causes = std::iter::successors(Some(&other as &dyn std::error::Error), |error| error.source());
-                let cause = causes.last().map(ToString::to_string).unwrap_or_default();
-                Error { code: None, message: format!("the API server could not be reached: {cause}") }
-            }
-        }
-    }
-}
-
-impl From<kube::core::Status> for Error {
-    fn from(status: kube::core::Status) -> Error {
-        let message = status.message.trim().chars().filter(|c| !c.is_control()).take(500).collect();
-        Error { code: Some(status.code), message }
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
-    }
-}
-
-impl std::error::Error for Error {}
-
-/// How long to wait after the given number of failures in a row.
-pub fn backoff(failures: u32, longest: Duration) -> Duration {
-    (Duration::from_millis(100) * 2u32.pow(failures.min(16))).min(longest)
 }

@@ -20,7 +20,7 @@ use kube::{
 };
 use serde::de::DeserializeOwned;
 
-use super::{Cluster, Error, backoff, watch_health::WatchHealth};
+use super::{Cluster, Error, Lenient, backoff, watch_health::WatchHealth};
 
 /// A page of whole objects is in memory at once.
 const PAGE: u32 = 200;
@@ -119,7 +119,7 @@ impl Cluster {
         &self,
         plural: String,
         watch: &Watch,
-        api: impl Fn(Option<&str>) -> Api<K>,
+        api: impl Fn(Option<&str>) -> Api<Lenient<K>>,
     ) -> BoxStream<'static, Change<K>> {
         let mut namespaces: Vec<_> = self.namespaces.iter().cloned().map(Some).collect();
         if namespaces.is_empty() {
@@ -146,11 +146,11 @@ impl Cluster {
 
 /// Watches one namespace, or all. After any error it lists again, and tells only what differs.
 struct Lister<K> {
-    api: Api<K>,
+    api: Api<Lenient<K>>,
     plural: String,
     namespace: Option<String>,
     watch: Watch,
-    events: Option<BoxStream<'static, watcher::Result<Event<K>>>>,
+    events: Option<BoxStream<'static, watcher::Result<Event<Lenient<K>>>>>,
     /// For each `namespace/name`, a hash of the version that was told, and whether the current list has shown it.
     known: HashMap<Box<str>, (u64, bool)>,
     hasher: RandomState,
@@ -164,7 +164,7 @@ struct Lister<K> {
 }
 
 impl<K: Watched> Lister<K> {
-    fn new(api: Api<K>, plural: String, namespace: Option<String>, watch: Watch) -> Lister<K> {
+    fn new(api: Api<Lenient<K>>, plural: String, namespace: Option<String>, watch: Watch) -> Lister<K> {
         let (known, hasher, untold, pause) = Default::default();
         Lister {
             api,
@@ -202,8 +202,8 @@ impl<K: Watched> Lister<K> {
         }
     }
 
-    fn take(&mut self, event: Event<K>) {
-        let key = |object: &K| {
+    fn take(&mut self, event: Event<Lenient<K>>) {
+        let key = |object: &Lenient<K>| {
             let (namespace, name) = (&object.meta().namespace, &object.meta().name);
             format!("{}/{}", namespace.as_deref().unwrap_or_default(), name.as_deref().unwrap_or_default())
         };
@@ -213,7 +213,8 @@ impl<K: Watched> Lister<K> {
                 let version = self.hasher.hash_one((&object.meta().uid, &object.meta().resource_version));
                 let before = self.known.insert(key(&object).into(), (version, true));
                 if before.is_none_or(|(told, _)| told != version) {
-                    self.untold.push_back(Change::Applied(object));
+                    let absent = deleted(&key(&object));
+                    self.untold.push_back(object.or_warn(&self.plural).map_or(absent, Change::Applied));
                 }
             }
             Event::Delete(object) => {
@@ -256,7 +257,7 @@ impl<K: Watched> Lister<K> {
         // A list that succeeds before a watch that is refused must not be repeated at full speed.
         self.failures =
             if self.health == Some(Health::Working) && error.code != Some(403) { 0 } else { self.failures + 1 };
-        self.pause = backoff(self.failures, LONGEST_RETRY);
+        self.pause = error.pause(backoff(self.failures, LONGEST_RETRY));
         if self.misses > MOST_MISSES {
             self.take(Event::Init);
             self.forget_unlisted();

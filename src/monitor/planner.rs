@@ -47,6 +47,7 @@ pub async fn run(
         drop(std::mem::replace(&mut entries, taken));
         let mut revisions: Vec<_> = entries.iter().map(|entry| entry.subscribe()).collect();
 
+        let mut retry = None;
         let work = match (&spec, read(context, &entries).boxed().await) {
             (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
             (Ok(spec), Ok(Read { sources, versions, binding })) => {
@@ -61,6 +62,7 @@ pub async fn run(
                 context.pingers.metrics.request_failed(Controller::Monitor);
                 let (since, failures) = failing.get_or_insert((Instant::now(), 0));
                 *failures += 1;
+                retry = Some(error.pause(backoff(*failures, Duration::from_secs(5))));
                 let message = format!("its Secrets and ConfigMaps cannot be read: {error}");
                 match spec.common().enabled {
                     true => (since.elapsed() > FETCH_PATIENCE).then(|| Work::blocked(Reason::LocalFault, message)),
@@ -77,13 +79,12 @@ pub async fn run(
             });
         }
 
-        let retry = failing.map(|(_, failures)| backoff(failures, Duration::from_secs(5)));
         let any_revision = !revisions.is_empty();
         tokio::select! {
             changed = desired.changed() => if changed.is_err() { return },
             _ = async { select_all(revisions.iter_mut().map(|revision| revision.changed().boxed())).await.0 },
                 if any_revision => {}
-            () = async { sleep(retry.unwrap_or_default()).await }, if retry.is_some() && spec.is_ok() => {}
+            () = async { sleep(retry.unwrap_or_default()).await }, if retry.is_some() => {}
         }
     }
 }

@@ -55,7 +55,7 @@ pub async fn run(
                     tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write the status");
                 }
                 failures += 1;
-                sleep(backoff(failures, Duration::from_secs(5))).await;
+                sleep(error.pause(backoff(failures, Duration::from_secs(5)))).await;
             }
             // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
             result => {

@@ -10,7 +10,7 @@ use crate::{
     api::{Id, names::REGISTERED},
     cluster::{Cluster, Write, backoff},
     workload::{
-        Releaser, Workload, WorkloadId,
+        Workload, WorkloadId,
         reference::{self, Reference},
     },
 };
@@ -29,7 +29,7 @@ pub async fn set(
 ) -> Result<Option<(String, bool)>> {
     let mut attempt = 0;
     loop {
-        let found = match Releaser(cluster).get(workload).await {
+        let found = match Workload::get(cluster, workload).await {
             Err(error) if error.is_not_found() => None,
             other => Some(other?).filter(|found| uid.is_none_or(|uid| uid == found.uid)),
         };
@@ -56,7 +56,7 @@ fn pause(attempt: u32) -> Duration {
 /// Leaves no field ownership to conflict with a later apply. If this fails, the scaler does it.
 async fn disown(cluster: &Cluster, id: &WorkloadId) {
     for _ in 0..ATTEMPTS {
-        let Some(write) = Releaser(cluster).get(id).await.ok().and_then(|found| found.ownership.give_up()) else {
+        let Some(write) = Workload::get(cluster, id).await.ok().and_then(|found| found.ownership.give_up()) else {
             return;
         };
         // The write's guard fails as invalid when another writer has moved the entry.

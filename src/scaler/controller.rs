@@ -20,16 +20,20 @@ use super::{
     opinion::{Opinion, Question},
     pod_check::{self, SecondOpinion},
     reconciler::{Reconciler, Written},
-    record_store::RecordStore,
-    records::{RecordRequest, Stored},
+    records::RecordRequest,
     resource::Resource,
+    unwatched,
 };
 use crate::{
     api::{Id, Term},
     clock::Now,
-    cluster::{Cluster, Error, Events, ObjectRef, Write, in_time, live_term},
+    cluster::{Cluster, Duties, Error, Events, ObjectRef, in_time, live_term},
     metrics::Metrics,
-    workload::{Workload, WorkloadId, reference::is_name},
+    workload::{
+        Workload, WorkloadId,
+        record::{RecordStore, Stored},
+        reference::is_name,
+    },
 };
 
 /// How many watch events are taken in before the next reconcile.
@@ -57,8 +61,12 @@ struct Io {
     questions: Semaphore,
 }
 
-/// Runs until it is dropped.
-pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
+/// Runs until it is dropped. `former` is what the leader before it did.
+pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings, former: Option<Duties>) {
+    let mut beside = JoinSet::new();
+    if let Some(former) = former.filter(|former| former.scaler) {
+        beside.spawn(unwatched::restore(cluster.clone(), settings.record_store.clone(), former.namespaces));
+    }
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
     let second_opinion = settings.second_opinion.clone();
     let record_store = settings.record_store.clone();
@@ -103,7 +111,9 @@ impl Io {
                 let result = self.write(&request).await;
                 Answer::Write(request.workload, result)
             }
-            Effect::Records(RecordRequest::Load) => Answer::RecordsLoaded(self.record_store.load(cluster).await),
+            Effect::Records(RecordRequest::Load) => {
+                Answer::RecordsLoaded(self.record_store.load_and_tidy(cluster).await)
+            }
             Effect::Records(RecordRequest::Write(part, write)) => {
                 Answer::RecordsWritten(part, self.record_store.write(cluster, part, write).await)
             }
@@ -129,16 +139,16 @@ impl Io {
     }
 
     async fn write(&self, request: &WorkloadWrite) -> Result<Written, Error> {
-        match &request.write {
-            Write::Merge(patch) if request.sets_count => {
-                let stored =
-                    Workload::new(request.workload.kind, self.cluster.patch(request.object_ref(), patch).await?);
-                Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
-            }
-            write => {
-                Ok(Written { version: self.cluster.write(request.object_ref(), write.clone()).await?, replicas: None })
-            }
+        let object_ref = request.object_ref();
+        if !request.sets_count() {
+            return Ok(Written {
+                version: self.cluster.write(object_ref, request.write.clone()).await?,
+                replicas: None,
+            });
         }
+        let raw = self.cluster.patch(object_ref, request.write.body(), request.run).await?;
+        let stored = Workload::new(request.workload.kind, raw);
+        Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
     }
 
     /// The name comes from a status, so it goes into a URL only if it is one.

@@ -33,6 +33,17 @@ pub struct Facts<'a> {
     pub is_self: bool,
     /// Why its place among the other workloads forbids any stop.
     pub exemption: Option<&'a Hold>,
+    /// Who is behind a zero that was applied server-side, once a dry run has shown that.
+    pub applied_zero: Option<AppliedZero>,
+    /// KEDA has had its time since its pause ended.
+    pub has_keda_settled: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AppliedZero {
+    Owners,
+    /// Admission turns other counts into zero, or refuses them, so the owner may have asked for more.
+    InDoubt,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -47,8 +58,14 @@ pub enum Action {
     Restore {
         replicas: i32,
     },
+    /// Raise it to this count, and keep the count in its label until KEDA has settled.
+    Raise {
+        replicas: i32,
+    },
     /// Remove the labels, and leave the count.
     Clear,
+    /// Find out by a dry run whether a zero that was applied is the owner's.
+    CheckZero,
     Disown,
     /// These three are about the ScaledObject at this place in the facts.
     Pause(usize),
@@ -64,11 +81,15 @@ impl Action {
         }
     }
 
+    pub fn is_restore(&self) -> bool {
+        matches!(self, Action::Restore { .. } | Action::Raise { .. })
+    }
+
     /// The `operation` that the metrics count it under.
     pub fn operation(&self) -> Option<&'static str> {
         match self {
             Action::Stop { .. } => Some("stop"),
-            Action::Restore { .. } => Some("restore"),
+            Action::Restore { .. } | Action::Raise { .. } => Some("restore"),
             _ => None,
         }
     }
@@ -81,6 +102,8 @@ pub struct Decision {
     pub holders: Vec<Id>,
     /// Nothing holds it, but it waits for `towline start`.
     pub awaits_start: bool,
+    /// It is unpaused, and its label stays until KEDA has settled.
+    pub awaits_keda: bool,
     /// The dependencies that do not hold it, and the rule that says so.
     pub held_back: Vec<(Id, Hold)>,
     /// What is worth telling once, for as long as it lasts.
@@ -139,37 +162,74 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
         decision.events.push(Event::warning("CountLost", note));
     }
 
-    let find = |test: fn(&ScaledObject) -> bool| scaled_objects.iter().position(|object| test(object));
-    let unpaused = find(|object| !object.is_paused_at_zero());
-    let action = if held && workload.replicas > 0 {
-        // Between the stop and the pause, KEDA may raise it to a count that is not the owner's.
-        let by_keda = workload.ownership.count_writer.as_ref().is_some_and(|writer| writer.contains("keda"));
-        match (mark, unpaused) {
-            (Mark::Saved(save), _) if workload.has_altered_stop() => Some(Action::Stop { save }),
-            (Mark::Saved(_), Some(at)) => Some(Action::Pause(at)),
-            (Mark::Saved(save), None) if by_keda => Some(Action::Stop { save }),
-            _ => Some(Action::Stop { save: workload.replicas }),
-        }
+    let is_owners_zero = workload.zero_applier().is_some() && facts.applied_zero == Some(AppliedZero::Owners);
+    let action = if workload.zero_applier().is_some() && facts.applied_zero.is_none() {
+        Some(Action::CheckZero)
+    } else if is_owners_zero {
+        // KEDA is unpaused only when the labels are gone, since a count that it then sets would be taken for a new one.
+        Some(Action::Clear)
     } else if held {
-        let hint = workload.annotations.get(STOPPED_BY);
-        let stale = !workload.is_labelled_stopped() || hint != Some(&decision.stopped_by(workload));
-        unpaused.map(Action::Pause).or(stale.then_some(Action::Relabel))
+        keep_stopped(facts, &decision)
     } else if waits {
         workload.has_lost_labels.then_some(Action::Relabel)
-    } else if let Some(at) = find(|object| object.saved.is_some()) {
-        Some(Action::Unpause(at))
     } else {
-        match mark {
-            Mark::Saved(replicas) if stopped || workload.has_altered_stop() => Some(Action::Restore { replicas }),
-            Mark::CountLost if stopped => None,
-            Mark::None if !workload.annotations.contains_key(STOPPED_BY) => None,
-            _ => Some(Action::Clear),
-        }
+        decision.awaits_keda = is_guarded_from_keda(facts) && paused_by_towline(facts).is_none();
+        let_go(facts)
     };
-    decision.action = action
-        .or(workload.ownership.is_held().then_some(Action::Disown))
-        .or(find(|object| object.ownership.is_held()).map(Action::DisownScaledObject));
+    // While towline is the count's manager, the API server names whoever changes it.
+    let disowns = workload.ownership.is_held() && !decision.awaits_keda;
+    let owned_scaled_object = scaled_objects.iter().position(|object| object.ownership.is_held());
+    decision.action =
+        action.or(disowns.then_some(Action::Disown)).or(owned_scaled_object.map(Action::DisownScaledObject));
     decision
+}
+
+/// The next step to zero, with the right labels and KEDA paused.
+fn keep_stopped(facts: &Facts<'_>, decision: &Decision) -> Option<Action> {
+    let Facts { workload, scaled_objects, .. } = *facts;
+    let unpaused = scaled_objects.iter().position(|object| !object.is_paused_at_zero());
+    if workload.replicas == 0 {
+        let hint = workload.annotations.get(STOPPED_BY);
+        let stale = !workload.is_labelled_stopped() || hint != Some(&decision.stopped_by(workload));
+        return unpaused.map(Action::Pause).or(stale.then_some(Action::Relabel));
+    }
+    Some(match (workload.mark(), unpaused) {
+        (Mark::Saved(save), _) if workload.has_altered_stop() => Action::Stop { save },
+        (Mark::Saved(_), Some(at)) => Action::Pause(at),
+        (Mark::Saved(save), None) if !scaled_objects.is_empty() && workload.has_kedas_count(save) => {
+            Action::Stop { save }
+        }
+        _ => Action::Stop { save: workload.replicas },
+    })
+}
+
+/// The next step to the saved count, with no labels and KEDA unpaused.
+fn let_go(facts: &Facts<'_>) -> Option<Action> {
+    let workload = facts.workload;
+    let has_keda = facts.scaled_objects.iter().any(|object| object.will_autoscale());
+    let is_guarded = is_guarded_from_keda(facts);
+    match (workload.mark(), paused_by_towline(facts)) {
+        (Mark::Saved(replicas), _) if is_guarded && workload.is_below(replicas, has_keda) => {
+            Some(Action::Raise { replicas })
+        }
+        (_, Some(at)) => Some(Action::Unpause(at)),
+        (Mark::Saved(replicas), _) if workload.is_below(replicas, has_keda) => Some(Action::Restore { replicas }),
+        _ if is_guarded => None,
+        (Mark::CountLost, _) if workload.is_stopped() => None,
+        (Mark::None, _) if !workload.annotations.contains_key(STOPPED_BY) => None,
+        _ => Some(Action::Clear),
+    }
+}
+
+fn paused_by_towline(facts: &Facts<'_>) -> Option<usize> {
+    facts.scaled_objects.iter().position(|object| object.saved.is_some())
+}
+
+/// Whether the saved count must stay in its label, because KEDA may yet write a lower one.
+fn is_guarded_from_keda(facts: &Facts<'_>) -> bool {
+    matches!(facts.workload.mark(), Mark::Saved(_))
+        && facts.scaled_objects.iter().any(|object| object.will_autoscale())
+        && (paused_by_towline(facts).is_some() || !facts.has_keda_settled)
 }
 
 /// The dependencies that may stop this workload. Those that never may, and that matter now, go to `held_back`.

@@ -3,7 +3,7 @@
 use super::{confirm::Read, opinion::Question, patch::Target, records::RecordRequest};
 use crate::{
     api::Id,
-    cluster::{Event, ObjectRef, Write},
+    cluster::{Event, ObjectRef, Run, Write},
     workload::{WorkloadId, keda::SCALED_OBJECTS},
 };
 
@@ -28,11 +28,15 @@ pub struct WorkloadWrite {
     pub workload: WorkloadId,
     pub target: Target,
     pub write: Write,
-    /// Whether it sets the count, so that the answer must say what was stored.
-    pub sets_count: bool,
+    pub run: Run,
 }
 
 impl WorkloadWrite {
+    /// If so, the answer must say what was stored.
+    pub fn sets_count(&self) -> bool {
+        self.write.body().get("spec").is_some()
+    }
+
     pub fn object_ref(&self) -> ObjectRef<'_> {
         match &self.target {
             Target::Workload => self.workload.object_ref(),

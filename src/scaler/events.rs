@@ -1,7 +1,7 @@
 //! The Events that tell of the scaler's writes, and of those that it holds back.
 
 use super::{
-    decide::{Action, Decision, Facts},
+    decide::{Action, AppliedZero, Decision, Facts},
     hold::Rule,
     opinion::Question,
     resource::Stance,
@@ -26,13 +26,26 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
             let done = if is_cron_job { "Suspended".into() } else { format!("Scaled from {} to 0", workload.replicas) };
             let again = match workload.mark() {
                 Mark::None => String::new(),
+                _ if workload.ownership.owns_count => String::new(),
                 _ => format!(" again, after {} started it", named(workload.ownership.count_writer.as_deref())),
             };
             Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
         }
         Action::Restore { .. } if is_cron_job => Some(Event::normal("Restored", "Resumed: nothing holds it any more")),
-        Action::Restore { replicas } => {
-            Some(Event::normal("Restored", format!("Scaled from 0 back to {replicas}: nothing holds it any more")))
+        Action::Restore { replicas } | Action::Raise { replicas } => {
+            let note = format!("Scaled from {} back to {replicas}: nothing holds it any more", workload.replicas);
+            Some(Event::normal("Restored", note))
+        }
+        Action::Clear => {
+            let applier = workload.zero_applier()?;
+            let note = match is_cron_job {
+                true => format!("{applier} applied suspend: true during the outage, so it stays suspended"),
+                false => format!(
+                    "{applier} applied replicas: 0 during the outage, so it stays at 0. The saved count was {}",
+                    workload.wanted_replicas()
+                ),
+            };
+            Some(Event::warning("LeftAtZero", note))
         }
         Action::Relabel if workload.has_lost_labels => {
             let note = format!(
@@ -50,6 +63,13 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
 pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
     let workload = facts.workload;
     let mut events = decision.events.clone();
+    if let Some(applier) = workload.zero_applier().filter(|_| facts.applied_zero == Some(AppliedZero::InDoubt)) {
+        let note = format!(
+            "{applier} applied a count during the outage. Admission lets no count but 0 through, so towline cannot \
+             tell what was asked for, and will restore it. To keep it at 0 after recovery, run `towline forget`"
+        );
+        events.push(Event::normal("StillSaved", note));
+    }
     for (id, hold) in decision.shown_holds(workload) {
         let note = format!("It is not stopped for {}: {}", id.relative_to(&workload.id.namespace), hold.why);
         events.push(match hold.rule {
@@ -80,7 +100,7 @@ pub fn contested(writer: Option<&str>) -> Event {
 }
 
 pub fn altered(action: &Action, stored: i32) -> Event {
-    let sent = if let Action::Restore { replicas } = action { *replicas } else { 0 };
+    let sent = if let Action::Restore { replicas } | Action::Raise { replicas } = action { *replicas } else { 0 };
     let note = format!(
         "towline asked for {sent} replicas, but the API server stored {stored}: an admission webhook or policy changes \
          the count. The saved count is kept, and the write is being retried"

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::{
     confirm::{Confirmation, Confirmations, Read},
     conflict::ConflictBackoff,
-    decide::{Action, Decision, Facts},
+    decide::{Action, AppliedZero, Decision, Facts},
     expectation::Expectation,
     index::Index,
     lanes::Lanes,
@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     api::{Id, names::MANAGED},
-    cluster::backoff,
+    cluster::{Error, Run, backoff},
     workload::Mark,
 };
 
@@ -77,21 +77,25 @@ pub struct History {
     altered: u32,
     /// The last one was a restore, and took the labels with it.
     pub owes_labels: bool,
+    /// Admission undid the last restore, so the next ones are dry runs, which leave the labels on.
+    is_kept_at_zero: bool,
+    pub applied_zero: Option<AppliedZero>,
     retry_at: Option<Instant>,
 }
 
 impl History {
     /// Returns whether it is the first failure in a row.
-    pub fn failed(&mut self, now: Instant) -> bool {
+    pub fn failed(&mut self, error: &Error, now: Instant) -> bool {
         self.failures = self.failures.saturating_add(1);
-        self.retry_at = Some(now + backoff(self.failures, LONGEST_RETRY));
+        self.retry_at = Some(now + error.pause(backoff(self.failures, LONGEST_RETRY)));
         self.failures == 1
     }
 
     /// Returns whether it is the first in a row.
-    pub fn was_altered(&mut self, action: &Action, now: Instant) -> bool {
+    pub fn was_altered(&mut self, action: &Action, run: Run, now: Instant) -> bool {
         self.altered = self.altered.saturating_add(1);
-        self.owes_labels = matches!(action, Action::Restore { .. });
+        self.owes_labels = matches!(action, Action::Restore { .. }) && run == Run::Real;
+        self.is_kept_at_zero = action.is_restore();
         self.retry_at = Some(now + backoff(self.altered, LONGEST_RETRY));
         self.altered == 1
     }
@@ -99,9 +103,19 @@ impl History {
     pub fn succeeded(&mut self, action: &Action) {
         self.failures = 0;
         self.owes_labels = false;
-        if matches!(action, Action::Stop { .. } | Action::Restore { .. } | Action::Clear) {
+        if action.operation().is_some() || *action == Action::Clear {
             self.altered = 0;
+            self.is_kept_at_zero = false;
         }
+    }
+
+    /// A dry run of the restore has come back with a count.
+    pub fn was_admitted(&mut self) {
+        self.is_kept_at_zero = false;
+    }
+
+    pub fn run_of(&self, action: &Action) -> Run {
+        if *action == Action::CheckZero || (action.is_restore() && self.is_kept_at_zero) { Run::Dry } else { Run::Real }
     }
 
     /// The wait that the last write imposes on any next one.
@@ -117,7 +131,8 @@ impl History {
 /// Whether the action undoes another controller's change.
 pub fn is_repeat(action: &Action, facts: &Facts<'_>, history: &History) -> bool {
     match action {
-        Action::Stop { .. } if facts.workload.has_altered_stop() => false,
+        // The count is towline's own: admission altered the stop, or the outage came back in mid-restore.
+        Action::Stop { .. } if facts.workload.mark() != Mark::None && facts.workload.ownership.owns_count => false,
         Action::Stop { .. } => facts.workload.mark() != Mark::None || history.conflict.was_stopped(),
         Action::Relabel => facts.workload.has_lost_labels && !history.owes_labels,
         Action::Pause(at) => facts.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
@@ -127,7 +142,7 @@ pub fn is_repeat(action: &Action, facts: &Facts<'_>, history: &History) -> bool 
 
 /// Whether the action starts Pods, and so counts against `--restore-rate`.
 pub fn is_paced(action: &Action, facts: &Facts<'_>) -> bool {
-    matches!(action, Action::Restore { .. } | Action::Unpause(_)) && facts.workload.is_stopped()
+    (action.is_restore() || matches!(action, Action::Unpause(_))) && facts.workload.is_stopped()
 }
 
 /// A write that is ready to be made.
@@ -169,7 +184,7 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings
         return wait_until(until, Why::Listening);
     }
     // A restore that failed has had its turn.
-    if is_paced(action, facts) && turn == Turn::NotYet && history.failures == 0 {
+    if is_paced(action, facts) && turn == Turn::NotYet && history.failures == 0 && history.altered == 0 {
         return Gate::Wait { until: None, why: Why::Paced };
     }
     if !readings.lanes.has_room(action.lane(), &facts.workload.id.namespace) {

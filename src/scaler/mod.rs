@@ -30,12 +30,13 @@ mod pod_check;
 mod progress;
 mod queue;
 mod reconciler;
-mod record_store;
 mod records;
 mod resource;
 mod restraint;
+mod settling;
 mod summaries;
 mod topology;
+mod unwatched;
 mod watches;
 
 use std::time::Duration;
@@ -44,7 +45,6 @@ pub use controller::run;
 pub use graph::{DependencyGraph, Node, Tree};
 pub use holders::holders;
 pub use pod_check::SecondOpinion;
-pub use record_store::RecordStore;
 #[cfg(test)]
 pub use {
     confirm::Read,
@@ -58,7 +58,7 @@ pub use {
     watches::Watched,
 };
 
-use crate::workload::{Workload, WorkloadKind};
+use crate::workload::{Workload, WorkloadKind, record::RecordStore};
 
 #[derive(Clone)]
 pub struct Settings {

@@ -38,6 +38,8 @@ pub fn of(facts: &Facts<'_>, decision: &Decision) -> Option<(Target, Write)> {
         Action::Stop { save } => to_workload(patch::stop(workload, save, &decision.stopped_by(workload))),
         Action::Relabel => to_workload(patch::relabel(workload, &decision.stopped_by(workload))),
         Action::Restore { replicas } => to_workload(patch::release(workload, Some(replicas))),
+        Action::Raise { replicas } => to_workload(patch::raise(workload, replicas)),
+        Action::CheckZero => to_workload(patch::trial(workload)),
         Action::Clear => to_workload(patch::release(workload, None)),
         Action::Disown => to_workload(workload.ownership.give_up()?),
         Action::Pause(at) => to_scaled_object(at, |object| Some(object.pause())),

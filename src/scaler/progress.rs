@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use tokio::time::Instant;
 
 use super::{
-    decide::{Decision, Dependency, Facts},
+    decide::{Action, Decision, Dependency, Facts},
     gate::History,
     lasting::LastingEvents,
     opinion::Opinions,
+    settling::KedaSettling,
 };
 use crate::{
     metrics::{Metrics, WorkloadRow, WorkloadSeries},
-    workload::{Mark, WorkloadId},
+    workload::{Mark, WorkloadId, keda::ScaledObject},
 };
 
 #[derive(Default)]
@@ -24,6 +26,7 @@ pub struct Progress {
     pub opinions: Opinions,
     /// Since when a dependency has asked for its stop, while it runs.
     pub asked_since: Option<Timestamp>,
+    pub keda_settling: Option<KedaSettling>,
     series: Option<WorkloadSeries>,
 }
 
@@ -31,6 +34,26 @@ impl Progress {
     /// Whether there is anything to remember, if no write is due.
     pub fn is_needed(&self) -> bool {
         self.series.is_some() || !self.events.is_empty()
+    }
+
+    pub fn has_keda_settled(&mut self, scaled_objects: &[&ScaledObject], now: Instant) -> bool {
+        let Some(settling) = &mut self.keda_settling else { return false };
+        settling.observe(scaled_objects, now);
+        settling.ends_at() <= now
+    }
+
+    /// Starts or ends the wait for KEDA. Returns when it is over, if it is under way.
+    pub fn await_keda(&mut self, facts: &Facts<'_>, decision: &Decision, now: Instant) -> Option<Instant> {
+        if decision.awaits_keda {
+            let settling = self.keda_settling.get_or_insert_with(|| KedaSettling::new(now));
+            settling.observe(facts.scaled_objects, now);
+            return Some(settling.ends_at());
+        }
+        // A wait that is over stays so until the last write has been made.
+        if !matches!(decision.action, Some(Action::Restore { .. } | Action::Clear)) {
+            self.keda_settling = None;
+        }
+        None
     }
 
     /// Keeps the metrics of a workload that has dependencies or is marked.

@@ -40,7 +40,7 @@ use super::{
 use crate::{
     api::{Id, Outage, Term},
     clock::Now,
-    cluster::{Error, Event, Version},
+    cluster::{Error, Event, Run, Version},
     metrics::{Controller, Metrics},
     workload::WorkloadId,
 };
@@ -52,6 +52,7 @@ const TOPOLOGY_GAP: Duration = Duration::from_secs(1);
 struct InFlight {
     action: Action,
     target: Target,
+    run: Run,
     /// The target's version that it was decided on.
     before: Version,
     /// It undoes another controller's change.
@@ -205,7 +206,7 @@ impl Reconciler {
                 self.metrics.request_failed(Controller::Scaler);
                 let Id { kind, namespace, name } = &id;
                 tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write status.dependents");
-                self.summaries.failed(id, now.instant);
+                self.summaries.failed(id, &error, now.instant);
             }
             _ => self.summaries.written(&id),
         }
@@ -290,7 +291,7 @@ impl Reconciler {
             self.metrics.scaled(operation, false);
         }
         self.metrics.request_failed(Controller::Scaler);
-        if self.progress.entry(id.clone()).or_default().history.failed(now.instant) {
+        if self.progress.entry(id.clone()).or_default().history.failed(error, now.instant) {
             self.publish(id, events::scale_failed(error));
         }
     }

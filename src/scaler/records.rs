@@ -1,7 +1,4 @@
-//! A second record of each saved count, off the workload, for when its labels vanish. Pure; `record_store` keeps it.
-//!
-//! A record names the generation at which the count was towline's zero. Leaving zero and coming back takes two
-//! generations. So one generation later the zero is still towline's, and a record that is older than that says nothing.
+//! Keeps the second record of each saved count up to date, and never behind a stop. Pure.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashSet},
@@ -12,66 +9,23 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use crate::{
-    api::names::FORGOTTEN,
-    cluster::{Error, Write},
-    workload::{Mark, Workload, WorkloadId},
+    cluster::{Error, Write, jitter},
+    workload::{
+        Mark, Workload, WorkloadId,
+        record::{PARTS, Record, Stop, Stored, part_of},
+    },
 };
 
-/// The records are spread over this many ConfigMaps, each of which has room for about 20,000.
-pub const PARTS: usize = 4;
 /// Changes that no stop waits for are gathered for this long.
 const GATHER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
 /// How often ConfigMaps that are missing or forbidden are tried again.
 const LOOK_AGAIN: Duration = Duration::from_secs(60);
 
-/// The `data` of all the ConfigMaps: a record as text, by its workload's UID.
-pub type Stored = BTreeMap<String, String>;
-
 #[derive(Debug)]
 pub enum RecordRequest {
     Load,
     Write(usize, Write),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Record {
-    count: i32,
-    generation: i64,
-    stop: Stop,
-}
-
-/// What is known of the stop that a record is for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Stop {
-    Planned,
-    Made,
-    /// An earlier process wrote the record, and may have died before it made the stop.
-    Unknown,
-}
-
-impl Record {
-    fn text(&self) -> String {
-        format!("{}@{}", self.count, self.generation)
-    }
-
-    fn parse(text: &str) -> Option<Record> {
-        let (count, generation) = text.split_once('@')?;
-        let count = count.parse().ok().filter(|count| *count > 0)?;
-        Some(Record { count, generation: generation.parse().ok()?, stop: Stop::Unknown })
-    }
-
-    /// Whether this workload, which is at zero with no labels, is still at towline's zero.
-    fn explains(&self, workload: &Workload) -> bool {
-        let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
-        let is_made = match self.stop {
-            Stop::Made => true,
-            // Whoever changes a count becomes its manager. towline gives that up only once it has seen its stop.
-            Stop::Planned => workload.ownership.owns_count,
-            Stop::Unknown => workload.ownership.count_writer.is_none(),
-        };
-        is_recent && is_made && !workload.annotations.contains_key(FORGOTTEN)
-    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -100,10 +54,6 @@ pub struct Records {
     /// When to read the store. Nothing while that is under way, or not needed.
     load_at: Option<Instant>,
     parts: [Part; PARTS],
-}
-
-fn part_of(uid: &str) -> usize {
-    uid.bytes().map(usize::from).sum::<usize>() % PARTS
 }
 
 fn is_closed(error: &Error) -> bool {
@@ -252,7 +202,7 @@ impl Records {
                 self.stored = stored;
             }
             Err(error) if is_closed(&error) => self.close(&error, now),
-            Err(_) => self.load_at = Some(now + RETRY),
+            Err(error) => self.load_at = Some(now + error.pause(jitter(RETRY))),
         }
         self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect()
     }
@@ -264,9 +214,9 @@ impl Records {
                 (Ok(()), Some(text)) => drop(self.stored.insert(uid, text)),
                 (Ok(()), None) => drop(self.stored.remove(&uid)),
                 // It may have been made all the same, so nothing is known of what is stored.
-                (Err(_), _) => {
+                (Err(error), _) => {
                     self.stored.insert(uid.clone(), String::new());
-                    self.mark_dirty(uid, now + RETRY);
+                    self.mark_dirty(uid, now + error.pause(jitter(RETRY)));
                 }
             }
         }

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource, watches::Watches};
 use crate::{
     api::{Id, Outage, Stops},
-    cluster::Write,
+    cluster::{Error, Write, jitter},
 };
 
 /// The changes of many dependents make one write.
@@ -118,10 +118,10 @@ impl Summaries {
         self.writing.remove(id);
     }
 
-    pub fn failed(&mut self, id: Id, now: Instant) {
+    pub fn failed(&mut self, id: Id, error: &Error, now: Instant) {
         self.writing.remove(&id);
         self.sent.remove(&id);
-        self.queue.push_at(now + RETRY, id);
+        self.queue.push_at(now + error.pause(jitter(RETRY)), id);
     }
 }
 

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::{
-    api::Id,
+    api::{Id, names::MANAGER},
     cluster::{Error, Version, Write},
     workload::{WorkloadId, WorkloadKind},
 };
@@ -38,12 +38,16 @@ impl fmt::Display for Key {
     }
 }
 
-/// A policy that changes the count in a write, after its manager is recorded.
+/// A policy that changes the count in a write after its manager is recorded, or refuses the write.
 #[derive(Clone, Copy, Debug)]
 pub enum Admission {
     KeepsZero,
     AtLeastOne,
+    RefusesCounts,
 }
+
+/// The managers that use the scale subresource.
+pub const SCALE_WRITERS: [&str; 2] = ["keda", "kube-controller-manager"];
 
 #[derive(Default)]
 pub struct ApiServer {
@@ -73,6 +77,25 @@ impl ApiServer {
         self.objects.remove(key);
     }
 
+    /// What the object would be after the write.
+    pub fn dry_run(&self, key: &Key, write: &Write, now: Timestamp) -> Result<Value, Error> {
+        let objects = self.objects.get(key).map(|object| (key.clone(), object.clone())).into_iter().collect();
+        let mut copy = ApiServer { objects, ..*self };
+        copy.write(key, MANAGER, write, now)?;
+        Ok(copy.objects[key].clone())
+    }
+
+    /// A server-side apply of the count that is stored already: it only gains a manager.
+    pub fn apply_same_count(&mut self, key: &Key, manager: &str) {
+        let metadata = &mut self.objects.get_mut(key).unwrap()["metadata"];
+        let mut entries = metadata["managedFields"].as_array().cloned().unwrap_or_default();
+        entries.retain(|entry| entry["manager"] != manager);
+        entries.push(json!({"manager": manager, "operation": "Apply", "fieldsV1": {"f:spec": {"f:replicas": {}}}}));
+        metadata["managedFields"] = entries.into();
+        self.version += 1;
+        metadata["resourceVersion"] = self.version.to_string().into();
+    }
+
     /// Returns whether that changed the object.
     pub fn write(&mut self, key: &Key, manager: &str, write: &Write, now: Timestamp) -> Result<bool, Error> {
         let object = self.objects.get_mut(key).ok_or_else(|| error(404))?;
@@ -84,11 +107,16 @@ impl ApiServer {
             Write::Merge(patch) => {
                 check_version(object, patch)?;
                 let count_before = count(object);
+                // It acts only on towline's writes, so that each owner's count is the stored one.
+                let admission = self.admission.filter(|_| manager == MANAGER && patch["spec"]["replicas"].is_i64());
+                if matches!(admission, Some(Admission::RefusesCounts)) {
+                    return Err(error(403));
+                }
                 let before = [object["spec"].clone(), object["metadata"]["annotations"].clone()];
                 let metadata_changed = merge(&mut object["metadata"], &patch["metadata"]);
                 merge(&mut object["spec"], &patch["spec"]);
                 let sets_count = count(object) != count_before;
-                match self.admission {
+                match admission {
                     Some(Admission::KeepsZero) if count_before[0] == 0 => object["spec"]["replicas"] = 0.into(),
                     Some(Admission::AtLeastOne) if object["spec"]["replicas"] == 0 => {
                         object["spec"]["replicas"] = 1.into()
@@ -147,6 +175,7 @@ fn count(object: &Value) -> [Value; 2] {
 }
 
 /// An update gives its manager an entry in `managedFields`, and takes the count from the others if it changed that.
+/// A write to the scale subresource is recorded only if the count has a manager.
 fn record_manager(object: &mut Value, manager: &str, sets_count: bool, now: Timestamp) {
     let mut entries = match object["metadata"]["managedFields"].take() {
         Value::Array(entries) => entries,
@@ -154,6 +183,10 @@ fn record_manager(object: &mut Value, manager: &str, sets_count: bool, now: Time
     };
     let owns_count = |entry: &Value| !entry["fieldsV1"]["f:spec"].is_null();
     let owned_count = entries.iter().any(|entry| entry["manager"] == manager && owns_count(entry));
+    if SCALE_WRITERS.contains(&manager) && !entries.iter().any(owns_count) {
+        object["metadata"]["managedFields"] = entries.into();
+        return;
+    }
     entries.retain(|entry| entry["manager"] != manager && !(sets_count && owns_count(entry)));
     let fields = if sets_count || owned_count { json!({"f:spec": {"f:replicas": {}}}) } else { json!({}) };
     entries.push(json!({"manager": manager, "operation": "Update", "time": now, "fieldsV1": fields}));

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, fmt::Display, time::Duration};
 
 use super::{
-    api_server::Key,
+    api_server::{Key, SCALE_WRITERS},
     objects::{Application, Endpoint, Parsed, connection},
     world::World,
 };
@@ -59,7 +59,16 @@ impl World {
         self.tally.writes += u64::from(manager == MANAGER);
         let Some(after) = after.and_then(Parsed::workload) else { return };
         self.check_count(after);
-        let Some(before) = before.and_then(Parsed::workload).filter(|_| manager == MANAGER) else { return };
+        let Some(before) = before.and_then(Parsed::workload) else { return };
+        if manager == MANAGER {
+            self.check_kedas_count(before, after);
+        }
+        if before.replicas != after.replicas {
+            self.count_writers.insert(after.id.clone(), manager.to_owned());
+        }
+        if manager != MANAGER {
+            return;
+        }
         if before.replicas > 0 && after.replicas == 0 {
             assert!(!before.pods.has_older_revision, "{} is stopped in the middle of a rollout", after.id);
             self.check_stop(&self.applications[&after.id]);
@@ -72,14 +81,27 @@ impl World {
     /// The owner's count is in the spec, in the label or in the second record, at every moment.
     fn check_count(&self, workload: &Workload) {
         let application = &self.applications[&workload.id];
-        // Its count is the autoscaler's, which finds it again. The end of the run checks that.
+        // While it runs, its count is the autoscaler's.
         if application.has_keda {
             return;
         }
         let recorded = self.records.get(&workload.uid).and_then(|text| text.split('@').next()?.parse().ok());
+        if application.replicas == 0 && workload.ownership.count_applier.is_some() {
+            return assert_eq!(workload.replicas, 0, "{} is raised, though its owner applied zero", workload.id);
+        }
         let has_no_count = workload.wanted_replicas() == 0 && application.replicas > 0;
         let count = if has_no_count { recorded.unwrap_or(0) } else { workload.wanted_replicas() };
         assert_eq!(count, application.replicas, "the count of {} is lost", workload.id);
+    }
+
+    /// towline never takes a count of KEDA's for the saved one, nor drops the saved one while KEDA's is lower.
+    fn check_kedas_count(&self, before: &Workload, after: &Workload) {
+        let Mark::Saved(saved) = before.mark() else { return };
+        if self.count_writers.get(&before.id).is_some_and(|writer| SCALE_WRITERS.contains(&writer.as_str())) {
+            let kept = if let Mark::Saved(count) = after.mark() { count } else { after.replicas };
+            let is_owners_zero = self.applications[&after.id].replicas == 0;
+            assert!(kept >= saved || is_owners_zero, "the count of {} is lost to KEDA", after.id);
+        }
     }
 
     /// Nothing is stopped whose endpoints worked all along, whatever towline's own pings found.

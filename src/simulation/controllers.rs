@@ -43,7 +43,7 @@ impl World {
         let insists = application.insists_until.is_some_and(|until| until > self.elapsed);
         self.soon(50, &id, World::run_pods);
         if has_keda {
-            self.soon(1500, &id, World::run_keda);
+            self.soon(1000, &id, World::run_keda);
         }
         if insists {
             self.soon(3000, &id, World::insist);
@@ -102,18 +102,29 @@ impl World {
         object.paused_replicas.as_ref()?.parse().ok()
     }
 
-    /// KEDA raises a workload from zero to one, and leaves the rest to its autoscaler.
+    /// KEDA raises a workload from zero to one, and leaves the rest to its autoscaler. It deals with one change at a
+    /// time, and writes the count that it chose a moment later, whatever is stored by then.
     fn run_keda(&mut self, id: &WorkloadId) {
         let Some(replicas) = self.workload(id).map(|workload| workload.replicas) else { return };
-        match self.paused_at(id) {
-            Some(paused) if replicas != paused => self.scale(id, "keda", paused),
-            None if replicas == 0 => self.scale(id, "keda", 1),
-            None if replicas != self.applications[id].replicas => {
-                let id = id.clone();
-                self.after(AUTOSCALER_PERIOD, move |world| world.run_autoscaler(&id));
-            }
-            _ => {}
+        if !self.busy_keda.insert(id.clone()) {
+            return self.soon(200, id, World::run_keda);
         }
+        let paused = self.paused_at(id);
+        let status = Write::Status(json!({"status": {"pausedReplicaCount": paused}}));
+        self.write(&Key::ScaledObject(id.name.clone()), "keda", &status).unwrap();
+        let chosen = paused.or((replicas == 0).then_some(1)).filter(|count| *count != replicas);
+        let delay = self.millis(1..=300);
+        let id = id.clone();
+        self.after(delay, move |world| {
+            world.busy_keda.remove(&id);
+            match chosen {
+                Some(count) => world.scale(&id, "keda", count),
+                None if paused.is_none() && replicas != world.applications[&id].replicas => {
+                    world.after(AUTOSCALER_PERIOD, move |world| world.run_autoscaler(&id));
+                }
+                None => {}
+            }
+        });
     }
 
     fn run_autoscaler(&mut self, id: &WorkloadId) {

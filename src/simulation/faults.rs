@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::{
-    api_server::Key,
+    api_server::{Admission, Key},
     objects::connection,
     pings::Trouble,
     world::{OWNER, World},
@@ -31,6 +31,11 @@ pub enum Fault {
     Undo(WorkloadId),
     /// An owner resets the labels and annotations, and leaves the count alone.
     StripLabels(WorkloadId),
+    /// An owner puts its whole object back, with its own count.
+    ReplaceWhole(WorkloadId),
+    /// An owner applies zero server-side.
+    ApplyZero(WorkloadId),
+    Admission(Admission, Duration),
     OptOut(WorkloadId, Duration),
     /// Another controller raises the workload after each stop.
     Insist(WorkloadId, Duration),
@@ -70,10 +75,18 @@ impl World {
             Fault::Rescale(id, replicas) => self.rescale(&id, replicas),
             Fault::RescaleInRace(id, replicas) => self.network.race = Some((id, replicas)),
             Fault::Undo(id) => self.edit(&Key::Workload(id), json!({"metadata": {"annotations": {STOPPED_BY: null}}})),
-            Fault::StripLabels(id) => {
-                let metadata =
-                    json!({"labels": {STOPPED: null, SAVED_REPLICAS: null}, "annotations": {STOPPED_BY: null}});
-                self.edit(&Key::Workload(id), json!({"metadata": metadata}));
+            Fault::StripLabels(id) => self.edit(&Key::Workload(id), json!({"metadata": no_marks()})),
+            Fault::ReplaceWhole(id) => {
+                let application = &self.applications[&id];
+                self.edit(
+                    &application.key(),
+                    json!({"metadata": no_marks(), "spec": application.count(application.replicas)}),
+                );
+            }
+            Fault::ApplyZero(id) => self.apply_zero(&id),
+            Fault::Admission(admission, duration) => {
+                self.api.admission = Some(admission);
+                self.after(duration, |world| world.api.admission = None);
             }
             Fault::OptOut(id, duration) => {
                 self.set_managed(&id, false);
@@ -135,6 +148,15 @@ impl World {
         self.scale(id, OWNER, replicas);
     }
 
+    fn apply_zero(&mut self, id: &WorkloadId) {
+        if self.workload(id).is_some_and(Workload::is_stopped) {
+            self.applications.get_mut(id).unwrap().replicas = 0;
+            let key = Key::Workload(id.clone());
+            self.api.apply_same_count(&key, "helm");
+            self.changed(&key, "helm");
+        }
+    }
+
     fn delete_for(&mut self, key: Key, duration: Duration, manifest: impl FnOnce(&World) -> Value + 'static) {
         if self.stored.contains_key(&key) {
             self.delete(&key);
@@ -148,4 +170,8 @@ impl World {
             self.write(key, OWNER, &Write::Merge(patch)).unwrap();
         }
     }
+}
+
+fn no_marks() -> Value {
+    json!({"labels": {STOPPED: null, SAVED_REPLICAS: null}, "annotations": {STOPPED_BY: null}})
 }

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     api::{Term, names::MANAGER},
     clock::Now,
-    cluster::{Error, Write},
+    cluster::{Error, Run, Write},
     scaler::{Effect, Read, RecordRequest, Target, Written},
     workload::WorkloadId,
 };
@@ -184,6 +184,17 @@ impl World {
                     operator.scaler.handle_write_result(request.workload, Err(error(504)), now);
                 });
             }
+            Effect::Write(request) if request.run == Run::Dry => {
+                let key = Key::Workload(request.workload.clone());
+                let serve = move |world: &mut World| {
+                    let object = world.api.dry_run(&key, &request.write, world.now().wall)?;
+                    let replicas = Parsed::new(&key, &object).workload().map(|workload| workload.replicas);
+                    Ok(Written { version: world.api.version_of(&key), replicas })
+                };
+                self.call(serve, move |operator, result, now| {
+                    operator.scaler.handle_write_result(request.workload, result, now);
+                });
+            }
             Effect::Write(request) => {
                 let key = match request.target {
                     Target::Workload => Key::Workload(request.workload.clone()),
@@ -250,7 +261,8 @@ impl World {
                 world.rescale(&id, replicas);
             }
             world.write(&key, MANAGER, &write)?;
-            let replicas = world.stored[&key].workload().map(|workload| workload.replicas);
+            let stored = world.stored[&key].workload().filter(|_| write.body().get("spec").is_some());
+            let replicas = stored.map(|workload| workload.replicas);
             Ok(Written { version: world.api.version_of(&key), replicas })
         };
         self.call(serve, answer);

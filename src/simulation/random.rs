@@ -10,6 +10,7 @@ use std::{
 use parking_lot::Mutex;
 
 use super::{
+    api_server::Admission,
     checks::Tally,
     faults::Fault,
     objects::{Application, Endpoint},
@@ -89,12 +90,12 @@ fn any_resource(world: &mut World) -> Id {
     world.rng.choice(ids).unwrap().clone()
 }
 
-fn fault(world: &mut World) -> Fault {
+fn fault(world: &mut World, has_admission: bool) -> Fault {
     let resource = any_resource(world);
     let application = world.rng.choice(world.applications.values()).unwrap().clone();
     let workload = application.id.clone();
     let duration = world.millis(100..=LONGEST_FAULT_MILLIS);
-    match world.rng.u8(..27) {
+    match world.rng.u8(..32) {
         0..=6 => {
             let reasons = [Reason::ConnectionRefused, Reason::Timeout, Reason::BadResponse, Reason::LoginRejected];
             Fault::Outage(resource, world.rng.choice(reasons).unwrap(), duration)
@@ -115,6 +116,13 @@ fn fault(world: &mut World) -> Fault {
         22 if world.chart.sharded => Fault::KillMonitor(duration),
         22 | 23 => own_trouble(world),
         24 | 25 => Fault::StripLabels(workload),
+        26 => Fault::ReplaceWhole(workload),
+        // Under admission an applied zero is in doubt, so a run has one or the other.
+        27..=30 if has_admission => {
+            let policies = [Admission::KeepsZero, Admission::AtLeastOne, Admission::RefusesCounts];
+            Fault::Admission(world.rng.choice(policies).unwrap(), duration)
+        }
+        27..=30 if !application.has_keda && workload.name != "api" => Fault::ApplyZero(workload),
         _ => Fault::RequestsFail(duration),
     }
 }
@@ -125,10 +133,11 @@ fn run(world: &mut World) {
     world.forget_failures();
     world.start_operator();
     world.run_for(Duration::from_secs(1));
+    let has_admission = world.rng.bool();
     for i in 0..FAULTS_IN_A_RUN {
         let pause = world.millis(0..=15_000);
         world.run_for(pause);
-        let fault = if i < OWN_FAULTS { own_trouble(world) } else { fault(world) };
+        let fault = if i < OWN_FAULTS { own_trouble(world) } else { fault(world, has_admission) };
         world.inject(fault);
     }
 
@@ -200,7 +209,7 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
     println!("{} seeds, {faults} faults, {stops} stops and {restores} restores", tallies.len());
     if only.is_none() {
         let refusals: BTreeSet<_> = tallies.iter().flat_map(|tally| tally.refusals.keys().copied()).collect();
-        assert!(refusals.is_superset(&[404, 409, 500, 503, 504].into()), "the runs met only {refusals:?}");
+        assert!(refusals.is_superset(&[403, 404, 409, 500, 503, 504].into()), "the runs met only {refusals:?}");
         let events: BTreeSet<_> = tallies.iter().flat_map(|tally| &tally.events).map(|(_, told)| told.reason).collect();
         let expected = [
             "Contested",
@@ -208,6 +217,7 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
             "DependencyStarting",
             "GracePeriod",
             "LabelsRestored",
+            "LeftAtZero",
             "LocalFault",
             "NeverStopped",
             "Restored",

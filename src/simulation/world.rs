@@ -1,6 +1,11 @@
 //! The virtual clock, the agenda of what is yet to happen, and the one way to change a stored object.
 
-use std::{collections::BTreeMap, ops::RangeInclusive, rc::Rc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::RangeInclusive,
+    rc::Rc,
+    time::Duration,
+};
 
 use serde_json::Value;
 use tokio::time::Instant;
@@ -44,6 +49,10 @@ pub struct World {
     pub endpoints: BTreeMap<Id, Endpoint>,
     pub applications: BTreeMap<WorkloadId, Application>,
     pub pods: BTreeMap<WorkloadId, Pods>,
+    /// The workloads whose count KEDA is about to write.
+    pub busy_keda: BTreeSet<WorkloadId>,
+    /// Who has really set each workload's count.
+    pub count_writers: BTreeMap<WorkloadId, String>,
     pub tally: Tally,
     /// Kept only when it is asked for, since writing it is much of a run's time.
     pub trace: Option<Vec<String>>,
@@ -51,6 +60,8 @@ pub struct World {
 
 impl World {
     pub fn new(seed: u64) -> World {
+        // The operator's own jitter comes from this thread's generator.
+        fastrand::seed(!seed);
         World {
             rng: fastrand::Rng::with_seed(seed),
             start: Now { instant: Instant::now(), wall: "2030-01-01T00:00:00Z".parse().unwrap() },
@@ -66,6 +77,8 @@ impl World {
             endpoints: BTreeMap::new(),
             applications: BTreeMap::new(),
             pods: BTreeMap::new(),
+            busy_keda: BTreeSet::new(),
+            count_writers: BTreeMap::new(),
             tally: Tally::default(),
             trace: None,
         }
@@ -141,7 +154,7 @@ impl World {
     pub fn write(&mut self, key: &Key, manager: &str, write: &Write) -> Result<(), Error> {
         let result = self.api.write(key, manager, write, self.now().wall);
         self.note(|| {
-            let (Write::Merge(patch) | Write::Status(patch) | Write::Operations(patch)) = write;
+            let patch = write.body();
             let refusal = result.as_ref().err().map(|error| format!(" REFUSED ({error})")).unwrap_or_default();
             format!("{manager} patches {key}{refusal} {patch}")
         });
@@ -151,7 +164,7 @@ impl World {
         Ok(())
     }
 
-    fn changed(&mut self, key: &Key, manager: &str) {
+    pub fn changed(&mut self, key: &Key, manager: &str) {
         let parsed = self.api.get(key).map(|object| Parsed::new(key, object));
         let before = match &parsed {
             Some(parsed) => self.stored.insert(key.clone(), parsed.clone()),

@@ -1,9 +1,13 @@
 //! KEDA scales a workload straight back up, unless its ScaledObject is paused.
+//!
+//! It writes counts without looking at the present one: 0 whenever it reconciles a paused ScaledObject, and 1 when it
+//! is unpaused and last saw 0. So a restore raises the count first, unpauses second, and removes the label
+//! `saved-replicas` only when KEDA has settled.
 
-use std::sync::LazyLock;
+use std::{sync::LazyLock, time::Duration};
 
 use kube::api::{ApiResource, GroupVersionKind};
-use serde::{Deserialize, de::IgnoredAny};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
@@ -18,7 +22,16 @@ use crate::{
 pub static SCALED_OBJECTS: LazyLock<ApiResource> =
     LazyLock::new(|| ApiResource::from_gvk(&GroupVersionKind::gvk("keda.sh", "v1alpha1", "ScaledObject")));
 
-pub type RawScaledObject = kube::core::Object<RawSpec, IgnoredAny>;
+/// How long after it has seen the end of a pause KEDA may still write a count that it chose before.
+pub const SETTLE_TIME: Duration = Duration::from_secs(3);
+
+pub type RawScaledObject = kube::core::Object<RawSpec, RawStatus>;
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct RawStatus {
+    paused_replica_count: Option<i32>,
+}
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
@@ -35,14 +48,17 @@ pub struct ScaledObject {
     pub paused_replicas: Option<String>,
     /// Present while the pause is towline's.
     pub saved: Option<String>,
+    /// KEDA's status says that it keeps the workload at zero.
+    pub reports_pause: bool,
     pub ownership: Ownership,
 }
 
 impl From<RawScaledObject> for ScaledObject {
-    fn from(RawScaledObject { metadata, spec, .. }: RawScaledObject) -> ScaledObject {
+    fn from(RawScaledObject { metadata, spec, status, .. }: RawScaledObject) -> ScaledObject {
         let field = |name: &str| spec.scale_target_ref[name].as_str().filter(|text| !text.is_empty());
         let built_in = field("apiVersion").is_none_or(|version| version.starts_with("apps/"));
-        let kind = WorkloadKind::parse(field("kind").unwrap_or("Deployment")).filter(|_| built_in);
+        let kind = WorkloadKind::parse(field("kind").unwrap_or("Deployment"))
+            .filter(|kind| built_in && *kind != WorkloadKind::CronJob);
         let annotation = |name| metadata.annotations.as_ref()?.get(name).cloned();
         ScaledObject {
             name: metadata.name.clone().unwrap_or_default(),
@@ -54,6 +70,7 @@ impl From<RawScaledObject> for ScaledObject {
             },
             paused_replicas: annotation(KEDA_PAUSED_REPLICAS),
             saved: annotation(SAVED_PAUSED_REPLICAS),
+            reports_pause: status.is_some_and(|status| status.paused_replica_count == Some(0)),
             ownership: Ownership::of(&metadata),
         }
     }
@@ -72,10 +89,20 @@ impl ScaledObject {
         self.annotate(Some("0"), Some(self.paused_replicas.as_deref().unwrap_or_default()))
     }
 
-    /// A value that the user has set since is kept.
     pub fn unpause(&self) -> Write {
-        let own = if self.is_paused_at_zero() { &self.saved } else { &self.paused_replicas };
-        self.annotate(own.as_deref().filter(|value| !value.is_empty()), None)
+        self.annotate(self.users_pause(), None)
+    }
+
+    /// The count that the user has paused it at, before towline's pause or since.
+    fn users_pause(&self) -> Option<&str> {
+        let is_towlines = self.is_paused_at_zero() && self.saved.is_some();
+        let own = if is_towlines { &self.saved } else { &self.paused_replicas };
+        own.as_deref().filter(|value| !value.is_empty())
+    }
+
+    /// Whether KEDA will autoscale once towline's pause has ended. If not, it sets the user's count.
+    pub fn will_autoscale(&self) -> bool {
+        self.users_pause().is_none()
     }
 
     fn annotate(&self, paused: Option<&str>, saved: Option<&str>) -> Write {

@@ -7,6 +7,7 @@ mod model;
 mod ownership;
 pub mod patch;
 mod pods;
+pub mod record;
 pub mod reference;
 mod release;
 mod template;
@@ -15,5 +16,5 @@ pub use id::{WorkloadId, WorkloadKind};
 pub use model::{Mark, RawWorkload, Workload};
 #[cfg(test)]
 pub use ownership::Ownership;
-pub use release::{FailedList, Release, Releaser};
+pub use release::{FailedList, Goal, Release, Releaser};
 pub use template::Labels;

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     api::{Id, duration, names::*},
-    cluster::Version,
+    cluster::{Cluster, Error, Version},
 };
 
 /// Any of the three kinds, as the API server sends it.
@@ -105,6 +105,11 @@ impl Workload {
         }
     }
 
+    /// Reads it past every cache.
+    pub async fn get(cluster: &Cluster, id: &WorkloadId) -> Result<Workload, Error> {
+        Ok(Workload::new(id.kind, cluster.get(id.object_ref()).await?))
+    }
+
     /// One that has nothing but its name.
     pub fn gone(id: &WorkloadId) -> Workload {
         let spec = RawSpec::default();
@@ -129,7 +134,30 @@ impl Workload {
 
     /// Whether its count is what admission made of towline's zero. An owner's count would have the owner as its manager.
     pub fn has_altered_stop(&self) -> bool {
-        self.replicas > 0 && self.mark() != Mark::None && self.ownership.owns_count
+        self.replicas > 0 && self.is_labelled_stopped() && self.ownership.owns_count
+    }
+
+    /// Whether it is below its saved count by no will of its owner's: at zero, or where admission or KEDA left it.
+    pub fn is_below(&self, saved: i32, has_keda: bool) -> bool {
+        self.replicas == 0
+            || self.has_altered_stop()
+            || (has_keda && self.replicas < saved && self.has_kedas_count(saved))
+    }
+
+    /// If it has a ScaledObject: whether its count is from KEDA or KEDA's HorizontalPodAutoscaler.
+    ///
+    /// Both use the scale subresource, whose writer the API server records only while the count has a manager. So a
+    /// writer with no name is taken for KEDA if it has set less than the saved count.
+    pub fn has_kedas_count(&self, saved: i32) -> bool {
+        match self.ownership.count_writer.as_deref() {
+            Some(writer) => writer.contains("keda") || writer == "kube-controller-manager",
+            None => !self.ownership.owns_count && self.replicas < saved,
+        }
+    }
+
+    /// Who has applied a count server-side since the stop, which was stored as zero. Admission may have made it so.
+    pub fn zero_applier(&self) -> Option<&str> {
+        self.ownership.count_applier.as_deref().filter(|_| self.is_stopped())
     }
 
     pub fn is_labelled_stopped(&self) -> bool {

@@ -7,7 +7,14 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::ManagedFieldsEntry;
 use kube::api::ObjectMeta;
 use serde_json::json;
 
-use crate::{api::names::MANAGER, cluster::Write};
+use crate::{
+    api::names::{MANAGER, SAVED_REPLICAS, STOPPED},
+    cluster::Write,
+};
+
+/// Argo CD and Flux apply the live value of a field that they are told to ignore, so their zero may be towline's own.
+/// If it is Git's, they set it again.
+const COPYING_MANAGERS: [&str; 2] = ["argocd-controller", "kustomize-controller"];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Ownership {
@@ -17,6 +24,8 @@ pub struct Ownership {
     pub owns_count: bool,
     /// Who else last set `spec.replicas` or `spec.suspend`.
     pub count_writer: Option<Box<str>>,
+    /// Who asks for the present count by server-side apply. A stop takes the count from all earlier managers.
+    pub count_applier: Option<Box<str>>,
 }
 
 impl Ownership {
@@ -31,17 +40,19 @@ impl Ownership {
         });
         let is_own = |entry: &ManagedFieldsEntry| entry.manager.as_deref() == Some(MANAGER);
         let owns_count = writers.clone().next().is_some() && writers.clone().all(is_own);
+        let applier = writers.clone().find(|entry| entry.operation.as_deref() == Some("Apply") && !is_copy(entry));
         let writer = writers.max_by_key(|entry| &entry.time).and_then(|entry| entry.manager.as_deref());
         Ownership {
             own_entry: own.map(|at| (at, entries.len() == 1)),
             owns_count,
             count_writer: writer.filter(|name| *name != MANAGER).map(Box::from),
+            count_applier: applier.and_then(|entry| entry.manager.as_deref()).map(Box::from),
         }
     }
 
     #[cfg(test)]
     pub fn held() -> Ownership {
-        Ownership { own_entry: Some((0, false)), owns_count: false, count_writer: None }
+        Ownership { own_entry: Some((0, false)), ..Ownership::default() }
     }
 
     pub fn is_held(&self) -> bool {
@@ -59,4 +70,13 @@ impl Ownership {
         };
         Some(Write::Operations(json!([{"op": "test", "path": format!("{entry}/manager"), "value": MANAGER}, change])))
     }
+}
+
+/// Whether the manager applied what it had read from the cluster. One that applies towline's labels has done so.
+fn is_copy(entry: &ManagedFieldsEntry) -> bool {
+    let labels = entry.fields_v1.as_ref().map(|fields| &fields.0["f:metadata"]["f:labels"]);
+    let has_label = |name: &str| labels.is_some_and(|labels| labels.get(format!("f:{name}")).is_some());
+    has_label(STOPPED)
+        || has_label(SAVED_REPLICAS)
+        || entry.manager.as_deref().is_some_and(|manager| COPYING_MANAGERS.contains(&manager))
 }

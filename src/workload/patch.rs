@@ -24,9 +24,20 @@ pub fn relabel(workload: &Workload, stopped_by: &str) -> Write {
 pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
     let mut annotations = json!({STOPPED_BY: null});
     if replicas.is_none() && workload.is_stopped() {
-        annotations[FORGOTTEN] = "true".into();
+        annotations[FORGOTTEN] = workload.wanted_replicas().to_string().into();
     }
     change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), annotations, replicas)
+}
+
+/// Sets the count, and keeps it in the label too, for as long as KEDA may still lower it.
+pub fn raise(workload: &Workload, replicas: i32) -> Write {
+    let labels = json!({STOPPED: null, SAVED_REPLICAS: saved(workload, replicas)});
+    change(workload, labels, json!({STOPPED_BY: null}), Some(replicas))
+}
+
+/// For a dry run: sets a count as an owner would. If that comes back as zero, admission keeps the workload there.
+pub fn trial(workload: &Workload) -> Write {
+    change(workload, json!({}), json!({}), Some(workload.wanted_replicas().max(1)))
 }
 
 /// A CronJob has no count.

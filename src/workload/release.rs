@@ -1,18 +1,33 @@
 //! Lets a workload go without the operator: `towline start`, `forget` and `restore`.
 
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
 use super::{
     id::{WorkloadId, WorkloadKind},
-    keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
+    keda::{self, RawScaledObject, SCALED_OBJECTS, ScaledObject},
     model::{Mark, RawWorkload, Workload},
     patch,
+    record::{Record, Stored},
 };
 use crate::{
     api::names::*,
-    cluster::{Cluster, Error, backoff},
+    cluster::{Cluster, Error, Lenient, Run, Write, backoff},
 };
 
 /// A workload's own controller writes several times after a change, and each makes a guarded write fail.
 const ATTEMPTS: u32 = 10;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// The saved count, because a person has asked for this very workload.
+    Start,
+    /// The saved count, unless its owner has applied zero since.
+    Restore,
+    /// The present count.
+    Forget,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Release {
@@ -22,20 +37,8 @@ pub enum Release {
     WasNotStopped,
     /// It is left as it is.
     CountLost,
-}
-
-impl Release {
-    /// What releasing the workload comes to.
-    pub fn of(workload: &Workload, restore: bool) -> Release {
-        match workload.mark() {
-            Mark::None => Release::WasNotStopped,
-            Mark::Saved(count) if restore && (workload.is_stopped() || workload.has_altered_stop()) => {
-                Release::Restored(count)
-            }
-            Mark::CountLost if restore && workload.is_stopped() => Release::CountLost,
-            _ => Release::Unmarked(workload.replicas),
-        }
-    }
+    /// Admission turns its saved count into zero, so it is left as it is.
+    KeptAtZero,
 }
 
 pub struct FailedList {
@@ -51,11 +54,26 @@ impl FailedList {
     }
 }
 
-pub struct Releaser<'a>(pub &'a Cluster);
+pub struct Releaser<'a> {
+    pub cluster: &'a Cluster,
+    /// The second records that could be read.
+    pub records: Stored,
+}
 
 impl Releaser<'_> {
     pub async fn get(&self, id: &WorkloadId) -> Result<Workload, Error> {
-        Ok(Workload::new(id.kind, self.0.get(id.object_ref()).await?))
+        Ok(self.recovered(Workload::get(self.cluster, id).await?))
+    }
+
+    fn recovered(&self, mut workload: Workload) -> Workload {
+        if workload.replicas == 0
+            && workload.mark() == Mark::None
+            && let Some(record) = self.records.get(&workload.uid).and_then(|text| Record::parse(text))
+            && record.explains(&workload)
+        {
+            workload.recover(record.count);
+        }
+        workload
     }
 
     /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has. A list that fails holds up
@@ -64,14 +82,11 @@ impl Releaser<'_> {
         let mut is_any_listed = false;
         let mut found = Vec::new();
         let mut failed = Vec::new();
-        let namespaces: Vec<_> = self.0.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
+        let namespaces: Vec<_> = self.cluster.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
         for namespace in if namespaces.is_empty() { vec![None] } else { namespaces } {
             for kind in WorkloadKind::ALL {
-                let touched = |raw: RawWorkload| {
-                    let workload = Workload::new(kind, raw);
-                    (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
-                };
-                match self.0.list(kind.api_resource(), namespace, touched).await {
+                let touched = |object| self.id_if_touched(kind, object);
+                match self.cluster.list_leniently(kind.api_resource(), namespace, touched).await {
                     Ok(ids) => {
                         is_any_listed = true;
                         found.extend(ids);
@@ -80,7 +95,11 @@ impl Releaser<'_> {
                 }
             }
             match self.scaled_objects(namespace).await {
-                Ok(objects) => found.extend(objects.into_iter().map(|object| object.target)),
+                Ok(objects) => {
+                    let touched =
+                        objects.into_iter().filter(|object| object.saved.is_some() || object.ownership.is_held());
+                    found.extend(touched.map(|object| object.target));
+                }
                 Err(error) => failed.push(FailedList::new("ScaledObject", namespace, error)),
             }
         }
@@ -92,56 +111,141 @@ impl Releaser<'_> {
         Ok((found, failed))
     }
 
-    /// Removes all that towline has put on the workload. With `restore`, the saved count goes back in the same write.
-    pub async fn release(&self, id: &WorkloadId, restore: bool) -> Result<Release, Error> {
+    /// One that cannot be read may be stopped too. Releasing it fails, and so names it.
+    fn id_if_touched(&self, kind: WorkloadKind, object: Lenient<RawWorkload>) -> Option<WorkloadId> {
+        match object {
+            Lenient::Read(raw) => {
+                let workload = self.recovered(Workload::new(kind, raw));
+                (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
+            }
+            Lenient::Unreadable(metadata) => {
+                Some(WorkloadId { namespace: metadata.namespace?, kind, name: metadata.name? })
+            }
+        }
+    }
+
+    /// What releasing the workload would come to.
+    pub async fn preview(&self, id: &WorkloadId, goal: Goal) -> Result<Release, Error> {
+        self.outcome(&self.get(id).await?, &self.scaled_objects_of(id).await?, goal).await
+    }
+
+    async fn outcome(&self, workload: &Workload, scaled: &[ScaledObject], goal: Goal) -> Result<Release, Error> {
+        let unmarked = Release::Unmarked(workload.replicas);
+        Ok(match workload.mark() {
+            Mark::None => Release::WasNotStopped,
+            _ if goal == Goal::Forget => unmarked,
+            _ if goal == Goal::Restore && self.has_owners_zero(workload).await? => unmarked,
+            Mark::Saved(count) if workload.is_below(count, scaled.iter().any(ScaledObject::will_autoscale)) => {
+                Release::Restored(count)
+            }
+            Mark::CountLost if workload.is_stopped() => Release::CountLost,
+            _ => unmarked,
+        })
+    }
+
+    async fn has_owners_zero(&self, workload: &Workload) -> Result<bool, Error> {
+        if workload.zero_applier().is_none() {
+            return Ok(false);
+        }
+        match self.would_store_zero(workload, patch::trial(workload)).await {
+            Err(error) if error.is_refusal() => Ok(false),
+            result => Ok(!result?),
+        }
+    }
+
+    async fn would_store_zero(&self, workload: &Workload, write: Write) -> Result<bool, Error> {
+        let raw = self.cluster.patch(workload.id.object_ref(), write.body(), Run::Dry).await?;
+        Ok(Workload::new(workload.id.kind, raw).replicas == 0)
+    }
+
+    /// Removes all that towline has put on the workload. The label with the count is the last to go.
+    pub async fn release(&self, id: &WorkloadId, goal: Goal) -> Result<Release, Error> {
         let (mut done, mut attempt) = (Release::WasNotStopped, 0);
         loop {
             attempt += 1;
-            match self.finish(id, restore, &mut done).await {
-                Err(error) if matches!(error.code, Some(409 | 422)) && attempt < ATTEMPTS => {
-                    tokio::time::sleep(backoff(attempt - 1, std::time::Duration::from_secs(1))).await;
+            match self.finish(id, goal, &mut done).await {
+                Err(error) if matches!(error.code, Some(409 | 422 | 429)) && attempt < ATTEMPTS => {
+                    sleep(error.pause(backoff(attempt, Duration::from_secs(2)))).await;
                 }
                 result => return result.map(|()| done),
             }
         }
     }
 
-    /// Does what is left to do. KEDA is unpaused before the labels go, so that a crash between leaves the count.
-    async fn finish(&self, id: &WorkloadId, restore: bool, done: &mut Release) -> Result<(), Error> {
-        for object in self.scaled_objects(Some(&id.namespace)).await?.iter().filter(|object| object.target == *id) {
-            if object.saved.is_some() {
-                self.0.write(object.object_ref(), object.unpause()).await?;
+    /// Does what is left to do.
+    async fn finish(&self, id: &WorkloadId, goal: Goal, done: &mut Release) -> Result<(), Error> {
+        let scaled = self.scaled_objects_of(id).await?;
+        let mut workload = match self.get(id).await {
+            Err(error) if error.is_not_found() => return self.unpause(&scaled).await.and(Err(error)),
+            result => result?,
+        };
+        let mut outcome = self.outcome(&workload, &scaled, goal).await?;
+        if let Release::Restored(count) = outcome {
+            // No operator is there to put the labels back, so they must not go with a count that admission undoes.
+            if self.would_store_zero(&workload, patch::release(&workload, Some(count))).await? {
+                *done = Release::KeptAtZero;
+                return Ok(());
             }
-            let object = ScaledObject::from(self.0.get::<RawScaledObject>(object.object_ref()).await?);
-            if let Some(write) = object.ownership.give_up() {
-                self.0.write(object.object_ref(), write).await?;
+            if scaled.iter().any(|object| object.saved.is_some() && object.will_autoscale()) {
+                self.cluster.write(id.object_ref(), patch::raise(&workload, count)).await?;
+                *done = outcome;
+                self.unpause(&scaled).await?;
+                self.await_keda(id).await?;
+                workload = self.get(id).await?;
+                outcome = self.outcome(&workload, &scaled, goal).await?;
             }
         }
-        let mut workload = self.get(id).await?;
-        let outcome = Release::of(&workload, restore);
+        if !scaled.is_empty() {
+            self.unpause(&self.scaled_objects_of(id).await?).await?;
+        }
         let changes = is_marked(&workload) && outcome != Release::CountLost;
         if changes {
             let replicas = if let Release::Restored(count) = outcome { Some(count) } else { None };
-            self.0.write(id.object_ref(), patch::release(&workload, replicas)).await?;
+            self.cluster.write(id.object_ref(), patch::release(&workload, replicas)).await?;
         }
-        if outcome != Release::WasNotStopped {
+        if *done == Release::WasNotStopped {
             *done = outcome;
         }
         if changes {
             workload = self.get(id).await?;
         }
         match workload.ownership.give_up() {
-            Some(write) => self.0.write(id.object_ref(), write).await.map(drop),
+            Some(write) => self.cluster.write(id.object_ref(), write).await.map(drop),
             None => Ok(()),
         }
     }
 
-    /// Those that towline has touched. Where KEDA is not installed, or may not be seen, there are none.
+    async fn unpause(&self, scaled: &[ScaledObject]) -> Result<(), Error> {
+        for object in scaled {
+            if object.saved.is_some() {
+                self.cluster.write(object.object_ref(), object.unpause()).await?;
+            }
+            let object = ScaledObject::from(self.cluster.get::<RawScaledObject>(object.object_ref()).await?);
+            if let Some(write) = object.ownership.give_up() {
+                self.cluster.write(object.object_ref(), write).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits a little for KEDA to see that the pause has ended. It may not be running at all.
+    async fn await_keda(&self, id: &WorkloadId) -> Result<(), Error> {
+        let deadline = Instant::now() + keda::SETTLE_TIME;
+        while Instant::now() < deadline && self.scaled_objects_of(id).await?.iter().any(|object| object.reports_pause) {
+            sleep(Duration::from_millis(200)).await;
+        }
+        Ok(())
+    }
+
+    async fn scaled_objects_of(&self, id: &WorkloadId) -> Result<Vec<ScaledObject>, Error> {
+        let mut objects = self.scaled_objects(Some(&id.namespace)).await?;
+        objects.retain(|object| object.target == *id);
+        Ok(objects)
+    }
+
+    /// Where KEDA is not installed, or may not be seen, there are none.
     async fn scaled_objects(&self, namespace: Option<&str>) -> Result<Vec<ScaledObject>, Error> {
-        let touched = |raw: RawScaledObject| {
-            Some(ScaledObject::from(raw)).filter(|object| object.saved.is_some() || object.ownership.is_held())
-        };
-        match self.0.list(&SCALED_OBJECTS, namespace, touched).await {
+        match self.cluster.list(&SCALED_OBJECTS, namespace, |raw: RawScaledObject| Some(raw.into())).await {
             Err(error) if matches!(error.code, Some(403 | 404)) => Ok(Vec::new()),
             other => other,
         }

@@ -50,9 +50,9 @@ shard-{{ . }}: {{ include "towline.name" $ }}-shard-{{ . }}
 {{- end }}
 {{- end }}
 
-{{/* What the operator's Pods and the uninstall hook's share. */}}
+{{/* What the operator's Pods and the hooks' share. */}}
 {{- define "towline.pod" -}}
-serviceAccountName: {{ include "towline.serviceAccount" . }}
+serviceAccountName: {{ .hookAccount | default (include "towline.serviceAccount" .) }}
 enableServiceLinks: false
 securityContext: {{ toJson .Values.podSecurityContext }}
 {{- range $field := list "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
@@ -85,4 +85,24 @@ env: {{ toJson . }}
 namespaceSelector:
   matchExpressions: [{key: kubernetes.io/metadata.name, operator: In, values: {{ toJson . }}}]
 {{- end }}
+{{- end }}
+
+{{/* The spec of a hook's Job, up to its container's arguments. */}}
+{{- define "towline.restoreJob" -}}
+backoffLimit: 3
+# So that a Pod that cannot start does not wait for ever, and then act long after Helm has given up.
+activeDeadlineSeconds: 900
+template:
+  metadata:
+    labels:
+      {{- include "towline.labels" . | nindent 6 }}
+      app.kubernetes.io/component: restore
+    {{- with .Values.podAnnotations }}
+    annotations: {{ toJson . }}
+    {{- end }}
+  spec:
+    {{- include "towline.pod" . | nindent 4 }}
+    restartPolicy: Never
+    containers:
+      - {{- include "towline.container" . | nindent 8 }}
 {{- end }}

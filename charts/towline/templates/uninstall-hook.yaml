@@ -33,22 +33,7 @@ kind: Job
 metadata:
   {{- include "towline.hookMetadata" . | nindent 2 }}
 spec:
-  backoffLimit: 3
-  # So that a Pod that cannot start does not wait for ever, and then stop the operator long after Helm has given up.
-  activeDeadlineSeconds: 900
-  template:
-    metadata:
-      labels:
-        {{- include "towline.labels" . | nindent 8 }}
-        app.kubernetes.io/component: restore
-      {{- with .Values.podAnnotations }}
-      annotations: {{ toJson . }}
-      {{- end }}
-    spec:
-      {{- include "towline.pod" . | nindent 6 }}
-      restartPolicy: Never
-      containers:
-        - {{- include "towline.container" . | nindent 10 }}
+  {{- include "towline.restoreJob" . | nindent 2 }}
           args:
             - restore
             - --all

@@ -17,6 +17,8 @@ struct World {
     object: Value,
     stances: [Stance; 2],
     owned: bool,
+    /// Who last set the count, unless that was towline.
+    count_writer: Option<&'static str>,
     /// Its ScaledObject, if it has one.
     scaled_object: Option<Value>,
 }
@@ -24,12 +26,20 @@ struct World {
 impl World {
     fn new(kind: WorkloadKind, replicas: i32) -> World {
         let object = json!({"metadata": {"namespace": "shop", "name": "web"}, "spec": {}});
-        let mut world = World { kind, object, stances: [Stance::Release; 2], owned: false, scaled_object: None };
+        let mut world = World {
+            kind,
+            object,
+            stances: [Stance::Release; 2],
+            owned: false,
+            count_writer: None,
+            scaled_object: None,
+        };
         world.scale(replicas);
         world
     }
 
     fn scale(&mut self, replicas: i32) {
+        self.count_writer = Some("kubectl");
         self.object["spec"] = json!({"replicas": replicas, "suspend": replicas == 0});
     }
 
@@ -38,8 +48,10 @@ impl World {
     }
 
     fn workload(&self) -> Workload {
-        let workload = Workload::new(self.kind, serde_json::from_value(self.object.clone()).unwrap());
-        Workload { ownership: if self.owned { Ownership::held() } else { Ownership::default() }, ..workload }
+        let mut workload = Workload::new(self.kind, serde_json::from_value(self.object.clone()).unwrap());
+        workload.ownership = if self.owned { Ownership::held() } else { Ownership::default() };
+        workload.ownership.count_writer = self.count_writer.map(Box::from);
+        workload
     }
 
     fn scaled_object(&self) -> Option<ScaledObject> {
@@ -79,6 +91,8 @@ impl World {
             manage: true,
             is_self: false,
             exemption: None,
+            applied_zero: None,
+            has_keda_settled: true,
         };
         let decision = decide(&facts);
         match patch::of(&facts, &decision)? {
@@ -86,6 +100,7 @@ impl World {
             (Target::Workload, Write::Merge(change)) => {
                 merge(&mut self.object, &change);
                 self.owned = true;
+                self.count_writer = self.count_writer.filter(|_| change["spec"].is_null());
             }
             _ => self.owned = false,
         }
@@ -170,6 +185,7 @@ proptest! {
         own_pause in prop::sample::select(&[None, Some("2")][..]),
         happenings in prop::collection::vec(happening(), 0..60),
     ) {
+        let has_keda = has_keda && kind != WorkloadKind::CronJob;
         let mut world = World::new(kind, first);
         let annotations = own_pause.map_or(json!({}), |count| json!({KEDA_PAUSED_REPLICAS: count}));
         let scaled_object = json!({"metadata": {"annotations": annotations}, "spec": {}});
@@ -194,7 +210,8 @@ proptest! {
                     // A write to the ScaledObject may come first, but no write moves the count the wrong way.
                     prop_assert!(after == goal || (has_keda && after == before.replicas), "{after}, not {goal}");
                     let is_paused = world.scaled_object().is_some_and(|object| object.saved.is_some());
-                    prop_assert!(!(is_paused && after > before.replicas), "it is raised while KEDA holds it at 0");
+                    let is_exposed = is_paused && after > before.replicas && world.workload().mark() != Mark::Saved(after);
+                    prop_assert!(!is_exposed, "its count is only in the spec, while KEDA may still set 0");
                 }
                 Happening::TowlineFinishes => {
                     let is_held = world.is_held();

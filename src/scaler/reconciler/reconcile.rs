@@ -65,6 +65,9 @@ impl Reconciler {
         let gone = Workload::gone(&id);
         let workload = self.index.live_workload(&id).unwrap_or(&gone);
         let scaled_objects: Vec<_> = self.index.scaled_objects_of(&id).collect();
+        if workload.zero_applier().is_none() {
+            progress.history.applied_zero = None;
+        }
         let facts = Facts {
             workload,
             dependencies: &dependencies,
@@ -72,6 +75,8 @@ impl Reconciler {
             manage: self.settings.manage,
             is_self: self.settings.is_self(workload),
             exemption: self.topology.exemption(&id),
+            applied_zero: progress.history.applied_zero,
+            has_keda_settled: progress.has_keda_settled(&scaled_objects, now.instant),
         };
         let mut decision = decide(&facts);
         if progress.history.owes_labels && workload.has_lost_labels {
@@ -85,6 +90,7 @@ impl Reconciler {
 
         let mut steps = Steps { lasting: problems, has_action: decision.action.is_some(), ..Steps::default() };
         steps.lasting.extend(events::lasting(&facts, &decision));
+        steps.wake_at(progress.await_keda(&facts, &decision, now.instant));
         self.pursue_holds(&facts, &decision, &mut progress, &mut steps, now);
         self.pass_gate(&facts, &decision, turn, &mut progress, &mut steps, now);
         let may_be_stopped = matches!(decision.action, Some(Action::Stop { .. }))
@@ -261,15 +267,16 @@ fn prepare_write(proposal: &Proposal<'_>, history: &History, index: &Index) -> O
             outages.extend(outage.map(|outage| (holder.id.clone(), outage.clone())));
         }
     }
+    let run = history.run_of(action);
     let in_flight = InFlight {
         action: action.clone(),
         before: target.version(facts).cloned().unwrap_or_default(),
         target: target.clone(),
+        run,
         is_repeat: gate::is_repeat(action, facts, history),
         outages,
         // The labels that a failed restore took need no Event of their own.
         event: events::of_write(facts, decision).filter(|_| !(history.owes_labels && *action == Action::Relabel)),
     };
-    let sets_count = action.operation().is_some();
-    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write, sets_count }))
+    Some((in_flight, WorkloadWrite { workload: facts.workload.id.clone(), target, write, run }))
 }

@@ -5,10 +5,14 @@ use std::collections::HashSet;
 use super::{InFlight, Reconciler};
 use crate::{
     clock::Now,
-    cluster::{Error, Version},
+    cluster::{Error, Run, Version},
     metrics::Controller,
-    scaler::{decide::Action, events, expectation::Expectation, records::Stored},
-    workload::{Mark, WorkloadId},
+    scaler::{
+        decide::{Action, AppliedZero},
+        events,
+        expectation::Expectation,
+    },
+    workload::{Mark, WorkloadId, record::Stored},
 };
 
 /// The answer to a write that succeeded.
@@ -26,12 +30,21 @@ impl Reconciler {
         // The guard of a write that gives up ownership is a test, which fails as invalid.
         let disowns = matches!(write.action, Action::Disown | Action::DisownScaledObject(_));
         match result {
+            Ok(Written { replicas, .. }) if write.action == Action::CheckZero => {
+                history.applied_zero =
+                    Some(if replicas == Some(0) { AppliedZero::InDoubt } else { AppliedZero::Owners });
+            }
+            Err(error) if write.action == Action::CheckZero && error.is_refusal() => {
+                history.applied_zero = Some(AppliedZero::InDoubt);
+            }
+            Ok(Written { replicas: Some(0), .. }) if write.run == Run::Dry => self.was_altered(&id, &write, 0, now),
+            Ok(_) if write.run == Run::Dry => history.was_admitted(),
             Ok(Written { version, replicas }) => {
                 history.expectation =
                     Some(Expectation::new(write.target.clone(), write.before.clone(), Some(version), now.instant));
-                match (&write.action, replicas) {
-                    (Action::Stop { .. }, Some(stored @ 1..)) | (Action::Restore { .. }, Some(stored @ 0)) => {
-                        self.was_altered(&id, &write.action, stored, now);
+                match replicas {
+                    Some(stored) if (stored > 0) != write.action.is_restore() => {
+                        self.was_altered(&id, &write, stored, now)
                     }
                     _ => self.was_made(&id, write, now),
                 }
@@ -68,12 +81,12 @@ impl Reconciler {
     }
 
     /// Admission kept the count from being set. That is a failure, though the API server calls it a success.
-    fn was_altered(&mut self, id: &WorkloadId, action: &Action, stored: i32, now: Now) {
-        if let Some(operation) = action.operation() {
+    fn was_altered(&mut self, id: &WorkloadId, write: &InFlight, stored: i32, now: Now) {
+        if let Some(operation) = write.action.operation() {
             self.metrics.scaled(operation, false);
         }
-        if self.progress.entry(id.clone()).or_default().history.was_altered(action, now.instant) {
-            self.publish(id, events::altered(action, stored));
+        if self.progress.entry(id.clone()).or_default().history.was_altered(&write.action, write.run, now.instant) {
+            self.publish(id, events::altered(&write.action, stored));
         }
     }
 

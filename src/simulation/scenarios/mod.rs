@@ -2,6 +2,7 @@
 
 mod blame;
 mod freshness;
+mod keda;
 mod lasted;
 mod records;
 mod trouble;

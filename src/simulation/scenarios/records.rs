@@ -112,3 +112,40 @@ fn a_stop_that_admission_turns_into_one_replica_saves_nothing_new() {
     world.run_for(seconds(60));
     world.check_restored();
 }
+
+#[test]
+fn a_zero_that_the_owner_applies_is_honoured_also_by_a_new_process_after_the_outage() {
+    for away in [0, 400] {
+        let mut world = in_outage();
+        world.inject(Fault::KillOperator(seconds(away)));
+        world.inject(Fault::ApplyZero(id("web-0")));
+        world.run_for(seconds(430));
+        world.check_restored();
+        assert_eq!((world.tally.restores.len(), world.told("LeftAtZero")), (0, 1));
+        assert_eq!(world.workload(&id("web-0")).unwrap().annotations[FORGOTTEN], "3");
+    }
+}
+
+#[test]
+fn a_count_that_admission_has_turned_into_zero_is_not_the_owners_zero() {
+    let mut world = in_outage();
+    world.api.admission = Some(Admission::KeepsZero);
+    let key = Key::Workload(id("web-0"));
+    world.api.apply_same_count(&key, "helm");
+    world.changed(&key, "helm");
+    world.run_for(seconds(10));
+    world.api.admission = None;
+    world.run_for(seconds(300));
+    world.check_restored();
+    assert_eq!((world.told("StillSaved"), world.told("LeftAtZero")), (1, 0));
+}
+
+#[test]
+fn a_restore_that_admission_keeps_undoing_takes_the_labels_off_only_once() {
+    let mut world = in_outage();
+    world.api.admission = Some(Admission::KeepsZero);
+    world.run_for(seconds(300));
+    let writes = world.tally.writes;
+    world.run_for(seconds(300));
+    assert_eq!((world.saved_label(), world.tally.writes), (Some("3"), writes));
+}

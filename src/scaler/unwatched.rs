@@ -1,0 +1,63 @@
+//! When `--watch-namespaces` is narrowed, what is stopped in the namespaces that drop out would stay so for good.
+
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use crate::{
+    cluster::{Cluster, Error, backoff},
+    workload::{Goal, Release, Releaser, record::RecordStore},
+};
+
+const LONGEST_RETRY: Duration = Duration::from_secs(60);
+
+/// Restores the workloads that the former leader watched and this one does not. With no `former` names, that was all.
+pub async fn restore(cluster: Cluster, store: RecordStore, former: Vec<String>) {
+    let watched = cluster.namespaces.clone();
+    let dropped: Vec<_> = former.iter().filter(|namespace| !watched.contains(namespace)).cloned().collect();
+    if watched.is_empty() || (dropped.is_empty() && !former.is_empty()) {
+        return;
+    }
+    let flag = match dropped.is_empty() {
+        true => format!("--except-namespaces {}", watched.join(",")),
+        false => format!("-n {}", dropped.join(",")),
+    };
+    let cluster = Cluster { namespaces: dropped.into(), ..cluster };
+    let releaser = Releaser { cluster: &cluster, records: store.load(&cluster).await.unwrap_or_default() };
+    for round in 1.. {
+        let errors = restore_once(&releaser, &watched).await;
+        let Some(error) = errors.first() else { return };
+        if round == 1 {
+            tracing::warn!(
+                %error,
+                "some namespaces are no longer watched, and this operator could not restore what is stopped there. \
+                 Unless Helm's upgrade hook has done so, run `towline restore --all {flag}`"
+            );
+        }
+        if errors.iter().all(Error::is_refusal) {
+            return;
+        }
+        sleep(error.pause(backoff(round, LONGEST_RETRY))).await;
+    }
+}
+
+async fn restore_once(releaser: &Releaser<'_>, watched: &[String]) -> Vec<Error> {
+    let (ids, failed_lists) = match releaser.touched().await {
+        Ok(found) => found,
+        Err(error) => return vec![error],
+    };
+    let mut errors: Vec<_> = failed_lists.into_iter().map(|list| list.error).collect();
+    for id in ids.iter().filter(|id| !watched.contains(&id.namespace)) {
+        match releaser.release(id, Goal::Restore).await {
+            Ok(Release::Restored(replicas)) => {
+                tracing::info!(workload = %id, replicas, "restored, because its namespace is no longer watched");
+            }
+            Ok(Release::CountLost | Release::KeptAtZero) => {
+                tracing::warn!(workload = %id, "it cannot be restored, and its namespace is no longer watched");
+            }
+            Err(error) if !error.is_not_found() => errors.push(error),
+            _ => {}
+        }
+    }
+    errors
+}

@@ -1,0 +1,118 @@
+//! A second record of each saved count, off the workload, for when its labels vanish.
+//!
+//! A record names the generation at which the count was towline's zero. Leaving zero and coming back takes two
+//! generations. So one generation later the zero is still towline's, and a record that is older than that says nothing.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::api::core::v1::ConfigMap;
+use kube::api::ApiResource;
+use serde_json::{Map, Value, json};
+
+use super::model::Workload;
+use crate::{
+    api::names::FORGOTTEN,
+    cluster::{Cluster, Error, ObjectRef, Write},
+};
+
+/// The records are spread over this many ConfigMaps, each of which has room for about 20,000.
+pub const PARTS: usize = 4;
+
+/// Which of them holds a workload's record.
+pub fn part_of(uid: &str) -> usize {
+    uid.bytes().map(usize::from).sum::<usize>() % PARTS
+}
+
+/// The `data` of all the ConfigMaps: a record as text, by its workload's UID.
+pub type Stored = BTreeMap<String, String>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Record {
+    pub count: i32,
+    pub generation: i64,
+    pub stop: Stop,
+}
+
+/// What is known of the stop that a record is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stop {
+    Planned,
+    Made,
+    /// An earlier process wrote the record, and may have died before it made the stop.
+    Unknown,
+}
+
+impl Record {
+    pub fn text(&self) -> String {
+        format!("{}@{}", self.count, self.generation)
+    }
+
+    pub fn parse(text: &str) -> Option<Record> {
+        let (count, generation) = text.split_once('@')?;
+        let count = count.parse().ok().filter(|count| *count > 0)?;
+        Some(Record { count, generation: generation.parse().ok()?, stop: Stop::Unknown })
+    }
+
+    /// Whether this workload, which is at zero with no labels, is still at towline's zero.
+    pub fn explains(&self, workload: &Workload) -> bool {
+        let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
+        let is_made = match self.stop {
+            Stop::Made => true,
+            // Whoever changes a count becomes its manager. towline gives that up only once it has seen its stop.
+            Stop::Planned => workload.ownership.owns_count,
+            Stop::Unknown => workload.ownership.count_writer.is_none(),
+        };
+        is_recent && is_made && !workload.annotations.contains_key(FORGOTTEN)
+    }
+}
+
+/// The ConfigMaps that hold the records. The chart makes them beside the Lease, and so removes them too.
+#[derive(Clone, Default)]
+pub struct RecordStore {
+    pub namespace: String,
+    pub lease_name: String,
+}
+
+impl RecordStore {
+    pub async fn load(&self, cluster: &Cluster) -> Result<Stored, Error> {
+        let mut stored = Stored::new();
+        for part in 0..PARTS {
+            stored.extend(self.read(cluster, part).await?);
+        }
+        Ok(stored)
+    }
+
+    /// The same, for the operator. It also removes what an edit has put in the wrong ConfigMap, where no later write
+    /// would find it.
+    pub async fn load_and_tidy(&self, cluster: &Cluster) -> Result<Stored, Error> {
+        let mut stored = Stored::new();
+        for part in 0..PARTS {
+            let mut data = self.read(cluster, part).await?;
+            let misplaced = data.extract_if(.., |uid, _| part_of(uid) != part);
+            let removals: Map<_, _> = misplaced.map(|(uid, _)| (uid, Value::Null)).collect();
+            if !removals.is_empty() {
+                self.write(cluster, part, Write::Merge(json!({"data": removals}))).await?;
+            }
+            stored.extend(data);
+        }
+        Ok(stored)
+    }
+
+    async fn read(&self, cluster: &Cluster, part: usize) -> Result<Stored, Error> {
+        let resource = ApiResource::erase::<ConfigMap>(&());
+        let name = self.name(part);
+        let map: ConfigMap =
+            cluster.get(ObjectRef { resource: &resource, namespace: &self.namespace, name: &name }).await?;
+        Ok(map.data.unwrap_or_default())
+    }
+
+    pub async fn write(&self, cluster: &Cluster, part: usize, write: Write) -> Result<(), Error> {
+        let resource = ApiResource::erase::<ConfigMap>(&());
+        let name = self.name(part);
+        cluster.write(ObjectRef { resource: &resource, namespace: &self.namespace, name: &name }, write).await.map(drop)
+    }
+
+    fn name(&self, part: usize) -> String {
+        format!("{}-saved-replicas-{part}", self.lease_name)
+    }
+}
