@@ -21,7 +21,7 @@ updates:
 
   # The rest are servers that only the tests run.
   - package-ecosystem: gomod
-    directory: /tests/control-plane
+    directories: [/tests/control-plane, /tests/neighbours/*]
     schedule: {interval: monthly}
     # Kubernetes's modules move together with KUBERNETES_VERSION in scripts/env.sh.
     ignore:

@@ -73,6 +73,7 @@ pub fn run() {
     fleet.one_dependent();
     fleet.a_thousand_dependents();
     fleet.among_unrelated_objects(costs[1].2);
+    fleet.ten_thousand_stopped();
 }
 
 struct Restart {
@@ -253,6 +254,26 @@ impl Fleet<'_> {
         for namespace in [&shop, &bare] {
             in_parallel(0..COUNT, |i| namespace.delete(&name(i)));
         }
+    }
+
+    /// The second records of as many stopped workloads must fit their ConfigMaps, and go when those are deleted.
+    fn ten_thousand_stopped(&self) {
+        let shop = Namespace::within(self.shop.cluster);
+        let home = Namespace { cluster: shop.cluster, name: RELEASE.into() };
+        let name = |i| format!("deployment/d{i}");
+        in_parallel(0..ALL, |i| self.create(&shop, &name(i), workload(&name(i), 2, "off")));
+        shop.resource("connection/off", "tcp://127.0.0.1:1", json!({"enabled": false}));
+        until("the stops", || shop.get("connection/off")["status"]["dependents"]["stopped"] == ALL);
+        self.settle();
+        let parts = || (0..4).map(|part| home.get(&format!("configmap/towline-saved-replicas-{part}"))["data"].take());
+        let records = || parts().filter_map(|data| Some(data.as_object()?.len())).sum::<usize>();
+        let largest = parts().map(|data| data.to_string().len()).max().unwrap() / 1024;
+        target(
+            &format!("{} second records; the largest ConfigMap has {largest} of 1024 KiB", records()),
+            records() == ALL,
+        );
+        in_parallel(0..ALL, |i| shop.delete(&name(i)));
+        until("the records to go", || records() == 0);
     }
 
     fn among_unrelated_objects(&mut self, before: f64) {

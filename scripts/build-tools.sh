@@ -4,6 +4,16 @@ set -euo pipefail
 # shellcheck source=scripts/env.sh
 source "$(dirname "$0")/env.sh"
 
+# Builds a controller that tests/neighbours pins, and puts the CRDs of the named modules in one file beside it.
+neighbour() (
+  local name=$1 out=$2 package=$3 module
+  cd "$TOWLINE_ROOT/tests/neighbours/$name"
+  go build -ldflags '-s -w' -o "$out/$name" "$package"
+  for module in "${@:4}"; do
+    cat "$(go mod download -json "$module" | sed -n 's/.*"Dir": "\(.*\)".*/\1/p')"/config/crd/bases/*.yaml
+  done >"$TOWLINE_TOOLS/$name-crds.yaml"
+)
+
 build() {
   local name=$1 out=$2 version=k8s.io/component-base/version minor=${KUBERNETES_VERSION#v1.}
   local stamp="-X $version.gitVersion=$KUBERNETES_VERSION -X $version.gitMajor=1 -X $version.gitMinor=${minor%.*}"
@@ -14,6 +24,11 @@ build() {
     helm3)
       GOBIN=$out go install -ldflags '-s -w' "helm.sh/helm/v3/cmd/helm@$HELM3_VERSION"
       mv "$out/helm" "$out/helm3"
+      ;;
+    keda) neighbour keda "$out" github.com/kedacore/keda/v2/cmd/operator github.com/kedacore/keda/v2 ;;
+    flux)
+      neighbour flux "$out" github.com/fluxcd/kustomize-controller \
+        github.com/fluxcd/kustomize-controller github.com/fluxcd/source-controller@v1.9.0
       ;;
     coredns) GOBIN=$out go install -ldflags '-s -w' github.com/coredns/coredns@v1.14.4 ;;
     blackbox_exporter) GOBIN=$out go install github.com/prometheus/blackbox_exporter@v0.28.0 ;;
@@ -32,7 +47,7 @@ for name in "$@"; do
     continue
   fi
   command -v go >/dev/null || { echo "Go is needed to build $name: see https://go.dev/doc/install" >&2 && exit 1; }
-  echo "Building $name into $TOWLINE_TOOLS (once; kube-apiserver takes about 7 minutes on two cores, the others 1 to 3)"
+  echo "Building $name into $TOWLINE_TOOLS (once; kube-apiserver takes about 7 minutes on two cores, the others 1 to 5)"
   # Built aside and moved, so that an interrupted build leaves nothing that looks finished.
   scratch=$(mktemp -d "$TOWLINE_TOOLS/.build.XXXXXX")
   trap 'rm -rf "$scratch"' EXIT

@@ -40,7 +40,7 @@ jobs:
         uses: actions/cache@v4
         with:
           path: ${{ env.TOWLINE_CACHE }}/tools-*
-          key: tools-${{ hashFiles('scripts/env.sh', 'scripts/build-tools.sh', 'tests/control-plane/go.sum') }}
+          key: tools-${{ hashFiles('scripts/env.sh', 'scripts/build-tools.sh', 'tests/**/go.sum') }}
       - name: Keep the compiled dependencies
         uses: actions/cache@v4
         with:

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::support::{
     feed,
-    namespace::{manifest, merged, owned_by_towline, workload},
+    namespace::{manifest, merged, workload},
     printed, run, wait_for,
 };
 
@@ -26,11 +26,15 @@ fn web(replicas: i32, version: u32) -> Value {
 
 /// Installs or upgrades a chart that holds the one object.
 fn helm(shop: &Namespace<'_>, program: &str, object: &Value) {
+    helm_with(shop, program, &serde_yaml::to_string(object).unwrap(), &[]);
+}
+
+fn helm_with(shop: &Namespace<'_>, program: &str, template: &str, flags: &[&str]) {
     let chart = TempDir::new().unwrap();
     std::fs::create_dir(chart.path().join("templates")).unwrap();
     std::fs::write(chart.path().join("Chart.yaml"), "apiVersion: v2\nname: web\nversion: 1.0.0\n").unwrap();
-    std::fs::write(chart.path().join("templates/web.yaml"), serde_yaml::to_string(object).unwrap()).unwrap();
-    run(shop.tool(program).args(["upgrade", "--install", "web"]).arg(chart.path()));
+    std::fs::write(chart.path().join("templates/web.yaml"), template).unwrap();
+    run(shop.tool(program).args(["upgrade", "--install", "web"]).arg(chart.path()).args(flags));
 }
 
 fn kubectl_apply(shop: &Namespace<'_>, flags: &[&str], object: &Value) {
@@ -63,6 +67,32 @@ fn helm_3_upgrades_in_mid_outage() {
 #[test]
 fn helm_4_upgrades_in_mid_outage_and_after_it_with_no_conflict() {
     survives_an_outage(|shop, object| helm(shop, "helm", object));
+}
+
+#[test]
+fn helm_3_replaces_it_by_force_with_a_chart_that_keeps_the_live_count() {
+    let (shop, _operator, mut endpoint) = with_api(&[]);
+    let live_count =
+        r#"replicas: {{ lookup "apps/v1" "Deployment" .Release.Namespace "web" | dig "spec" "replicas" 3 }}"#;
+    let template = |version| serde_yaml::to_string(&web(3, version)).unwrap().replace("replicas: 3", live_count);
+    helm_with(&shop, "helm3", &template(1), &[]);
+    endpoint.set(false);
+    shop.stops(WEB, 3);
+    helm_with(&shop, "helm3", &template(2), &["--force"]);
+    shop.event(WEB, "LabelsRestored", "saved count is 3");
+    endpoint.set(true);
+    shop.runs(WEB, 3);
+}
+
+#[test]
+fn helm_4_sets_zero_in_mid_outage() {
+    let (shop, _operator, mut endpoint) = with_api(&[]);
+    helm(&shop, "helm", &web(3, 1));
+    endpoint.set(false);
+    shop.stops(WEB, 3);
+    helm(&shop, "helm", &web(0, 1));
+    shop.event(WEB, "LeftAtZero", "helm applied replicas: 0");
+    shop.runs(WEB, 0);
 }
 
 #[test]
@@ -188,50 +218,4 @@ fn a_horizontal_pod_autoscaler_stands_still_at_zero_and_is_left_alone() {
     endpoint.set(true);
     shop.runs(WEB, 3);
     shop.was_left_alone(AUTOSCALER);
-}
-
-/// KEDA itself does not run here: its CRD is a stand-in, and the test reads the annotations that KEDA would.
-#[test]
-fn a_keda_scaled_object_is_paused_and_gets_its_own_pause_back() {
-    let (shop, _operator, mut endpoint) = with_api(&[]);
-    let schema = json!({"openAPIV3Schema": {"type": "object", "x-kubernetes-preserve-unknown-fields": true}});
-    let crd = json!({"metadata": {"name": "scaledobjects.keda.sh"}, "spec": {
-        "group": "keda.sh", "scope": "Namespaced", "names": {"kind": "ScaledObject", "plural": "scaledobjects"},
-        "versions": [{"name": "v1alpha1", "served": true, "storage": true, "schema": schema}],
-    }});
-    shop.cluster.request("POST", "/apis/apiextensions.k8s.io/v1/customresourcedefinitions", &crd).unwrap();
-    const PAUSED: &str = "autoscaling.keda.sh/paused-replicas";
-    let own = [("free", json!({"a": "b"})), ("pinned", json!({PAUSED: "2"})), ("deleted", json!({"a": "b"}))];
-    for (name, annotations) in &own {
-        shop.workload(&format!("deployment/{name}"), 2, "api");
-        let object = json!({"metadata": {"annotations": annotations}, "spec": {"scaleTargetRef": {"name": name}}});
-        wait_for("the CRD", || shop.try_apply(&format!("scaledobject/{name}"), object.clone()));
-    }
-
-    endpoint.set(false);
-    for (name, _) in &own {
-        shop.until(&format!("scaledobject/{name}"), "to be paused", |found| {
-            found["metadata"]["annotations"][PAUSED] == "0"
-        });
-        shop.stops(&format!("deployment/{name}"), 2);
-    }
-    // What KEDA does if it is quicker than the pause.
-    run(shop.tool("kubectl").args([
-        "patch",
-        "deployment/free",
-        "--field-manager=keda",
-        "-p",
-        r#"{"spec":{"replicas":1}}"#,
-    ]));
-    shop.stops("deployment/free", 2);
-
-    shop.delete("deployment/deleted");
-    endpoint.set(true);
-    for (name, annotations) in &own {
-        shop.until(&format!("scaledobject/{name}"), "to be as it was", |found| {
-            found["metadata"]["annotations"] == *annotations && !owned_by_towline(found)
-        });
-    }
-    shop.runs("deployment/free", 2);
-    shop.runs("deployment/pinned", 2);
 }

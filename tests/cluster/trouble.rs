@@ -7,7 +7,7 @@ use super::*;
 use crate::support::{
     cluster::{Cluster, RELEASE},
     namespace::{manifest, workload},
-    printed,
+    printed, run,
     scripted::Scripted,
     towline, wait_for,
 };
@@ -131,4 +131,78 @@ fn a_workload_that_nothing_keeps_stopped_is_stranded() {
     shop.patch(WEB, json!({"metadata": {"labels": {"towline.dev/saved-replicas": "3"}}}));
     shop.runs(WEB, 3);
     operator.metric_becomes("towline_workload_stranded", &[("name", "web")], None);
+}
+
+/// The API server takes any depth in `managedFields`, and towline's parser does not.
+fn make_unreadable(shop: &Namespace<'_>, object: &str) {
+    let fields = (0..200).fold(json!({}), |inner, _| json!({"f:a": inner}));
+    let entry = json!({"manager": "deep", "operation": "Update", "apiVersion": shop.get(object)["apiVersion"],
+                       "fieldsType": "FieldsV1", "fieldsV1": fields});
+    let patch = json!({"metadata": {"managedFields": [entry]}}).to_string();
+    run(shop.tool("kubectl").args(["patch", object, "--type=merge", "-p", &patch]));
+}
+
+#[test]
+fn an_object_that_cannot_be_read_holds_up_only_itself() {
+    // Other tests list every namespace of the shared cluster.
+    let cluster = Cluster::with_chart();
+    let shop = Namespace::within(&cluster);
+    let mut endpoint = Switch::off();
+    shop.workload("deployment/deep", 1, "");
+    make_unreadable(&shop, "deployment/deep");
+    let mut operator = Operator::of(&cluster, RELEASE, cluster.port, &[]);
+    stop_web(&shop, &endpoint);
+
+    // This one comes by the watch, and not by a list.
+    shop.resource("connection/deep", &endpoint.url(), json!({"enabled": false}));
+    shop.becomes("connection/deep", "/status/state", "Disabled");
+    make_unreadable(&shop, "connection/deep");
+    for plural in ["deployments", "connections"] {
+        let warning = format!("one of the {plural} cannot be read");
+        wait_for(&warning, || if operator.log().contains(&warning) { Ok(()) } else { Err(operator.log()) });
+    }
+    endpoint.set(true);
+    shop.runs(WEB, 3);
+    endpoint.set(false);
+    shop.stops(WEB, 3);
+    assert_eq!(operator.metric("towline_watches_failing", &[]), Some(0.0));
+
+    operator.stop();
+    let output = shop.towline(&["restore", "--all"]).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(
+        printed(&output).contains("deployment/deep: the API server's answer could not be read"),
+        "{}",
+        printed(&output)
+    );
+    shop.runs(WEB, 3);
+}
+
+#[test]
+fn an_operator_that_watches_fewer_namespaces_than_the_last_restores_the_rest_or_says_how() {
+    let cluster = Cluster::with_chart();
+    let [kept, first, second, forbidden] = [(); 4].map(|()| Namespace::within(&cluster));
+    let endpoint = Switch::off();
+    let watching = |namespaces: &[&Namespace<'_>]| {
+        let names: Vec<_> = namespaces.iter().map(|namespace| namespace.name.as_str()).collect();
+        Operator::of(&cluster, RELEASE, cluster.port, &["--watch-namespaces", &names.join(",")])
+    };
+    let operator = Operator::of(&cluster, RELEASE, cluster.port, &[]);
+    [&kept, &first, &second, &forbidden].into_iter().for_each(|shop| stop_web(shop, &endpoint));
+    let generation = kept.get(WEB)["metadata"]["generation"].clone();
+    drop(operator);
+
+    let operator = watching(&[&kept, &second, &forbidden]);
+    first.runs(WEB, 3);
+    drop(operator);
+    let operator = watching(&[&kept, &forbidden]);
+    second.runs(WEB, 3);
+    drop(operator);
+
+    // The chart's hook, which only the node runs, would have restored it.
+    cluster.install_chart("helm", &["--no-hooks", &format!("--set=watchNamespaces={{{}}}", kept.name)]);
+    let operator = watching(&[&kept]);
+    let cure = format!("run `towline restore --all -n {}`", forbidden.name);
+    wait_for("the warning", || if operator.log().contains(&cure) { Ok(()) } else { Err(operator.log()) });
+    assert_eq!(kept.stops(WEB, 3)["metadata"]["generation"], generation);
 }

@@ -9,6 +9,7 @@ mod metrics;
 mod old_crds;
 mod permissions;
 mod rest;
+mod rollback;
 mod shop;
 mod upgrade;
 

@@ -16,7 +16,7 @@ use tokio::runtime::Runtime;
 
 use super::{free_port, repository, run, tool, wait_for};
 
-const CONTROLLERS: &str = "deployment,replicaset,statefulset,serviceaccount,garbagecollector,horizontalpodautoscaling,\
+pub const CONTROLLERS: &str = "deployment,replicaset,statefulset,serviceaccount,garbagecollector,horizontalpodautoscaling,\
                            clusterrole-aggregation";
 /// The chart's release, and its namespace.
 pub const RELEASE: &str = "towline";

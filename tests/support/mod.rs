@@ -1,5 +1,6 @@
 //! Starts the servers that tests talk to, and runs the binary.
 
+pub mod admission;
 pub mod certs;
 pub mod check;
 pub mod cluster;
@@ -7,6 +8,7 @@ pub mod cutter;
 pub mod dns;
 pub mod image;
 pub mod namespace;
+pub mod neighbours;
 pub mod nginx;
 pub mod node;
 pub mod operator;
@@ -52,10 +54,15 @@ pub fn conda_programs() -> PathBuf {
     folder
 }
 
+/// A file that `make tools` makes.
+pub fn tool_file(name: &str) -> PathBuf {
+    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| folder_in("TOWLINE_TOOLS"));
+    FOLDER.join(name)
+}
+
 /// One of the Go programs that `make tools` builds, with nothing of the user's environment.
 pub fn tool(name: &str) -> Command {
-    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| folder_in("TOWLINE_TOOLS"));
-    let mut command = Command::new(FOLDER.join(name));
+    let mut command = Command::new(tool_file(name));
     command.env_clear().env("HOME", "/nonexistent").current_dir(repository(""));
     command
 }

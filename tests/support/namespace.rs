@@ -27,6 +27,8 @@ const KINDS: &[(&str, &str, &str)] = &[
     ("coordination.k8s.io/v1", "Lease", "leases"),
     ("discovery.k8s.io/v1", "EndpointSlice", "endpointslices"),
     ("keda.sh/v1alpha1", "ScaledObject", "scaledobjects"),
+    ("kustomize.toolkit.fluxcd.io/v1", "Kustomization", "kustomizations"),
+    ("source.toolkit.fluxcd.io/v1", "GitRepository", "gitrepositories"),
     ("rbac.authorization.k8s.io/v1", "Role", "roles"),
     ("rbac.authorization.k8s.io/v1", "RoleBinding", "rolebindings"),
     ("v1", "ConfigMap", "configmaps"),

@@ -4,6 +4,7 @@ use std::{
     io::{self, Read, Write},
     net::TcpStream,
     ops::{Deref, DerefMut},
+    process::Command,
 };
 
 use serde_json::{Value, json};
@@ -37,6 +38,10 @@ pub fn allow_lease(namespace: &Namespace<'_>, lease: &str) {
 impl Operator {
     /// One that acts only in this namespace, and has its Lease there, so that tests can share a cluster.
     pub fn start(namespace: &Namespace<'_>, more: &[&str]) -> Operator {
+        Operator::start_binary(towline(), namespace, more)
+    }
+
+    pub fn start_binary(command: Command, namespace: &Namespace<'_>, more: &[&str]) -> Operator {
         let home = Namespace { cluster: namespace.cluster, name: RELEASE.into() };
         let (role, binding) = (home.get("role/towline-election"), home.get("rolebinding/towline-election"));
         namespace.apply("role/towline-election", json!({"rules": role["rules"]}));
@@ -46,14 +51,17 @@ impl Operator {
             namespace.apply(&format!("configmap/towline-saved-replicas-{part}"), json!({}));
         }
         let own = ["--watch-namespaces", &namespace.name, "--lease-namespace", &namespace.name];
-        Operator::of(namespace.cluster, RELEASE, namespace.cluster.port, &[&own, more].concat())
+        Operator::launch(command, namespace.cluster, RELEASE, namespace.cluster.port, &[&own, more].concat())
     }
 
     /// The one that the chart's Deployment of this name would run. It reaches the API server through `port`.
     pub fn of(cluster: &Cluster, deployment: &str, port: u16, more: &[&str]) -> Operator {
+        Operator::launch(towline(), cluster, deployment, port, more)
+    }
+
+    fn launch(mut command: Command, cluster: &Cluster, deployment: &str, port: u16, more: &[&str]) -> Operator {
         let home = Namespace { cluster, name: RELEASE.into() };
         let mut server = Server::new();
-        let mut command = towline();
         command.env("KUBECONFIG", server.write("kubeconfig", cluster.kubeconfig_for(RELEASE, RELEASE, port)));
         command.args(arguments_of(&home.get(&format!("deployment/{deployment}"))));
         command.arg(format!("--listen=127.0.0.1:{}", server.port)).args(more);

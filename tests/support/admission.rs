@@ -1,0 +1,54 @@
+//! Admission policies that get in the way of a Deployment's count, in one namespace.
+
+use serde_json::{Value, json};
+
+use super::{namespace::Namespace, wait_for};
+
+/// It is in force a moment after it is made, and until a moment after it is lifted.
+pub struct Policy<'a> {
+    namespace: &'a Namespace<'a>,
+    /// `mutating` or `validating`.
+    kind: &'static str,
+}
+
+impl<'a> Policy<'a> {
+    /// Where the CEL `condition` holds for an update, this count is stored.
+    pub fn storing(namespace: &'a Namespace<'a>, condition: &str, stored: i32) -> Policy<'a> {
+        let patch = format!("[JSONPatch{{op: 'replace', path: '/spec/replicas', value: {stored}}}]");
+        let mutations = json!([{"patchType": "JSONPatch", "jsonPatch": {"expression": patch}}]);
+        let spec = json!({"mutations": mutations, "reinvocationPolicy": "Never"});
+        Policy { namespace, kind: "mutating" }.create(condition, spec, json!({}))
+    }
+
+    /// Where it holds, the update is refused.
+    pub fn refusing(namespace: &'a Namespace<'a>, condition: &str) -> Policy<'a> {
+        let spec = json!({"validations": [{"expression": "false", "message": "counts are frozen"}]});
+        Policy { namespace, kind: "validating" }.create(condition, spec, json!({"validationActions": ["Deny"]}))
+    }
+
+    fn create(self, condition: &str, mut policy: Value, mut binding: Value) -> Policy<'a> {
+        let name = &self.namespace.name;
+        let rule = json!({"apiGroups": ["apps"], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["deployments"]});
+        let here = json!({"matchLabels": {"kubernetes.io/metadata.name": name}});
+        policy["matchConstraints"] = json!({"resourceRules": [rule], "namespaceSelector": here});
+        policy["matchConditions"] = json!([{"name": "count", "expression": condition}]);
+        binding["policyName"] = name.as_str().into();
+        for (path, spec) in self.paths().into_iter().zip([policy, binding]) {
+            let object = json!({"metadata": {"name": name}, "spec": spec});
+            wait_for("the policy", || self.namespace.cluster.request("POST", &path, &object));
+        }
+        self
+    }
+
+    pub fn lift(self) {
+        for path in self.paths() {
+            let path = format!("{path}/{}", self.namespace.name);
+            wait_for("the policy to go", || self.namespace.cluster.request("DELETE", &path, &Value::Null));
+        }
+    }
+
+    fn paths(&self) -> [String; 2] {
+        ["policies", "policybindings"]
+            .map(|plural| format!("/apis/admissionregistration.k8s.io/v1/{}admission{plural}", self.kind))
+    }
+}
