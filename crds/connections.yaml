@@ -1109,6 +1109,9 @@ spec:
                     nullable: true
                     type: integer
                 type: object
+              serverAnswered:
+                description: True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its dependents run.
+                type: boolean
               since:
                 description: When the state began.
                 format: date-time

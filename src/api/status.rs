@@ -54,6 +54,10 @@ pub struct Status {
     /// True while the brake keeps it from turning Down.
     #[serde(skip_serializing_if = "unset")]
     pub held_by_brake: bool,
+    /// True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its
+    /// dependents run.
+    #[serde(skip_serializing_if = "unset")]
+    pub server_answered: bool,
     /// Present with `dependents.waitForFirstSuccess`: the configuration that the state was found for.
     #[serde(skip_serializing_if = "unset")]
     pub configuration: Option<Box<Configuration>>,
@@ -85,6 +89,7 @@ impl Default for Status {
             login_rejected: None,
             outage: None,
             held_by_brake: false,
+            server_answered: false,
             configuration: None,
             stops: Stops::default(),
             binding: None,

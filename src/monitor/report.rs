@@ -43,6 +43,8 @@ pub struct Report {
     pub outage: Option<Box<Outage>>,
     /// Whether the brake keeps it from turning Down.
     pub is_held: bool,
+    /// Whether the server is alive, though towline cannot finish a ping.
+    pub server_answered: bool,
     pub is_flapping: bool,
     pub configuration: Option<Box<Configuration>>,
     /// The most connections that the server takes, if it was asked.
@@ -79,6 +81,7 @@ impl From<&Status> for Report {
             was_up: status.first_up_at.is_some(),
             outage: status.outage.clone(),
             is_held: status.held_by_brake,
+            server_answered: status.server_answered,
             is_flapping: status.condition(FLAPPING).is_some(),
             configuration: status.configuration.clone(),
             connection_limit: status.pool.and_then(|pool| pool.server_limit),
@@ -128,6 +131,7 @@ impl Report {
         // After a restart it may be a limit that the old spec gave.
         self.connection_limit = self.connection_limit.filter(|_| self.generation == generation);
         (self.generation, self.reason, self.message) = (generation, reason, message);
+        self.server_answered = false;
     }
 
     /// The pool, with the limit that the server gave unless the spec gives one.
@@ -172,6 +176,7 @@ impl Report {
             || reasons(self) != reasons(old)
             || (&self.outage, &self.configuration) != (&old.outage, &old.configuration)
             || (self.is_held, self.is_flapping) != (old.is_held, old.is_flapping)
+            || self.server_answered != old.server_answered
             || (self.last_ping.is_none() && self.message != old.message)
     }
 
@@ -233,6 +238,7 @@ impl Report {
             login_rejected: self.login.clone(),
             outage: self.outage.clone(),
             held_by_brake: self.is_held,
+            server_answered: self.server_answered,
             configuration: self.configuration.clone(),
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),
             pool: self.measured_pool(),

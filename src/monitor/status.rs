@@ -13,7 +13,7 @@ pub fn is_due(report: &Report, observed: &Observed) -> bool {
 
 /// Whether status says all of the report but the fields that older CustomResourceDefinitions drop.
 pub fn lacks_only_newer_fields(report: &Report, observed: &Observed) -> bool {
-    let pruned = Report { outage: None, is_held: false, configuration: None, ..report.clone() };
+    let pruned = Report { outage: None, is_held: false, server_answered: false, configuration: None, ..report.clone() };
     report.differs_from(&pruned) && !pruned.differs_from(&Report::from(&observed.status))
 }
 

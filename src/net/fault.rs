@@ -39,11 +39,18 @@ pub struct Fault {
     pub note: Note,
     /// One side does not trust the other's certificate.
     pub is_about_trust: bool,
+    /// The server has shown that it is alive, and only towline lacks something.
+    pub server_answered: bool,
 }
 
 impl Fault {
     pub fn new(reason: Reason, own: impl Into<String>) -> Fault {
-        Fault { reason, note: Note::new(own), is_about_trust: false }
+        Fault { reason, note: Note::new(own), is_about_trust: false, server_answered: false }
+    }
+
+    /// The server answered, but wants something that towline does not have. The message says what.
+    pub fn lacking(own: impl Into<String>) -> Fault {
+        Fault { server_answered: true, ..Fault::new(Reason::DriverUnavailable, own) }
     }
 
     pub fn bad_response(own: impl Into<String>) -> Fault {

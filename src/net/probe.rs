@@ -235,8 +235,8 @@ fn denied(host: &Host) -> Fault {
     Fault::new(Reason::NotAllowed, format!("{host} is in a network that --deny-networks forbids; name another address"))
 }
 
-/// A candidate that towline could not try leaves the question open. Otherwise the first one speaks for all.
+/// A candidate that is alive, or that towline could not try, leaves the question open. Otherwise the first one speaks for all.
 fn telling(faults: Vec<Fault>) -> Fault {
-    let first = faults.into_iter().min_by_key(|fault| fault.reason != Reason::LocalFault);
+    let first = faults.into_iter().min_by_key(|fault| (!fault.server_answered, fault.reason != Reason::LocalFault));
     first.unwrap_or_else(|| Fault::new(Reason::LocalFault, "there was no address to try"))
 }

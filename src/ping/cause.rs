@@ -16,6 +16,8 @@ pub enum Cause {
     Handshake,
     /// A certificate or host key is not trusted, by either side.
     Untrusted,
+    /// The server answered, but wants something that towline lacks.
+    Lacking,
     /// A success, or a failure later in the conversation, or at a proxy or another host.
     Other,
 }
@@ -24,6 +26,7 @@ impl Cause {
     /// `phase` is where the ping ended, and `is_direct` whether that was on a direct connection to one of the URL's hosts.
     pub(super) fn of(fault: &Fault, phase: Option<Phase>, is_direct: bool) -> Cause {
         match (phase, fault.reason) {
+            _ if fault.server_answered => Cause::Lacking,
             _ if fault.is_about_trust || fault.reason == Reason::HostKeyMismatch => Cause::Untrusted,
             _ if !is_direct => Cause::Other,
             (Some(Phase::Dns), Reason::LocalFault) => Cause::DnsTrouble,
@@ -39,7 +42,7 @@ impl Cause {
             Cause::NoPath | Cause::Refused => Some(FailedStep::Connect),
             Cause::Handshake => Some(FailedStep::Handshake),
             Cause::Untrusted => Some(FailedStep::Trust),
-            Cause::DnsTrouble | Cause::Other => None,
+            Cause::DnsTrouble | Cause::Lacking | Cause::Other => None,
         }
     }
 }

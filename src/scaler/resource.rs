@@ -141,6 +141,7 @@ fn stance(options: &Options, status: &Status, current: bool) -> Stance {
     match status.state {
         _ if options.manage == Some(false) => Stance::Aside,
         Some(State::Up) => Stance::Release,
+        Some(State::Unknown) if status.server_answered => Stance::Release,
         None | Some(State::Unknown) => Stance::Unsure,
         Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Stance::Release,
         _ if excuse(options, status).is_some() => Stance::Unsure,
@@ -211,6 +212,8 @@ mod tests {
             (json!({}), "FromALaterRelease", json!({}), Stance::Stop),
             (json!({}), "Reachable", json!({}), Stance::Release),
             (json!({}), "LocalFault", json!({}), Stance::Unsure),
+            (json!({}), "DriverUnavailable", json!({}), Stance::Unsure),
+            (json!({}), "DriverUnavailable", json!({"serverAnswered": true}), Stance::Release),
             (json!({}), "Timeout", json!({"observedGeneration": 1}), Stance::Keep),
             (json!({}), "LoginRejected", rejected(false), Stance::Unsure),
             (json!({}), "LoginRejected", rejected(true), Stance::Stop),

@@ -11,7 +11,7 @@ use std::{
     time::Duration,
 };
 
-use super::scripted::Scripted;
+use super::{free_port, scripted::Scripted};
 
 pub struct Relay {
     pub port: u16,
@@ -22,11 +22,15 @@ pub struct Relay {
 
 impl Relay {
     pub fn to(port: u16) -> Relay {
+        Relay::on(free_port(), port)
+    }
+
+    pub fn on(own_port: u16, port: u16) -> Relay {
         let cut = Arc::new(AtomicBool::new(false));
         let shared = cut.clone();
         let target = Arc::new(AtomicU16::new(port));
         let shared_target = target.clone();
-        let server = Scripted::start(move |client| {
+        let server = Scripted::on(own_port, move |client| {
             let server = TcpStream::connect(("127.0.0.1", shared_target.load(SeqCst)))?;
             let (from, to, cut) = (client.try_clone()?, server.try_clone()?, shared.clone());
             thread::spawn(move || pass(from, to, &cut));

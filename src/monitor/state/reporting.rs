@@ -9,7 +9,7 @@ use crate::{
         plan::Job,
         report::{Pinged, Report},
     },
-    ping::Outcome,
+    ping::{Cause, Outcome},
 };
 
 impl ProbeState {
@@ -91,6 +91,7 @@ impl ProbeState {
         report.last_ping = Some(Pinged { began: outcome.began, took: outcome.measured.duration(), up });
         report.conclude(probe.generation, outcome.reason, outcome.message);
         report.is_held = self.witness.is_held();
+        report.server_answered = outcome.cause == Cause::Lacking;
         report.configuration = self.shown_configuration(probe).cloned().map(Box::new);
         // A server that is full cannot be asked, and that is when its limit matters most.
         report.connection_limit = outcome.measured.connection_limit.or(report.connection_limit);

@@ -105,7 +105,7 @@ impl Amqp {
         };
         if !offers(mechanism) {
             let own = format!("the server does not offer the login mechanism {mechanism}; enable it there");
-            return Err(Fault::new(Reason::DriverUnavailable, own).quoting(offered));
+            return Err(Fault::lacking(own).quoting(offered));
         }
         // Without this, RabbitMQ answers a wrong password by hanging up.
         let mut capabilities = FieldTable::default();
@@ -155,7 +155,7 @@ async fn receive(stream: &mut Stream) -> Result<AMQPMethod, Fault> {
         stream.read_exact(&mut frame).await?;
         if let [b'A', b'M', b'Q', b'P', _, 1, 0, 0] = frame[..] {
             let own = "the server speaks AMQP 1.0, and towline 0-9-1; use tcp:// or tls://, or a delegate";
-            return Err(Fault::new(Reason::DriverUnavailable, own));
+            return Err(Fault::lacking(own));
         }
         let expected = matches!(frame[0], FRAME_METHOD | FRAME_HEARTBEAT);
         let size = frame_len(&frame[..]).ok().filter(|size| expected && *size <= LONGEST_FRAME);

@@ -98,9 +98,7 @@ impl Mqtt {
             Answer::BadClientId => {
                 Fault::new(Reason::LoginRejected, "the broker rejected the client identifier; set spec.mqtt.clientId")
             }
-            Answer::OtherVersion => {
-                Fault::new(Reason::DriverUnavailable, "the broker takes another version of MQTT; see spec.mqtt.version")
-            }
+            Answer::OtherVersion => Fault::lacking("the broker takes another version of MQTT; see spec.mqtt.version"),
             Answer::Unavailable => Fault::bad_response("the broker says that it is unavailable"),
             Answer::Other => Fault::bad_response("the broker refused the connection"),
         };

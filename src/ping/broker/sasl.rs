@@ -6,7 +6,6 @@ use aws_lc_rs::{digest, hmac, pbkdf2};
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use crate::{
-    api::Reason,
     endpoint::{Secret, SpecError},
     net::Fault,
     ping::Setup,
@@ -63,7 +62,7 @@ impl Scram {
         let count = field("i=").and_then(|count| count.parse::<NonZeroU32>().ok()).ok_or_else(bad)?;
         if !ITERATIONS.contains(&count.get()) {
             let own = format!("the server asks for {count} SCRAM iterations, and towline does 4,096 to 65,536");
-            return Err(Fault::new(Reason::DriverUnavailable, own));
+            return Err(Fault::lacking(own));
         }
 
         let (mac, derivation) = self.hashes;
@@ -96,6 +95,7 @@ impl Signature {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::api::Reason;
 
     const NONCE: &str = "rOprNGfwEbeRWgbNEkqO%hvYDpWUa2RaTCAfuxFIlj)hNlF$k0";
 

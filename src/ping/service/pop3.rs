@@ -6,7 +6,7 @@ use super::{
     lines::{self, Lines},
 };
 use crate::{
-    api::{Reason, StartTls},
+    api::StartTls,
     endpoint::{HostPort, Secret},
     net::{Fault, Note, Probe},
     ping::{Prepared, Protocol, Setup, Verdict},
@@ -101,7 +101,7 @@ async fn log_in(lines: &mut Lines<'_>, offers: &[String], user: &str, password: 
         (Err(_), Some(mechanisms)) if !has_plain => {
             let problem =
                 "towline logs in with USER or PLAIN, and the server takes neither; use TLS, or remove the user";
-            Err(Fault::new(Reason::DriverUnavailable, problem).quoting(mechanisms))
+            Err(Fault::lacking(problem).quoting(mechanisms))
         }
         (refused, _) => Ok(refused),
     }

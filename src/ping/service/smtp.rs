@@ -110,7 +110,7 @@ async fn log_in(lines: &mut Lines<'_>, mechanisms: &[String], user: &str, passwo
         return Err(Fault::new(Reason::LoginRejected, problem).into());
     } else {
         let problem = "towline logs in with PLAIN or LOGIN, and the server offers neither; use TLS, or remove the user";
-        return Err(Fault::new(Reason::DriverUnavailable, problem).quoting(mechanisms.join(" ")).into());
+        return Err(Fault::lacking(problem).quoting(mechanisms.join(" ")).into());
     };
     // A `*` cancels the exchange, if the server asks for more than the mechanism has.
     for answer in answers.iter().map(String::as_str).chain(["*"]) {

@@ -4,7 +4,10 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use super::{installed, ping, ping_with};
-use crate::support::{PASSWORD, certs, cutter, free_port, run, server::Server, wait_for};
+use crate::support::{
+    PASSWORD, certs, cutter, free_port, namespace::Namespace, operator::Operator, relay::Relay, run, server::Server,
+    wait_for,
+};
 
 struct Kafka {
     /// Its port is the listener with no login.
@@ -13,6 +16,8 @@ struct Kafka {
     sasl_port: u16,
     /// TLS, with SCRAM-SHA-256 alone.
     tls_port: u16,
+    /// OAUTHBEARER alone, which towline lacks.
+    oauth_port: u16,
     bad: Vec<(u16, &'static str)>,
 }
 
@@ -34,7 +39,9 @@ fn kafka() -> Kafka {
     let mut server = Server::new();
     server.stop_signal = Signal::KILL;
     let (sasl_port, tls_port, controller) = (free_port(), free_port(), free_port());
+    let oauth_port = free_port();
     let mut listeners = vec![
+        ("OAUTH".to_owned(), "SASL_PLAINTEXT", oauth_port),
         ("OPEN".to_owned(), "PLAINTEXT", server.port),
         ("CONTROLLER".to_owned(), "PLAINTEXT", controller),
         ("SASL".to_owned(), "SASL_PLAINTEXT", sasl_port),
@@ -55,6 +62,7 @@ fn kafka() -> Kafka {
     let protocols: Vec<_> = listeners.iter().map(|(name, protocol, _)| format!("{name}:{protocol}")).collect();
     let scram = "sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;";
     let plain = "sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required";
+    let oauth = "sasl.jaas.config=org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required";
     let properties = format!(
         "process.roles=broker,controller\nnode.id=1\ncontroller.quorum.voters=1@127.0.0.1:{controller}
          controller.listener.names=CONTROLLER\ninter.broker.listener.name=OPEN\nlog.dirs={}\nnum.network.threads=1
@@ -64,6 +72,8 @@ fn kafka() -> Kafka {
          listener.name.sasl.plain.{plain} user_app=\"{PASSWORD}\";
          listener.name.sasl.scram-sha-256.{scram}\nlistener.name.sasl.scram-sha-512.{scram}
          listener.name.secure.sasl.enabled.mechanisms=SCRAM-SHA-256\nlistener.name.secure.scram-sha-256.{scram}
+         listener.name.oauth.sasl.enabled.mechanisms=OAUTHBEARER
+         listener.name.oauth.oauthbearer.{oauth} unsecuredLoginStringClaim_sub=\"broker\";
          {keystores}",
         server.path("data"),
         addresses.join(","),
@@ -80,7 +90,7 @@ fn kafka() -> Kafka {
     command.arg(properties);
     server.launch(command);
     wait_for("Kafka", || server.log().find("Kafka Server started").ok_or(()));
-    Kafka { server, sasl_port, tls_port, bad }
+    Kafka { server, sasl_port, tls_port, oauth_port, bad }
 }
 
 /// Asks for a topic's metadata in version 1, which lets the broker create it.
@@ -94,7 +104,7 @@ fn create_topic(port: u16, name: &str) {
 
 #[test]
 fn kafka_is_logged_in_to_by_each_mechanism() {
-    let Kafka { mut server, sasl_port, tls_port, bad } = kafka();
+    let Kafka { mut server, sasl_port, tls_port, oauth_port, bad } = kafka();
     let open = format!("kafka://127.0.0.1:{}", server.port);
     let sasl = |login: &str| format!("kafka://{login}127.0.0.1:{sasl_port}");
     ping(&open).is_up().timed(&["connect", "request"]);
@@ -124,9 +134,31 @@ fn kafka_is_logged_in_to_by_each_mechanism() {
     // Had the ping created it, it would be there by now as the later one is.
     topic("missing").fails_with("BadResponse");
 
+    a_broker_whose_login_towline_lacks_keeps_its_dependents_running(oauth_port);
     cutter::hangs_up_at_each_step(sasl_port, |port| ping(&format!("kafka://scram512:$PASSWORD@127.0.0.1:{port}")));
     server.stop();
     ping(&open).fails_with("ConnectionRefused");
+}
+
+/// Two relays to the one listener play two brokers.
+fn a_broker_whose_login_towline_lacks_keeps_its_dependents_running(port: u16) {
+    const EVENTS: &str = "connection/events";
+    let shop = Namespace::new();
+    let operator = Operator::start(&shop, &[]);
+    let (first, second) = (Relay::to(port), Relay::to(port));
+    let second_port = second.port;
+    let url = format!("kafka://app:$PASSWORD@127.0.0.1:{},127.0.0.1:{second_port}", first.port);
+    shop.resource(EVENTS, &url, shop.password("events", PASSWORD));
+    shop.workload("deployment/web", 3, "events");
+    assert_eq!(shop.turns(EVENTS, "Unknown", "DriverUnavailable")["serverAnswered"], true);
+
+    drop(first);
+    operator.pings("events", 10);
+    shop.was_left_alone("deployment/web");
+    drop(second);
+    shop.stops("deployment/web", 3);
+    let _second = Relay::on(second_port, port);
+    shop.runs("deployment/web", 3);
 }
 
 #[test]

@@ -91,7 +91,7 @@ impl Kafka {
         if !broker.supports(needed).await? {
             let own =
                 "the server lacks a request that the ping needs; name a broker of Kafka 1.0 or later, not a controller";
-            return Err(Fault::new(Reason::DriverUnavailable, own));
+            return Err(Fault::lacking(own));
         }
         Ok(broker)
     }
@@ -131,15 +131,14 @@ impl Kafka {
             }
         }
         Err(rejected.unwrap_or_else(|| {
-            let (reason, own) = match self.mechanism {
-                Some(_) => {
-                    (Reason::LoginRejected, "the broker does not offer spec.kafka.mechanism; name one that it does")
-                }
-                None => {
-                    (Reason::DriverUnavailable, "the broker offers neither SCRAM nor PLAIN; use tls:// or a delegate")
-                }
+            let fault = match self.mechanism {
+                Some(_) => Fault::new(
+                    Reason::LoginRejected,
+                    "the broker does not offer spec.kafka.mechanism; name one that it does",
+                ),
+                None => Fault::lacking("the broker offers neither SCRAM nor PLAIN; use tls:// or a delegate"),
             };
-            Fault::new(reason, own).quoting(offered.join(", "))
+            fault.quoting(offered.join(", "))
         }))
     }
 

@@ -11,7 +11,7 @@ use mysql_common::{
 use rustls::pki_types::{SubjectPublicKeyInfoDer, pem::PemObject};
 
 use super::wire::{Stop, Transport, Wire, not_mysql};
-use crate::{api::Reason, endpoint::Secret, net::Fault};
+use crate::{endpoint::Secret, net::Fault};
 
 const NATIVE: &[u8] = b"mysql_native_password";
 const CACHING_SHA2: &[u8] = b"caching_sha2_password";
@@ -144,7 +144,7 @@ impl Account {
         };
         // An empty answer is denied, which the server does not hold against this address.
         let _ = wire.write(&[]).await;
-        Err(Fault::new(Reason::DriverUnavailable, cure).quoting(String::from_utf8_lossy(plugin)).into())
+        Err(Fault::lacking(cure).quoting(String::from_utf8_lossy(plugin)).into())
     }
 
     /// The password itself under TLS, and otherwise encrypted with the key that the server sends for `key_request`.
@@ -167,7 +167,7 @@ impl Account {
             Some(key.encrypt(&OAEP_SHA1_MGF1SHA1, &password, &mut vec![0; key.ciphertext_size()], None).ok()?.to_vec())
         };
         let cure = "the password cannot be encrypted with the server's RSA key; use TLS";
-        Ok(encrypt().ok_or_else(|| Fault::new(Reason::DriverUnavailable, cure))?)
+        Ok(encrypt().ok_or_else(|| Fault::lacking(cure))?)
     }
 }
 

@@ -223,7 +223,7 @@ fn login_failed(probe: &Probe<'_>, error: &ServerError) -> Verdict {
                 "the server has blocked towline's address, which says nothing of other clients; flush its host cache";
             Err(Fault::new(Reason::LocalFault, cure).quoting(error))
         }
-        1251 => Err(Fault::new(Reason::DriverUnavailable, "towline lacks the server's authentication").quoting(error)),
+        1251 => Err(Fault::lacking("towline lacks the server's authentication").quoting(error)),
         _ if error.state == "28000" => Err(Fault::login_rejected().quoting(error)),
         _ => Err(verdict::refused(error)),
     }

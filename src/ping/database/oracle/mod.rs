@@ -223,8 +223,7 @@ fn broken(error: &Error) -> Fault {
     use ErrorKind::*;
     match error.kind() {
         DeadConnection | StreamOperation | NotConnected | UnableToRecover => verdict::hung_up(),
-        _ => Fault::new(Reason::DriverUnavailable, "the Oracle driver cannot handle the query or the server's reply")
-            .quoting(error),
+        _ => Fault::lacking("the Oracle driver cannot handle the query or the server's reply").quoting(error),
     }
 }
 
@@ -236,7 +235,7 @@ fn login_failed(trace: &Trace, code: u32, said: &str) -> Verdict {
         1005 | 1017 | 1031 | 1045 | 28000 | 28001 | 28009 | 12506 => Err(Fault::login_rejected().quoting(said)),
         12650 | 12660 | 28040 => {
             let cure = "the server wants encryption or a login that towline lacks; use TCPS, an ODBC DSN or a delegate";
-            Err(Fault::new(Reason::DriverUnavailable, cure).quoting(said))
+            Err(Fault::lacking(cure).quoting(said))
         }
         _ => Err(verdict::refused(said)),
     }

@@ -198,7 +198,7 @@ fn accepted(io: Box<dyn Io>, packet: Packet) -> Result<Accepted, Fault> {
     } else {
         return Ok(Accepted { io, packet });
     };
-    Err(Fault::new(Reason::DriverUnavailable, cure))
+    Err(Fault::lacking(cure))
 }
 
 impl Accepted {

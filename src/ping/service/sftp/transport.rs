@@ -134,7 +134,7 @@ fn explain(ending: DisconnectReason<Error>) -> Halt {
         Error::NoAuthMethod => Fault::login_rejected(),
         // The server may well suit its other clients.
         Error::NoCommonAlgo { theirs, .. } => {
-            Fault::new(Reason::DriverUnavailable, "towline has none of the server's SSH algorithms; enable a newer one")
+            Fault::lacking("towline has none of the server's SSH algorithms; enable a newer one")
                 .quoting(theirs.join(", "))
         }
         Error::WrongServerSig => Fault::new(Reason::HostKeyMismatch, "the server does not hold the key that it shows"),
