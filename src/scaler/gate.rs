@@ -194,6 +194,8 @@ pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings
         Action::Stop { .. } if facts.workload.pods.is_outdated || !readings.knows_api_backends => {
             wait_until(now + LOOK_AGAIN, Why::Unobserved)
         }
+        // Ownership of the count is part of what makes a record apply.
+        Action::Disown if readings.records.is_unread() => wait_until(now + LOOK_AGAIN, Why::Unobserved),
         Action::Stop { save } if !readings.records.is_ready_for_stop(facts.workload, *save) => {
             Gate::Wait { until: None, why: Why::Unrecorded(*save) }
         }

@@ -55,6 +55,8 @@ struct InFlight {
     run: Run,
     /// The target's version that it was decided on.
     before: Version,
+    /// The workload's count then.
+    replicas_before: i32,
     /// It undoes another controller's change.
     is_repeat: bool,
     /// The outages that it stops the workload for.

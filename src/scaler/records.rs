@@ -77,15 +77,14 @@ impl Records {
         let count = match workload.mark() {
             // The watch has yet to show the stop.
             _ if known.is_some_and(|record| workload.generation < record.generation) => return,
-            _ if workload.replicas > 0 => None,
-            Mark::Saved(count) => Some(count),
-            Mark::CountLost => None,
+            Mark::Saved(count) if workload.replicas == 0 || workload.has_altered_stop() => Some(count),
+            Mark::Saved(_) | Mark::CountLost => None,
             Mark::None => known.filter(|record| record.explains(workload)).map(|record| {
                 workload.recover(record.count);
                 record.count
             }),
         };
-        let record = count.map(|count| Record { count, generation: workload.generation, stop: Stop::Made });
+        let record = count.map(|count| Record::of(workload, count));
         self.set(&workload.uid, record, now + GATHER);
     }
 
@@ -117,7 +116,10 @@ impl Records {
 
     /// Writes the record for a stop. The workload is handed back when that is done, or at once if that returns true.
     pub fn plan_stop(&mut self, workload: &Workload, count: i32, now: Instant) -> bool {
-        self.set(&workload.uid, Some(Records::planned(workload, count)), now);
+        // A stored record may yet show that this count is not the owner's.
+        if !self.is_unread() {
+            self.set(&workload.uid, Some(Records::planned(workload, count)), now);
+        }
         if self.is_ready_for_stop(workload, count) {
             return true;
         }
@@ -126,7 +128,11 @@ impl Records {
     }
 
     fn planned(workload: &Workload, count: i32) -> Record {
-        Record { count, generation: workload.generation.saturating_add(1), stop: Stop::Planned }
+        // Trying an altered stop again may change nothing, and so make no new generation.
+        if workload.has_altered_stop() {
+            return Record::of(workload, count);
+        }
+        Record { count, generation: workload.generation.saturating_add(1), left_at: 0, stop: Stop::Planned }
     }
 
     /// The workload runs on, so the record for its stop must not outlive this process.
@@ -227,6 +233,10 @@ impl Records {
             return self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect();
         }
         std::mem::take(&mut self.parts[number].waiting).into_iter().collect()
+    }
+
+    pub fn is_unread(&self) -> bool {
+        self.store == Store::Unread
     }
 
     pub fn is_closed(&self) -> bool {

@@ -89,7 +89,8 @@ impl World {
         if application.replicas == 0 && workload.ownership.count_applier.is_some() {
             return assert_eq!(workload.replicas, 0, "{} is raised, though its owner applied zero", workload.id);
         }
-        let has_no_count = workload.wanted_replicas() == 0 && application.replicas > 0;
+        let is_towlines = workload.replicas == 0 || workload.ownership.owns_count;
+        let has_no_count = workload.mark() == Mark::None && is_towlines && workload.replicas != application.replicas;
         let count = if has_no_count { recorded.unwrap_or(0) } else { workload.wanted_replicas() };
         assert_eq!(count, application.replicas, "the count of {} is lost", workload.id);
     }

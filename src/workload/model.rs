@@ -134,7 +134,7 @@ impl Workload {
 
     /// Whether its count is what admission made of towline's zero. An owner's count would have the owner as its manager.
     pub fn has_altered_stop(&self) -> bool {
-        self.replicas > 0 && self.is_labelled_stopped() && self.ownership.owns_count
+        self.replicas > 0 && (self.is_labelled_stopped() || self.has_lost_labels) && self.ownership.owns_count
     }
 
     /// Whether it is below its saved count by no will of its owner's: at zero, or where admission or KEDA left it.

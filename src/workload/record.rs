@@ -30,6 +30,8 @@ pub type Stored = BTreeMap<String, String>;
 pub struct Record {
     pub count: i32,
     pub generation: i64,
+    /// The count that admission has made of the stop: 0, unless it altered that.
+    pub left_at: i32,
     pub stop: Stop,
 }
 
@@ -43,19 +45,38 @@ pub enum Stop {
 }
 
 impl Record {
+    /// Of a workload that has its labels, or has just been given its count back.
+    pub fn of(workload: &Workload, count: i32) -> Record {
+        Record { count, generation: workload.generation, left_at: workload.replicas, stop: Stop::Made }
+    }
+
     pub fn text(&self) -> String {
-        format!("{}@{}", self.count, self.generation)
+        match self.left_at {
+            0 => format!("{}@{}", self.count, self.generation),
+            left_at => format!("{}@{}={left_at}", self.count, self.generation),
+        }
     }
 
     pub fn parse(text: &str) -> Option<Record> {
-        let (count, generation) = text.split_once('@')?;
+        let (count, rest) = text.split_once('@')?;
+        let (generation, left_at) = rest.split_once('=').unwrap_or((rest, "0"));
         let count = count.parse().ok().filter(|count| *count > 0)?;
-        Some(Record { count, generation: generation.parse().ok()?, stop: Stop::Unknown })
+        Some(Record {
+            count,
+            generation: generation.parse().ok()?,
+            left_at: left_at.parse().ok()?,
+            stop: Stop::Unknown,
+        })
     }
 
-    /// Whether this workload, which is at zero with no labels, is still at towline's zero.
+    /// Whether this workload, which has no labels, is still where towline's stop left it.
     pub fn explains(&self, workload: &Workload) -> bool {
         let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
+        if workload.replicas > 0 {
+            let is_altered_stop =
+                workload.generation == self.generation || (is_recent && workload.replicas == self.left_at);
+            return is_altered_stop && workload.ownership.owns_count && workload.replicas != self.count;
+        }
         let is_made = match self.stop {
             Stop::Made => true,
             // Whoever changes a count becomes its manager. towline gives that up only once it has seen its stop.

@@ -66,8 +66,7 @@ impl Releaser<'_> {
     }
 
     fn recovered(&self, mut workload: Workload) -> Workload {
-        if workload.replicas == 0
-            && workload.mark() == Mark::None
+        if workload.mark() == Mark::None
             && let Some(record) = self.records.get(&workload.uid).and_then(|text| Record::parse(text))
             && record.explains(&workload)
         {

@@ -271,6 +271,7 @@ fn prepare_write(proposal: &Proposal<'_>, history: &History, index: &Index) -> O
     let in_flight = InFlight {
         action: action.clone(),
         before: target.version(facts).cloned().unwrap_or_default(),
+        replicas_before: facts.workload.replicas,
         target: target.clone(),
         run,
         is_repeat: gate::is_repeat(action, facts, history),

@@ -22,6 +22,18 @@ pub struct Written {
     pub replicas: Option<i32>,
 }
 
+impl InFlight {
+    /// Whether admission has kept the write from doing its job. A restore to fewer than were saved still does it.
+    fn is_undone(&self, stored: i32) -> bool {
+        match self.action {
+            Action::Restore { replicas } | Action::Raise { replicas } => {
+                stored == 0 || (stored == self.replicas_before && stored != replicas)
+            }
+            _ => stored > 0,
+        }
+    }
+}
+
 impl Reconciler {
     pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Written, Error>, now: Now) {
         let Some(write) = self.in_flight.remove(&id) else { return };
@@ -37,15 +49,15 @@ impl Reconciler {
             Err(error) if write.action == Action::CheckZero && error.is_refusal() => {
                 history.applied_zero = Some(AppliedZero::InDoubt);
             }
-            Ok(Written { replicas: Some(0), .. }) if write.run == Run::Dry => self.was_altered(&id, &write, 0, now),
+            Ok(Written { replicas: Some(stored), .. }) if write.run == Run::Dry && write.is_undone(stored) => {
+                self.was_altered(&id, &write, stored, now)
+            }
             Ok(_) if write.run == Run::Dry => history.was_admitted(),
             Ok(Written { version, replicas }) => {
                 history.expectation =
                     Some(Expectation::new(write.target.clone(), write.before.clone(), Some(version), now.instant));
                 match replicas {
-                    Some(stored) if (stored > 0) != write.action.is_restore() => {
-                        self.was_altered(&id, &write, stored, now)
-                    }
+                    Some(stored) if write.is_undone(stored) => self.was_altered(&id, &write, stored, now),
                     _ => self.was_made(&id, write, now),
                 }
             }

@@ -149,3 +149,17 @@ fn a_restore_that_admission_keeps_undoing_takes_the_labels_off_only_once() {
     world.run_for(seconds(300));
     assert_eq!((world.saved_label(), world.tally.writes), (Some("3"), writes));
 }
+
+#[test]
+fn nor_is_that_one_replica_saved_if_the_labels_then_vanish() {
+    for away in [None, Some(5), Some(100)] {
+        let mut world = with_dependents(1);
+        world.api.admission = Some(Admission::AtLeastOne);
+        world.outage("db", seconds(120));
+        world.run_for(seconds(60));
+        away.into_iter().for_each(|away| world.inject(Fault::KillOperator(seconds(away))));
+        world.inject(Fault::StripLabels(id("web-0")));
+        world.run_for(seconds(130));
+        world.check_restored();
+    }
+}
