@@ -31,6 +31,7 @@ pub use readiness::Readiness;
 pub use retry::{backoff, client, jitter};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
+use tokio::sync::Notify;
 pub use watch::{Change, Health, Watch};
 
 use crate::{
@@ -52,6 +53,8 @@ pub struct Cluster {
     /// The time as the leader that this handle belongs to.
     pub term: Arc<Term>,
     pub readiness: Readiness,
+    /// Rings when a watch whose first lists failed begins to work.
+    pub recovered: Arc<Notify>,
     /// The operator's. A command has none.
     pub metrics: Option<Arc<Metrics>>,
 }
@@ -107,6 +110,7 @@ impl Cluster {
             fence: Fence::open(),
             term: Arc::default(),
             readiness: Readiness::default(),
+            recovered: Arc::default(),
             metrics: None,
         }
     }

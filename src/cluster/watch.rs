@@ -4,6 +4,7 @@ use std::{
     collections::{HashMap, VecDeque},
     fmt::Debug,
     hash::{BuildHasher, RandomState},
+    sync::Arc,
     time::Duration,
 };
 
@@ -19,6 +20,7 @@ use kube::{
     runtime::watcher::{self, Event, watcher},
 };
 use serde::de::DeserializeOwned;
+use tokio::sync::Notify;
 
 use super::{Cluster, Error, Lenient, backoff, watch_health::WatchHealth};
 
@@ -130,7 +132,8 @@ impl Cluster {
             // One namespace says it for all.
             let without_it = watch.without_it.filter(|_| i == 0);
             let watch = Watch { without_it, ..watch.clone() };
-            let lister = Lister::new(api(namespace.as_deref()), plural.clone(), namespace, watch);
+            let lister =
+                Lister::new(api(namespace.as_deref()), plural.clone(), namespace, watch, self.recovered.clone());
             stream::unfold(lister, async |mut lister| Some((lister.next().await, lister))).boxed()
         });
         let told = stream::select_all(streams).flat_map(move |change| {
@@ -161,10 +164,17 @@ struct Lister<K> {
     /// How many lists in a row were told that there is no such kind.
     misses: u32,
     pause: Duration,
+    recovered: Arc<Notify>,
 }
 
 impl<K: Watched> Lister<K> {
-    fn new(api: Api<Lenient<K>>, plural: String, namespace: Option<String>, watch: Watch) -> Lister<K> {
+    fn new(
+        api: Api<Lenient<K>>,
+        plural: String,
+        namespace: Option<String>,
+        watch: Watch,
+        recovered: Arc<Notify>,
+    ) -> Lister<K> {
         let (known, hasher, untold, pause) = Default::default();
         Lister {
             api,
@@ -179,6 +189,7 @@ impl<K: Watched> Lister<K> {
             failures: 0,
             misses: 0,
             pause,
+            recovered,
         }
     }
 
@@ -188,7 +199,12 @@ impl<K: Watched> Lister<K> {
                 return change;
             }
             let Some(events) = &mut self.events else {
-                tokio::time::sleep(self.pause).await;
+                // What kept an optional kind from being listed may be what kept that other one.
+                let is_taken_for_absent = self.pause == LOOK_AGAIN;
+                tokio::select! {
+                    () = tokio::time::sleep(self.pause) => {}
+                    () = self.recovered.notified(), if is_taken_for_absent => {}
+                }
                 let mut config = watcher::Config::default().page_size(PAGE).timeout(LONGEST_WATCH);
                 config.label_selector = self.watch.label_selector.clone();
                 self.events = Some(watcher(self.api.clone(), config).boxed());
@@ -274,7 +290,11 @@ impl<K: Watched> Lister<K> {
     }
 
     fn set_health(&mut self, health: Health) {
-        if self.health.replace(health) != Some(health) {
+        let before = self.health.replace(health);
+        if health == Health::Working && before == Some(Health::Failing { was_listed: false }) {
+            self.recovered.notify_waiters();
+        }
+        if before != Some(health) {
             self.untold.push_back(Change::Health(self.namespace.clone(), health));
         }
     }

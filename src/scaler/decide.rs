@@ -196,7 +196,7 @@ fn keep_stopped(facts: &Facts<'_>, decision: &Decision) -> Option<Action> {
     Some(match (workload.mark(), unpaused) {
         (Mark::Saved(save), _) if workload.has_altered_stop() => Action::Stop { save },
         (Mark::Saved(_), Some(at)) => Action::Pause(at),
-        (Mark::Saved(save), None) if !scaled_objects.is_empty() && workload.has_kedas_count(save) => {
+        (Mark::Saved(save), None) if workload.has_kedas_count(save, !scaled_objects.is_empty()) => {
             Action::Stop { save }
         }
         _ => Action::Stop { save: workload.replicas },

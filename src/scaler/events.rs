@@ -108,6 +108,14 @@ pub fn altered(action: &Action, stored: i32) -> Event {
     Event::warning("ScaleFailed", note)
 }
 
+pub fn record_too_old(count: i32) -> Event {
+    let note = format!(
+        "Its labels were removed and it changed more than once while towline could not see it, so its 0 may be its \
+         owner's, and stays. If it should run, scale it: the saved count was {count}"
+    );
+    Event::warning("LeftAtZero", note)
+}
+
 pub fn scale_failed(error: &Error) -> Event {
     Event::warning("ScaleFailed", format!("A write failed, and is being retried: {error}"))
 }

@@ -137,7 +137,7 @@ impl Reconciler {
                     self.records.forget(&old.uid, now.instant);
                 }
                 if let Some(new) = new {
-                    self.records.observe(new, now.instant);
+                    self.observe_record(new, now);
                     // The watch can be quicker than the answer, and status should show the stop and its count at once.
                     if let Some(write) = self.in_flight.get(id).filter(|_| new.is_stopped()) {
                         for (resource, outage) in &write.outages {

@@ -20,7 +20,9 @@ use crate::{
 const GATHER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
 /// How often ConfigMaps that are missing or forbidden are tried again.
-const LOOK_AGAIN: Duration = Duration::from_secs(60);
+const LOOK_AGAIN: Duration = Duration::from_secs(15);
+/// An API server that is starting refuses everyone for a moment. Stops wait this long before they do without a record.
+const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
 pub enum RecordRequest {
@@ -53,6 +55,9 @@ pub struct Records {
     store: Store,
     /// When to read the store. Nothing while that is under way, or not needed.
     load_at: Option<Instant>,
+    /// Since when reads, and writes, have only been refused.
+    reads_refused_since: Option<Instant>,
+    writes_refused_since: Option<Instant>,
     parts: [Part; PARTS],
 }
 
@@ -67,16 +72,20 @@ impl Records {
             stored: Stored::new(),
             store: Store::Unread,
             load_at: Some(now),
+            reads_refused_since: None,
+            writes_refused_since: None,
             parts: Default::default(),
         }
     }
 
     /// Follows a workload as the watch shows it. If its labels have vanished, it is given its count back.
-    pub fn observe(&mut self, workload: &mut Workload, now: Instant) {
+    ///
+    /// Returns the saved count if that is dropped only because the record is too old to tell whose zero it is.
+    pub fn observe(&mut self, workload: &mut Workload, now: Instant) -> Option<i32> {
         let known = self.records.get(&workload.uid).copied();
         let count = match workload.mark() {
             // The watch has yet to show the stop.
-            _ if known.is_some_and(|record| workload.generation < record.generation) => return,
+            _ if known.is_some_and(|record| workload.generation < record.generation) => return None,
             Mark::Saved(count) if workload.replicas == 0 || workload.has_altered_stop() => Some(count),
             Mark::Saved(_) | Mark::CountLost => None,
             Mark::None => known.filter(|record| record.explains(workload)).map(|record| {
@@ -85,7 +94,10 @@ impl Records {
             }),
         };
         let record = count.map(|count| Record::of(workload, count));
-        self.set(&workload.uid, record, now + GATHER);
+        // A record that falls behind has no generation to spare, so it does not wait to be gathered.
+        let is_behind = known.zip(record).is_some_and(|(known, record)| known.generation < record.generation);
+        self.set(&workload.uid, record, if is_behind { now } else { now + GATHER });
+        known.filter(|known| record.is_none() && known.is_too_old_for(workload)).map(|known| known.count)
     }
 
     pub fn has(&self, uid: &str) -> bool {
@@ -196,6 +208,7 @@ impl Records {
         match result {
             Ok(stored) => {
                 self.store = Store::Open;
+                self.reads_refused_since = None;
                 for (uid, text) in &stored {
                     // What this process has seen is newer.
                     if let Some(record) = Record::parse(text) {
@@ -206,6 +219,10 @@ impl Records {
                     self.mark_dirty(uid, now + GATHER);
                 }
                 self.stored = stored;
+            }
+            Err(error) if is_closed(&error) && now < *self.reads_refused_since.get_or_insert(now) + PATIENCE => {
+                self.load_at = Some(now + GATHER);
+                return Vec::new();
             }
             Err(error) if is_closed(&error) => self.close(&error, now),
             Err(error) => self.load_at = Some(now + error.pause(jitter(RETRY))),
@@ -229,9 +246,13 @@ impl Records {
         if let Err(error) = result
             && is_closed(error)
         {
+            if now < *self.writes_refused_since.get_or_insert(now) + PATIENCE {
+                return Vec::new();
+            }
             self.close(error, now);
             return self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect();
         }
+        self.writes_refused_since = None;
         std::mem::take(&mut self.parts[number].waiting).into_iter().collect()
     }
 

@@ -142,7 +142,8 @@ fn run(world: &mut World) {
     }
 
     // It still does its job: an outage that outlasts the other faults stops its dependents.
-    world.run_for(Duration::from_millis(LONGEST_FAULT_MILLIS));
+    // It begins only once the last recovery has been seen, since a Pod that got through spares its workload until then.
+    world.run_for(Duration::from_millis(LONGEST_FAULT_MILLIS) + Duration::from_secs(15));
     let dead = any_resource(world);
     world.set_broken(&dead, Some(Reason::ConnectionRefused));
     world.settle(World::is_in_outage, TO_SETTLE);

@@ -31,6 +31,15 @@ pub type RawScaledObject = kube::core::Object<RawSpec, RawStatus>;
 #[serde(rename_all = "camelCase", default)]
 pub struct RawStatus {
     paused_replica_count: Option<i32>,
+    conditions: Vec<Value>,
+}
+
+impl RawStatus {
+    /// KEDA sets the condition before it writes its zero, and the count after.
+    fn shows_pause(&self) -> bool {
+        let is_paused = |condition: &Value| condition["type"] == "Paused" && condition["status"] == "True";
+        self.paused_replica_count == Some(0) || self.conditions.iter().any(is_paused)
+    }
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -70,7 +79,7 @@ impl From<RawScaledObject> for ScaledObject {
             },
             paused_replicas: annotation(KEDA_PAUSED_REPLICAS),
             saved: annotation(SAVED_PAUSED_REPLICAS),
-            reports_pause: status.is_some_and(|status| status.paused_replica_count == Some(0)),
+            reports_pause: status.is_some_and(|status| status.shows_pause()),
             ownership: Ownership::of(&metadata),
         }
     }

@@ -141,17 +141,17 @@ impl Workload {
     pub fn is_below(&self, saved: i32, has_keda: bool) -> bool {
         self.replicas == 0
             || self.has_altered_stop()
-            || (has_keda && self.replicas < saved && self.has_kedas_count(saved))
+            || (has_keda && self.replicas < saved && self.has_kedas_count(saved, true))
     }
 
-    /// If it has a ScaledObject: whether its count is from KEDA or KEDA's HorizontalPodAutoscaler.
+    /// Whether its count is from KEDA or KEDA's HorizontalPodAutoscaler.
     ///
     /// Both use the scale subresource, whose writer the API server records only while the count has a manager. So a
     /// writer with no name is taken for KEDA if it has set less than the saved count.
-    pub fn has_kedas_count(&self, saved: i32) -> bool {
+    pub fn has_kedas_count(&self, saved: i32, has_scaled_object: bool) -> bool {
         match self.ownership.count_writer.as_deref() {
-            Some(writer) => writer.contains("keda") || writer == "kube-controller-manager",
-            None => !self.ownership.owns_count && self.replicas < saved,
+            Some(writer) => writer.contains("keda") || (has_scaled_object && writer == "kube-controller-manager"),
+            None => has_scaled_object && !self.ownership.owns_count && self.replicas < saved,
         }
     }
 

@@ -9,7 +9,7 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use kube::api::ApiResource;
 use serde_json::{Map, Value, json};
 
-use super::model::Workload;
+use super::model::{Mark, Workload};
 use crate::{
     api::names::FORGOTTEN,
     cluster::{Cluster, Error, ObjectRef, Write},
@@ -67,6 +67,15 @@ impl Record {
             left_at: left_at.parse().ok()?,
             stop: Stop::Unknown,
         })
+    }
+
+    /// Whether its age alone keeps it from explaining the workload's zero.
+    pub fn is_too_old_for(&self, workload: &Workload) -> bool {
+        let renewed = Record { generation: workload.generation, stop: Stop::Unknown, ..*self };
+        workload.replicas == 0
+            && workload.mark() == Mark::None
+            && self.stop != Stop::Planned
+            && renewed.explains(workload)
     }
 
     /// Whether this workload, which has no labels, is still where towline's stop left it.

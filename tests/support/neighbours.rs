@@ -34,7 +34,11 @@ pub fn keda(namespace: &Namespace<'_>) -> Server {
         for variable in ["WATCH_NAMESPACE", "POD_NAMESPACE", "KEDA_CLUSTER_OBJECT_NAMESPACE"] {
             command.env(variable, &namespace.name);
         }
-        command.arg("--cert-dir").arg(server.folder()).arg("--enable-prometheus-metrics=false");
+        command.arg("--cert-dir").arg(server.folder()).args([
+            "--enable-prometheus-metrics=false",
+            "--zap-encoder=console",
+            "--zap-time-encoding=rfc3339nano",
+        ]);
         command.arg(format!("--health-probe-bind-address=127.0.0.1:{}", server.port));
         command.arg(format!("--metrics-service-bind-address=127.0.0.1:{}", free_port()));
     })

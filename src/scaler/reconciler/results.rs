@@ -12,7 +12,7 @@ use crate::{
         events,
         expectation::Expectation,
     },
-    workload::{Mark, WorkloadId, record::Stored},
+    workload::{Mark, Workload, WorkloadId, record::Stored},
 };
 
 /// The answer to a write that succeeded.
@@ -115,9 +115,15 @@ impl Reconciler {
         let recorded: Vec<_> = unlabelled.filter(|workload| self.records.has(&workload.uid)).cloned().collect();
         for mut workload in recorded {
             let id = workload.id.clone();
-            self.records.observe(&mut workload, now.instant);
+            self.observe_record(&mut workload, now);
             self.index.set_workload(&id, Some(workload));
             self.queue.push(id);
+        }
+    }
+
+    pub(super) fn observe_record(&mut self, workload: &mut Workload, now: Now) {
+        if let Some(count) = self.records.observe(workload, now.instant) {
+            self.publish(&workload.id, events::record_too_old(count));
         }
     }
 

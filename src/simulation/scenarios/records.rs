@@ -78,6 +78,18 @@ fn a_stale_record_raises_no_workload_that_its_owner_put_at_zero() {
 }
 
 #[test]
+fn one_that_is_too_old_to_tell_says_what_the_count_was() {
+    let mut world = in_outage();
+    world.inject(Fault::KillOperator(seconds(10)));
+    world.edit(&Key::Workload(id("web-0")), json!({"metadata": {"annotations": {"note": "new"}}}));
+    world.applications.get_mut(&id("web-0")).unwrap().replicas = 0;
+    world.inject(Fault::StripLabels(id("web-0")));
+    world.run_for(seconds(330));
+    let (_, event) = world.tally.events.iter().find(|(_, event)| event.reason == "LeftAtZero").unwrap();
+    assert!(event.note.ends_with("the saved count was 3") && world.tally.restores.is_empty(), "{event:?}");
+}
+
+#[test]
 fn the_record_of_a_workload_that_was_deleted_meanwhile_goes_away_and_so_does_one_that_is_unreadable() {
     let mut world = in_outage();
     assert_eq!(world.records.len(), 1);

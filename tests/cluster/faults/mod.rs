@@ -24,7 +24,7 @@ fn whatever_happens_each_workload_ends_with_its_owners_last_count() {
         *tally.entry(format!("{fault:?}").split('(').next().unwrap().to_owned()).or_default() += 1;
         scene.inject(fault, pause);
         sleep(pause);
-        scene.check_counts(fault);
+        scene.check_counts();
     }
 
     scene.recover();

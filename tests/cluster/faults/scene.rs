@@ -42,6 +42,8 @@ pub struct Scene<'a> {
     /// The chart's Role and RoleBinding.
     rights: [Value; 2],
     obstacle: Option<(Obstacle<'a>, u32)>,
+    /// Each fault, with its time.
+    history: Vec<String>,
 }
 
 fn name(i: usize) -> String {
@@ -84,11 +86,24 @@ impl<'a> Scene<'a> {
             }
         }
         let rights = ["role/towline", "rolebinding/towline"].map(|object| shop.get(object));
-        Scene { shop, annex, has_annex: true, operators, keda, relay, endpoints, owners, rights, obstacle: None }
+        Scene {
+            shop,
+            annex,
+            has_annex: true,
+            operators,
+            keda,
+            relay,
+            endpoints,
+            owners,
+            rights,
+            obstacle: None,
+            history: Vec::new(),
+        }
     }
 
     pub fn inject(&mut self, fault: Fault, pause: Duration) {
         let shop = self.shop;
+        self.history.push(format!("{} {fault:?}", jiff::Timestamp::now()));
         if let Some((_, faults_left)) = &mut self.obstacle {
             *faults_left -= 1;
             if *faults_left == 0 {
@@ -114,12 +129,7 @@ impl<'a> Scene<'a> {
                 let which = without_keda(which);
                 self.send("PUT", &name(which), |_| manifest(&name(which), whole(which, self.owners[which])));
             }
-            Fault::ReplaceWithLiveCount(which) => self.send("PUT", &name(without_keda(which)), |live| {
-                let which = without_keda(which);
-                let mut object = manifest(&name(which), whole(which, replicas(live) as i32));
-                object["metadata"]["resourceVersion"] = live["metadata"]["resourceVersion"].clone();
-                object
-            }),
+            Fault::ReplaceWithLiveCount(which) => self.replace_with_live_count(without_keda(which)),
             Fault::KillOperator(which) => kill_and_start(&mut self.operators[which]),
             Fault::KillKeda => kill_and_start(&mut self.keda),
             Fault::RestartApiServer => {
@@ -155,6 +165,19 @@ impl<'a> Scene<'a> {
                 });
             }
         }
+    }
+
+    /// A second record outlasts one change that no operator has seen, and not two. So this spares one whose labels are still gone.
+    fn replace_with_live_count(&self, which: usize) {
+        self.send("PUT", &name(which), |live| {
+            let is_labelled = live["metadata"]["labels"]["towline.dev/saved-replicas"].is_string();
+            if !is_labelled && replicas(live) != i64::from(self.owners[which]) {
+                return live.clone();
+            }
+            let mut object = manifest(&name(which), whole(which, replicas(live) as i32));
+            object["metadata"]["resourceVersion"] = live["metadata"]["resourceVersion"].clone();
+            object
+        });
     }
 
     /// Sends what `body` makes of the object as it is now, until that succeeds.
@@ -194,7 +217,7 @@ impl<'a> Scene<'a> {
     }
 
     /// The count is in the label, the spec or the second record at every moment, and not only at the end.
-    pub fn check_counts(&self, after: Fault) {
+    pub fn check_counts(&self) {
         // A record may go as soon as its workload runs, so the records are read both before and after.
         let records_before = self.records();
         let workloads = [self.shop.list("deployment"), self.shop.list("statefulset")].concat();
@@ -207,8 +230,19 @@ impl<'a> Scene<'a> {
                 records.iter().filter_map(|data| data[metadata["uid"].as_str()?].as_str()?.split('@').next());
             let mut places: Vec<_> = label.into_iter().chain(recorded).map(|text| text.parse().unwrap()).collect();
             places.push(replicas(&workload));
-            assert!(places.contains(&i64::from(self.owners[i])), "after {after:?}, not {}: {workload}", self.owners[i]);
+            let is_kept = places.contains(&i64::from(self.owners[i]));
+            assert!(is_kept, "not {}: {workload}\nrecords: {records:?}\n{}", self.owners[i], self.story_of(i));
         }
+    }
+
+    /// The faults, and all that the operators and KEDA have logged of the workload, in the order of time.
+    fn story_of(&self, i: usize) -> String {
+        let logs = [self.operators[0].log(), self.operators[1].log(), self.keda.log()].concat();
+        let words = [format!("\"w{i}\""), "leads".into(), "second record".into()];
+        let logged = logs.lines().filter(|line| words.iter().any(|word| line.contains(word)));
+        let mut lines: Vec<_> = logged.chain(self.history.iter().map(String::as_str)).collect();
+        lines.sort();
+        lines[lines.len().saturating_sub(100)..].join("\n")
     }
 
     fn records(&self) -> Vec<Value> {
