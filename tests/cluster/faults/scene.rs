@@ -116,11 +116,7 @@ impl<'a> Scene<'a> {
                 *on = !*on;
                 endpoint.set(*on);
             }
-            Fault::Rescale(which, count) => {
-                let which = without_keda(which);
-                self.send("PATCH", &format!("{}/scale", name(which)), |_| json!({"spec": {"replicas": count}}));
-                self.owners[which] = count;
-            }
+            Fault::Rescale(which, count) => self.rescale(without_keda(which), count),
             Fault::StripLabels(which) => {
                 let labels = json!({"towline.dev/stopped": null, "towline.dev/saved-replicas": null});
                 self.send("PATCH", &name(without_keda(which)), |_| json!({"metadata": {"labels": labels}}));
@@ -165,6 +161,17 @@ impl<'a> Scene<'a> {
                 });
             }
         }
+    }
+
+    /// A scale to the count that a workload has leaves no trace, so this one always changes the count.
+    fn rescale(&mut self, which: usize, count: i32) {
+        let (cluster, path) = (self.shop.cluster, self.shop.path(&format!("{}/scale", name(which))));
+        self.owners[which] = wait_for("a scale", || {
+            let mut scale = cluster.request("GET", &path, &Value::Null)?;
+            let count = if scale["spec"]["replicas"] == count { count + 1 } else { count };
+            scale["spec"]["replicas"] = count.into();
+            cluster.request("PUT", &path, &scale).map(|_| count)
+        });
     }
 
     /// A second record outlasts one change that no operator has seen, and not two. So this spares one whose labels are still gone.
