@@ -37,6 +37,8 @@ pub struct Facts<'a> {
     pub applied_zero: Option<AppliedZero>,
     /// KEDA has had its time since its pause ended.
     pub has_keda_settled: bool,
+    /// The stored second record is too old to outlast a restore that admission turns into zero.
+    pub is_record_behind: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,7 +60,7 @@ pub enum Action {
     Restore {
         replicas: i32,
     },
-    /// Raise it to this count, and keep the count in its label until KEDA has settled.
+    /// Raise it to this count, and keep the count in its label until it is seen to run, and KEDA has settled.
     Raise {
         replicas: i32,
     },
@@ -213,7 +215,9 @@ fn let_go(facts: &Facts<'_>) -> Option<Action> {
             Some(Action::Raise { replicas })
         }
         (_, Some(at)) => Some(Action::Unpause(at)),
-        (Mark::Saved(replicas), _) if workload.is_below(replicas, has_keda) => Some(Action::Restore { replicas }),
+        (Mark::Saved(replicas), _) if workload.is_below(replicas, has_keda) => {
+            Some(if facts.is_record_behind { Action::Raise { replicas } } else { Action::Restore { replicas } })
+        }
         _ if is_guarded => None,
         (Mark::CountLost, _) if workload.is_stopped() => None,
         (Mark::None, _) if !workload.annotations.contains_key(STOPPED_BY) => None,

@@ -31,7 +31,9 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
             };
             Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
         }
-        Action::Restore { .. } if is_cron_job => Some(Event::normal("Restored", "Resumed: nothing holds it any more")),
+        Action::Restore { .. } | Action::Raise { .. } if is_cron_job => {
+            Some(Event::normal("Restored", "Resumed: nothing holds it any more"))
+        }
         Action::Restore { replicas } | Action::Raise { replicas } => {
             let note = format!("Scaled from {} back to {replicas}: nothing holds it any more", workload.replicas);
             Some(Event::normal("Restored", note))

@@ -116,6 +116,13 @@ impl Records {
         }
     }
 
+    /// Whether a record is kept for the workload, but the stored one is not known to be of its present generation.
+    pub fn is_behind(&self, workload: &Workload) -> bool {
+        let stored = self.stored.get(&workload.uid).and_then(|text| Record::parse(text));
+        let is_current = stored.is_some_and(|record| record.generation == workload.generation);
+        self.store != Store::Closed && self.has(&workload.uid) && !is_current
+    }
+
     /// Whether a stop that saves this count may be made: the record is never behind the stop.
     pub fn is_ready_for_stop(&self, workload: &Workload, count: i32) -> bool {
         let record = Records::planned(workload, count);

@@ -29,7 +29,7 @@ pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
     change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), annotations, replicas)
 }
 
-/// Sets the count, and keeps it in the label too, for as long as KEDA may still lower it.
+/// Sets the count, and keeps it in the label too, for as long as KEDA or admission may still lower it.
 pub fn raise(workload: &Workload, replicas: i32) -> Write {
     let labels = json!({STOPPED: null, SAVED_REPLICAS: saved(workload, replicas)});
     change(workload, labels, json!({STOPPED_BY: null}), Some(replicas))

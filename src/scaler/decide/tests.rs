@@ -17,6 +17,7 @@ struct World {
     object: Value,
     stances: [Stance; 2],
     owned: bool,
+    is_record_behind: bool,
     /// Who last set the count, unless that was towline.
     count_writer: Option<&'static str>,
     /// Its ScaledObject, if it has one.
@@ -31,6 +32,7 @@ impl World {
             object,
             stances: [Stance::Release; 2],
             owned: false,
+            is_record_behind: false,
             count_writer: None,
             scaled_object: None,
         };
@@ -93,6 +95,7 @@ impl World {
             exemption: None,
             applied_zero: None,
             has_keda_settled: true,
+            is_record_behind: self.is_record_behind,
         };
         let decision = decide(&facts);
         match patch::of(&facts, &decision)? {
@@ -123,6 +126,16 @@ fn unknown_keeps_only_what_it_already_holds() {
     assert_eq!(world.settle([Stop, Unsure]), 0);
     assert_eq!(world.settle([Unsure, Release]), 0);
     assert_eq!(world.settle([Release, Unsure]), 3);
+}
+
+#[test]
+fn while_the_second_record_is_behind_the_label_stays_until_the_workload_is_seen_to_run() {
+    let mut world = World::new(WorkloadKind::Deployment, 3);
+    world.settle([Stop, Release]);
+    (world.stances, world.is_record_behind) = ([Release; 2], true);
+    world.step();
+    assert_eq!((world.workload().replicas, world.workload().mark()), (3, Mark::Saved(3)));
+    assert_eq!((world.settle([Release; 2]), world.workload().mark()), (3, Mark::None));
 }
 
 #[test]

@@ -76,6 +76,7 @@ impl Reconciler {
             is_self: self.settings.is_self(workload),
             exemption: self.topology.exemption(&id),
             applied_zero: progress.history.applied_zero,
+            is_record_behind: self.records.is_behind(workload),
             has_keda_settled: progress.has_keda_settled(&scaled_objects, now.instant),
         };
         let mut decision = decide(&facts);
