@@ -139,9 +139,12 @@ impl World {
     }
 
     pub fn rescale(&mut self, id: &WorkloadId, replicas: i32) {
-        // A patch of a stopped workload to zero is nothing that towline could tell from its own stop.
-        let is_marked_or_zero = |workload: &Workload| workload.mark() != Mark::None || workload.replicas == 0;
-        if replicas == 0 && self.workload(id).is_some_and(is_marked_or_zero) {
+        // A patch to zero, or to what admission has made of the stop, is nothing that towline could tell from that stop.
+        let is_like_the_stop = |workload: &Workload| match replicas {
+            0 => workload.mark() != Mark::None || workload.replicas == 0,
+            _ => workload.replicas == replicas && workload.ownership.owns_count,
+        };
+        if self.workload(id).is_some_and(is_like_the_stop) {
             return;
         }
         self.applications.get_mut(id).unwrap().replicas = replicas;
