@@ -34,15 +34,28 @@ struct Fleet<'a> {
     servers: [Server; 2],
 }
 
-pub fn run() {
-    let cluster = Cluster::with_controllers("");
+fn with_no_connections(cluster: &Cluster) -> Fleet<'_> {
     cluster.install_chart("helm", &[]);
     let servers = [0, 1].map(|net| {
         nginx::on_addresses(&(1..=HOSTS[net]).map(|host| format!("127.0.{}.{host}", net + 1)).collect::<Vec<_>>())
     });
     // The times from a Down status to zero are those of the work, with no wait.
-    let operator = Operator::of(&cluster, RELEASE, cluster.port, &["--restore-rate=0", "--stop-after=0s"]);
-    let mut fleet = Fleet { shop: Namespace::within(&cluster), operator, servers };
+    let operator = Operator::of(cluster, RELEASE, cluster.port, &["--restore-rate=0", "--stop-after=0s"]);
+    Fleet { shop: Namespace::within(cluster), operator, servers }
+}
+
+/// The time to stop, beside 10,000 Connections.
+pub fn stops() {
+    let cluster = Cluster::with_controllers("");
+    let fleet = with_no_connections(&cluster);
+    fleet.grow(0, ALL);
+    fleet.one_dependent();
+    fleet.a_thousand_dependents();
+}
+
+pub fn run() {
+    let cluster = Cluster::with_controllers("");
+    let mut fleet = with_no_connections(&cluster);
     let idle = figure("Memory with nothing to do", "MiB", [(); 3].map(|()| fleet.restart(0).memory));
 
     let mut costs = Vec::new();
@@ -70,8 +83,6 @@ pub fn run() {
 
     fleet.steady();
     fleet.with_a_tenth_silent();
-    fleet.one_dependent();
-    fleet.a_thousand_dependents();
     fleet.among_unrelated_objects(costs[1].2);
     fleet.ten_thousand_stopped();
 }
@@ -178,7 +189,8 @@ impl Fleet<'_> {
         let (count, memory) = (down(), mebibytes(&self.operator, "VmHWM"));
         let is_other = |write: &&Value| {
             let (resource, name) = (&write["objectRef"]["resource"], write["objectRef"]["name"].as_str());
-            resource != "events" && !name.unwrap().ends_with('9')
+            // The ConfigMaps are the second records of the silent ones' dependents.
+            resource != "events" && resource != "configmaps" && !name.unwrap().ends_with('9')
         };
         let others = audit.writes().iter().filter(is_other).count();
         // Slots fall on a grid of 50 ms, so less than that is no delay.

@@ -1,6 +1,6 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `harm`, `fleet`. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `harm`, `fleet`, `stops`. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
@@ -15,10 +15,16 @@ mod support;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts = [("cpu", cpu::run as fn()), ("react", react::run), ("harm", harm::run), ("fleet", fleet::run)];
+    let parts = [
+        ("cpu", cpu::run as fn()),
+        ("react", react::run),
+        ("harm", harm::run),
+        ("fleet", fleet::run),
+        ("stops", fleet::stops),
+    ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, harm and fleet"
+        "the parts are cpu, react, harm, fleet and stops"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {

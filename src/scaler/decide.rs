@@ -79,6 +79,7 @@ impl Action {
     pub fn lane(&self) -> Lane {
         match self {
             Action::Stop { .. } | Action::Pause(_) | Action::Relabel => Lane::Stops,
+            Action::Disown => Lane::Disowning,
             _ => Lane::Others,
         }
     }

@@ -12,13 +12,15 @@ const IN_ALL: usize = 256;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Lane {
     Stops,
-    /// Restores, and the writes that tidy up.
+    /// Restores, and the writes that belong to them.
     Others,
+    /// Giving up the ownership of fields follows each stop. It waits for the namespace's other stops, so as not to slow them.
+    Disowning,
 }
 
 #[derive(Default)]
 pub struct Lanes {
-    in_all: [usize; 2],
+    in_all: [usize; 3],
     /// By namespace, for those that have any.
     in_flight: BTreeMap<(Lane, String), usize>,
     waiting: BTreeMap<(Lane, String), Fifo<WorkloadId>>,
@@ -30,7 +32,10 @@ impl Lanes {
     }
 
     fn has_room_in(&self, key: &(Lane, String)) -> bool {
-        self.in_all[key.0 as usize] < IN_ALL && self.in_flight.get(key).is_none_or(|count| *count < IN_ONE_NAMESPACE)
+        let gives_way = key.0 == Lane::Disowning && self.waiting.contains_key(&(Lane::Stops, key.1.clone()));
+        !gives_way
+            && self.in_all[key.0 as usize] < IN_ALL
+            && self.in_flight.get(key).is_none_or(|count| *count < IN_ONE_NAMESPACE)
     }
 
     pub fn enter(&mut self, lane: Lane, namespace: &str) {
