@@ -295,6 +295,10 @@ spec:
                     rule: has(self.secretRef) != has(self.configMapRef)
                 maxItems: 16
                 type: array
+              expect:
+                description: The value that the first column of `query`'s first row must have, as text. Any other value, NULL or no row makes the ping fail. `true`, `t`, `on`, `yes` and `1` are one value, and so are their opposites. Unset, any result passes.
+                maxLength: 1024
+                type: string
               monitor:
                 default:
                   failureThreshold: 3

@@ -137,3 +137,10 @@ fn bars_and_colour_are_only_for_a_terminal() {
         run(Command::new("script").env_remove("NO_COLOR").env("TERM", "xterm").args(["-qec", &line, "/dev/null"]));
     assert!(shown.contains('█') && shown.contains("\x1b[32mUp"), "{shown}");
 }
+
+#[test]
+fn a_control_character_in_a_namespace_is_refused() {
+    let mut manifest = check::manifest("Connection", json!({"url": "tcp://example.com:1", "enabled": false}));
+    manifest["metadata"]["namespace"] = "a\u{1b}[2J".into();
+    assert!(!check::objects(&[manifest]).is_bad_input().says("metadata.namespace").output.contains('\u{1b}'));
+}

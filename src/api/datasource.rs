@@ -21,6 +21,11 @@ pub struct DatasourceSpec {
     #[serde(default, skip_serializing_if = "unset")]
     #[schemars(length(max = 8192))]
     pub query: String,
+    /// The value that the first column of `query`'s first row must have, as text. Any other value, NULL or no row makes
+    /// the ping fail. `true`, `t`, `on`, `yes` and `1` are one value, and so are their opposites. Unset, any result passes.
+    #[serde(default, skip_serializing_if = "unset")]
+    #[schemars(length(max = 1024))]
+    pub expect: String,
     /// The driver's options, such as `sslmode`. Those in the URL win.
     #[serde(default, skip_serializing_if = "unset")]
     #[schemars(extend("maxProperties" = 64))]

@@ -41,7 +41,8 @@ impl Order {
                 return Err((BindingReason::ReadsBinding, message));
             }
             let unresolved = |why: String| (BindingReason::Unresolved, format!("the Secret is left as it is: {why}"));
-            let entries = Entries::resolve(spec, sources).map_err(|error| unresolved(error.to_string()))?;
+            let has_module = |_: &str| target.is_some_and(|target| target.delegate.is_some());
+            let entries = Entries::resolve(spec, sources, has_module).map_err(|error| unresolved(error.to_string()))?;
             target.map(|_| entries).ok_or_else(|| unresolved("the spec cannot be pinged as it is written".into()))
         };
         let secret = Some(&spec.common().binding.secret_name).filter(|name| !name.is_empty());

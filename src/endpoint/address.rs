@@ -15,6 +15,10 @@ use super::{
 /// Says what is wrong with a URL. It is static text, so it cannot echo one.
 pub(super) type Problem = &'static str;
 
+pub const UNIX_SOCKET: Problem =
+    "names a Unix socket, which cannot be reached from the operator; name the host and port that it leads to";
+pub(super) const TOO_MANY_HOSTS: Problem = "lists more than 16 hosts; name fewer";
+
 #[derive(Clone, Default, PartialEq)]
 pub struct Address {
     /// In lower case. For `db://` and `jdbc:` it is the driver's name.
@@ -29,6 +33,8 @@ pub struct Address {
     pub path: String,
     /// As written, without the `?`.
     pub query: Option<String>,
+    /// As written, without the `#`.
+    pub fragment: Option<String>,
     /// The query's pairs decoded, or those in the braces of `db://`. Names are in lower case.
     pub options: BTreeMap<String, String>,
     /// The `(encoding)` of `db://`.
@@ -111,7 +117,7 @@ impl fmt::Display for HostPort {
     }
 }
 
-const MOST_HOSTS: usize = 16;
+pub(super) const MOST_HOSTS: usize = 16;
 
 impl Address {
     /// Reads `host`, `host:port` or `[v6]:port`, or a list of them with commas. A port alone is on localhost.
@@ -119,7 +125,9 @@ impl Address {
         if text.trim().is_empty() {
             return Ok(Vec::new());
         } else if text.split(',').count() > MOST_HOSTS {
-            return Err("lists more than 16 hosts; name fewer");
+            return Err(TOO_MANY_HOSTS);
+        } else if text.split(',').any(|host| ["/", "%2F", "%2f"].iter().any(|start| host.trim().starts_with(start))) {
+            return Err(UNIX_SOCKET);
         }
         let one = |text: &str| match text.trim().rsplit_once(':').filter(|(_, port)| !port.contains(']')) {
             None => Ok((Host::parse(text)?, None)),
@@ -133,6 +141,49 @@ impl Address {
             }
         };
         text.split(',').map(one).collect()
+    }
+
+    /// As libpq has them: a list of hosts, where an IPv6 address needs no brackets, and one port for all or one for each.
+    pub fn parse_hosts_and_ports(hosts: &str, ports: Option<&str>) -> Result<Vec<(Host, Option<u16>)>, Problem> {
+        let bracketed = |host: &str| {
+            if host.trim().parse::<Ipv6Addr>().is_ok() { format!("[{}]", host.trim()) } else { host.to_owned() }
+        };
+        let mut hosts = Address::parse_hosts(&hosts.split(',').map(bracketed).collect::<Vec<_>>().join(","))?;
+        Address::fill_ports(&mut hosts, ports.unwrap_or_default())?;
+        Ok(hosts)
+    }
+
+    /// Gives the hosts that have no port theirs from the list, or its only one.
+    pub fn fill_ports(hosts: &mut [(Host, Option<u16>)], ports: &str) -> Result<(), Problem> {
+        let ports: Vec<_> = ports.split(',').map(str::trim).collect();
+        if ports.len() > 1 && ports.len() != hosts.len() {
+            return Err("the option port must be one number, or one for each host");
+        }
+        for ((_, known), port) in hosts.iter_mut().zip(ports.into_iter().cycle()).filter(|(_, port)| !port.is_empty()) {
+            let port = port.parse().ok().filter(|port| *port > 0);
+            *known = known.or(Some(port.ok_or("the option port must be a number from 1 to 65535")?));
+        }
+        Ok(())
+    }
+
+    /// Reads SQL Server's `[tcp:]host[\instance][,port]`. Gives `host:port`, and the instance.
+    pub fn parse_sql_server(text: &str) -> Result<(String, Option<String>), Problem> {
+        let text = text.trim();
+        if ["np:", "lpc:", "admin:", "(localdb)", r"\\"].iter().any(|start| super::jdbc::after(text, start).is_some()) {
+            return Err(
+                "names a pipe or a local instance, which cannot be reached from the operator; write tcp:host,port",
+            );
+        }
+        let text = super::jdbc::after(text, "tcp:").unwrap_or(text);
+        let (server, port) = text.split_once(',').map_or((text, None), |(server, port)| (server, Some(port.trim())));
+        let (host, instance) =
+            server.split_once('\\').map_or((server, None), |(host, name)| (host, Some(name.trim().to_owned())));
+        let host = match host.trim() {
+            "." | "(local)" => "localhost".to_owned(),
+            host if host.parse::<Ipv6Addr>().is_ok() => format!("[{host}]"),
+            host => host.to_owned(),
+        };
+        Ok((port.map_or(host.clone(), |port| format!("{host}:{port}")), instance))
     }
 }
 

@@ -173,6 +173,7 @@ mod tests {
                 hosts: host.into_iter().map(|(name, port)| (Host::Name(name), port)).collect(),
                 path: database,
                 query: None,
+                fragment: None,
                 options,
                 encoding,
             };

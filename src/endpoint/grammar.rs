@@ -1,11 +1,11 @@
-//! Tells which grammar a URL is written in, and has that grammar's parser read it.
+//! Tells which grammar or form a connection string is written in, and has its parser read it.
 
 use std::ops::Range;
 
 use super::{
     Address, Secret,
     address::{Login, Problem},
-    db_url, jdbc,
+    db_url, forms, jdbc, list,
     template::{self, Piece},
     url,
 };
@@ -57,13 +57,36 @@ fn password_option(pieces: &[Piece]) -> Option<(&'static str, Range<usize>)> {
 
 /// The pieces that are, or may be, a password.
 pub(super) fn password_span(pieces: &[Piece]) -> Range<usize> {
+    let whole = template::unquoted(pieces);
+    if let Some(form) = forms::recognise(&whole) {
+        // Counted from the end, where only space and a quote may have been dropped.
+        let dropped = pieces.len().saturating_sub(whole.len());
+        let tail = form.secret_tail();
+        return pieces.len().saturating_sub(if tail > 0 { tail + dropped } else { 0 })..pieces.len();
+    } else if list::split(&whole).is_some() {
+        return 0..pieces.len();
+    }
     let in_login = login(pieces).and_then(|login| login.password);
     in_login.or_else(|| Some(password_option(pieces)?.1)).unwrap_or(0..0)
 }
 
-/// A variable that is the whole of a password option is put in after the split too, so any byte is safe there.
 pub(super) fn parse(pieces: &[Piece]) -> Result<Address, Problem> {
-    let pieces = template::trim(pieces);
+    let pieces = template::unquoted(pieces);
+    if let Some(form) = forms::recognise(&pieces) {
+        return form.parse();
+    }
+    // A variable may hold the whole list.
+    let flattened = login(&pieces).is_none().then(|| template::literal(template::url_text(&pieces).trim()));
+    match list::split(flattened.as_ref().unwrap_or(&pieces)) {
+        Some(urls) => {
+            list::merge(urls.into_iter().map(list::without_separator).map(parse_url).collect::<Result<_, _>>()?)
+        }
+        None => parse_url(&pieces),
+    }
+}
+
+/// A variable that is the whole of a password option is put in after the split too, so any byte is safe there.
+fn parse_url(pieces: &[Piece]) -> Result<Address, Problem> {
     if let Some((name, span)) = password_option(pieces)
         && let [Piece::Value(value)] | [Piece::Char('{'), Piece::Value(value), Piece::Char('}')] = &pieces[span.clone()]
     {

@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Address,
+    Address, Host,
     address::{Login, Problem},
     template::{self, Piece},
     url,
@@ -18,7 +18,7 @@ use super::{
 const ORACLE: [&str; 3] = ["oracle:thin:", "oracle:oci:", "oracle:oci8:"];
 
 /// What follows `prefix`, whatever its case.
-fn after<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+pub fn after<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
     text.split_at_checked(prefix.len()).filter(|(start, _)| start.eq_ignore_ascii_case(prefix)).map(|(_, rest)| rest)
 }
 
@@ -91,7 +91,7 @@ pub fn parse(body: &str) -> Result<Address, Problem> {
 }
 
 /// For `Address::path`, which is percent-decoded when it is used.
-fn escaped(literal: &str) -> String {
+pub fn escaped(literal: &str) -> String {
     literal.replace('%', "%25")
 }
 
@@ -109,7 +109,22 @@ fn with_query(text: &str, encoded: bool) -> Result<Address, Problem> {
         true => query.replace('+', " ").split('&').filter_map(url::option).collect(),
         false => query.split('&').filter_map(pair).collect(),
     };
-    Ok(Address { hosts: Address::parse_hosts(hosts)?, path: path.into(), options, ..Address::default() })
+    let hosts = if hosts.contains('(') { described_hosts(hosts)? } else { Address::parse_hosts(hosts)? };
+    Ok(Address { hosts, path: path.into(), options, ..Address::default() })
+}
+
+/// Connector/J's `address=(host=a)(port=1),address=(host=b)`, and its `(host=a,port=1),(host=b)`.
+fn described_hosts(text: &str) -> Result<Vec<(Host, Option<u16>)>, Problem> {
+    let (mut hosts, mut ports) = (Vec::new(), Vec::new());
+    for description in text.split("),") {
+        let pairs: BTreeMap<_, _> = description.split(['(', ')', ',']).filter_map(pair).collect();
+        if pairs.keys().any(|name| !["address", "host", "port", "protocol", "type"].contains(&name.as_str())) {
+            return Err("has settings for one host alone; keep only host and port there, and put the rest after the ?");
+        }
+        hosts.push(pairs.get("host").cloned().ok_or("has an address with no (host=...)")?);
+        ports.push(pairs.get("port").cloned().unwrap_or_default());
+    }
+    Address::parse_hosts_and_ports(&hosts.join(","), Some(&ports.join(",")))
 }
 
 /// `host[\instance][:port][/database];name=value;...`, where a value in braces may hold `;`, and `}}` for `}`.

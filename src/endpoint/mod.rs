@@ -1,15 +1,18 @@
 //! From a spec and its variables to an endpoint. Pure: nothing here does I/O.
 //!
 //! ```text
-//! spec + Secrets, ConfigMaps -> Variables -> Template -> Address (either URL grammar) -> Endpoint
+//! spec + Secrets, ConfigMaps -> Variables -> Template -> Address (any grammar or form) -> Endpoint
 //!                                   `-> Redactor: every value that must not be shown
 //! ```
 
 mod address;
+mod aliases;
 mod db_url;
 mod error;
+mod forms;
 mod grammar;
 mod jdbc;
+mod list;
 mod redact;
 mod sources;
 mod template;
@@ -17,7 +20,7 @@ mod url;
 mod variables;
 pub mod written;
 
-pub use address::{Address, Host, HostPort};
+pub use address::{Address, Host, HostPort, UNIX_SOCKET};
 pub use error::SpecError;
 pub use redact::{Redactor, Secret};
 pub use sources::{Data, Source, SourceKind, Sources};
@@ -43,8 +46,17 @@ pub struct TlsMaterial {
 }
 
 impl Endpoint {
-    pub fn resolve(spec: &CommonSpec, sources: &Sources, variables: &Variables) -> Result<Endpoint, SpecError> {
+    /// `has_module` says whether the operator has a delegate for a scheme, which then keeps the name that it was given.
+    pub fn resolve(
+        spec: &CommonSpec,
+        sources: &Sources,
+        variables: &Variables,
+        has_module: impl Fn(&str) -> bool,
+    ) -> Result<Endpoint, SpecError> {
         let mut address = variables.address("spec.url", &spec.url)?;
+        if !has_module(&address.scheme) && variables.is_blank("spec.delegate", &spec.delegate)? {
+            address = address.with_usual_scheme().map_err(|problem| SpecError::invalid("spec.url", problem))?;
+        }
         if !spec.username.is_empty() {
             address.user = Some(variables.text("spec.username", &spec.username)?);
         }

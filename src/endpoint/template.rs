@@ -6,6 +6,8 @@ use percent_encoding::percent_decode;
 
 use super::Secret;
 
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Piece {
     Char(char),
@@ -98,15 +100,34 @@ pub(super) fn split_once(pieces: &[Piece], c: char) -> (&[Piece], Option<&[Piece
     }
 }
 
-pub(super) fn trim(mut pieces: &[Piece]) -> &[Piece] {
-    let is_space = |piece: &Piece| matches!(piece, Piece::Char(c) if c.is_whitespace());
-    while pieces.first().is_some_and(is_space) {
-        pieces = &pieces[1..];
+/// Whether the literal text starts so, in any letter case.
+pub(super) fn starts_with(pieces: &[Piece], start: &str) -> bool {
+    let mut pieces = pieces.iter();
+    start.chars().all(|c| matches!(pieces.next(), Some(Piece::Char(own)) if own.eq_ignore_ascii_case(&c)))
+}
+
+fn is_space(piece: &Piece) -> bool {
+    matches!(piece, Piece::Char(c) if c.is_whitespace() || *c == BYTE_ORDER_MARK)
+}
+
+pub(super) fn trim_start(pieces: &[Piece]) -> &[Piece] {
+    &pieces[pieces.iter().take_while(|piece| is_space(piece)).count()..]
+}
+
+pub(super) fn trim(pieces: &[Piece]) -> &[Piece] {
+    let pieces = trim_start(pieces);
+    &pieces[..pieces.len() - pieces.iter().rev().take_while(|piece| is_space(piece)).count()]
+}
+
+/// Without space and quotes around it. `kubectl create secret --from-env-file` keeps a value's quotes.
+pub(super) fn unquoted(pieces: &[Piece]) -> Vec<Piece> {
+    match trim(pieces) {
+        [Piece::Value(value)] if value.text().trim_start().starts_with(['"', '\'', BYTE_ORDER_MARK]) => {
+            unquoted(&literal(&value.text()))
+        }
+        [Piece::Char(first @ ('"' | '\'')), inner @ .., Piece::Char(last)] if first == last => trim(inner).to_vec(),
+        other => other.to_vec(),
     }
-    while pieces.last().is_some_and(is_space) {
-        pieces = &pieces[..pieces.len() - 1];
-    }
-    pieces
 }
 
 /// The text of a URL's part. A value that was stored with `echo` ends in a line break, which no URL can hold.

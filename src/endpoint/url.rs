@@ -1,8 +1,11 @@
 //! The ordinary grammar: `scheme://user:password@host:port/path?query`.
 
+use std::collections::BTreeMap;
+
 use super::{
     Address,
     address::{Login, Problem},
+    jdbc,
     template::{self, Piece},
 };
 
@@ -23,16 +26,51 @@ pub(super) fn login(pieces: &[Piece]) -> Option<Login> {
     Some(Login::new(pieces, start..start + at, ':'))
 }
 
+fn is_scheme(text: &str) -> bool {
+    text.len() <= 32
+        && text.starts_with(|c: char| c.is_ascii_alphabetic())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "+.-_".contains(c))
+}
+
+/// Whether it starts as a URL does, in any grammar.
+pub(super) fn has_scheme(text: &str) -> bool {
+    let has_prefix = ["jdbc:", "r2dbc:", "r2dbcs:"].iter().any(|prefix| jdbc::after(text, prefix).is_some());
+    has_prefix || text.split_once("://").is_some_and(|(scheme, _)| is_scheme(scheme))
+}
+
+/// `r2dbc:pool:postgresql://` is `postgresql://`, and `r2dbcs:` asks for TLS.
+fn of_r2dbc(text: &str) -> Option<Result<Address, Problem>> {
+    let (prefix, rest) = text.split_once("://")?;
+    let prefix = prefix.to_ascii_lowercase();
+    let (first, drivers) = prefix.split_once(':').filter(|(first, _)| ["r2dbc", "r2dbcs"].contains(first))?;
+    let driver = drivers.split(':').find(|name| !["pool", "proxy"].contains(name))?;
+    Some(parse(&format!("{driver}://{rest}")).map(|mut address| {
+        if first == "r2dbcs" {
+            let (name, value) = if driver.contains("postgres") {
+                ("sslmode", "verify-full")
+            } else if driver == "mssql" || driver == "sqlserver" {
+                ("encrypt", "true")
+            } else if driver == "oracle" {
+                ("protocol", "tcps")
+            } else {
+                ("sslmode", "verify_identity")
+            };
+            address.options.entry(name.into()).or_insert(value.into());
+        }
+        address
+    }))
+}
+
 /// Reads a URL that has no credentials left in it.
 pub(super) fn parse(text: &str) -> Result<Address, Problem> {
     const NO_SCHEME: Problem = "must start with a scheme, as in https://example.com or tcp://example.com:5000";
-    let (scheme, rest) = text.split_once("://").ok_or(NO_SCHEME)?;
-    let is_scheme = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-        && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+.-".contains(c));
-    if !is_scheme || scheme.len() > 32 {
-        return Err(NO_SCHEME);
+    if let Some(address) = of_r2dbc(text) {
+        return address;
+    } else if text.starts_with(['"', '\'', '`', '“', '‘']) {
+        return Err("starts with a quote that has no match at its end; remove the quotes");
     }
-    let rest = rest.split('#').next().unwrap_or_default();
+    let (scheme, rest) = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme)).ok_or(NO_SCHEME)?;
+    let (rest, fragment) = rest.split_once('#').map_or((rest, None), |(rest, fragment)| (rest, Some(fragment)));
     let (rest, query) = rest.split_once('?').map_or((rest, None), |(rest, query)| (rest, Some(query)));
     let (hosts, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
     if path.contains(char::is_control) || query.is_some_and(|query| query.contains(char::is_control)) {
@@ -42,10 +80,23 @@ pub(super) fn parse(text: &str) -> Result<Address, Problem> {
         scheme: scheme.to_ascii_lowercase(),
         hosts: Address::parse_hosts(hosts)?,
         path: path.to_owned(),
-        options: query.into_iter().flat_map(|query| query.split('&')).filter_map(option).collect(),
+        options: options(query.unwrap_or_default()),
+        fragment: fragment.filter(|text| !text.is_empty()).map(str::to_owned),
         query: query.map(str::to_owned),
         ..Address::default()
     })
+}
+
+/// SQLAlchemy and go-redis repeat a name to list hosts. Of any other name, the last value counts.
+fn options(query: &str) -> BTreeMap<String, String> {
+    let mut options = BTreeMap::<String, String>::new();
+    for (name, value) in query.split('&').filter_map(option) {
+        match options.get_mut(&name) {
+            Some(list) if ["host", "port", "addr"].contains(&name.as_str()) => list.extend([",", &value]),
+            _ => drop(options.insert(name, value)),
+        }
+    }
+    options
 }
 
 /// A `+` stays as it is, as in libpq: in a driver's options it is more often part of a password than a space.

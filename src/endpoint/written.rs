@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::{
-    Secret, grammar, jdbc,
+    Secret, forms, grammar, jdbc, list,
     template::{self, Piece},
 };
 use crate::api::CommonSpec;
@@ -52,10 +52,18 @@ impl Masker<'_> {
     }
 
     pub fn url(&self, url: &str) -> String {
-        let mut pieces = self.pieces(url.trim());
-        if grammar::login(&pieces).is_none() {
+        let mut pieces = template::unquoted(&self.pieces(url.trim()));
+        if let Some(form) = forms::recognise(&pieces) {
+            return form.masked(self.mask);
+        } else if grammar::login(&pieces).is_none() {
             pieces = template::literal(&template::text(&pieces));
         }
+        let Some(urls) = list::split(&pieces) else { return self.one_url(pieces) };
+        let shown: Vec<_> = urls.into_iter().map(|url| self.one_url(list::without_separator(url).to_vec())).collect();
+        shown.join(";")
+    }
+
+    fn one_url(&self, mut pieces: Vec<Piece>) -> String {
         let credentials = self.credentials(&pieces);
         if let Some(login) = grammar::login(&pieces) {
             // A user with no password is often a token.

@@ -51,6 +51,8 @@ pub(super) fn read(mut value: Value, document: &Document, inputs: &mut Inputs, n
             check_fields(&value["metadata"], "metadata.", &METADATA).map_err(|error| document.error(&error))?;
             if name.is_empty() || name.contains(char::is_control) {
                 return Err(fail("metadata.name", "is required, as text on one line"));
+            } else if namespace.contains(char::is_control) {
+                return Err(fail("metadata.namespace", "holds a control character; remove it"));
             }
             let spec = value.get_mut("spec").map(Value::take).ok_or_else(|| fail("spec", "is required"))?;
             let spec = Spec::read(kind, spec).map_err(|error| document.error(&error))?;

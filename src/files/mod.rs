@@ -5,6 +5,7 @@
 //!                `---------+-> qorus ----> Inputs, or import
 //! ```
 
+mod cost;
 mod import;
 mod manifest;
 mod position;
@@ -101,7 +102,7 @@ impl Inputs {
         let read = |kind| Spec::read(kind, json!({"url": url})).map_err(SpecError::from);
         let spec = read(Kind::Connection).and_then(|spec| {
             let address = Variables::gather(spec.common(), &self.sources_for("", &spec))?.address("spec.url", url)?;
-            read(ping::kind_of(&address))
+            read(ping::kind_of(&address.clone().with_usual_scheme().unwrap_or(address)))
         });
         let spec = spec.map_err(|error| origin.locate(&error))?;
         self.resources.push(Resource { id: Id::new(spec.kind(), "", ""), spec, origin });

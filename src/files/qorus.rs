@@ -68,9 +68,9 @@ pub(super) fn read(
     } else {
         let documents = yaml::documents(file)?;
         let is_theirs: Vec<_> = documents.iter().map(|value| document::read(value, expected).is_some()).collect();
-        let written = if is_theirs.contains(&true) { yaml::as_written(file, documents.clone())? } else { Vec::new() };
+        let written = if is_theirs.contains(&true) { yaml::as_written(file, &documents)? } else { None };
         for (i, value) in documents.into_iter().enumerate() {
-            match written.get(i).filter(|_| is_theirs[i]) {
+            match written.as_ref().map_or(Some(&value), |written| written.get(i)).filter(|_| is_theirs[i]) {
                 Some(value) => entries.extend(document::read(value, expected).into_iter().flatten()),
                 None if value.is_null() => {}
                 None => others.push((i, value)),

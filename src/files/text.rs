@@ -48,7 +48,7 @@ impl File {
 
 /// Whether an argument may be a URL, and so may hold a password.
 pub fn is_url(argument: &str) -> bool {
-    argument.contains([':', '$', '@']) && !Path::new(argument).exists()
+    argument.contains([':', '$', '@', '=']) && !Path::new(argument).exists()
 }
 
 /// Reads a file, standard input, or the files in a folder and the folders below it.

@@ -6,79 +6,53 @@ use anyhow::{Result, anyhow};
 use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::text::File;
+use super::{cost, text::File};
 
-/// The YAML scanner's work on each token grows with the brackets that are open, and it scans before depth is checked.
-const MOST_OPEN: usize = 256;
-/// What a value counts as, beside its text.
-const VALUE: usize = 16;
 const TWICE: &str = "duplicate entry";
 const TOO_MUCH: &str = "limit exceeded";
 
 pub fn documents(file: &File) -> Result<Vec<Value>> {
     // JSON is not quite YAML: it may escape half of a surrogate pair.
-    let as_json = match json(file) {
+    let allowed = cost::allowance(&file.text);
+    let as_json = match json(file, allowed) {
         Some(Ok(value)) => return Ok(vec![value]),
-        other => other.and_then(Result::err).filter(|_| file.has_ending(".json")),
+        Some(Err(error)) if file.has_ending(".json") || error.to_string().starts_with(TOO_MUCH) => Some(error),
+        _ => None,
     };
-    yaml(file, &[]).map_err(|error| match as_json {
-        Some(json) => syntax_error(file, "JSON", Some((json.line(), json.column())), &json.to_string()),
-        None => error,
-    })
+    let of_json =
+        |json: serde_json::Error| syntax_error(file, "JSON", Some((json.line(), json.column())), &json.to_string());
+    match as_json {
+        Some(error) if error.to_string().starts_with(TOO_MUCH) => Err(of_json(error)),
+        other => yaml(file, &[], allowed).map_err(|error| other.map_or(error, of_json)),
+    }
 }
 
 /// The same documents, with each number or boolean that YAML would respell, such as `0x1F` or `True`, as its text.
-pub fn as_written(file: &File, documents: Vec<Value>) -> Result<Vec<Value>> {
-    if matches!(json(file), Some(Ok(_))) { Ok(documents) } else { yaml(file, &documents) }
+/// Nothing for JSON, which respells none.
+pub fn as_written(file: &File, documents: &[Value]) -> Result<Option<Vec<Value>>> {
+    if serde_json::from_str::<de::IgnoredAny>(&file.text).is_ok() {
+        return Ok(None);
+    }
+    // The first reading is still held.
+    yaml(file, documents, cost::allowance(&file.text) / 2).map(Some)
 }
 
-fn json(file: &File) -> Option<serde_json::Result<Value>> {
+fn json(file: &File, allowed: usize) -> Option<serde_json::Result<Value>> {
     file.text.trim_start().starts_with(['{', '[']).then(|| {
         let mut parser = serde_json::Deserializer::from_str(&file.text);
-        let value = Node { left: &allowance(file), first: &Value::Null }.deserialize(&mut parser)?;
+        let value = Node { left: &Cell::new(allowed), first: &Value::Null }.deserialize(&mut parser)?;
         parser.end().map(|()| value)
     })
 }
 
-fn yaml(file: &File, first: &[Value]) -> Result<Vec<Value>> {
-    if let Some(place) = too_many_brackets(&file.text) {
-        return Err(syntax_error(file, "YAML", Some(place), TOO_MUCH));
-    }
-    let left = &allowance(file);
+fn yaml(file: &File, first: &[Value], allowed: usize) -> Result<Vec<Value>> {
+    let parser =
+        cost::of_parser(&file.text, allowed).map_err(|place| syntax_error(file, "YAML", Some(place), TOO_MUCH))?;
+    let left = &Cell::new(allowed - parser);
     let read = |(i, parser)| Node { left, first: first.get(i).unwrap_or(&Value::Null) }.deserialize(parser);
     serde_yaml::Deserializer::from_str(&file.text).enumerate().map(read).collect::<serde_yaml::Result<_>>().map_err(
         |error| syntax_error(file, "YAML", error.location().map(|at| (at.line(), at.column())), &error.to_string()),
     )
-}
-
-/// No file uses this up unless its aliases multiply it.
-fn allowance(file: &File) -> Cell<usize> {
-    Cell::new((16 << 20) + file.text.len() * VALUE)
-}
-
-/// The line and column. Brackets in quotes, in comments and inside words are not counted.
-fn too_many_brackets(text: &str) -> Option<(usize, usize)> {
-    let mut open = 0_usize;
-    for (row, line) in text.lines().enumerate() {
-        let (mut quote, mut last) = (None, ' ');
-        if line.starts_with("---") {
-            open = 0;
-        }
-        for (column, c) in line.chars().enumerate() {
-            let starts_token = last.is_whitespace() || "[{,:".contains(last);
-            match (quote, c) {
-                (Some(mark), _) => quote = (c != mark || last == '\\').then_some(mark),
-                (None, '"' | '\'') if starts_token => quote = Some(c),
-                (None, '#') if last.is_whitespace() => break,
-                (None, '[' | '{') if starts_token && open == MOST_OPEN => return Some((row + 1, column + 1)),
-                (None, '[' | '{') if starts_token => open += 1,
-                (None, ']' | '}') => open = open.saturating_sub(1),
-                _ => {}
-            }
-            last = c;
-        }
-    }
-    None
 }
 
 /// The parsers' errors can quote a key or a value, so only fixed phrases are shown.
@@ -94,7 +68,7 @@ fn syntax_error(file: &File, language: &str, place: Option<(usize, usize)>, said
         ("unexpected end of stream", "a quote is not closed"),
         ("EOF while parsing", "the file ends too soon; save it again"),
         ("control character", "there is a control character; remove it"),
-        (TOO_MUCH, "it is nested too deeply, or repeats too much"),
+        (TOO_MUCH, "it is nested too deeply, repeats too much, or has too many values for its size; split it"),
     ];
     let known = PHRASES.iter().find(|(phrase, _)| said.contains(phrase)).map(|(_, problem)| *problem);
     let problem = known.unwrap_or("check the indentation, commas, quotes and brackets");
@@ -126,7 +100,7 @@ impl<'de> DeserializeSeed<'de> for Node<'_> {
     type Value = Value;
 
     fn deserialize<D: Deserializer<'de>>(self, parser: D) -> Result<Value, D::Error> {
-        self.spend(VALUE)?;
+        self.spend(cost::VALUE)?;
         if !self.first.is_number() && !self.first.is_boolean() {
             return parser.deserialize_any(self);
         }
@@ -167,7 +141,7 @@ impl<'de> Visitor<'de> for Node<'_> {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
-        self.spend(text.len()).map(|()| text.into())
+        self.spend(cost::ALLOCATION + text.len()).map(|()| text.into())
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
@@ -175,13 +149,15 @@ impl<'de> Visitor<'de> for Node<'_> {
         while let Some(item) = access.next_element_seed(Node { first: &self.first[items.len()], ..self })? {
             items.push(item);
         }
-        Ok(items.into())
+        // The pages that a long list leaves unused take no memory.
+        let unused = (items.capacity() - items.len()).min(128);
+        self.spend(cost::ALLOCATION + unused * cost::VALUE).map(|()| items.into())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let mut fields = Map::new();
         while let Some(name) = access.next_key_seed(Key(&fields))? {
-            self.spend(name.len())?;
+            self.spend(if fields.is_empty() { cost::MAPPING } else { cost::ENTRY } + cost::ALLOCATION + name.len())?;
             let value = access.next_value_seed(Node { first: &self.first[&name], ..self })?;
             fields.insert(name, value);
         }
@@ -243,7 +219,7 @@ mod tests {
         let file = file("a: &a {x: 1, y: 2}\nb: {<<: *a, y: 0x10}\nc: [True, 1.50, 1e3, +7, 7, false, .inf]\n");
         let first = documents(&file).unwrap();
         assert_eq!(first[0]["b"], json!({"x": 1, "y": 16}));
-        let written = as_written(&file, first).unwrap();
+        let written = as_written(&file, &first).unwrap().unwrap();
         assert_eq!(written[0]["b"], json!({"x": 1, "y": "0x10"}));
         assert_eq!(written[0]["c"], json!(["True", "1.50", "1e3", "+7", 7, false, ".inf"]));
     }

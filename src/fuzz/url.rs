@@ -29,6 +29,7 @@ pub fn run(input: &[u8]) -> bool {
     let address = read(url, value);
     if let Ok(address) = &address {
         check_hosts(address);
+        address.clone().with_usual_scheme().iter().for_each(check_hosts);
     }
     check_variable(url, value);
     check_literal(&url.replacen("$P", MARK, 1));
@@ -105,6 +106,16 @@ pub fn seeds() -> Vec<Vec<u8>> {
         "jdbc:oracle:thin:app/$P@tcps://example.com:2484/orders:dedicated/one?ssl=true",
         "jdbc:oracle:oci:app/$P@(DESCRIPTION=(ADDRESS=(HOST=example.com)))",
         "jdbc:h2:tcp://example.com/orders;password=$P",
+        "jdbc:mysql://address=(host=example.com)(port=1),(host=b.example.com,port=2)/orders?password=$P",
+        "'r2dbcs:pool:postgresql://app:$P@example.com/orders'",
+        r"host=a.example.com,::1 port=1,2 user=app password=$P dbname='a \' b'",
+        r#"Server=tcp:example.com\SQL1,1433;Initial Catalog="a;""b";User ID=app;Password=$P;"#,
+        "Driver={PostgreSQL Unicode};Server=example.com;Uid=app;Pwd={$P}",
+        "Host=example.com;Port=5432;Username=app;Password=$P;SSL Mode=VerifyFull",
+        "app:$P@tcp(example.com:3306)/orders?parseTime=true",
+        "example.com:6380,b.example.com,password=$P,ssl=True,serviceName=main",
+        "PLAINTEXT://a.example.com:9092,PLAINTEXT://b.example.com:9092",
+        "mssql+pyodbc:///?odbc_connect=Driver%3D%7BSQL+Server%7D%3BServer%3Dexample.com",
     ];
     urls.iter().map(|url| format!("{url}\0secret").into_bytes()).collect()
 }

@@ -5,19 +5,17 @@ use std::{
     net::SocketAddr,
     ops::Deref,
     pin::Pin,
-    sync::Arc,
     task::{Context, Poll},
     time::Duration,
 };
 
 use tokio::{
-    io::{AsyncWriteExt, sink},
+    io::{AsyncReadExt, AsyncWriteExt, sink},
     net::TcpStream,
     time::{Instant, sleep, sleep_until, timeout},
 };
-use tokio_rustls::TlsConnector;
 
-use super::{Fault, Network, Note, Phase, Route, Stream, Trace, proxy::ProxyKind, tls};
+use super::{Fault, Network, Note, Phase, Route, Stream, Trace, proxy::ProxyKind};
 use crate::{
     api::Reason,
     endpoint::{Host, HostPort},
@@ -25,6 +23,7 @@ use crate::{
 
 /// The least time that one address gets before the next is tried.
 const LEAST_SHARE: Duration = Duration::from_millis(400);
+const LONGEST_EXTRA: Duration = Duration::from_secs(2);
 const GOODBYE: Duration = Duration::from_millis(500);
 
 /// A conversation with one of several servers, and the phase that it is in.
@@ -54,7 +53,7 @@ impl Probe<'_> {
                 let tunnel = async {
                     let mut stream = self.dial(&proxy.server).await?;
                     if proxy.kind == ProxyKind::Https {
-                        stream = self.handshake(stream, &proxy.server.host, true, &[]).await?;
+                        stream = self.route.tls.shake_with_proxy(stream, &proxy.server.host, self).await?;
                     }
                     proxy.tunnel(&mut stream, server).await.map(|()| stream)
                 };
@@ -67,23 +66,7 @@ impl Probe<'_> {
     /// Starts TLS on an open stream, offering the protocols in `alpn`.
     pub async fn secure(&self, stream: Stream, host: &Host, alpn: &[&str]) -> Result<Stream, Fault> {
         self.enter(Phase::Tls);
-        self.handshake(stream, host, false, alpn).await
-    }
-
-    async fn handshake(&self, stream: Stream, host: &Host, is_proxy: bool, alpn: &[&str]) -> Result<Stream, Fault> {
-        let mut config = self.route.tls.config(host, is_proxy, &self.trace);
-        config.alpn_protocols = alpn.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
-        let name = tls::server_name(if is_proxy { host } else { self.route.tls.name_for(host) });
-        let name = name.ok_or_else(|| {
-            Fault::new(Reason::InvalidSpec, "spec.tls.serverName: the host is no name for TLS; set one")
-        })?;
-        let secured = TlsConnector::from(Arc::new(config)).connect(name, stream).await;
-        let secured = secured.map_err(|error| Fault::from(error).blaming(Reason::TlsFailed))?;
-        let session = secured.get_ref().1;
-        if let Some(suite) = session.negotiated_cipher_suite() {
-            self.step(|| Note::new(format!("TLS is up, with {:?}", suite.suite())));
-        }
-        Ok(Stream::secured(secured))
+        self.route.tls.shake(stream, host, alpn, self).await.map(Stream::secured)
     }
 
     async fn dial(&self, server: &HostPort) -> Result<Stream, Fault> {
@@ -102,11 +85,13 @@ impl Probe<'_> {
         F: Future<Output = Result<T, Fault>>,
     {
         self.dials(server);
-        let addresses = self.addresses(server).await?;
+        let mut addresses = self.addresses(server).await?;
+        self.put_silent_last(&mut addresses);
         let mut faults = Vec::new();
         for (i, address) in addresses.iter().enumerate() {
             self.enter(Phase::Connect);
             self.step(|| Note::new(format!("connecting to {address}")));
+            self.connects(*address, addresses.get(i + 1).copied());
             let mut fault = tokio::select! {
                 result = attempt(*address) => match result {
                     Err(fault) if self.phase() == Some(Phase::Connect) => fault,
@@ -220,14 +205,27 @@ impl Probe<'_> {
 
     /// Hangs up, and reads what is still on its way: closing with unread data would reset the connection.
     /// Gives the first failure of any read on the stream.
-    pub async fn close(&self, mut stream: Stream) -> Option<Fault> {
+    pub async fn close(&self, stream: Stream) -> Option<Fault> {
+        self.close_hearing(stream, &mut []).await
+    }
+
+    /// The same, and fills `heard` with the first bytes that were still on their way.
+    pub async fn close_hearing(&self, mut stream: Stream, heard: &mut [u8]) -> Option<Fault> {
         let farewell = async {
             // The server may have closed first, and have said why.
             let _ = stream.shutdown().await;
+            let _ = stream.read_exact(heard).await;
             tokio::io::copy(&mut stream, &mut sink()).await
         };
         let ended = self.goodbye(farewell).await;
         stream.broken.take().or(ended.and_then(Result::err).map(Fault::from))
+    }
+
+    /// Runs a step that the verdict can do without, for at most 2 s and half the time that is left.
+    pub async fn if_soon<T>(&self, step: impl Future<Output = T>) -> Option<T> {
+        let deadline = self.deadline(self.route.connect_timeout, self.route.timeout);
+        let left = deadline.map_or(LONGEST_EXTRA, |deadline| (deadline - Instant::now()) / 2);
+        timeout(left.min(LONGEST_EXTRA), step).await.ok()
     }
 }
 

@@ -13,17 +13,20 @@ use rustls::{
     },
     crypto::{verify_tls12_signature, verify_tls13_signature},
     pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
+    server::ParsedCertificate,
+    sign::{CertifiedKey, SingleCertAndKey},
 };
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::{TlsConnector, client::TlsStream};
 
 use super::{
-    Fault, Note, Phase, Stream, Trace,
+    Fault, Note, Phase, Stream, Trace, hello,
+    old_certificate::OldCertificate,
     verify::{self, Authorities, PROVIDER, Presented, Verify},
 };
 use crate::{
     api::Reason,
-    endpoint::{Host, SpecError, TlsMaterial},
+    endpoint::{Host, HostPort, SpecError, TlsMaterial},
 };
 
 pub struct Tls {
@@ -35,6 +38,8 @@ pub struct Tls {
     pub server_name: Option<Host>,
     /// The hosts of the URL. A proxy, or the target of a redirect, has its own name and may have a public certificate.
     pub own_hosts: Vec<Host>,
+    /// Whether `server_name` also will do for a server that the URL's hosts send the ping on to.
+    pub names_whole_cluster: bool,
 }
 
 impl Tls {
@@ -53,9 +58,9 @@ impl Tls {
             Some((chain, key)) => {
                 let key = PrivateKeyDer::from_pem_slice(key.bytes())
                     .map_err(|_| unusable("tls.key must be a private key in PEM, with no passphrase"))?;
-                builder
-                    .with_client_auth_cert(certificates("spec.tls.secretRef", chain)?, key)
-                    .map_err(|_| unusable("tls.key is not the key of tls.crt, or is of an unsupported kind"))?
+                let identity = identity(certificates("spec.tls.secretRef", chain)?, key)
+                    .ok_or_else(|| unusable("tls.key is not the key of tls.crt, or is of an unsupported kind"))?;
+                builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
             }
         };
         // The default is a cache of sessions, which would be most of a resource's memory.
@@ -69,6 +74,7 @@ impl Tls {
             authorities: (!authorities.is_empty()).then(|| Arc::new(Authorities::new(authorities))),
             server_name: server_name.map_err(|problem| SpecError::invalid("spec.tls.serverName", problem))?,
             own_hosts: Vec::new(),
+            names_whole_cluster: false,
         })
     }
 
@@ -88,6 +94,12 @@ impl Tls {
         S: AsyncRead + AsyncWrite + Unpin,
     {
         self.shake_with(io, alpn, Arc::new(self.hooks(host, false, trace))).await
+    }
+
+    /// The same with a proxy, which has a name of its own.
+    pub(super) async fn shake_with_proxy(&self, stream: Stream, host: &Host, trace: &Trace) -> Result<Stream, Fault> {
+        let hooks = Hooks { name: server_name(host), ..self.hooks(host, true, trace) };
+        self.shake_with(stream, &[], Arc::new(hooks)).await.map(Stream::secured)
     }
 
     /// Finishes the handshake even if the certificate is bad, for a server that blocks clients who break off.
@@ -113,6 +125,9 @@ impl Tls {
     {
         let no_name = || Fault::new(Reason::InvalidSpec, "spec.tls.serverName: the host is no name for TLS; set one");
         let (name, trace) = (hooks.name.clone().ok_or_else(no_name)?, hooks.trace.clone());
+        if trace.wants_wide_hello(&hooks.peer) {
+            return Err(hello::try_wide(io, &name).await);
+        }
         let mut config = self.config_with(hooks);
         config.alpn_protocols = alpn.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
         let secured = TlsConnector::from(Arc::new(config)).connect(name, io).await;
@@ -129,6 +144,8 @@ impl Tls {
             proxy_verify: self.proxy_verify,
             authorities: self.authorities.clone(),
             name: server_name(self.name_for(host)),
+            cluster_name: self.server_name.as_ref().filter(|_| self.names_whole_cluster).and_then(server_name),
+            peer: HostPort { host: host.clone(), port: trace.last_dialled().map_or(0, |server| server.port) },
             own_host: self.own_hosts.contains(host),
             proxy_pending: AtomicBool::new(after_proxy),
             unverified: AtomicBool::new(false),
@@ -145,8 +162,20 @@ impl Tls {
     }
 }
 
-pub(super) fn server_name(host: &Host) -> Option<ServerName<'static>> {
+fn server_name(host: &Host) -> Option<ServerName<'static>> {
     ServerName::try_from(host.bare().trim_end_matches('.').to_owned()).ok()
+}
+
+/// rustls's own check of a pair would refuse a certificate of version 1.
+fn identity(chain: Vec<CertificateDer<'static>>, key: PrivateKeyDer<'static>) -> Option<CertifiedKey> {
+    let key = PROVIDER.key_provider.load_private_key(key).ok()?;
+    let is_pair = OldCertificate::parse(chain.first()?)?.public_key() == key.public_key()?.as_ref();
+    is_pair.then(|| CertifiedKey::new(chain, key))
+}
+
+/// The certificate, if rustls cannot read it.
+fn too_old_for_rustls<'a>(certificate: &'a CertificateDer<'_>) -> Option<OldCertificate<'a>> {
+    ParsedCertificate::try_from(certificate).err().and_then(|_| OldCertificate::parse(certificate))
 }
 
 fn certificates(field: &str, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, SpecError> {
@@ -163,6 +192,9 @@ struct Hooks {
     proxy_verify: Verify,
     authorities: Option<Arc<Authorities>>,
     name: Option<ServerName<'static>>,
+    cluster_name: Option<ServerName<'static>>,
+    /// With the port that was dialled, which may be a proxy's.
+    peer: HostPort,
     own_host: bool,
     proxy_pending: AtomicBool,
     /// Whether the handshake in hand has let its certificate pass unchecked.
@@ -183,6 +215,7 @@ impl ServerCertVerifier for Hooks {
     ) -> Result<ServerCertVerified, Error> {
         let presented = Presented { leaf, intermediates, now };
         let is_proxy = self.proxy_pending.swap(false, Ordering::Relaxed);
+        self.trace.hello_answered(&self.peer);
         if let Some(expiry) = presented.expiry().filter(|_| !is_proxy) {
             self.trace.certificate_expires(expiry);
         }
@@ -196,7 +229,11 @@ impl ServerCertVerifier for Hooks {
                 })?;
             }
             if verify == Verify::Full {
-                presented.check_name(self.name.as_ref().filter(|_| !is_proxy).unwrap_or(asked_for))?;
+                let checked = presented.check_name(self.name.as_ref().filter(|_| !is_proxy).unwrap_or(asked_for));
+                checked.or_else(|error| match &self.cluster_name {
+                    Some(name) if !is_proxy => presented.check_name(name),
+                    _ => Err(error),
+                })?;
             }
             Ok(())
         };
@@ -207,7 +244,7 @@ impl ServerCertVerifier for Hooks {
         Ok(ServerCertVerified::assertion())
     }
 
-    // A signature by an unverified key proves nothing, and checking it would refuse X.509 version 1 certificates.
+    // A signature by an unverified key proves nothing, and checking it would refuse weak keys.
     fn verify_tls12_signature(
         &self,
         message: &[u8],
@@ -216,6 +253,8 @@ impl ServerCertVerifier for Hooks {
     ) -> Result<HandshakeSignatureValid, Error> {
         if self.unverified.load(Ordering::Relaxed) {
             return Ok(HandshakeSignatureValid::assertion());
+        } else if let Some(old) = too_old_for_rustls(certificate) {
+            return old.check_handshake(message, signed);
         }
         verify_tls12_signature(message, certificate, signed, &PROVIDER.signature_verification_algorithms)
     }
@@ -228,6 +267,8 @@ impl ServerCertVerifier for Hooks {
     ) -> Result<HandshakeSignatureValid, Error> {
         if self.unverified.load(Ordering::Relaxed) {
             return Ok(HandshakeSignatureValid::assertion());
+        } else if let Some(old) = too_old_for_rustls(certificate) {
+            return old.check_handshake(message, signed);
         }
         verify_tls13_signature(message, certificate, signed, &PROVIDER.signature_verification_algorithms)
     }
@@ -243,6 +284,7 @@ impl ClientSessionStore for Hooks {
     fn kx_hint(&self, _: &ServerName<'_>) -> Option<NamedGroup> {
         if !self.proxy_pending.load(Ordering::Relaxed) {
             self.trace.enter(Phase::Tls);
+            self.trace.hello_sent(&self.peer);
         }
         None
     }

@@ -1,6 +1,6 @@
 //! What one ping measures: the time in each phase, the bytes, and what it saw on the way.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -88,8 +88,21 @@ struct Inner {
     transfer: Option<(Instant, u64)>,
     /// The server that a connection was last opened to.
     dialled: Option<HostPort>,
+    retry: Retry,
     warnings: Vec<(Degradation, Note)>,
     steps: Option<(Instant, Vec<Step>)>,
+}
+
+/// What a failed conversation leaves for another try.
+#[derive(Default)]
+struct Retry {
+    /// The address last connected to, if its name has one more to try, and the bytes received until then.
+    connected: Option<(SocketAddr, u64)>,
+    /// The addresses that hung up without a word.
+    silent: Vec<SocketAddr>,
+    /// The servers that were sent a TLS hello, and have shown no certificate.
+    unanswered: Vec<HostPort>,
+    is_wide: bool,
 }
 
 /// Shared by a ping's streams and TLS hooks.
@@ -103,6 +116,7 @@ impl Trace {
             current: None,
             transfer: None,
             dialled: None,
+            retry: Retry::default(),
             warnings: Vec::new(),
             steps: keep_steps.then(|| (Instant::now(), Vec::new())),
         })))
@@ -135,6 +149,50 @@ impl Trace {
 
     pub fn last_dialled(&self) -> Option<HostPort> {
         self.0.lock().dialled.clone()
+    }
+
+    /// `next` is the name's next address, if it has one.
+    pub(super) fn connects(&self, address: SocketAddr, next: Option<SocketAddr>) {
+        let mut inner = self.0.lock();
+        let has_more = next.is_some_and(|next| !inner.retry.silent.contains(&next));
+        inner.retry.connected = has_more.then_some((address, inner.measurements.received));
+    }
+
+    /// Has the next try begin with another address, if the last one has sent nothing and its name has more.
+    pub fn pass_over_silent_address(&self) -> bool {
+        let mut inner = self.0.lock();
+        let silent = inner.retry.connected.take().filter(|(_, received)| *received == inner.measurements.received);
+        inner.retry.silent.extend(silent.map(|(address, _)| address));
+        silent.is_some()
+    }
+
+    pub(super) fn put_silent_last(&self, addresses: &mut [SocketAddr]) {
+        let inner = self.0.lock();
+        addresses.sort_by_key(|address| inner.retry.silent.contains(address));
+    }
+
+    pub(super) fn hello_sent(&self, to: &HostPort) {
+        self.0.lock().retry.unanswered.push(to.clone());
+    }
+
+    pub(super) fn hello_answered(&self, by: &HostPort) {
+        self.0.lock().retry.unanswered.retain(|server| server != by);
+    }
+
+    /// Has the next try send a wide hello to each server that did not take towline's own. False if there is none.
+    pub fn widen_hello(&self) -> bool {
+        let retry = &mut self.0.lock().retry;
+        retry.is_wide = !retry.unanswered.is_empty();
+        retry.is_wide
+    }
+
+    pub fn has_widened_hello(&self) -> bool {
+        self.0.lock().retry.is_wide
+    }
+
+    pub(super) fn wants_wide_hello(&self, to: &HostPort) -> bool {
+        let retry = &self.0.lock().retry;
+        retry.is_wide && retry.unanswered.contains(to)
     }
 
     /// When the time allowed for the current phase and its like runs out.

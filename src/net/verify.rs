@@ -11,7 +11,7 @@ use rustls::{
     server::ParsedCertificate,
 };
 
-use super::Fault;
+use super::{Fault, hello, old_certificate::OldCertificate};
 use crate::api::Reason;
 
 pub(super) static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
@@ -25,6 +25,7 @@ pub(super) static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
 });
 
 const NO_ROOTS: &str = "no system roots";
+const OLD_CHAIN: &str = "an old certificate below an intermediate";
 
 /// Read once, and only when a certificate needs them. `SSL_CERT_FILE` and `SSL_CERT_DIR` name others.
 static SYSTEM_ROOTS: LazyLock<RootCertStore> = LazyLock::new(|| {
@@ -65,26 +66,62 @@ pub(super) struct Presented<'a> {
 impl Presented<'_> {
     /// Checks the chain against `authorities`, or the system's where there are none.
     pub fn check_chain(&self, authorities: Option<&Authorities>) -> Result<(), Error> {
+        let trusted = authorities.map_or(&[][..], |trusted| &trusted.certificates);
         // `openssl req -x509` makes a certificate that is its own authority, which a chain check refuses as a leaf.
-        if authorities.is_some_and(|trusted| trusted.certificates.iter().any(|known| known == self.leaf)) {
-            let (from, until) = validity(self.leaf).ok_or(CertificateError::BadEncoding)?;
-            return match self.now.as_secs() as i64 {
-                now if now < from => Err(CertificateError::NotValidYet.into()),
-                now if now > until => Err(CertificateError::Expired.into()),
-                _ => Ok(()),
-            };
+        if trusted.contains(self.leaf) {
+            return self.check_dates();
         }
         let roots = match authorities {
             Some(trusted) => &trusted.roots,
             None if SYSTEM_ROOTS.is_empty() => return Err(Error::General(NO_ROOTS.into())),
             None => &SYSTEM_ROOTS,
         };
-        let (leaf, algorithms) = (ParsedCertificate::try_from(self.leaf)?, PROVIDER.signature_verification_algorithms);
-        verify_server_cert_signed_by_trust_anchor(&leaf, roots, self.intermediates, self.now, algorithms.all)
+        let algorithms = PROVIDER.signature_verification_algorithms.all;
+        let checked = ParsedCertificate::try_from(self.leaf).and_then(|leaf| {
+            verify_server_cert_signed_by_trust_anchor(&leaf, roots, self.intermediates, self.now, algorithms)
+        });
+        checked.or_else(|error| match OldCertificate::parse(self.leaf) {
+            Some(old) if old.is_version_1() || (old.is_authority() && !old.is_self_issued()) => {
+                self.check_old(&old, trusted)
+            }
+            _ => Err(error),
+        })
+    }
+
+    fn check_old(&self, leaf: &OldCertificate<'_>, trusted: &[CertificateDer<'_>]) -> Result<(), Error> {
+        self.check_dates()?;
+        let is_intermediate = |issuer: &OldCertificate<'_>| leaf.is_issued_by(issuer) && !issuer.is_self_issued();
+        if trusted.iter().filter_map(OldCertificate::parse).any(|issuer| leaf.is_issued_by(&issuer)) {
+            Ok(())
+        } else if self
+            .intermediates
+            .iter()
+            .take(8)
+            .filter_map(OldCertificate::parse)
+            .any(|issuer| is_intermediate(&issuer))
+        {
+            Err(Error::General(OLD_CHAIN.into()))
+        } else {
+            Err(CertificateError::UnknownIssuer.into())
+        }
+    }
+
+    fn check_dates(&self) -> Result<(), Error> {
+        let (from, until) = validity(self.leaf).ok_or(CertificateError::BadEncoding)?;
+        match self.now.as_secs() as i64 {
+            now if now < from => Err(CertificateError::NotValidYet.into()),
+            now if now > until => Err(CertificateError::Expired.into()),
+            _ => Ok(()),
+        }
     }
 
     pub fn check_name(&self, name: &ServerName<'_>) -> Result<(), Error> {
-        verify_server_name(&ParsedCertificate::try_from(self.leaf)?, name)
+        let checked = ParsedCertificate::try_from(self.leaf).and_then(|leaf| verify_server_name(&leaf, name));
+        checked.or_else(|error| match OldCertificate::parse(self.leaf) {
+            Some(old) if old.is_named(name) => Ok(()),
+            Some(old) if old.is_version_1() => Err(CertificateError::NotValidForName.into()),
+            _ => Err(error),
+        })
     }
 
     /// When the chain first runs out. An extra certificate that has already expired is not in use.
@@ -121,6 +158,15 @@ pub(super) fn explain(error: &Error) -> Fault {
         Error::General(text) if text == NO_ROOTS => {
             Fault::new(Reason::LocalFault, "towline found no CA certificates; install them, or set spec.tls.ca")
         }
+        Error::General(text) if text == OLD_CHAIN => Fault::lacking(
+            "towline checks a certificate of this old form only against its own issuer; give that one in spec.tls",
+        ),
+        Error::InvalidCertificate(
+            UnsupportedSignatureAlgorithmContext { .. } | UnsupportedSignatureAlgorithmForPublicKeyContext { .. },
+        ) => Fault::lacking(
+            "the server's certificate is signed by an algorithm that towline lacks, such as SHA-1; renew it",
+        ),
+        Error::PeerIncompatible(_) => hello::lacking().quoting(error),
         Error::InvalidCertificate(Expired | ExpiredContext { .. }) => fault("the server's certificate has expired"),
         Error::InvalidCertificate(NotValidYet | NotValidYetContext { .. }) => {
             fault("the server's certificate is not valid yet; check the clocks")
@@ -139,6 +185,7 @@ pub(super) fn explain(error: &Error) -> Fault {
             fault("the server wants a client certificate that it trusts; give one in spec.tls.secretRef").quoting(error)
         }
         Error::InvalidMessage(_) => fault("the server does not speak TLS on this port; check the scheme and the port"),
-        _ => fault("the TLS handshake failed; towline needs TLS 1.2 or 1.3 with forward secrecy").quoting(error),
+        _ => fault("the TLS handshake failed; check the name, and whether the server wants a client certificate")
+            .quoting(error),
     }
 }

@@ -12,10 +12,12 @@ mod database;
 mod manual;
 #[cfg(any(test, fuzzing))]
 mod replay;
+mod retry;
 mod runner;
 mod schemes;
 mod service;
 mod setup;
+mod unfollowed;
 mod warnings;
 mod web;
 
@@ -27,7 +29,7 @@ pub use database::options as driver_options;
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
 use futures::future::BoxFuture;
 pub use runner::Outcome;
-pub use schemes::{default_port, http_scheme, kind_of, starts_with_tls};
+pub use schemes::{default_port, http_scheme, kind_of, nearest_scheme, starts_with_tls};
 use setup::{Resource, Setup};
 
 use crate::{
@@ -74,6 +76,7 @@ pub struct Target {
     warnings: WarningOptions,
     /// Added to the message of a rejected login.
     login_hint: Option<&'static str>,
+    unfollowed: Option<unfollowed::Unfollowed>,
     protocol: Box<dyn AnyProtocol>,
     redactor: Redactor,
 }
@@ -88,7 +91,8 @@ impl Target {
         namespace: Option<&str>,
     ) -> Result<Target, SpecError> {
         let variables = Variables::gather(spec.common(), sources)?;
-        let endpoint = Endpoint::resolve(spec.common(), sources, &variables)?;
+        let endpoint =
+            Endpoint::resolve(spec.common(), sources, &variables, |scheme| network.modules.contains_key(scheme))?;
         let resource = Resource { id, spec, sources, namespace };
         let scheme = schemes::find(spec, &endpoint.address, &variables, network)?;
         let mut setup = Setup::new(resource, scheme, endpoint, variables, network)?;

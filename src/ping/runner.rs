@@ -6,7 +6,7 @@ use futures::FutureExt;
 use jiff::Timestamp;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Cause, Target, Verdict, warnings};
+use super::{Cause, Target, Verdict, retry, warnings};
 use crate::{
     api::{Reason, State, Warning, duration},
     endpoint::HostPort,
@@ -72,6 +72,7 @@ impl Target {
             Ok(note) => (Reason::Reachable, Cause::Other, note),
             Err(fault) => {
                 let fault = own_trouble(&fault).unwrap_or(fault);
+                let fault = self.unfollowed.and_then(|option| option.explains(&fault)).unwrap_or(fault);
                 let is_direct = probe.last_dialled().is_some_and(|server| self.direct_servers().contains(&server));
                 (fault.reason, Cause::of(&fault, last_phase, is_direct), fault.note)
             }
@@ -96,7 +97,7 @@ impl Target {
     async fn bounded(&self, probe: &Probe<'_>) -> Verdict {
         let (connect_timeout, timeout) = (self.route.connect_timeout, self.route.timeout);
         let at_the_latest = Instant::now() + connect_timeout + timeout + UNTIMED;
-        let mut conversation = AssertUnwindSafe(self.protocol.ping(probe)).catch_unwind();
+        let mut conversation = pin!(AssertUnwindSafe(retry::converse(&*self.protocol, probe)).catch_unwind());
         let mut alarm = pin!(sleep_until(at_the_latest));
         poll_fn(|cx| {
             if let Poll::Ready(verdict) = conversation.poll_unpin(cx) {

@@ -60,6 +60,16 @@ pub fn http_scheme(name: &str) -> Option<&'static str> {
     Some(if scheme.tls { "https" } else { "http" })
 }
 
+/// The scheme that an unknown one is likely a slip of the keys for. Schemes are short, so many real ones look alike.
+pub fn nearest_scheme<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    const OTHER_PROTOCOLS: [&str; 14] = [
+        "mssql", "mysqlx", "tftp", "ntp", "sntp", "lmtp", "snmp", "smpp", "rtsp", "udp", "scp", "dtls", "coap", "coaps",
+    ];
+    let most_slips = if name.len() < 8 { 1 } else { 2 };
+    let is_close = |meant: &&str| strsim::damerau_levenshtein(name, meant) <= most_slips;
+    nearest(name, known).filter(is_close).filter(|_| !OTHER_PROTOCOLS.contains(&name))
+}
+
 /// Any scheme, once it has a delegate.
 const DELEGATED: Scheme = plain("a delegate", NO_PORT, web::delegate::prepare);
 
@@ -79,7 +89,7 @@ pub(super) fn find(
         Some(scheme) if scheme.kind != kind_of(address) => format!("{name} is no database driver; write {name}://"),
         Some(scheme) if scheme.kind == kind => return Ok(scheme),
         Some(scheme) => format!("{name} belongs in a {}; change the resource's kind", scheme.kind.as_str()),
-        None => match nearest(name, of_this_kind()).or_else(|| nearest(name, any())) {
+        None => match nearest_scheme(name, of_this_kind()).or_else(|| nearest_scheme(name, any())) {
             Some(meant) => {
                 format!("the scheme {name} is unknown; did you mean {meant}? A type of your own needs spec.delegate")
             }

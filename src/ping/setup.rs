@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AnyProtocol, Target, database, schemes::Scheme};
+use super::{AnyProtocol, Target, database, schemes::Scheme, unfollowed::Unfollowed};
 use crate::{
     api::{ConnectionSpec, Id, PoolOptions, Spec},
     endpoint::{Address, Endpoint, Host, HostPort, Secret, Sources, SpecError, Variables},
@@ -152,6 +152,7 @@ impl<'a> Setup<'a> {
     }
 
     pub fn into_target(self, protocol: Box<dyn AnyProtocol>) -> Target {
+        let unfollowed = Unfollowed::find(&self);
         let as_written =
             |(host, port): &(Host, Option<u16>)| port.map_or(host.to_string(), |port| format!("{host}:{port}"));
         let servers: Vec<_> = match self.delegate {
@@ -174,6 +175,7 @@ impl<'a> Setup<'a> {
             route: self.route,
             warnings: self.spec.common().warnings,
             login_hint: ends_in_line_break.then_some("The password ends in a line break; was it stored with `echo`?"),
+            unfollowed,
             protocol,
             redactor: self.variables.into_redactor(),
         }

@@ -14,7 +14,8 @@ pub fn is_credential(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     let is_about_one =
         ["file", "path", "url", "type", "passthru", "passive", "store"].iter().any(|word| name.ends_with(word));
-    let words = ["pass", "pwd", "secret", "token", "key", "credential", "cookie", "authorization", "signature"];
+    let words =
+        ["pass", "pwd", "secret", "token", "key", "credential", "cookie", "authorization", "signature", "odbc_connect"];
     ["sig", "auth", "pw", "pin", "client_id"].contains(&name.as_str())
         || (!is_about_one && words.iter().any(|word| name.contains(word)))
 }

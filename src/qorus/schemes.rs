@@ -26,7 +26,7 @@ pub fn blocks(scheme: &str) -> Option<&'static [&'static str]> {
 
 /// The scheme that an unknown one may be a misspelling of.
 pub fn nearest(scheme: &str) -> Option<&'static str> {
-    crate::api::nearest(scheme, BLOCKS.iter().flat_map(|(schemes, _)| *schemes).copied())
+    crate::ping::nearest_scheme(scheme, BLOCKS.iter().flat_map(|(schemes, _)| *schemes).copied())
 }
 
 /// The protocol that one of Qorus's add-on schemes speaks.

@@ -174,7 +174,7 @@ impl Text {
         let mut ends = Vec::new();
         for (at, c) in shape.char_indices() {
             quoted ^= c == '"';
-            if c == separator && !quoted {
+            if c == separator && !quoted && ends_pair(&shape[at + 1..], separator) {
                 ends.push(at);
             }
         }
@@ -189,6 +189,13 @@ impl Text {
         }
         (!quoted).then_some(pairs)
     }
+}
+
+/// Whether what follows a separator is another pair, and not more of a value such as `text/html, application/xml;q=0.9`.
+fn ends_pair(rest: &str, separator: char) -> bool {
+    let next = rest.split(separator).next().unwrap_or_default().trim();
+    let is_name = |name: &str| !name.trim().contains([' ', '/', ';', ':', '*']);
+    next.is_empty() || next.split_once('=').is_some_and(|(name, _)| is_name(name))
 }
 
 /// No file that is read holds a NUL.
@@ -222,6 +229,7 @@ mod tests {
         };
         assert_eq!(read(r#"(a=b=, c = "d, e",)"#).unwrap(), "a:b=|c:d, e");
         assert_eq!(read("{a=${B}}").unwrap(), "a:${B}");
-        assert_eq!((read("a=b, c"), read("a=\"b, c=d"), read("=b")), (None, None, None));
+        assert_eq!(read("a=b, c/d;q=1, e=f").unwrap(), "a:b, c/d;q=1|e:f");
+        assert_eq!((read("c"), read("a=\"b, c=d"), read("=b")), (None, None, None));
     }
 }

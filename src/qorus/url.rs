@@ -155,7 +155,11 @@ impl Rewriter<'_> {
         if !written.is_empty() {
             url += &format!("{{{}}}", written.join(","));
         }
-        Ok(Database { url, driver, has_no_host: !main[target..].contains(['%', '/', '=', FILL]), options })
+        // After an encoding, the host needs no `%`.
+        let after_encoding = main[target..].split_once(')').map_or("", |(_, rest)| rest.trim());
+        let has_host = main[target..].contains(['%', '/', '=', FILL])
+            || !(after_encoding.is_empty() || after_encoding.starts_with(':'));
+        Ok(Database { url, driver, has_no_host: !has_host, options })
     }
 }
 

@@ -73,7 +73,8 @@ async fn reveal(
 ) -> Result<std::result::Result<(Settings, Map<String, Value>), String>> {
     let sources = Revealer::new(call).sources(Source::all_of(&resource.spec)).await?;
     let revealed = read::reveal(resource, &sources).and_then(|settings| {
-        let entries = Entries::resolve(&resource.spec, &sources)?.into_data(resource.status.pool.as_ref());
+        let has_module = |scheme: &str| call.api.settings.modules.iter().any(|module| module == scheme);
+        let entries = Entries::resolve(&resource.spec, &sources, has_module)?.into_data(resource.status.pool.as_ref());
         Ok((settings, entries.into_iter().map(|(name, value)| (name, value.text().into())).collect()))
     });
     Ok(revealed.map_err(|error| error.to_string()))

@@ -73,9 +73,6 @@ fn a_bad_connection_is_skipped_with_its_cause_and_the_others_are_imported() {
         ("url = db://pgsql:u/MARKED", "url: must be as in db://"),
         ("url = db://pgsql:u/p@d{x=MARKED}y", "url: has a brace out of place"),
         ("url = \"db://pgsql:d{min=3,max=2}\"", "min must not be above max"),
-        ("url = http://example.com, timeout = 30.000", "timeout must be a plain number of milliseconds"),
-        ("url = http://example.com, http_version = 3", "http_version: must be one of"),
-        ("url = http://example.com, headers = \"%EVAL=MARKED\"", "headers is Qore code"),
     ] {
         let imported = import("a.qconn", format!("{QCONN}bad = ({options})"));
         imported.ends_with(1).says(&format!("a.qconn:7: bad: skipped: {expected}")).says("skipped 1 of 2");
@@ -118,4 +115,63 @@ fn a_file_is_read_up_to_16_mib_and_refused_past_that() {
     assert_eq!(import("a.qconn", padded(16 << 20)).ends_with(0).items.len(), 2);
     import("a.qconn", padded((16 << 20) + 1)).ends_with(2).says("a.qconn is larger than 16 MiB");
     import_in(&Server::new(), &["/dev/zero"], &[]).ends_with(2).says("larger than 16 MiB");
+}
+
+#[test]
+fn an_option_that_cannot_be_carried_over_is_left_out_and_the_rest_is_kept() {
+    for (option, expected) in [
+        ("timeout = 30.000", "timeout must be a plain number of milliseconds"),
+        ("http_version = 3", "http_version: must be one of"),
+        ("headers = \"%EVAL=MARKED\"", "headers is Qore code"),
+        ("wsdl = resource://service:file.wsdl", "wsdl names a resource of a Qorus service"),
+    ] {
+        let imported = import("a.qconn", format!("a = (url = soap://example.com, max_redirects = 2, {option})"));
+        let spec = imported.ends_with(0).says(expected).says("It is left out").spec("a");
+        assert_eq!(spec["http"], serde_json::json!({"maxRedirects": 2, "version": "1.1"}));
+        assert_eq!(spec["dependents"]["waitForFirstSuccess"], true);
+    }
+}
+
+#[test]
+fn a_header_may_hold_a_comma_and_a_host_may_follow_the_encoding() {
+    let imported = import(
+        "a.qconn",
+        "a = (url = rest://example.com, error_passthru = true, headers = \"Accept=text/html, application/xml;q=0.9, Accept-Language=en\")
+         b = (url = \"db://pgsql:u/MARKED@orders(UTF8)db.example.com:5432\")",
+    );
+    assert_eq!(imported.ends_with(0).spec("a")["http"]["headers"]["Accept"], "text/html, application/xml;q=0.9");
+    assert!(!imported.says("a 503 too").notes.contains("no host"), "{}", imported.notes);
+}
+
+#[test]
+fn a_file_takes_at_most_20_times_its_size_in_memory() {
+    const SIZE: usize = 4 << 20;
+    let peak = |name: &str, text: &str| {
+        let folder = folder(&[(name, text)]);
+        let mut timed = folder.command("/usr/bin/time");
+        let output = timed
+            .args(["-q", "-f", "%M", "-o", "peak"])
+            .arg(towline().get_program())
+            .args(["import", name])
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(2), "{}", printed(&output));
+        std::fs::read_to_string(folder.path("peak")).unwrap().trim().parse::<usize>().unwrap() << 10
+    };
+    let idle = peak("a.yaml", "a: 1");
+    for (name, start, repeated, end) in [
+        ("a.yaml", "a: [", "1,", "1]"),
+        ("a.yaml", "a: [", "{b},", "1]"),
+        ("a.yaml", "", "- a\n", ""),
+        ("a.yaml", "", "- name: some longer value\n", ""),
+        ("a.yaml", "", "---\na: 1\n", ""),
+        ("a.yaml", "a: &a [b, c]\nd:\n", "- *a           \n", ""),
+        ("a.json", "[", "{\"a\":1},", "1]"),
+        ("a.json", "[", "[1],", "1]"),
+        ("a.qconn", "a = (url = \"", "$A", ""),
+        ("a.qconn", "", "\n", "("),
+    ] {
+        let used = peak(name, &format!("{start}{}{end}", repeated.repeat(SIZE / repeated.len()))).saturating_sub(idle);
+        assert!(used <= 20 * SIZE, "{} times its size for {repeated:?} in {name}", used / SIZE);
+    }
 }

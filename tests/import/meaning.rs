@@ -94,7 +94,12 @@ pub fn all_samples() -> String {
 #[test]
 fn each_option_goes_to_its_field_and_each_credential_to_the_secret() {
     let imported = import("all.qconn", all_samples());
-    for (i, (text, spec)) in samples().into_iter().enumerate() {
+    for (i, (text, mut spec)) in samples().into_iter().enumerate() {
+        let scheme = spec["url"].as_str().unwrap().split(':').next().unwrap();
+        let is_on_http = ["http", "rest", "rpc", "soap", "qorus", "ws"].iter().any(|word| scheme.contains(word));
+        if is_on_http && spec["http"]["version"].is_null() {
+            spec["http"]["version"] = "1.1".into();
+        }
         assert_eq!(imported.ends_with(0).spec(&format!("c{i}")), spec, "{text}");
         let kind = if text.contains("db://") { "Datasource" } else { "Connection" };
         assert_eq!(imported.object(&format!("c{i}"))["kind"], kind);
@@ -130,7 +135,7 @@ fn a_file_of_remotes_has_seconds_and_defines_choose_the_lines() {
     let remote = import_in(&folder, &["r.qconn", "--remote", "--define", "OTHER,LIVE=1", "-n", "shop"], &[]);
     assert_eq!(
         remote.spec("peer"),
-        json!({"url": "qoruss://live.example.com", "timeout": "30s", "connectTimeout": "45s"})
+        json!({"url": "qoruss://live.example.com", "timeout": "30s", "connectTimeout": "45s", "http": {"version": "1.1"}})
     );
     assert_eq!(remote.object("peer")["metadata"]["namespace"], "shop");
 }
@@ -196,12 +201,12 @@ fn a_saved_reply_keeps_kinds_units_and_state_and_invents_no_password() {
     ]);
     let imported = import("remote.json", reply.to_string());
     let crm = json!({"url": "rests://«me»:${PASSWORD}@example.com", "timeout": "20s", "connectTimeout": "45s",
-                     "enabled": false, "http": {"headers": {"X-Key": "«MARKED»"}}});
+                     "enabled": false, "http": {"headers": {"X-Key": "«MARKED»"}, "version": "1.1"}});
     assert_eq!(imported.ends_with(0).spec("crm"), crm);
     assert_eq!(imported.object("crm")["metadata"]["annotations"]["towline.dev/qorus-tags"], r#"{"tier":1}"#);
     assert_eq!(
         imported.spec("peer"),
-        json!({"url": "qorus://example.com:8001", "timeout": "20s", "connectTimeout": "45s"})
+        json!({"url": "qorus://example.com:8001", "timeout": "20s", "connectTimeout": "45s", "http": {"version": "1.1"}})
     );
     assert_eq!(imported.spec("orders")["pool"], json!({"coordinated": true}));
     imported.says("add the key PASSWORD to the Secret crm-connection-credentials").says("workloads that replace sync");

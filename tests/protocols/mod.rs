@@ -3,7 +3,9 @@
 mod bad_servers;
 mod broker;
 mod database;
+mod differential;
 mod network;
+mod old_tls;
 mod reach;
 mod service;
 mod tls;

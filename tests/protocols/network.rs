@@ -86,3 +86,16 @@ fn an_ipv6_literal_is_dialled() {
     let url = format!("tcp://{}", listener.local_addr().unwrap());
     assert_eq!(check::url(&url).is_up().entry["endpoint"], url);
 }
+
+#[test]
+fn the_next_address_is_tried_where_one_hangs_up_without_a_word() {
+    let (dns, nginx) = (Dns::start(), nginx::plain(""));
+    let dead = std::net::TcpListener::bind(("127.0.0.2", nginx.port)).unwrap();
+    dns.set("two.example.com", &["127.0.0.2", "127.0.0.1"]);
+    let hanging_up = std::thread::spawn(move || dead.accept().map(drop));
+    let url = format!("http://two.example.com:{}", nginx.port);
+    check::run(check::command().args(["--dns-server", &dns.address, &url]), b"")
+        .is_up()
+        .says("connecting to 127.0.0.2");
+    hanging_up.join().unwrap().unwrap();
+}

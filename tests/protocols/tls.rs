@@ -79,7 +79,7 @@ fn a_client_certificate_comes_from_the_secret() {
     let connection = check::manifest("Connection", spec(json!({"secretRef": {"name": "client"}})));
     check::objects(&[connection.clone(), secret(&client.key)]).is_up();
     check::objects(&[connection, secret(&certs::good().key)]).is_bad_input().says("tls.key is not the key of tls.crt");
-    check::connection(spec(json!({"ca": "$CA"}))).fails_with("BadResponse");
+    check::connection(spec(json!({"ca": "$CA"}))).fails_with("TlsFailed");
     wait_for("nginx to log the refusal", || nginx.log().find("no required SSL certificate").ok_or(()));
 }
 
@@ -89,4 +89,16 @@ fn tls_to_a_plain_port_says_so() {
     for scheme in ["tls", "https"] {
         ping(scheme, nginx.port, json!({})).fails_with("TlsFailed").says("does not speak TLS");
     }
+}
+
+#[test]
+fn a_400_that_is_about_tls_is_down_even_at_a_base_url() {
+    let nginx = nginx::secure(&certs::good(), "ssl_verify_client on;");
+    ping("https", nginx.port, json!({"ca": "$CA"})).fails_with("TlsFailed").says("client certificate");
+    ping("http", nginx.port, json!({})).fails_with("TlsFailed").says("speaks only TLS");
+    let [_, (expired, _), _] = certs::bad();
+    let data = json!({"ca.crt": certs::ca(), "tls.crt": expired.certificate, "tls.key": expired.key});
+    let spec = json!({"url": format!("https://127.0.0.1:{}", nginx.port), "tls": {"secretRef": {"name": "client"}}});
+    let secret = json!({"apiVersion": "v1", "kind": "Secret", "metadata": {"name": "client"}, "stringData": data});
+    check::objects(&[check::manifest("Connection", spec), secret]).fails_with("TlsFailed").says("client certificate");
 }

@@ -31,7 +31,7 @@ impl Postgres {
         let mut server = Server::new();
         server.stop_signal = Signal::INT;
         let access =
-            server.write("hba.conf", format!("local all all trust\n{admits} all all 127.0.0.1/32 scram-sha-256\n"));
+            server.write("hba.conf", format!("local all all trust\nlocal replication all trust\nhost all kerberos 127.0.0.1/32 gss\n{admits} all all 127.0.0.1/32 scram-sha-256\n"));
         let mut settings = vec![format!("hba_file={access}"), "fsync=off".into(), "shared_buffers=8MB".into()];
         if let Some(identity) = identity {
             settings.push("ssl=on".into());
@@ -57,6 +57,21 @@ impl Postgres {
         postgres.sql(&format!("CREATE USER app PASSWORD '{PASSWORD}'"));
         postgres.sql("CREATE DATABASE orders OWNER app");
         postgres
+    }
+
+    /// A hot standby that streams from this one.
+    pub fn standby(&self) -> Postgres {
+        let mut server = Server::new();
+        server.stop_signal = Signal::INT;
+        let mut backup = server.unprivileged(program("pg_basebackup"));
+        backup.args(["-D", "data", "-h", &self.path(""), "-p", &self.port.to_string(), "-U", "postgres"]);
+        run(backup.args(["--write-recovery-conf", "--checkpoint=fast", "--no-sync"]));
+        let mut command = server.unprivileged(program("postgres"));
+        command.args(["-D", "data", "-h", "127.0.0.1", "-p", &server.port.to_string(), "-k", &server.path("")]);
+        command.args(["-c", &format!("hba_file={}", self.path("hba.conf")), "-c", "shared_buffers=8MB"]);
+        server.launch(command);
+        wait_for("the standby", || server.log().find("ready to accept read-only").ok_or_else(|| server.log()));
+        Postgres(server)
     }
 
     /// Runs a statement as the superuser.

@@ -64,15 +64,19 @@ impl Drop for Scripted {
     }
 }
 
-/// One HTTP/1 request: its head and its body.
+/// One HTTP/1 request: its head, with the names of its headers in lower case, and its body.
 pub fn read_request(socket: &mut impl Read) -> io::Result<String> {
     let (mut reader, mut request) = (BufReader::new(socket), String::new());
     while !request.ends_with("\r\n\r\n") {
-        if reader.read_line(&mut request)? == 0 {
+        let mut line = String::new();
+        if reader.read_line(&mut line)? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
+        let name = line.find(':').filter(|_| !request.is_empty()).unwrap_or(0);
+        line[..name].make_ascii_lowercase();
+        request += &line;
     }
-    let length = request.to_lowercase().lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+    let length = request.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
     let mut body = vec![0; length.unwrap_or(0)];
     reader.read_exact(&mut body)?;
     Ok(request + &String::from_utf8_lossy(&body))

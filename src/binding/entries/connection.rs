@@ -33,7 +33,7 @@ const MAPS: &[&str] = &["options", "http.headers", "http.oauth2.params", "tibae.
 
 pub fn of(spec: &ConnectionSpec, mut address: Address, variables: &Variables) -> Result<Entries, SpecError> {
     let is_redis = ["redis", "rediss"].contains(&address.scheme.as_str());
-    if is_redis && address.password.is_none() {
+    if (is_redis || address.scheme.ends_with("+sentinel")) && address.password.is_none() {
         address.password = address.options.remove("password").filter(|text| !text.is_empty()).map(Secret::new);
         // As in redis-cli, a lone word before the `@` is the password.
         if address.password.is_none() && spec.common.username.is_empty() {

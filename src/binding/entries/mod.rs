@@ -15,9 +15,9 @@ use crate::{
 };
 
 impl Entries {
-    pub fn resolve(spec: &Spec, sources: &Sources) -> Result<Entries, SpecError> {
+    pub fn resolve(spec: &Spec, sources: &Sources, has_module: impl Fn(&str) -> bool) -> Result<Entries, SpecError> {
         let variables = Variables::gather(spec.common(), sources)?;
-        let Endpoint { address, proxy, tls } = Endpoint::resolve(spec.common(), sources, &variables)?;
+        let Endpoint { address, proxy, tls } = Endpoint::resolve(spec.common(), sources, &variables, has_module)?;
         let mut entries = match spec {
             Spec::Connection(spec) => connection::of(spec, address, &variables)?,
             Spec::Datasource(spec) => datasource::of(spec, address, &variables)?,

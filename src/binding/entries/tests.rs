@@ -7,7 +7,7 @@ use super::*;
 use crate::api::Kind;
 
 fn data(kind: Kind, spec: Value) -> BTreeMap<String, String> {
-    let entries = Entries::resolve(&Spec::read(kind, spec).unwrap(), &Sources::default()).unwrap();
+    let entries = Entries::resolve(&Spec::read(kind, spec).unwrap(), &Sources::default(), |_| false).unwrap();
     entries.into_data(None).into_iter().map(|(key, value)| (key, value.text().into_owned())).collect()
 }
 
@@ -31,6 +31,14 @@ fn every_form_of_a_databases_url_gives_the_same_entries_and_a_uri_that_reads_bac
             "postgresql://localhost/my%20orders?port=1",
         ),
         ("postgres://[::1]:1,b:2/orders", "postgresql|::1|1|||orders", "postgresql://[::1]:1,b:2/orders"),
+        (
+            "host=db user=u password='p' dbname=orders sslmode=require",
+            postgres,
+            "postgresql://u:p@db/orders?sslmode=require",
+        ),
+        ("Host=db;Username=u;Password=p;Database=orders;Pooling=true", postgres, "postgresql://u:p@db/orders"),
+        ("'postgresql+psycopg2://u:p@db/orders'", postgres, "postgresql://u:p@db/orders"),
+        ("u:p@tcp(db)/orders", "mysql|db|3306|u|p|orders", "mysql://u:p@db/orders"),
         ("mariadb://u@db/orders", "mariadb|db|3306|u||orders", "mariadb://u@db/orders"),
         ("db://freetds:u/p@orders%db", "sqlserver|db|1433|u|p|orders", "sqlserver://u:p@db/orders"),
         ("sqlserver://db/two?database=orders", "sqlserver|db||||orders", "sqlserver://db/two?database=orders"),
@@ -108,6 +116,8 @@ fn a_connections_blocks_are_entries_but_for_what_only_a_ping_needs() {
 fn a_connections_uri_has_the_scheme_and_the_login_that_a_client_expects() {
     for (url, expected, uri) in [
         ("redis://secret@cache/2", "redis|cache|6379||secret|2", "redis://:secret@cache/2"),
+        ("cache:6380,password=secret,ssl=True", "rediss|cache|6380||secret|", "rediss://:secret@cache:6380"),
+        ("amqp://u:p@a/v;amqp://u:p@b/v", "amqp|a|5672|u|p|", "amqp://u:p@a,b/v"),
         ("sewiowss://rtls", "sewiowss|rtls|443|||", "wss://rtls"),
         ("sftp://u@files/in", "sftp|files|22|u||", "sftp://u@files/in"),
         ("dir:///data/in", "dir|||||", "dir:///data/in"),

@@ -1,5 +1,7 @@
 //! AMQP 0-9-1: log in, open the virtual host, and close. No channel is opened.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use amq_protocol::{
     frame::{AMQPFrame, WriteContext, frame_len, gen_frame, parse_frame},
     protocol::{
@@ -11,12 +13,15 @@ use amq_protocol::{
 };
 use tokio::io::AsyncReadExt;
 
-use super::{login_refused, not_speaking, overloaded, sasl};
+use super::{login_refused, not_speaking, overloaded, sasl, tls_options};
 use crate::{
     api::Reason,
-    endpoint::{HostPort, Secret, SpecError},
+    endpoint::{HostPort, Secret},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{
+        Prepared, Protocol, Setup, Verdict,
+        driver_options::{Options, invalid},
+    },
 };
 
 const HEADER: &[u8; 8] = b"AMQP\0\0\x09\x01";
@@ -34,33 +39,69 @@ struct Amqp {
     /// Whether the URL asks to log in with the client's certificate.
     external: bool,
     virtual_host: ShortString,
+    /// The path's first segment, if it has more. Symfony puts the name of a queue after the virtual host.
+    first_segment: Option<ShortString>,
+    wants_first_segment: AtomicBool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
-    let invalid = |problem| SpecError::invalid("spec.url", problem);
-    let path = setup.address.decoded_path();
-    let name = path.strip_prefix('/').filter(|name| !name.is_empty()).unwrap_or("/");
-    let virtual_host =
-        ShortString::try_new(name).map_err(|_| invalid("the virtual host is longer than 255 bytes; shorten it"))?;
+    let options = Options::of(setup)?;
+    let path = setup.address.path.strip_prefix('/').unwrap_or_default();
+    let named = |raw: &str| {
+        let name = percent_encoding::percent_decode_str(raw).decode_utf8_lossy();
+        let name = Some(&*name).filter(|name| !name.is_empty()).or(options.get(&["vhost"])).unwrap_or("/");
+        ShortString::try_new(name).map_err(|_| invalid("the virtual host is longer than 255 bytes; shorten it"))
+    };
+    let (virtual_host, first_segment) = match path.split_once('/').map(|(first, _)| first) {
+        Some(first) if first.eq_ignore_ascii_case("%2f") => (named(first)?, None),
+        first => (named(path)?, first.filter(|first| !first.is_empty()).map(named).transpose()?),
+    };
     let external = match setup.address.options.get("auth_mechanism").map(|name| name.to_lowercase()).as_deref() {
         None | Some("plain" | "amqplain") => false,
         Some("external") => true,
         Some(_) => return Err(invalid("auth_mechanism must be plain or external")),
     };
     let login = sasl::login(setup)?;
-    Ok(Box::new(Amqp { servers: setup.servers()?, tls: setup.scheme.tls, login, external, virtual_host }))
+    let (tls, wants_first_segment) = (tls_options::apply(setup, &options)?, AtomicBool::new(false));
+    Ok(Box::new(Amqp {
+        servers: setup.servers()?,
+        tls,
+        login,
+        external,
+        virtual_host,
+        first_segment,
+        wants_first_segment,
+    }))
 }
 
 impl Protocol for Amqp {
     async fn ping(&self, probe: &Probe<'_>) -> Verdict {
-        probe.any_server(&self.servers, |server| self.session(probe, server)).await
+        probe.any_server(&self.servers, |server| self.either_reading(probe, server)).await
     }
 }
 
 impl Amqp {
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    /// The reading of the path that has worked is tried first, so that the server logs no refusal at each ping.
+    async fn either_reading(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+        let Some(first_segment) = &self.first_segment else {
+            return self.session(probe, server, &self.virtual_host).await;
+        };
+        let wants_first = self.wants_first_segment.load(Ordering::Relaxed);
+        let (one, other) =
+            if wants_first { (first_segment, &self.virtual_host) } else { (&self.virtual_host, first_segment) };
+        let verdict = self.session(probe, server, one).await;
+        if verdict.as_ref().is_err_and(|fault| fault.reason == Reason::BadResponse)
+            && let Ok(note) = self.session(probe, server, other).await
+        {
+            self.wants_first_segment.store(!wants_first, Ordering::Relaxed);
+            return Ok(note);
+        }
+        verdict
+    }
+
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort, virtual_host: &ShortString) -> Verdict {
         let mut stream = probe.open(server, self.tls).await?;
-        match self.open(probe, &mut stream).await? {
+        match self.open(probe, &mut stream, virtual_host).await? {
             AMQPMethod::OpenOk(_) => {
                 let close = Close { reply_code: SUCCESS, reply_text: "Goodbye".into(), class_id: 0, method_id: 0 };
                 probe.goodbye(call(&mut stream, AMQPMethod::Close(close))).await;
@@ -75,7 +116,12 @@ impl Amqp {
     }
 
     /// Gives the server's last word: the answer to Open, or what came in place of an earlier answer.
-    async fn open(&self, probe: &Probe<'_>, stream: &mut Stream) -> Result<AMQPMethod, Fault> {
+    async fn open(
+        &self,
+        probe: &Probe<'_>,
+        stream: &mut Stream,
+        virtual_host: &ShortString,
+    ) -> Result<AMQPMethod, Fault> {
         probe.enter(Phase::Login);
         stream.send(HEADER).await?;
         let start = match receive(stream).await? {
@@ -90,7 +136,7 @@ impl Amqp {
         probe.enter(Phase::Request);
         let tuned = TuneOk { channel_max: tune.channel_max, frame_max: tune.frame_max, heartbeat: 0 };
         send(stream, AMQPMethod::TuneOk(tuned)).await?;
-        call(stream, AMQPMethod::Open(Open { virtual_host: self.virtual_host.clone() })).await
+        call(stream, AMQPMethod::Open(Open { virtual_host: virtual_host.clone() })).await
     }
 
     fn credentials(&self, start: &Start) -> Result<StartOk, Fault> {

@@ -6,6 +6,7 @@ mod kafka;
 mod mqtt;
 mod redis;
 mod sasl;
+mod tls_options;
 mod websocket;
 
 #[cfg(any(test, fuzzing))]
@@ -23,6 +24,8 @@ use crate::{
 pub(super) const SCHEMES: &[Scheme] = &[
     plain("redis", 6379, redis::prepare),
     secure("rediss", 6379, redis::prepare),
+    plain("redis+sentinel", 26379, redis::prepare_sentinel),
+    secure("rediss+sentinel", 26379, redis::prepare_sentinel),
     plain("amqp", 5672, amqp::prepare),
     secure("amqps", 5671, amqp::prepare),
     plain("mqtt", 1883, mqtt::prepare),

@@ -4,12 +4,12 @@ use bytes::BytesMut;
 use rumqttc::{mqttbytes::v4, v5::mqttbytes::v5};
 use tokio::io::AsyncReadExt;
 
-use super::{login_refused, not_speaking, overloaded, random_hex};
+use super::{login_refused, not_speaking, overloaded, random_hex, tls_options};
 use crate::{
     api::{MqttVersion, Reason},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
 };
 
 const CONNACK: u8 = 0x20;
@@ -43,7 +43,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     }
     Ok(Box::new(Mqtt {
         servers: setup.servers()?,
-        tls: setup.scheme.tls,
+        tls: tls_options::apply(setup, &Options::of(setup)?)?,
         version: options.version.or(lone_password.then_some(MqttVersion::V5)),
         client_id: Some(client_id).filter(|id| !id.is_empty()),
         login,

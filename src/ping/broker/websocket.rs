@@ -22,7 +22,10 @@ use crate::{
         Fault, Note, Phase, Probe, Stream,
         http::{Request, Response, USER_AGENT, server_of},
     },
-    ping::{Prepared, Protocol, Setup, Verdict, web::http::Client},
+    ping::{
+        Prepared, Protocol, Setup, Verdict,
+        web::http::{Client, challenge},
+    },
 };
 
 const LONGEST_MESSAGE: usize = 1 << 20;
@@ -73,7 +76,9 @@ impl WebSocket {
         let answer = self.client.send_over(probe, request, exchange).await?;
         match upgraded.into_inner() {
             Some(stream) => converse(probe, stream).await,
-            None => self.not_upgraded(probe, answer.response.status, answer.logged_in),
+            None => self
+                .not_upgraded(probe, answer.response.status, answer.logged_in)
+                .map_err(|fault| challenge::lacking(&answer.response).unwrap_or(fault)),
         }
     }
 

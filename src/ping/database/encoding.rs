@@ -5,26 +5,26 @@ use crate::{
     net::{Fault, Note, Probe},
 };
 
-/// Runs the query, and sets the encoding if there is one. towline sends UTF-8, so a query that another encoding would
-/// misread goes first.
-pub(super) async fn around<'a, E, F>(
+/// Runs the query, and sets the encoding if there is one. towline sends and reads UTF-8, so the query goes first unless it
+/// and its expected value are ASCII.
+pub(super) async fn around<'a, T, E, F>(
     probe: &Probe<'_>,
     encoding: Option<&'a str>,
-    query: &str,
+    is_ascii: bool,
     set: impl FnOnce(&'a str) -> F,
-    run: impl Future<Output = Result<(), E>>,
-) -> Result<(), E>
+    run: impl Future<Output = Result<T, E>>,
+) -> Result<T, E>
 where
     F: Future<Output = Result<(), E>>,
 {
     let Some(encoding) = encoding else { return run.await };
     probe.step(|| Note::new("setting the encoding").quoting(encoding));
-    if query.is_ascii() {
+    if is_ascii {
         set(encoding).await?;
         run.await
     } else {
-        run.await?;
-        set(encoding).await
+        let value = run.await?;
+        set(encoding).await.map(|()| value)
     }
 }
 

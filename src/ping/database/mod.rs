@@ -1,6 +1,7 @@
 //! The drivers of a Datasource. Each logs in, runs one query, and says goodbye.
 
 mod encoding;
+pub(super) mod expect;
 mod mysql;
 #[cfg(feature = "odbc")]
 mod odbc;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    endpoint::{Address, Secret, SpecError},
+    endpoint::{Address, Secret, SpecError, UNIX_SOCKET},
     net::Verify,
     ping::Setup,
 };
@@ -21,10 +21,19 @@ pub fn alike(one: &str, other: &str) -> bool {
     letters(one) == letters(other)
 }
 
+/// A boolean, as drivers and databases write one.
+pub fn boolean(text: &str) -> Option<bool> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "true" | "t" | "yes" | "on" | "1" => Some(true),
+        "false" | "f" | "no" | "off" | "0" => Some(false),
+        _ => None,
+    }
+}
+
 pub struct Options(pub BTreeMap<String, String>);
 
 impl Options {
-    pub(super) fn of(setup: &Setup) -> Result<Options, SpecError> {
+    pub(in crate::ping) fn of(setup: &Setup) -> Result<Options, SpecError> {
         let mut options = setup.driver_options()?;
         let in_url = &setup.address.options;
         let overridden = |name: &String| !in_url.contains_key(name) && in_url.keys().any(|own| alike(own, name));
@@ -44,21 +53,39 @@ impl Options {
             .map(|(_, value)| value.as_str())
     }
 
-    pub fn is_on(&self, names: &[&str]) -> Option<bool> {
-        self.get(names).map(|value| ["true", "yes", "on", "1"].iter().any(|on| alike(value, on)))
+    /// The meaning of the first of `names` that is given. `words` lists the spellings of each meaning.
+    pub fn choice<T: Copy>(&self, names: &[&str], words: &[(&[&str], T)]) -> Result<Option<T>, SpecError> {
+        let Some((name, value)) = names.iter().find_map(|name| Some((name, self.get(&[name])?))) else {
+            return Ok(None);
+        };
+        match words.iter().find(|(spellings, _)| spellings.iter().any(|word| alike(word, value))) {
+            Some((_, meaning)) => Ok(Some(*meaning)),
+            None => {
+                let usual: Vec<_> = words.iter().filter_map(|(spellings, _)| spellings.first().copied()).collect();
+                Err(invalid(format!("{name} must be one of {}", usual.join(", "))))
+            }
+        }
+    }
+
+    /// A value that is no boolean is refused, and not taken for "off".
+    pub fn is_on(&self, names: &[&str]) -> Result<Option<bool>, SpecError> {
+        let Some((name, value)) = names.iter().find_map(|name| Some((name, self.get(&[name])?))) else {
+            return Ok(None);
+        };
+        boolean(value).map(Some).ok_or_else(|| invalid(format!("{name} must be true or false")))
     }
 
     /// Fills in the host and port that the URL leaves out, from these options. With no host at all it is localhost.
     pub(super) fn locate(&self, setup: &mut Setup, host: &[&str], port: &[&str]) -> Result<(), SpecError> {
-        if setup.address.hosts.is_empty() {
-            setup.address.hosts = Address::parse_hosts(self.get(host).unwrap_or("localhost")).map_err(invalid)?;
+        const SOCKET: &[&str] = &["socket", "unix_socket", "socketPath", "localSocket", "junixsocket.file"];
+        let hosts = &mut setup.address.hosts;
+        let is_local = hosts.iter().all(|(host, _)| host.bare() == "localhost");
+        if is_local && (self.get(SOCKET).is_some() || self.get(host).is_some_and(|host| host.starts_with('/'))) {
+            return Err(invalid(UNIX_SOCKET));
+        } else if hosts.is_empty() {
+            *hosts = Address::parse_hosts_and_ports(self.get(host).unwrap_or("localhost"), None).map_err(invalid)?;
         }
-        if let Some(port) = self.get(port) {
-            let port = port.parse().ok().filter(|port| *port > 0);
-            let port = port.ok_or_else(|| invalid("the option port must be a number from 1 to 65535"))?;
-            setup.address.hosts.iter_mut().for_each(|(_, known)| *known = known.or(Some(port)));
-        }
-        Ok(())
+        Address::fill_ports(hosts, self.get(port).unwrap_or_default()).map_err(invalid)
     }
 
     /// The user and password, which JDBC and others give as options.

@@ -10,13 +10,14 @@ use std::{
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{
-    Batch, Connection, Error, ErrorCode, OpenFlags,
+    Batch, Connection, Error, ErrorCode, OpenFlags, Statement,
     fallible_iterator::FallibleIterator,
     hooks::{AuthAction, AuthContext, Authorization},
     limits::Limit,
+    types::ValueRef,
 };
 
-use super::{options::invalid, verdict};
+use super::{expect::Expect, options::invalid, verdict};
 use crate::{
     api::{Degradation, Reason},
     endpoint::Host,
@@ -49,6 +50,7 @@ const SETTINGS: [&str; 9] = [
 struct Sqlite {
     path: PathBuf,
     query: String,
+    expect: Expect,
     calls: OneAtATime,
 }
 
@@ -64,18 +66,18 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     }
     setup.show_path(&path);
     let query = setup.query()?.unwrap_or(DEFAULT_QUERY.into());
-    Ok(Box::new(Sqlite { path: path.into(), query, calls: OneAtATime::default() }))
+    Ok(Box::new(Sqlite { path: path.into(), query, expect: Expect::of(setup)?, calls: OneAtATime::default() }))
 }
 
 impl Protocol for Sqlite {
     async fn ping(&self, probe: &Probe<'_>) -> Verdict {
         probe.enter(Phase::Request);
         let (files, path, query) = (probe.network.files.clone(), self.path.clone(), self.query.clone());
-        let (trace, timeout) = (probe.trace.clone(), probe.route.timeout);
+        let (trace, timeout, expect) = (probe.trace.clone(), probe.route.timeout, self.expect.clone());
         let call = move || {
             let uri = uri(&files.resolve(&path)?)?;
             match open(&uri, timeout) {
-                Ok(connection) => run(&connection, &query, &trace),
+                Ok(connection) => run(&connection, &query, &expect, &trace),
                 Err(error) => failed(&error, true, &trace),
             }
         };
@@ -130,23 +132,38 @@ fn authorize(context: AuthContext<'_>) -> Authorization {
     }
 }
 
-fn run(connection: &Connection, query: &str, trace: &Trace) -> Verdict {
+fn run(connection: &Connection, query: &str, expect: &Expect, trace: &Trace) -> Verdict {
     // A query that reads no table must not hide a file that is no database.
     if let Err(error) = connection.query_row(DEFAULT_QUERY, [], |_| Ok(())) {
         return failed(&error, true, trace);
     }
-    let mut statements = Batch::new(connection, query);
+    let (mut statements, mut found) = (Batch::new(connection, query), None);
     loop {
         let mut statement = match statements.next() {
             Ok(Some(statement)) if statement.readonly() => statement,
             Ok(Some(_)) => return Err(only_reads()),
-            Ok(None) => return Ok(Note::new("opened the database and ran the query")),
+            Ok(None) => {
+                return expect.judge(found.as_deref()).map(|_| Note::new("opened the database and ran the query"));
+            }
             Err(error) => return failed(&error, true, trace),
         };
-        if let Err(error) = statement.raw_query().map(|_| Ok(())).count() {
-            return failed(&error, false, trace);
+        match value_of(&mut statement) {
+            Ok(value) => found = value,
+            Err(error) => return failed(&error, false, trace),
         }
     }
+}
+
+/// Reads all the rows, and gives the first one's first column.
+fn value_of(statement: &mut Statement<'_>) -> Result<Option<String>, Error> {
+    let mut rows = statement.raw_query();
+    let value = match rows.next()?.and_then(|row| row.get_ref(0).ok()) {
+        Some(ValueRef::Integer(number)) => Some(number.to_string()),
+        Some(ValueRef::Real(number)) => Some(number.to_string()),
+        Some(ValueRef::Text(bytes) | ValueRef::Blob(bytes)) => Some(String::from_utf8_lossy(bytes).into_owned()),
+        Some(ValueRef::Null) | None => None,
+    };
+    rows.map(|_| Ok(())).count().map(|_| value)
 }
 
 fn only_reads() -> Fault {

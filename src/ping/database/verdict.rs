@@ -24,6 +24,13 @@ pub(super) fn query_failed(said: impl ToString) -> Fault {
     Fault::bad_response("the query failed").quoting(said)
 }
 
+pub(super) fn not_comparable() -> Fault {
+    Fault::new(
+        Reason::InvalidSpec,
+        "spec.expect: the query's value is neither text nor a whole number; cast it to text",
+    )
+}
+
 pub(super) fn no_tls(option: &str) -> Fault {
     Fault::new(Reason::TlsFailed, format!("the server offers no TLS; turn it on there, or change {option}"))
 }

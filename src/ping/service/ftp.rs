@@ -52,7 +52,7 @@ impl Protocol for Ftp {
 
 impl Ftp {
     async fn talk(&self, lines: &mut Lines<'_>) -> Result<Note, Halt> {
-        let mut greeting = lines.reply().await?;
+        let mut greeting = lines.greeting_after_text().await?;
         // 120 is "ready in a moment".
         while greeting.code == 120 {
             greeting = lines.reply().await?;

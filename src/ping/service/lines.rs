@@ -4,7 +4,7 @@ use tokio::io::{self, AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 
 use super::halt::Halt;
 use crate::{
-    api::Reason,
+    api::{Degradation, Reason},
     endpoint::{Host, HostPort},
     net::{Fault, Note, Phase, Probe, Stream},
     ping::Verdict,
@@ -76,7 +76,26 @@ impl<'a> Lines<'a> {
 
     /// A reply that starts with three digits. If a `-` follows them, it runs until they come again without one.
     pub async fn reply(&mut self) -> Result<Reply, Fault> {
+        let line = self.line().await?;
+        self.reply_from(line).await
+    }
+
+    /// The first reply, after the lines of plain text that some FTP servers put before it.
+    pub async fn greeting_after_text(&mut self) -> Result<Reply, Fault> {
+        const OTHER_PROTOCOLS: [&str; 6] = ["SSH-", "+OK", "-ERR", "* ", "HTTP/", "RFB "];
+        let is_text = |line: &str| {
+            numbered(line).is_none()
+                && !OTHER_PROTOCOLS.iter().any(|start| line.starts_with(start))
+                && !line.contains(|c: char| c.is_control() && c != '\t')
+        };
         let mut line = self.line().await?;
+        while is_text(&line) {
+            line = self.line().await?;
+        }
+        self.reply_from(line).await
+    }
+
+    async fn reply_from(&mut self, mut line: String) -> Result<Reply, Fault> {
         let (code, mut more) = numbered(&line).ok_or_else(|| self.another_protocol())?;
         self.heard(&line);
         let mut lines = vec![line];
@@ -113,6 +132,13 @@ impl<'a> Lines<'a> {
         self.stream = Some(BufReader::new(self.probe.secure(stream.into_inner(), host, &[]).await?));
         self.probe.enter(Phase::Login);
         Ok(())
+    }
+
+    /// For a server that offers TLS and then cannot start it. Its clients may go on without, but no password does.
+    pub fn without_offered_tls(&self, said: &str) -> Note {
+        self.probe
+            .warn(Degradation::RemoteUnhealthy, Note::new("the server offers TLS, but cannot start it").quoting(said));
+        Note::new("the server is ready; without TLS, no login was tried")
     }
 
     /// Says QUIT, however the conversation went.

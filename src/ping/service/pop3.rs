@@ -1,5 +1,7 @@
 //! `pop3` and `pop3s`: STLS, a login, and QUIT. No message is listed or read.
 
+use md5::{Digest, Md5};
+
 use super::{
     halt::{self, Halt},
     input,
@@ -20,7 +22,7 @@ struct Pop3 {
 }
 
 /// A status line: `Err` holds one that starts `-ERR`.
-type Status = Result<(), String>;
+type Status = Result<String, String>;
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let start_tls = input::start_tls(setup, "spec.pop3.startTls", setup.block(|spec| &spec.service.pop3).start_tls)?;
@@ -42,17 +44,20 @@ impl Protocol for Pop3 {
 
 impl Pop3 {
     async fn talk(&self, lines: &mut Lines<'_>) -> Result<Note, Halt> {
-        status(lines).await?.map_err(|said| Halt::refused(lines::turned_away(), &said))?;
+        let greeting = status(lines).await?.map_err(|said| Halt::refused(lines::turned_away(), &said))?;
         let mut offers = capabilities(lines).await?;
         let offered = offers.iter().any(|offer| offer == "STLS");
         if self.start_tls == StartTls::Always || (self.start_tls == StartTls::IfOffered && offered) {
-            ask(lines, "STLS", b"").await?.map_err(|said| Halt::refused(lines::no_tls("STLS"), &said))?;
-            lines.secure(&self.server.host).await?;
+            match ask(lines, "STLS", b"").await? {
+                Ok(_) => lines.secure(&self.server.host).await?,
+                Err(said) if self.start_tls == StartTls::IfOffered => return Ok(lines.without_offered_tls(&said)),
+                Err(said) => return Err(Halt::refused(lines::no_tls("STLS"), &said)),
+            }
             offers = capabilities(lines).await?;
         }
         let Some((user, password)) = &self.login else { return Ok(lines::success(false)) };
-        match log_in(lines, &offers, user, password).await? {
-            Ok(()) => Ok(lines::success(true)),
+        match log_in(lines, &greeting, &offers, user, password).await? {
+            Ok(_) => Ok(lines::success(true)),
             Err(said) => judge(said),
         }
     }
@@ -65,7 +70,7 @@ async fn status(lines: &mut Lines<'_>) -> Result<Status, Fault> {
         return Err(lines.another_protocol());
     }
     lines.heard(&line);
-    Ok(if line.starts_with('+') { Ok(()) } else { Err(line) })
+    Ok(if line.starts_with('+') { Ok(line) } else { Err(line) })
 }
 
 async fn ask(lines: &mut Lines<'_>, verb: &'static str, argument: &[u8]) -> Result<Status, Fault> {
@@ -88,16 +93,29 @@ async fn capabilities(lines: &mut Lines<'_>) -> Result<Vec<String>, Fault> {
     Ok(offers)
 }
 
-/// USER and PASS, unless the server lists only SASL.
-async fn log_in(lines: &mut Lines<'_>, offers: &[String], user: &str, password: &Secret) -> Result<Status, Fault> {
+/// USER and PASS, unless the server lists only SASL, or takes only APOP.
+async fn log_in(
+    lines: &mut Lines<'_>,
+    greeting: &str,
+    offers: &[String],
+    user: &str,
+    password: &Secret,
+) -> Result<Status, Fault> {
     let sasl = offers.iter().find_map(|offer| offer.strip_prefix("SASL "));
     let sasl = sasl.filter(|_| !offers.iter().any(|offer| offer == "USER"));
     let has_plain = sasl.is_some_and(|mechanisms| mechanisms.split(' ').any(|mechanism| mechanism == "PLAIN"));
     let begun =
         if has_plain { ask(lines, "AUTH PLAIN", b"").await? } else { ask(lines, "USER", user.as_bytes()).await? };
+    let apop = apop(greeting, user, password).filter(|_| !has_plain);
     match (begun, sasl) {
-        (Ok(()), _) if has_plain => ask(lines, "", lines::sasl_plain(user, password.bytes()).as_bytes()).await,
-        (Ok(()), _) => ask(lines, "PASS", password.bytes()).await,
+        (Ok(_), _) if has_plain => ask(lines, "", lines::sasl_plain(user, password.bytes()).as_bytes()).await,
+        (Ok(_), _) => match (ask(lines, "PASS", password.bytes()).await?, apop) {
+            (Err(said), Some(apop)) if said.to_ascii_uppercase().contains("APOP") => {
+                ask(lines, "APOP", apop.as_bytes()).await
+            }
+            (status, _) => Ok(status),
+        },
+        (Err(_), _) if let Some(apop) = apop => ask(lines, "APOP", apop.as_bytes()).await,
         (Err(_), Some(mechanisms)) if !has_plain => {
             let problem =
                 "towline logs in with USER or PLAIN, and the server takes neither; use TLS, or remove the user";
@@ -105,6 +123,15 @@ async fn log_in(lines: &mut Lines<'_>, offers: &[String], user: &str, password: 
         }
         (refused, _) => Ok(refused),
     }
+}
+
+/// The arguments of APOP, if the greeting has the timestamp that offers it.
+fn apop(greeting: &str, user: &str, password: &Secret) -> Option<String> {
+    let timestamp = greeting
+        .get(greeting.find('<')?..=greeting.rfind('>')?)
+        .filter(|text| text.is_ascii() && text.contains('@'))?;
+    let digest = Md5::new().chain_update(timestamp).chain_update(password.bytes()).finalize();
+    Some(format!("{user} {:032x}", u128::from_be_bytes(digest.into())))
 }
 
 /// Reads a refused login by its response code (RFC 2449 and RFC 3206).

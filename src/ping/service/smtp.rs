@@ -1,5 +1,7 @@
 //! SMTP: EHLO, STARTTLS, AUTH and QUIT. No mail is begun.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use super::{
@@ -17,18 +19,24 @@ use crate::{
 /// A command may have 512 bytes. A longer credential goes on a line of its own, which has no such limit.
 const LONGEST_INITIAL_RESPONSE: usize = 512 - "AUTH PLAIN \r\n".len();
 
+/// Some servers refuse an address of loopback, and others a name that does not resolve.
+const DEFAULT_NAMES: [&str; 2] = ["[127.0.0.1]", "towline.invalid"];
+
 struct Smtp {
     server: HostPort,
     implicit_tls: bool,
     start_tls: StartTls,
-    hello_name: String,
+    /// `spec.smtp.helloName`.
+    hello_name: Option<String>,
+    /// Which of the default names to begin with.
+    default_name: AtomicUsize,
     login: Option<(String, Secret)>,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let options = setup.block(|spec| &spec.service.smtp);
     let name = setup.variables.text("spec.smtp.helloName", &options.hello_name)?;
-    let name = Some(name.trim()).filter(|name| !name.is_empty()).unwrap_or("[127.0.0.1]");
+    let name = name.trim();
     if !name.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err(SpecError::invalid("spec.smtp.helloName", "must be a host's name, as in client.example.com"));
     }
@@ -38,53 +46,72 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         server: setup.server()?,
         implicit_tls,
         start_tls: if implicit_tls { StartTls::Never } else { start_tls },
-        hello_name: name.to_owned(),
+        hello_name: Some(name.to_owned()).filter(|name| !name.is_empty()),
+        default_name: AtomicUsize::new(0),
         login: input::with_user(setup.login())?,
     }))
 }
 
 impl Protocol for Smtp {
     async fn ping(&self, probe: &Probe<'_>) -> Verdict {
-        let mut lines = Lines::open(probe, "SMTP", &self.server, self.implicit_tls).await?;
-        let outcome = self.talk(&mut lines).await;
-        lines.quit(outcome).await
+        let first = self.default_name.load(Ordering::Relaxed);
+        let mut is_name_refused = false;
+        let verdict =
+            self.session(probe, self.hello_name.as_deref().unwrap_or(DEFAULT_NAMES[first]), &mut is_name_refused).await;
+        if verdict.is_ok() || !is_name_refused || self.hello_name.is_some() {
+            return verdict;
+        }
+        let other = (first + 1) % DEFAULT_NAMES.len();
+        self.default_name.store(other, Ordering::Relaxed);
+        self.session(probe, DEFAULT_NAMES[other], &mut is_name_refused).await
     }
 }
 
 impl Smtp {
-    async fn talk(&self, lines: &mut Lines<'_>) -> Result<Note, Halt> {
+    async fn session(&self, probe: &Probe<'_>, name: &str, is_name_refused: &mut bool) -> Verdict {
+        let mut lines = Lines::open(probe, "SMTP", &self.server, self.implicit_tls).await?;
+        let outcome = self.talk(&mut lines, name, is_name_refused).await;
+        lines.quit(outcome).await
+    }
+
+    async fn talk(&self, lines: &mut Lines<'_>, name: &str, is_name_refused: &mut bool) -> Result<Note, Halt> {
         let greeting = lines.reply().await?;
         if greeting.code != 220 {
             return Err(greeting.refusal(lines::turned_away()));
         }
-        let mut hello = self.hello(lines).await?;
+        let mut hello = hello(lines, name, is_name_refused).await?;
         let offered = extension(&hello, "STARTTLS").is_some();
         if self.start_tls == StartTls::Always || (self.start_tls == StartTls::IfOffered && offered) {
             let reply = lines.ask("STARTTLS", b"").await?;
-            if !reply.is_positive() {
+            if reply.code == 454 && self.start_tls == StartTls::IfOffered {
+                return Ok(lines.without_offered_tls(&reply.lines.join(" ")));
+            } else if !reply.is_positive() {
                 return Err(reply.refusal(lines::no_tls("STARTTLS")));
             }
             lines.secure(&self.server.host).await?;
-            hello = self.hello(lines).await?;
+            hello = self::hello(lines, name, is_name_refused).await?;
         }
         if let Some((user, password)) = &self.login {
             log_in(lines, &extension(&hello, "AUTH").unwrap_or_default(), user, password).await?;
         }
         Ok(lines::success(self.login.is_some()))
     }
+}
 
-    async fn hello(&self, lines: &mut Lines<'_>) -> Result<Reply, Halt> {
-        let mut reply = lines.ask("EHLO", self.hello_name.as_bytes()).await?;
-        // A server from before the extensions does not know the command.
-        if matches!(reply.code, 500 | 502) {
-            reply = lines.ask("HELO", self.hello_name.as_bytes()).await?;
-        }
-        if !reply.is_positive() {
-            let problem = "the server refused EHLO; check the scheme and the port, or set smtp.helloName";
-            return Err(reply.refusal(Fault::bad_response(problem)));
-        }
-        Ok(reply)
+async fn hello(lines: &mut Lines<'_>, name: &str, is_refused: &mut bool) -> Result<Reply, Halt> {
+    let mut reply = lines.ask("EHLO", name.as_bytes()).await?;
+    // A server from before the extensions does not know the command, and some others forbid it.
+    if reply.code >= 500
+        && let Ok(second) = lines.ask("HELO", name.as_bytes()).await
+    {
+        reply = second;
     }
+    *is_refused = !reply.is_positive();
+    if *is_refused {
+        let problem = "the server refused EHLO; check the scheme and the port, or set smtp.helloName";
+        return Err(reply.refusal(Fault::bad_response(problem)));
+    }
+    Ok(reply)
 }
 
 /// The parameters of an extension, in upper case, if the reply to EHLO lists it. Old servers write `AUTH=LOGIN`.
@@ -117,6 +144,10 @@ async fn log_in(lines: &mut Lines<'_>, mechanisms: &[String], user: &str, passwo
         if reply.code == 334 {
             reply = lines.ask("", answer.as_bytes()).await?;
         }
+    }
+    let said = reply.lines.join(" ");
+    if reply.code / 100 == 4 && said.to_lowercase().contains("too many log") {
+        return Err(Halt::Full(said));
     }
     Err(reply.refusal(match reply.code {
         200..300 => return Ok(()),

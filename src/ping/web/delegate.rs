@@ -22,7 +22,7 @@ use crate::{
         Fault, Note, Probe, Tls,
         http::{Request, Response, server_of},
     },
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{Prepared, Protocol, Setup, Verdict, database::expect::Expect},
 };
 
 const FIELD: &str = "spec.delegate";
@@ -115,6 +115,7 @@ fn question(setup: &Setup, tibae: Option<TibaeOptions>) -> Result<Value, SpecErr
         "password": address.password.as_ref().map(|password| password.text()),
         "proxy": variables.text("spec.proxy", &common.proxy)?.trim(),
         "query": setup.query()?,
+        "expect": Expect::of(setup)?.value(),
         "options": options,
         "timeoutSeconds": setup.route.timeout.as_secs_f64() * SHARE,
     });

@@ -39,6 +39,10 @@ impl Conversion {
                 self.has_no_host && !self.foreign && !["sqlite", "sqlite3", "jdbc"].contains(&scheme),
                 "a datasource with no host is on localhost, a TNS alias or a DSN, as the operator's Pod sees them; add %host",
             ),
+            (
+                spec["http"]["errorPassthru"] == true,
+                "with error_passthru any status is Up, a 503 too; to see such an outage, remove spec.http.errorPassthru",
+            ),
             (scheme == "tibae", "tibae is pinged by a delegate, an HTTP service that spec.tibae.ping names"),
         ];
         cautions.into_iter().filter_map(|(applies, caution)| applies.then_some(caution)).collect()

@@ -2,11 +2,11 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::{Conversion, refuse_code};
 use crate::{
-    api::duration,
+    api::{Spec, duration},
     qorus::{
         Category, Record,
         credentials::is_public_header,
@@ -31,26 +31,13 @@ impl Conversion {
         for (option, setting) in &record.options {
             if !record::is_key(option) {
                 return Err("an option's name has only letters, digits, -, _ and .; check the commas and quotes".into());
-            } else if let Setting::Text(text) = setting {
-                refuse_code(option, text)?;
+            } else if let Err(problem) = self.option(record, option, setting, &mut filled) {
+                self.leave_out(&problem);
             }
-            let applies = |mapping: &&Mapping| {
-                mapping.option.eq_ignore_ascii_case(option)
-                    && (mapping.needs.is_empty() || self.blocks.contains(&mapping.needs))
-            };
-            let mapping = MAPPINGS.iter().find(applies);
-            if self.in_url.contains_key(&url::option_name(option)) {
-                self.warnings.push(format!("{option} is also in the URL's braces, which win"));
-            } else if let Some(mapping) = mapping {
-                if !filled.insert(mapping.field) {
-                    self.warnings
-                        .push(format!("{option} is left out, because another option sets spec.{}", mapping.field));
-                } else if let Some(value) = self.value(mapping, option, setting)? {
-                    *mapping.field.split('.').fold(&mut self.spec, |parent, name| &mut parent[name]) = value;
-                }
-            } else {
-                self.keep(option, setting, record.options.contains_key("delegate"))?;
-            }
+        }
+        // Qorus's default, where towline would offer HTTP/2 too.
+        if self.blocks.contains(&"http") && self.spec["http"]["version"].is_null() {
+            self.spec["http"]["version"] = "1.1".into();
         }
         for field in ["timeout", "connectTimeout"] {
             if self.spec[field].is_null() {
@@ -58,6 +45,53 @@ impl Conversion {
             }
         }
         Ok(())
+    }
+
+    /// `filled` has the fields that earlier options have set.
+    fn option(
+        &mut self,
+        record: &Record,
+        option: &str,
+        setting: &Setting,
+        filled: &mut BTreeSet<&str>,
+    ) -> Result<(), String> {
+        if let Setting::Text(text) = setting {
+            refuse_code(option, text)?;
+        }
+        let applies = |mapping: &&Mapping| {
+            mapping.option.eq_ignore_ascii_case(option)
+                && (mapping.needs.is_empty() || self.blocks.contains(&mapping.needs))
+        };
+        let mapping = MAPPINGS.iter().find(applies);
+        if self.in_url.contains_key(&url::option_name(option)) {
+            self.warnings.push(format!("{option} is also in the URL's braces, which win"));
+        } else if let Some(mapping) = mapping {
+            if !filled.insert(mapping.field) {
+                self.warnings.push(format!("{option} is left out, because another option sets spec.{}", mapping.field));
+            } else if let Some(value) = self.value(mapping, option, setting)? {
+                self.set(mapping, value)?;
+            }
+        } else {
+            self.keep(option, setting, record.options.contains_key("delegate"))?;
+        }
+        Ok(())
+    }
+
+    /// Fails for a value that the field does not take.
+    fn set(&mut self, mapping: &Mapping, value: Value) -> Result<(), String> {
+        let put =
+            |spec: &mut Value, value| *mapping.field.split('.').fold(spec, |parent, name| &mut parent[name]) = value;
+        let mut alone = json!({"url": "x"});
+        put(&mut alone, value.clone());
+        Spec::read(self.category.kind(), alone).map_err(|error| format!("{}: {}", mapping.option, error.problem))?;
+        put(&mut self.spec, value);
+        Ok(())
+    }
+
+    /// Without the option the ping may fail where Qorus's does not, so it must succeed once before it stops anything.
+    fn leave_out(&mut self, problem: &str) {
+        self.warnings.push(format!("{problem}. It is left out, and the resource stops nothing until it has been Up"));
+        self.spec["dependents"]["waitForFirstSuccess"] = true.into();
     }
 
     /// An option that is no field of the spec.
@@ -92,6 +126,9 @@ impl Conversion {
         Ok(Some(match (mapping.form, word) {
             (Form::Text | Form::Headers | Form::Properties, _) => self.writer.open(text).into(),
             (Form::Credential, _) => self.writer.hidden(option, text)?.into(),
+            (Form::Url, _) if text.trim().starts_with("resource://") => {
+                return Err(format!("{option} names a resource of a Qorus service; save that file, and give its path"));
+            }
             (Form::Url, _) => self.rewriter(option).any(text)?.into(),
             (_, None) => {
                 self.warnings.push(format!(

@@ -98,6 +98,13 @@ fn rabbitmq_is_logged_in_to_and_left_politely() {
     at("app:$PASSWORD@", "/missing").fails_with("BadResponse").says("not found");
     at("app:$PASSWORD@", "/full").is_degraded("Overloaded");
     ping(&format!("amqp://app:$PASSWORD@127.0.0.1:{},127.0.0.1:{port}", free_port())).is_up();
+    let celery = |port| format!("amqp://app:$PASSWORD@127.0.0.1:{port}//");
+    ping(&format!("{};{}", celery(free_port()), celery(port))).is_up();
+    for of_symfony in ["/%2f/messages", "/a%2Fb/messages", "/a/b"] {
+        at("app:$PASSWORD@", of_symfony).is_up();
+    }
+    ping_with(&format!("{secure}?verify=verify_none"), json!({"tls": {}})).is_up();
+    ping_with(&format!("{secure}?verify=verify_peer"), json!({"tls": {}})).fails_with("TlsFailed");
     for (name, cause) in &rabbit.bad {
         ping_with(&secure, json!({"tls": {"ca": "$CA", "serverName": name}})).fails_with("TlsFailed").says(cause);
     }

@@ -117,6 +117,10 @@ fn kafka_is_logged_in_to_by_each_mechanism() {
     }
     ping(&sasl("app:$WRONG@")).fails_with("LoginRejected");
     ping(&sasl("")).fails_with("BadResponse").says("wants SASL");
+    ping(&format!("kafka://127.0.0.1:{oauth_port}")).fails_with("DriverUnavailable").says("OAUTHBEARER");
+    ping(&format!("PLAINTEXT://127.0.0.1:{},PLAINTEXT://127.0.0.1:{}", free_port(), server.port)).is_up();
+    ping(&format!("SASL_SSL://scram256:$PASSWORD@127.0.0.1:{tls_port}")).is_up();
+    ping(&format!("SASL_SSL://127.0.0.1:{tls_port}")).is_bad_input().says("spec.username");
     ping(&open.replace("//", "//app:$PASSWORD@")).fails_with("LoginRejected").says("takes no SASL login");
     ping(&open.replace("//", &format!("//127.0.0.1:{},", free_port()))).is_up();
 

@@ -30,7 +30,13 @@ pub fn specs(host: &str) -> Vec<Value> {
         spec
     };
     let schemes = ["redis", "amqp", "mqtt", "kafka", "grpc", "ws", "sewiows"];
-    schemes.iter().flat_map(|scheme| [spec(scheme), spec(&format!("{scheme}s"))]).collect()
+    let forms = [
+        format!("{host},password=$PASSWORD,ssl=False"),
+        format!("amqp://app:$PASSWORD@{host}/shop;amqp://app:$PASSWORD@{host}/shop"),
+    ];
+    let others =
+        [spec("redis+sentinel"), spec("rediss+sentinel")].into_iter().chain(forms.map(|url| json!({"url": url})));
+    schemes.iter().flat_map(|scheme| [spec(scheme), spec(&format!("{scheme}s"))]).chain(others).collect()
 }
 
 /// Checks `url` with the fields of `more`, trusting the tests' authority, and with time for a busy machine.

@@ -88,7 +88,8 @@ fn through(proxy: &str, url: &str) -> Checked {
 fn carries_every_kind_of_scheme(proxy: &str, forbidden: u16) {
     let [right, wrong, none] = ["app:$PASSWORD@", "app:$WRONG@", ""].map(|login| proxy.replace("LOGIN@", login));
     let identity = certs::named(BEHIND);
-    let (plain, secure) = (nginx::plain(""), nginx::secure(&identity, ""));
+    let (plain, secure) =
+        (nginx::plain(""), nginx::secure(&identity, "location /sni { return 200 $ssl_server_name; }"));
     let health = grpc::tonic(Some(grpc::secured(&identity)), Ok);
     let redis = Scripted::start(|mut socket| socket.read(&mut [0; 64]).and_then(|_| socket.write_all(b"+PONG\r\n")));
     let private = format!("http://app:$PASSWORD@{BEHIND}:{}/private", plain.port);
@@ -114,6 +115,14 @@ fn carries_every_kind_of_scheme(proxy: &str, forbidden: u16) {
         through(&right, &format!("{scheme}://{BEHIND}:{}", free_port()))
             .fails_with("ProxyFailed")
             .says("reach the endpoint");
+    }
+    for version in [json!(null), json!("2")] {
+        let (tls, http) = (
+            json!({"ca": "$CA", "serverName": BEHIND}),
+            json!({"expectBody": format!("^{BEHIND}$"), "version": version}),
+        );
+        ping_with(&format!("https://127.0.0.1:{}/sni", secure.port), json!({"proxy": right, "tls": tls, "http": http}))
+            .is_up();
     }
     for scheme in ["https", "tls"] {
         through(&right, &format!("{scheme}://127.0.0.1:{}", secure.port)).fails_with("TlsFailed").says("another name");

@@ -79,7 +79,8 @@ fn credentials_follow_a_redirect_only_to_the_same_origin() {
     ping(&to("/basic")).is_up();
     ping(&to(&format!("ws://{host}/basic"))).is_up();
     ping(&to(&format!("wss://127.0.0.1:{}/feed", tls[0]))).is_up();
-    ping(&to(&format!("wss://127.0.0.1:{}/basic", tls[0]))).fails_with("LoginRejected");
+    ping(&to(&format!("wss://127.0.0.1:{}/basic", tls[0]))).is_up();
+    ping(&to(&format!("wss://localhost:{}/basic", tls[0]))).fails_with("LoginRejected");
     ping_with(&to(""), json!({"http": {"maxRedirects": 2}})).fails_with("BadResponse").says("more than 2 redirects");
     ping_with(&to("/feed"), json!({"http": {"maxRedirects": 0}})).fails_with("BadResponse").says("answered 302");
 }

@@ -4,21 +4,16 @@ mod mysql_real;
 mod odbc;
 mod oracle;
 mod oracle_stand_in;
-mod pgbouncer;
+pub mod pgbouncer;
 mod postgres;
 mod sqlite;
 mod sqlserver;
 mod sqlserver_stand_in;
+mod strings;
 
-use std::{
-    io::{Read, Write},
-    sync::Arc,
-};
+use std::io::{Read, Write};
 
-use rustls::{
-    ServerConfig, ServerConnection, SupportedProtocolVersion,
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
-};
+use rustls::{ServerConnection, SupportedProtocolVersion};
 use serde_json::json;
 
 use crate::support::{certs::Identity, check};
@@ -36,6 +31,12 @@ pub fn specs(host: &str) -> Vec<serde_json::Value> {
         format!("oracle://app:$PASSWORD@{host}/orders"),
         format!("jdbc:oracle:thin:app/$PASSWORD@tcps://{host}/orders"),
         format!("jdbc:sqlserver://{host};user=app;password=$PASSWORD;encrypt=disable"),
+        format!("host={host} user=app password=$PASSWORD dbname=orders"),
+        format!("Host={host};Username=app;Password=$PASSWORD;Database=orders"),
+        format!("Server=tcp:{};User ID=app;Password=$PASSWORD;Encrypt=True", host.replace(':', ",")),
+        format!("Driver={{MariaDB}};Server={host};Uid=app;Pwd={{$PASSWORD}}"),
+        format!("app:$PASSWORD@tcp({host})/orders"),
+        format!("\"postgresql+psycopg2://app:$PASSWORD@/orders?host={host}\""),
     ];
     if cfg!(feature = "odbc") {
         urls.extend(
@@ -51,13 +52,7 @@ impl<T: Read + Write> Io for T {}
 
 /// A stand-in's side of one TLS session.
 fn tls_server(identity: &Identity, version: &'static SupportedProtocolVersion) -> ServerConnection {
-    let chain = vec![CertificateDer::from_pem_slice(identity.certificate.as_bytes()).unwrap()];
-    let key = PrivateKeyDer::from_pem_slice(identity.key.as_bytes()).unwrap();
-    let builder = ServerConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
-    let builder = builder.with_protocol_versions(&[version]).unwrap().with_no_client_auth();
-    let mut config = builder.with_single_cert(chain, key).unwrap();
-    config.alpn_protocols = vec![b"tds/8.0".to_vec()];
-    ServerConnection::new(Arc::new(config)).unwrap()
+    identity.session(version, &["tds/8.0"])
 }
 
 /// What must hold of a real server that cannot be installed here. `variable` holds its URL, with a working login.

@@ -2,72 +2,7 @@ use std::net::TcpStream;
 
 use serde_json::json;
 
-use crate::support::{PASSWORD, certs, check, cutter, free_port, run, server::Server, wait_for};
-
-/// MariaDB, with the user `app` and the database `orders`.
-struct MariaDb(Server);
-
-impl MariaDb {
-    fn start(with_tls: bool) -> MariaDb {
-        let (mut server, identity) = (Server::new(), certs::good());
-        let small = ["--innodb-buffer-pool-size=8M", "--innodb-log-file-size=4M", "--innodb-flush-method=nosync"];
-        let mut settings = vec!["--no-defaults".into(), format!("--datadir={}", server.path("data"))];
-        // Two servers that share a folder for temporary tables take each other's.
-        settings.push(format!("--tmpdir={}", server.path("")));
-        settings.extend(small.map(String::from));
-        let (certificate, key) = (server.write("tls.crt", identity.certificate), server.write("tls.key", identity.key));
-        let mut install = server.unprivileged("mariadb-install-db");
-        run(install.args(&settings).args([
-            "--skip-test-db",
-            "--skip-name-resolve",
-            "--auth-root-authentication-method=normal",
-        ]));
-        let mut command = server.unprivileged("mariadbd");
-        command.args(settings).args([
-            "--bind-address=127.0.0.1",
-            "--skip-name-resolve",
-            "--plugin-load-add=auth_ed25519",
-        ]);
-        command.args([format!("--port={}", server.port), format!("--socket={}", server.path("socket"))]);
-        match with_tls {
-            true => command.args([format!("--ssl-cert={certificate}"), format!("--ssl-key={key}")]),
-            false => command.arg("--skip-ssl"),
-        };
-        server.launch(command);
-        let mariadb = MariaDb(server);
-        wait_for("MariaDB", || mariadb.0.log().find("ready for connections").ok_or_else(|| mariadb.0.log()));
-        mariadb.sql(&format!("CREATE DATABASE orders; GRANT ALL ON orders.* TO app IDENTIFIED BY '{PASSWORD}'"));
-        mariadb
-    }
-
-    fn sql(&self, statements: &str) -> String {
-        let mut client = self.0.command("mariadb");
-        run(client.args([
-            "--no-defaults",
-            "--skip-ssl",
-            "-NB",
-            "-uroot",
-            "-S",
-            &self.0.path("socket"),
-            "-e",
-            statements,
-        ]))
-    }
-
-    fn url(&self) -> String {
-        format!("mysql://app:$PASSWORD@127.0.0.1:{}/orders", self.0.port)
-    }
-
-    /// `Aborted_clients`, `Aborted_connects` and `Aborted_connects_preauth`, once all other clients have gone.
-    fn aborted(&self) -> Vec<u32> {
-        let numbers = |like: &str| -> Vec<u32> {
-            let rows = self.sql(&format!("SHOW GLOBAL STATUS LIKE '{like}'"));
-            rows.lines().map(|row| row.split_once('\t').unwrap().1.parse().unwrap()).collect()
-        };
-        wait_for("clients to go", || Some(numbers("Threads_connected")).filter(|count| count == &[1]).ok_or(()));
-        numbers("Aborted%")
-    }
-}
+use crate::support::{PASSWORD, certs, check, cutter, free_port, mariadb::MariaDb};
 
 #[test]
 fn a_login_is_really_tried_in_every_grammar() {
@@ -178,4 +113,42 @@ fn two_hundred_pings_abort_nothing() {
     check::datasource(json!({"url": mariadb.url(), "query": "SELECT * FROM missing"})).fails_with("BadResponse");
     assert_eq!(mariadb.aborted(), before);
     assert_eq!(&mariadb.0.log()[logged..], "");
+}
+
+#[test]
+fn a_galera_node_with_no_quorum_is_down_and_another_host_of_the_list_will_do() {
+    let (node, other) = (MariaDb::galera(), MariaDb::start(false));
+    check::url(&node.url()).is_up();
+    node.lose_quorum();
+    for url in [node.url(), node.url().replace("orders", "")] {
+        check::url(&url).fails_with("BadResponse").says("WSREP");
+    }
+    check::url(&node.url().replace("/orders", &format!(",127.0.0.1:{}/orders", other.0.port))).is_up();
+}
+
+#[test]
+fn expect_asks_for_a_writable_primary() {
+    let mariadb = MariaDb::start(false);
+    let ping =
+        |query: &str, expect: &str| check::datasource(json!({"url": mariadb.url(), "query": query, "expect": expect}));
+    ping("SELECT @@read_only", "0").is_up();
+    ping("SELECT 1; SELECT 'a' UNION SELECT 'b'", "a").is_up();
+    ping("SELECT NULL", "0").fails_with("BadResponse").says("NULL");
+    mariadb.sql("SET GLOBAL read_only = ON");
+    ping("SELECT @@read_only", "false").fails_with("BadResponse").says("spec.expect");
+}
+
+#[test]
+fn a_server_whose_tls_is_too_old_is_not_down_though_the_account_needs_tls() {
+    let mariadb = MariaDb::with(true, &["--tls-version=TLSv1.2", "--ssl-cipher=ECDHE-ECDSA-AES128-SHA"]);
+    check::url(&mariadb.url()).is_up();
+    check::url(&format!("{}?ssl-mode=REQUIRED", mariadb.url())).fails_with("DriverUnavailable").says("CBC");
+    mariadb.sql("ALTER USER app REQUIRE SSL");
+    check::url(&mariadb.url()).fails_with("DriverUnavailable");
+}
+
+#[test]
+fn tcp_to_its_port_warns_that_the_address_will_be_blocked() {
+    let mariadb = MariaDb::start(false);
+    check::url(&format!("tcp://127.0.0.1:{}", mariadb.0.port)).is_degraded("WrongScheme").says("mysql://");
 }

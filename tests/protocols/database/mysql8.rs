@@ -92,7 +92,11 @@ fn serve(socket: TcpStream) -> io::Result<()> {
     peer.say(if is_right { OK } else { b"\xff\x15\x04#28000Access denied" })?;
     peer.sequence = 0;
     assert_eq!(peer.hear()?, b"\x03SELECT 1");
-    peer.say(OK)
+    peer.say(OK)?;
+    peer.sequence = 0;
+    // As a proxy may, it does not know this statement.
+    assert_eq!(peer.hear()?, b"\x03DO 1");
+    peer.say(b"\xff\x28\x04#42000Syntax error")
 }
 
 #[test]

@@ -73,6 +73,10 @@ mod with_the_feature {
 
         let query = |query: &str| odbc.ping(json!({"url": by_driver, "query": query}));
         query("SELECT 'MARKED' FROM generate_series(1, 1000);").is_up();
+        let expect =
+            |value: &str| odbc.ping(json!({"url": by_driver, "query": "VALUES ('a'), ('b')", "expect": value}));
+        expect("a").is_up();
+        expect("b").fails_with("BadResponse").says("spec.expect");
         query("SELECT * FROM missing").fails_with("BadResponse").says("does not exist");
         query("SELECT ('MAR' || 'KED')::int").fails_with("BadResponse").says("SQLSTATE 22P02");
         let is_set = "SELECT 1 / (current_setting('work_mem') = '77kB')::int";

@@ -89,3 +89,25 @@ fn tcps_is_verified() {
     }
     ping(&StandIn::start(Some(certs::named("other.example.com"))), "orders?ssl_server_dn_match=no").is_up();
 }
+
+#[test]
+fn each_site_of_a_description_list_is_asked_for_its_own_service() {
+    let standby = StandIn::start(None);
+    let site = |port, service| {
+        format!("(DESCRIPTION=(ADDRESS=(HOST=127.0.0.1)(PORT={port}))(CONNECT_DATA=(SERVICE_NAME={service})))")
+    };
+    let list = format!("(DESCRIPTION_LIST={}{})", site(free_port(), "east"), site(standby.server.port, "orders"));
+    let url = format!("jdbc:oracle:thin:app/$PASSWORD@{list}");
+    check::url(&url).is_up().says("/east");
+}
+
+/// The stand-in gives no row.
+#[test]
+fn expect_needs_a_row() {
+    let stand_in = StandIn::start(None);
+    check::datasource(
+        json!({"url": url(stand_in.server.port, "orders"), "query": "SELECT 1 FROM DUAL", "expect": "1"}),
+    )
+    .fails_with("BadResponse")
+    .says("no row");
+}

@@ -1,10 +1,13 @@
-use std::net::TcpStream;
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+};
 
 use serde_json::json;
 
-use crate::support::{PASSWORD, certs, check, postgres::Postgres, server::Server};
+use crate::support::{PASSWORD, certs, check, postgres::Postgres, scripted::Scripted, server::Server};
 
-fn pgbouncer(postgres: &Postgres, settings: &str) -> Server {
+pub fn pgbouncer(postgres: &Postgres, settings: &str) -> Server {
     let (mut server, identity) = (Server::new(), certs::good());
     server.write("users.txt", format!("\"app\" \"{PASSWORD}\"\n"));
     server.write("tls.crt", identity.certificate);
@@ -45,7 +48,7 @@ fn a_ping_goes_through_to_the_server_and_leaves_nothing_behind() {
     check::url(&url.replace("app:", "nobody:")).fails_with("LoginRejected");
     // PgBouncer still takes the login, so only the query can tell.
     postgres.stop();
-    check::url(&url).fails_with("BadResponse");
+    check::url(&url).fails_with("BadResponse").says("08P01");
 }
 
 #[test]
@@ -54,4 +57,37 @@ fn a_full_pooler_is_alive() {
     let pooler = pgbouncer(&postgres, "max_client_conn = 1\ntcp_defer_accept = 0");
     let _held = TcpStream::connect(("127.0.0.1", pooler.port)).unwrap();
     check::url(&url(&pooler)).is_degraded("Overloaded");
+}
+
+#[test]
+fn so_is_one_whose_server_is_full() {
+    let postgres = Postgres::start();
+    postgres.sql("ALTER USER app CONNECTION LIMIT 0");
+    let pooler = pgbouncer(&postgres, "server_login_retry = 1");
+    for _ in 0..3 {
+        check::url(&url(&pooler)).is_degraded("Overloaded");
+    }
+}
+
+/// Debian's PgBouncer is older than these limits.
+#[test]
+fn the_words_of_newer_poolers_are_known() {
+    for (code, words, reason) in [
+        ("08P01", "client connections exceeded (max_user_client_connections)", "Reachable"),
+        (
+            "08P01",
+            "server login has been failing, cached error: sorry, too many clients already (server_login_retry)",
+            "Reachable",
+        ),
+        ("XX000", "Max client connections reached", "Reachable"),
+        ("XX000", "Tenant or user not found", "BadResponse"),
+    ] {
+        let pooler = Scripted::start(move |mut socket| {
+            let fields = format!("SFATAL\0C{code}\0M{words}\0\0");
+            let error = [&b"E"[..], &(fields.len() as u32 + 4).to_be_bytes(), fields.as_bytes()].concat();
+            socket.read(&mut [0; 512]).and_then(|_| socket.write_all(&error))
+        });
+        let checked = check::url(&format!("postgres://app:$PASSWORD@127.0.0.1:{}/orders?sslmode=disable", pooler.port));
+        assert_eq!(checked.says(&words[..20]).entry["reason"], reason);
+    }
 }

@@ -1,6 +1,8 @@
+use std::io::{Read, Write};
+
 use serde_json::json;
 
-use crate::support::{certs, check, free_port, postgres::Postgres};
+use crate::support::{certs, check, free_port, openssl, postgres::Postgres, scripted::Scripted};
 
 #[test]
 fn a_login_is_really_tried_in_both_grammars() {
@@ -124,4 +126,70 @@ fn the_connection_limit_is_asked_for_only_beside_a_pools_maximum() {
     check::url(&format!("{}?max=8", postgres.url())).is_up().says(&format!("takes {} connections", limit.trim()));
     assert!(!check::url(&format!("{}?min=1", postgres.url())).is_up().output.contains("connections"));
     assert_eq!(&postgres.log()[before..], "");
+}
+
+#[test]
+fn a_primary_is_asked_for_as_each_client_does() {
+    let mut primary = Postgres::start();
+    let standby = primary.standby();
+    let hosts = format!("127.0.0.1:{},127.0.0.1:{}/orders", standby.port, primary.port);
+    let libpq = |value: &str| check::url(&format!("postgres://app:$PASSWORD@{hosts}?target_session_attrs={value}"));
+    let jdbc = |value: &str| {
+        check::url(&format!("jdbc:postgresql://{hosts}?user=app&password=$PASSWORD&targetServerType={value}"))
+    };
+    jdbc("primary").is_up();
+    libpq("read-write").is_up();
+    libpq("primry").is_bad_input().says("target_session_attrs must be one of any, read-write");
+    jdbc("primry").is_bad_input().says("targetServerType must be");
+    primary.sql("ALTER USER app SET default_transaction_read_only = on");
+    libpq("primary").is_up();
+    libpq("read-write").fails_with("BadResponse");
+    primary.stop();
+    jdbc("primary").fails_with("BadResponse").says("not of the kind");
+    libpq("primary").fails_with("BadResponse");
+    for up in [jdbc("preferPrimary"), jdbc("secondary"), libpq("standby"), libpq("any")] {
+        up.is_up();
+    }
+}
+
+#[test]
+fn expect_is_compared_with_the_first_value_which_is_never_shown() {
+    let postgres = Postgres::start();
+    let url = postgres.url() + "?currentSchema=shop&client_encoding=LATIN1";
+    let ping = |query: &str, expect: &str| check::datasource(json!({"url": url, "query": query, "expect": expect}));
+    ping("SELECT pg_is_in_recovery()", "false").is_up();
+    ping("VALUES (chr(233), 1), ('b', 2)", "é").is_up();
+    ping("SELECT 'MAR' || 'KED'", "ok").fails_with("BadResponse").says("another value");
+    ping("SELECT 'shop' WHERE false", "shop").fails_with("BadResponse").says("no row");
+    ping("", "ok").is_bad_input().says("spec.expect: needs spec.query");
+}
+
+#[test]
+fn a_login_that_towline_lacks_is_no_outage() {
+    let postgres = Postgres::start();
+    check::url(&postgres.url().replace("app:", "kerberos:")).fails_with("DriverUnavailable").says("GSSAPI");
+    // PostgreSQL 18's offer of OAuth.
+    let oauth = Scripted::start(|mut socket| {
+        socket.read(&mut [0; 512]).and_then(|_| socket.write_all(b"R\0\0\0\x15\0\0\0\x0aOAUTHBEARER\0\0"))
+    });
+    check::url(&format!("postgres://app@127.0.0.1:{}/orders?sslmode=disable", oauth.port))
+        .fails_with("DriverUnavailable");
+    let with_file = postgres.url().replace(":$PASSWORD", "") + "?passfile=/home/app/.pgpass";
+    check::url(&with_file).fails_with("DriverUnavailable").says("the option passfile");
+    check::url(&(postgres.url() + "?passfile=/home/app/.pgpass")).is_up();
+}
+
+#[test]
+fn the_certificate_that_its_manual_makes_is_checked() {
+    let (authority, identity) = openssl::version_1("127.0.0.1");
+    let postgres = Postgres::with(Some(&identity), "hostssl");
+    let ping = |mode: &str, ca: &str| {
+        check::datasource(json!({"url": format!("{}?sslmode={mode}", postgres.url()), "tls": {"ca": ca}}))
+    };
+    for mode in ["require", "verify-ca", "verify-full"] {
+        ping(mode, &authority).is_up();
+    }
+    ping("require", "").is_up();
+    // It has the same name, and another key.
+    ping("verify-ca", &openssl::version_1("127.0.0.1").0).fails_with("TlsFailed").says("not from a trusted authority");
 }

@@ -106,3 +106,13 @@ fn a_writer_at_work_or_crashed_is_no_outage() {
     }
     ping(&crashed, "").is_degraded("RemoteUnhealthy");
 }
+
+#[test]
+fn expect_is_compared_with_the_first_value() {
+    let folder = crate::support::server::Server::new();
+    let url = format!("sqlite://{}", folder.write("empty.db", ""));
+    let ping = |query, expect| check::datasource(json!({"url": url, "query": query, "expect": expect}));
+    ping("PRAGMA quick_check", "ok").is_up();
+    ping("SELECT 1; SELECT 2 UNION SELECT 3", "2").is_up();
+    ping("SELECT 2", "ok").fails_with("BadResponse").says("spec.expect");
+}

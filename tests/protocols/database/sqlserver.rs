@@ -104,3 +104,22 @@ fn a_named_instance_is_looked_up() {
     check::url(r"jdbc:sqlserver://127.0.0.1\SHOP;user=app;password=$PASSWORD").is_up();
     assert_eq!(answering.join().unwrap(), b"\x04SHOP\0");
 }
+
+#[test]
+fn the_name_in_the_certificate_also_will_do_where_a_route_leads() {
+    let named = || secured(certs::named("listener.example.com"));
+    let replica = StandIn::start(named());
+    let listener = StandIn::start(Settings { routes_to: Some(replica.server.port), ..named() });
+    let url = url(listener.server.port).replace("127.0.0.1", "localhost")
+        + "?encrypt=true&hostNameInCertificate=listener.example.com";
+    check::datasource(json!({"url": url, "tls": {"ca": "$CA"}})).is_up();
+}
+
+#[test]
+fn expect_is_compared_with_the_first_value() {
+    let stand_in = StandIn::start(Settings::default());
+    let ping =
+        |expect| check::datasource(json!({"url": url(stand_in.server.port), "query": "SELECT 1", "expect": expect}));
+    ping("1").is_up();
+    ping("2").fails_with("BadResponse").says("spec.expect");
+}

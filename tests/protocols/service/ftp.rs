@@ -78,3 +78,9 @@ fn a_hang_up_at_any_step_is_a_bad_response() {
         hangs_up_at_each_step(server.port, |port| ping(&format!("{}/in", url(scheme, port)), json!({})));
     }
 }
+
+#[test]
+fn text_before_the_greeting_is_passed_over() {
+    let server = super::dialogue("Authorised use only\r\n\r\n220 Hi\r\n", &[("USER app", "230 In\r\n")]);
+    ping(&url("ftp", server.port), json!({})).is_up();
+}

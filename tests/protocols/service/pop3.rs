@@ -70,3 +70,12 @@ fn a_hang_up_at_any_step_is_a_bad_response() {
     let server = dovecot::start(Some(&certs::good()), false, "");
     hangs_up_at_each_step(server.port, |port| ping(&url("pop3", port), json!({})));
 }
+
+#[test]
+fn a_server_that_takes_only_apop_gets_it() {
+    // The example of RFC 1939.
+    const TURNS: &[(&str, &str)] =
+        &[("CAPA", "-ERR\r\n"), ("USER", "-ERR\r\n"), ("APOP mrose c4c9334bac560ecc979e58001b3e22fb", "+OK\r\n")];
+    let server = dialogue("+OK ready <1896.697170952@dbc.mtview.ca.us>\r\n", TURNS);
+    ping(&format!("pop3://mrose:tanstaaf@127.0.0.1:{}", server.port), json!({})).is_up();
+}

@@ -38,7 +38,7 @@ fn wait_for_goodbyes(sshd: &Sshd, count: usize) -> String {
 
 #[test]
 fn a_password_is_really_tried_and_only_once() {
-    for extra in ["KbdInteractiveAuthentication yes", "KbdInteractiveAuthentication yes\nPasswordAuthentication no"] {
+    for extra in ["", "KbdInteractiveAuthentication yes\nPasswordAuthentication no"] {
         let mut sshd = Sshd::start(extra);
         let url = url("sftp", sshd.port);
         known(&sshd, &url, json!({})).is_up().timed(&["connect", "login", "request"]);
@@ -213,4 +213,20 @@ fn a_hang_up_at_any_step_is_a_bad_response() {
     let sshd = Sshd::start("");
     let options = json!({"knownHosts": sshd.public_key("ed25519")});
     hangs_up_at_each_step(sshd.port, |port| known(&sshd, &url("sftp", port), options.clone()));
+}
+
+#[test]
+fn a_password_that_is_refused_one_way_is_sent_the_other() {
+    let sshd = Sshd::start("KbdInteractiveAuthentication yes");
+    known(&sshd, &wrong(&url("sftp", sshd.port)), json!({})).fails_with("LoginRejected");
+    let log = wait_for_goodbyes(&sshd, 1);
+    assert_eq!([log.matches("Failed password").count(), log.matches("Failed keyboard").count()], [1, 1], "{log}");
+}
+
+#[test]
+fn a_dsa_key_is_no_outage() {
+    let sshd = Sshd::start("PubkeyAcceptedAlgorithms +ssh-dss");
+    let key = json!({"privateKey": sshd.authorised_key("dsa", &[])});
+    known(&sshd, &without_password(&sshd), key.clone()).fails_with("DriverUnavailable").says("DSA");
+    known(&sshd, &url("sftp", sshd.port), key).is_up();
 }

@@ -98,3 +98,29 @@ fn a_hang_up_at_any_step_is_a_bad_response() {
     let server = exim::start(Some(&certs::good()), "LOGIN", "");
     hangs_up_at_each_step(server.port, |port| ping(&url("esmtp", port), json!({})));
 }
+
+#[test]
+fn a_server_that_is_choosy_about_the_hello_is_up() {
+    let no_loopback =
+        "acl_smtp_helo = ${if eq{$sender_helo_name}{[127.0.0.1]}{drop message = 421 Try again later}{accept}}";
+    let server = exim::start(None, "PLAIN", no_loopback);
+    ping(&url("smtp", server.port), json!({})).is_up().says("the login succeeded");
+    ping(&url("smtp", server.port), json!({"smtp": {"helloName": "[127.0.0.1]"}})).fails_with("BadResponse");
+    let no_ehlo = dialogue("220 Hi\r\n", &[("EHLO", "550 No\r\n"), ("HELO", "250 Hi\r\n")]);
+    ping(&format!("smtp://127.0.0.1:{}", no_ehlo.port), json!({})).is_up();
+}
+
+#[test]
+fn rationed_logins_and_optional_tls_that_fails_are_degraded() {
+    let rationing = dialogue(
+        "220 Hi\r\n",
+        &[("EHLO", "250-Hi\r\n250 AUTH PLAIN\r\n"), ("AUTH", "454 4.7.0 Too many login attempts\r\n")],
+    );
+    ping(&url("smtp", rationing.port), json!({})).is_degraded("Overloaded");
+    let no_key = dialogue(
+        "220 Hi\r\n",
+        &[("EHLO", "250-Hi\r\n250-AUTH PLAIN\r\n250 STARTTLS\r\n"), ("STARTTLS", "454 Later\r\n")],
+    );
+    assert!(!ping(&url("smtp", no_key.port), json!({})).is_degraded("RemoteUnhealthy").output.contains("sending AUTH"));
+    ping(&url("smtptls", no_key.port), json!({})).fails_with("TlsFailed");
+}

@@ -50,6 +50,7 @@ fn an_error_is_told_by_its_code_in_each_of_awss_protocols() {
         (reply(403, "", &xml("RequestTimeTooSkewed")), "LocalFault"),
         (reply(400, "", &signature("Credential should be scoped to a valid region")), "InvalidSpec"),
         (reply(401, "", &xml("NotAuthorized")), "Reachable"),
+        (reply(404, "", &xml("NoSuchBucket")), "BadResponse"),
         (reply(503, "", &xml("SlowDown")), "Reachable"),
         (reply(500, "", &xml("InternalFailure")), "BadResponse"),
     ] {

@@ -31,7 +31,9 @@ fn a_reply_past_a_limit_is_refused() {
     ] {
         let answer = reply(200, "", &body);
         let (server, _) = Scripted::http(move |_| answer.clone());
-        check::url(&format!("{scheme}://127.0.0.1:{}", server.port)).fails_with("BadResponse").says(limit);
+        // An application may well read such a WSDL.
+        let reason = if scheme == "soap" { "DriverUnavailable" } else { "BadResponse" };
+        check::url(&format!("{scheme}://127.0.0.1:{}", server.port)).fails_with(reason).says(limit);
     }
 }
 
@@ -57,8 +59,8 @@ fn no_external_entity_is_read() {
     let answer = reply(200, "", &document);
     let (server, _) = Scripted::http(move |_| answer.clone());
     let at = |scheme: &str| format!("{scheme}://127.0.0.1:{}", server.port);
-    for url in [at("xmlrpc"), at("soap")] {
-        check::url(&url).fails_with("BadResponse").says("has a DTD");
+    for (url, reason) in [(at("xmlrpc"), "BadResponse"), (at("soap"), "DriverUnavailable")] {
+        check::url(&url).fails_with(reason).says("has a DTD");
     }
     let from_file =
         |wsdl: &str| check::connection(json!({"url": "soap://ignored", "soap": {"wsdl": folder.write("a", wsdl)}}));

@@ -3,11 +3,13 @@ mod delegates;
 mod documents;
 mod formats;
 mod http;
+pub mod logins;
 mod oauth2;
 mod python;
 mod qorus;
 mod rpc;
 mod salesforce;
+pub mod sloppy;
 mod soap;
 mod vendors;
 

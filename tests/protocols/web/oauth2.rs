@@ -64,5 +64,14 @@ fn a_token_endpoints_trouble_is_not_a_rejected_login() {
             check::connection(json!({"url": format!("http://127.0.0.1:{}", server.port), "http": {"oauth2": oauth2}}));
         assert_eq!(checked.entry["reason"], reason, "{}", checked.output);
     }
-    assert!(requests.lock().unwrap().is_empty());
+    // Only where tokens are rationed is the server asked without one.
+    assert!(matches!(&requests.lock().unwrap()[..], [request] if !request.contains("authorization")));
+}
+
+#[test]
+fn rationed_tokens_do_not_hide_a_server_that_is_away() {
+    let (issuer, _) = Scripted::http(|_| reply(429, "", ""));
+    let oauth2 = json!({"tokenUrl": format!("http://127.0.0.1:{}", issuer.port), "clientId": "a"});
+    let url = format!("http://127.0.0.1:{}", crate::support::free_port());
+    check::connection(json!({"url": url, "http": {"oauth2": oauth2}})).fails_with("ConnectionRefused");
 }

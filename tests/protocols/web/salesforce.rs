@@ -38,7 +38,7 @@ fn fault(code: &str) -> String {
 fn answer(request: &str) -> String {
     let (head, body) = request.split_once("\r\n\r\n").unwrap();
     let host = head.to_lowercase().lines().find_map(|line| Some(line.strip_prefix("host: ")?.to_owned())).unwrap();
-    let instance = format!("{}://{host}", if head.contains("Proto: https") { "https" } else { "http" });
+    let instance = format!("{}://{host}", if head.contains("proto: https") { "https" } else { "http" });
     let password = format!("{PASSWORD}<token>");
     match head.split(" HTTP/").next().unwrap() {
         "POST /services/oauth2/token" => {
@@ -62,6 +62,7 @@ fn answer(request: &str) -> String {
         line if line.starts_with("GET /services/data/") && !head.contains(SESSION) => reply(401, "", ""),
         "GET /services/data/v62.0/" | "GET /services/data/v62.0/limits" => reply(200, "", "{\"Max\": 1}"),
         "GET /services/data/v61.0/" => reply(403, "", r#"[{"errorCode": "REQUEST_LIMIT_EXCEEDED"}]"#),
+        "GET /services/data/v9.0/" => reply(403, "", r#"[{"errorCode": "API_CURRENTLY_DISABLED"}]"#),
         "GET /wsdl" => reply(200, "", &soap::wsdl(&instance)),
         "GET /wsdl/elsewhere" => reply(200, "", &soap::wsdl(&instance.replace("127.0.0.1", "localhost"))),
         "POST /one" | "POST /services/Soap/u/62.0" => {
@@ -146,4 +147,12 @@ fn soap_logs_in_and_then_uses_the_session_on_the_instance() {
     assert!(!salesforce.requests.lock().unwrap().drain(..).collect::<String>().contains("Basic"));
     check::connection(salesforce.spec("sfsoap", "app:$PASSWORD@", "/wsdl/elsewhere")).fails_with("InvalidSpec");
     assert!(!salesforce.requests.lock().unwrap().concat().contains("MARKED"));
+}
+
+#[test]
+fn an_api_that_is_switched_off_is_down() {
+    let salesforce = Salesforce::start();
+    let mut spec = salesforce.spec("sfrests", "", "");
+    spec["salesforce"]["api"] = "9.0".into();
+    check::connection(spec).fails_with("BadResponse").says("API_CURRENTLY_DISABLED");
 }

@@ -161,3 +161,52 @@ fn a_500_is_up_only_with_a_fault_in_it() {
         assert_eq!(checked.entry["reason"], reason, "{}", checked.output);
     }
 }
+
+#[test]
+fn a_wsdl_2_is_read_and_one_with_a_doctype_is_no_outage() {
+    let (server, requests) = Scripted::http(|request| {
+        let version_2 = "<description xmlns='http://www.w3.org/ns/wsdl' xmlns:t='urn:test'>\
+            <binding name='Web' interface='t:I' type='http://www.w3.org/ns/wsdl/http'/>\
+            <binding name='B' interface='t:I' type='http://www.w3.org/ns/wsdl/soap'/><service name='S'>\
+            <endpoint name='W' binding='t:Web' address='/web'/><endpoint name='E' binding='t:B' address='/call'/></service></description>";
+        match request.split(' ').nth(1).unwrap() {
+            "/two" => reply(200, "", version_2),
+            "/doctype" => reply(200, "", &format!("<!DOCTYPE definitions>{}", wsdl(""))),
+            _ => reply(500, "", FAULT),
+        }
+    });
+    check::url(&format!("soap://127.0.0.1:{}/two", server.port)).is_up();
+    let call = requests.lock().unwrap().pop().unwrap();
+    assert!(call.starts_with("POST /call ") && call.contains("application/soap+xml"), "{call}");
+    check::url(&format!("soap://127.0.0.1:{}/doctype", server.port)).fails_with("DriverUnavailable").says("DTD");
+}
+
+#[test]
+fn a_failed_authentication_is_a_rejected_login_if_one_was_sent() {
+    let (server, _) = Scripted::http(|request| match request.starts_with("GET") {
+        true => reply(200, "", &wsdl("")),
+        false => reply(500, "", &FAULT.replace("s:Client", "wsse:FailedAuthentication")),
+    });
+    check::url(&format!("soap://app:$WRONG@127.0.0.1:{}", server.port)).fails_with("LoginRejected");
+    check::url(&format!("soap://127.0.0.1:{}", server.port)).is_up();
+}
+
+#[test]
+fn a_service_that_is_undeployed_while_it_is_watched_is_down() {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use crate::support::{namespace::Namespace, operator::Operator};
+
+    static IS_GONE: AtomicBool = AtomicBool::new(false);
+    let (server, _) = Scripted::http(|request| match request.starts_with("GET") {
+        _ if IS_GONE.load(Ordering::SeqCst) => reply(404, "Content-Type: text/html\r\n", "<html>Not Found</html>"),
+        true => reply(200, "", &wsdl("")),
+        false => reply(500, "", FAULT),
+    });
+    let shop = Namespace::new();
+    let _operator = Operator::start(&shop, &[]);
+    shop.resource("connection/erp", &format!("soap://127.0.0.1:{}", server.port), json!({}));
+    shop.is_up("connection/erp");
+    IS_GONE.store(true, Ordering::SeqCst);
+    shop.turns("connection/erp", "Down", "BadResponse");
+}

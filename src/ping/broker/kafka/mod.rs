@@ -12,12 +12,13 @@ use wire::{Broker, Metadata};
 use super::{
     not_speaking, random_hex,
     sasl::{self, Scram},
+    tls_options,
 };
 use crate::{
     api::{Degradation, Reason, SaslMechanism},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
 };
 
 const UNKNOWN_TOPIC: i16 = 3;
@@ -40,7 +41,9 @@ struct Kafka {
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let options = setup.block(|spec| &spec.broker.kafka);
     let login = sasl::login(setup)?;
-    if login.as_ref().map_or(options.mechanism.is_some(), |(user, _)| user.is_empty()) {
+    let in_url = Options::of(setup)?;
+    let wants_sasl = in_url.get(&["security.protocol"]).is_some_and(|name| name.to_lowercase().starts_with("sasl"));
+    if login.as_ref().map_or(options.mechanism.is_some() || wants_sasl, |(user, _)| user.is_empty()) {
         return Err(SpecError::invalid("spec.username", "a SASL login needs a user; give one, here or in the URL"));
     }
     let topic = setup.variables.text("spec.kafka.topic", &options.topic)?.trim().to_owned();
@@ -50,7 +53,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     }
     Ok(Box::new(Kafka {
         servers: setup.servers()?,
-        tls: setup.scheme.tls,
+        tls: tls_options::apply(setup, &in_url)?,
         login,
         mechanism: options.mechanism,
         found: OnceLock::new(),
@@ -71,14 +74,28 @@ impl Kafka {
             None => self.connect(probe, server).await?,
         };
         probe.enter(Phase::Request);
-        let metadata = broker.metadata(self.topic.as_deref()).await.map_err(|fault| match self.login {
-            None if fault.reason == Reason::BadResponse => Fault::bad_response(
-                "the broker gave no metadata; if this listener wants SASL, give a user and a password",
-            ),
-            _ => fault,
-        })?;
+        let metadata = match broker.metadata(self.topic.as_deref()).await {
+            Err(fault) if self.login.is_none() && fault.reason == Reason::BadResponse => {
+                return Err(self.without_login(probe, server).await);
+            }
+            metadata => metadata?,
+        };
         probe.close(broker.stream).await;
         self.judge(probe, &metadata)
+    }
+
+    /// A SASL listener hangs up on a client with no login. It may take none that a resource could give, as with AWS IAM.
+    async fn without_login(&self, probe: &Probe<'_>, server: &HostPort) -> Fault {
+        let asked = async { self.connect(probe, server).await?.choose_mechanism(SaslMechanism::Plain.as_str()).await };
+        let is_known = |name: &String| SaslMechanism::ALL.iter().any(|known| known.as_str() == name);
+        match asked.await {
+            Ok((UNSUPPORTED_SASL_MECHANISM, offered)) if !offered.iter().any(is_known) => {
+                no_mechanism().quoting(offered.join(", "))
+            }
+            _ => Fault::bad_response(
+                "the broker gave no metadata; if this listener wants SASL, give a user and a password",
+            ),
+        }
     }
 
     async fn connect(&self, probe: &Probe<'_>, server: &HostPort) -> Result<Broker, Fault> {
@@ -136,7 +153,7 @@ impl Kafka {
                     Reason::LoginRejected,
                     "the broker does not offer spec.kafka.mechanism; name one that it does",
                 ),
-                None => Fault::lacking("the broker offers neither SCRAM nor PLAIN; use tls:// or a delegate"),
+                None => no_mechanism(),
             };
             fault.quoting(offered.join(", "))
         }))
@@ -163,6 +180,10 @@ impl Kafka {
         }
         Ok(Note::new("the broker gave its metadata"))
     }
+}
+
+fn no_mechanism() -> Fault {
+    Fault::lacking("the broker offers neither SCRAM nor PLAIN; use tls:// or a delegate")
 }
 
 async fn authenticate(broker: &mut Broker, mechanism: SaslMechanism, login: &(String, Secret)) -> Result<(), Fault> {

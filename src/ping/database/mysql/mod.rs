@@ -5,6 +5,7 @@
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod login;
+mod settings;
 mod wire;
 
 use login::{Account, Greeting};
@@ -14,12 +15,13 @@ use wire::{ServerError, Stop, Wire};
 
 use super::{
     encoding,
-    options::{Encryption, Options, alike, invalid, word},
+    expect::Expect,
+    options::{Encryption, Options, invalid},
     verdict,
 };
 use crate::{
     api::Reason,
-    endpoint::{HostPort, SpecError},
+    endpoint::HostPort,
     net::{Fault, Note, Phase, Probe},
     ping::{Prepared, Protocol, Setup, Verdict},
 };
@@ -35,6 +37,7 @@ struct Mysql {
     names: Option<String>,
     session_variables: Option<String>,
     query: Option<String>,
+    expect: Expect,
     wants_limit: bool,
 }
 
@@ -43,74 +46,20 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     options.locate(setup, &["host"], &["port"])?;
     let (user, password) = options.login(setup, "root")?;
     let database = options.database(setup, &["database", "dbname"])?;
-    let cleartext = options.is_on(&["allowCleartextPasswords", "enable-cleartext-plugin"]) == Some(true);
-    let encryption = Encryption::apply(setup, sslmode(&options))
+    let cleartext = options.is_on(&["allowCleartextPasswords", "enable-cleartext-plugin"])? == Some(true);
+    let encryption = Encryption::apply(setup, settings::sslmode(&options)?)
         .ok_or_else(|| invalid("ssl-mode must be DISABLED, PREFERRED, REQUIRED, VERIFY_CA or VERIFY_IDENTITY"))?;
     options.check_certificates(setup)?;
     Ok(Box::new(Mysql {
         servers: setup.servers()?,
         account: Account { user, password, database, cleartext },
         encryption,
-        names: names(setup, &options)?,
-        session_variables: options.get(&["sessionVariables"]).map(|list| format!("SET {list}")),
+        names: settings::names(setup, &options)?,
+        session_variables: options.get(&["sessionVariables"]).map(settings::session_variables),
+        expect: Expect::of(setup)?,
         query: setup.query()?,
         wants_limit: super::wants_connection_limit(setup),
     }))
-}
-
-/// What the options of MySQL's, MariaDB's and Go's clients mean, in libpq's words.
-fn sslmode(options: &Options) -> Option<&str> {
-    const MODES: [(&str, &[&str]); 5] = [
-        ("disable", &["disabled", "false", "0"]),
-        ("prefer", &["preferred"]),
-        ("require", &["required", "trust", "skip-verify"]),
-        ("verify-ca", &[]),
-        ("verify-full", &["verify-identity", "true", "1"]),
-    ];
-    if let Some(mode) = options.get(&["ssl-mode", "tls"]) {
-        let known =
-            MODES.iter().find(|(ours, theirs)| alike(ours, mode) || theirs.iter().any(|name| alike(name, mode)));
-        return Some(known.map_or(mode, |(ours, _)| ours));
-    }
-    let verifies = options.is_on(&["verifyServerCertificate", "ssl-verify-server-cert"]) == Some(true);
-    match options.is_on(&["useSSL", "ssl"]) {
-        Some(false) => Some("disable"),
-        _ if verifies => Some("verify-ca"),
-        _ => (options.is_on(&["requireSSL"]) == Some(true)).then_some("require"),
-    }
-}
-
-fn names(setup: &Setup, options: &Options) -> Result<Option<String>, SpecError> {
-    /// The usual names of the character sets that MySQL calls something else.
-    const CHARSETS: [(&str, &str); 17] = [
-        ("UTF-8", "utf8mb4"),
-        ("US-ASCII", "ascii"),
-        ("ISO-8859-1", "latin1"),
-        ("ISO-8859-2", "latin2"),
-        ("ISO-8859-7", "greek"),
-        ("ISO-8859-8", "hebrew"),
-        ("ISO-8859-9", "latin5"),
-        ("ISO-8859-13", "latin7"),
-        ("Cp1252", "latin1"),
-        ("windows-1250", "cp1250"),
-        ("windows-1251", "cp1251"),
-        ("windows-1252", "latin1"),
-        ("Shift_JIS", "sjis"),
-        ("Windows-31J", "cp932"),
-        ("EUC-JP", "ujis"),
-        ("EUC-KR", "euckr"),
-        ("KOI8-R", "koi8r"),
-    ];
-    let collation = options.get(&["collation", "connectionCollation"]).map(|name| word(name, "the collation"));
-    Ok(match (collation.transpose()?, options.encoding(setup, &["charset", "characterEncoding"])?) {
-        // A collation's name starts with its character set's, and overrides the encoding, as in Connector/J.
-        (Some(name), _) => Some(format!("'{}' COLLATE '{name}'", name.split('_').next().unwrap_or_default())),
-        (None, Some(name)) => {
-            let own = CHARSETS.iter().find(|(usual, _)| alike(usual, &name)).map_or(name.as_str(), |(_, own)| own);
-            Some(format!("'{own}'"))
-        }
-        (None, None) => None,
-    })
 }
 
 impl Protocol for Mysql {
@@ -118,9 +67,17 @@ impl Protocol for Mysql {
         let attempt = |server| async move {
             let mut opened = self.log_in(probe, server, self.encryption != Encryption::Never).await;
             // An old server's TLS can be too old for towline.
-            let tls_failed = matches!(&opened, Err(Stop::Fault(fault)) if fault.reason == Reason::TlsFailed);
-            if tls_failed && self.encryption != Encryption::Always && probe.phase() == Some(Phase::Tls) {
-                opened = self.log_in(probe, server, false).await;
+            if let Err(Stop::Fault(fault)) = &opened
+                && (fault.reason == Reason::TlsFailed || fault.server_answered)
+                && self.encryption != Encryption::Always
+                && probe.phase() == Some(Phase::Tls)
+                && !probe.has_widened_hello()
+            {
+                match self.log_in(probe, server, false).await {
+                    // The account or the server may take no login without TLS.
+                    Err(Stop::Said(error)) if [1045, 3159].contains(&error.code) => {}
+                    plain => opened = plain,
+                }
             }
             match opened {
                 Ok(wire) => self.session(probe, wire).await,
@@ -160,7 +117,7 @@ impl Mysql {
         let shared = Mutex::new(wire);
         let ask = |statement: String| {
             let shared = &shared;
-            async move { shared.lock().await.query(&statement).await.map(drop) }
+            async move { shared.lock().await.query(&statement).await }
         };
         let query = self.query.as_deref().unwrap_or("SELECT 1");
         let run = async {
@@ -169,15 +126,23 @@ impl Mysql {
             }
             ask(query.into()).await
         };
-        let set = |names| ask(format!("SET NAMES {names}"));
-        let queried = encoding::around(probe, self.names.as_deref(), query, set, run).await;
+        let set = |names| async move { ask(format!("SET NAMES {names}")).await.map(drop) };
+        let is_ascii = query.is_ascii() && self.expect.value().is_none_or(str::is_ascii);
+        let mut queried = encoding::around(probe, self.names.as_deref(), is_ascii, set, run).await;
         let mut wire = shared.into_inner();
+        // A Galera node with no quorum still answers a SELECT that reads no table. A proxy may not know DO, or hold it.
+        if queried.is_ok()
+            && let Some(Err(Stop::Said(error))) = probe.if_soon(wire.query("DO 1")).await
+            && error.is_out_of_cluster()
+        {
+            queried = Err(Stop::Said(error));
+        }
         if queried.is_ok() && self.wants_limit {
             super::measure_limit(probe, connection_limit(&mut wire)).await;
         }
         wire.quit(probe).await;
         match queried {
-            Ok(()) => Ok(verdict::ran()),
+            Ok(row) => self.expect.judge(first_column(&row)),
             Err(Stop::Said(error)) if FULL.contains(&error.code) => Ok(verdict::full(probe, error)),
             Err(stop) => Err(self.query_failed(stop)),
         }
@@ -207,8 +172,13 @@ impl Mysql {
 }
 
 async fn connection_limit(wire: &mut Wire) -> Option<u32> {
-    let row = wire.query("SELECT @@max_connections").await.ok()?;
-    std::str::from_utf8(ParseBuf(&row).checked_eat_lenenc_str()?).ok()?.parse().ok()
+    first_column(&wire.query("SELECT @@max_connections").await.ok()?)?.parse().ok()
+}
+
+fn first_column(row: &[u8]) -> Option<&str> {
+    const NULL: u8 = 0xfb;
+    row.first().filter(|start| **start != NULL)?;
+    std::str::from_utf8(ParseBuf(row).checked_eat_lenenc_str()?).ok()
 }
 
 fn login_failed(probe: &Probe<'_>, error: &ServerError) -> Verdict {

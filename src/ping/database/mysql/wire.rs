@@ -32,6 +32,13 @@ pub struct ServerError {
     message: String,
 }
 
+impl ServerError {
+    /// A node of Galera's that has no quorum, or has yet to catch up.
+    pub fn is_out_of_cluster(&self) -> bool {
+        self.code == 1047 && self.message.contains("WSREP")
+    }
+}
+
 impl std::fmt::Display for ServerError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}: {}", self.code, self.message)
@@ -92,7 +99,7 @@ impl<S: Transport> Wire<S> {
         }))
     }
 
-    /// Runs a query and reads all its results. Returns the last row, as it was sent.
+    /// Runs a query and reads all its results. Returns the first row of the last one, as it was sent.
     pub async fn query(&mut self, query: &str) -> Result<Vec<u8>, Stop> {
         (self.sequence, self.longest) = (0, u64::MAX);
         self.write(&[&[COM_QUERY], query.as_bytes()].concat()).await?;
@@ -118,13 +125,15 @@ impl<S: Transport> Wire<S> {
     }
 
     /// Reads a list of columns or rows. Returns the status that ends it.
-    async fn until_eof(&mut self, last: &mut Vec<u8>) -> Result<u16, Stop> {
+    async fn until_eof(&mut self, first: &mut Vec<u8>) -> Result<u16, Stop> {
+        first.clear();
         loop {
             let packet = self.read().await?;
             if let [0xfe, _, _, low, high] = packet[..] {
                 return Ok(u16::from_le_bytes([low, high]));
+            } else if first.is_empty() {
+                *first = packet;
             }
-            *last = packet;
         }
     }
 }

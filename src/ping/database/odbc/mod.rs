@@ -8,6 +8,7 @@ use odbc_api::{Connection, ConnectionOptions, Cursor, Error};
 use request::{Listed, Request, Source};
 
 use super::{
+    expect::Expect,
     options::{Options, alike, invalid},
     verdict,
 };
@@ -33,6 +34,7 @@ struct Odbc {
 struct Session {
     request: Request,
     query: Option<String>,
+    expect: Expect,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -50,7 +52,8 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let request = Request { source, user, password, encoding, options };
     request.check()?;
     let query = setup.query()?.map(|query| one_read(&query)).transpose()?;
-    Ok(Box::new(Odbc { server, session: Arc::new(Session { request, query }), calls: OneAtATime::default() }))
+    let session = Arc::new(Session { request, query, expect: Expect::of(setup)? });
+    Ok(Box::new(Odbc { server, session, calls: OneAtATime::default() }))
 }
 
 /// A URL with a host names a driver. Any other names a DSN, as does `odbc://name`.
@@ -137,8 +140,12 @@ impl Session {
 
         trace.enter(Phase::Request);
         let query = self.query.as_deref().unwrap_or(default_query(&product.to_lowercase()));
-        let guarded = if string.is_sqlite { ask(&connection, "PRAGMA query_only = ON", seconds) } else { Ok(()) };
-        let Err(error) = guarded.and_then(|()| ask(&connection, query, seconds)) else { return Ok(verdict::ran()) };
+        let run = |query| ask(&connection, query, seconds, self.expect.value().is_some());
+        let guarded = if string.is_sqlite { run("PRAGMA query_only = ON") } else { Ok(None) };
+        let error = match guarded.and_then(|_| run(query)) {
+            Ok(found) => return self.expect.judge(found.as_deref()),
+            Err(error) => error,
+        };
         let (state, said) = diagnosis(&error);
         let is_about_syntax = state.starts_with("42") || state == "37000";
         match &self.query {
@@ -164,18 +171,28 @@ fn default_query(product: &str) -> &'static str {
     QUERIES.iter().find(|(name, _)| product.contains(name)).map_or("SELECT 1", |(_, query)| query)
 }
 
-fn ask(connection: &Connection<'_>, query: &str, seconds: u32) -> Result<(), Error> {
+/// With `wants_value`, it gives the first row's first column.
+fn ask(connection: &Connection<'_>, query: &str, seconds: u32, wants_value: bool) -> Result<Option<String>, Error> {
     let mut statement = connection.preallocate()?;
     // Not every driver has time-outs.
     let _ = statement.set_query_timeout_sec(seconds as usize);
-    if let Some(mut cursor) = statement.execute(query, ())? {
-        let fetched =
-            (0..MOST_ROWS).map(|_| cursor.next_row().map(|row| row.is_some())).find(|more| !matches!(more, Ok(true)));
-        // Dropping a cursor panics, with the driver's text, if it cannot be closed. The statement frees it anyway.
-        let _ = cursor.into_stmt();
-        fetched.transpose()?;
+    let Some(mut cursor) = statement.execute(query, ())? else { return Ok(None) };
+    let fetched = fetch(&mut cursor, wants_value);
+    // Dropping a cursor panics, with the driver's text, if it cannot be closed. The statement frees it anyway.
+    let _ = cursor.into_stmt();
+    fetched
+}
+
+fn fetch(cursor: &mut impl Cursor, wants_value: bool) -> Result<Option<String>, Error> {
+    let mut value = None;
+    for number in 0..MOST_ROWS {
+        let Some(mut row) = cursor.next_row()? else { break };
+        let mut text = Vec::new();
+        if number == 0 && wants_value && row.get_text(1, &mut text)? {
+            value = Some(String::from_utf8_lossy(&text).into_owned());
+        }
     }
-    Ok(())
+    Ok(value)
 }
 
 /// The SQLSTATE, and all that the driver said.

@@ -3,7 +3,7 @@
 use crate::endpoint::{Host, HostPort};
 
 /// Each may be read to the descriptor's end, so without a limit the time would grow with the square of its length.
-const MOST_OF_A_NAME: usize = 16;
+pub const MOST_OF_A_NAME: usize = 16;
 
 /// What is inside the first 16 of `(name=...)`, at any depth.
 fn all<'a>(descriptor: &'a str, name: &'a str) -> impl Iterator<Item = &'a str> {
@@ -26,6 +26,12 @@ fn until_closed(text: &str) -> Option<&str> {
 
 pub fn value<'a>(descriptor: &'a str, name: &'a str) -> Option<&'a str> {
     all(descriptor, name).next()
+}
+
+/// Those of a `DESCRIPTION_LIST`, or else the whole.
+pub fn descriptions(descriptor: &str) -> Vec<&str> {
+    let listed: Vec<_> = all(descriptor, "DESCRIPTION").collect();
+    if listed.len() > 1 { listed } else { vec![descriptor] }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -13,12 +13,13 @@ use std::{
 
 use descriptor::Listener;
 use futures::future::try_join;
-use oracledb::{Config, Connection, Error, ErrorKind};
+use oracledb::{Config, Connection, Error, ErrorKind, Row};
 use tns::{Accepted, Answer};
 use tokio::{net::TcpListener, sync::oneshot};
 
 use super::{
-    options::{Options, alike, invalid, word},
+    expect::Expect,
+    options::{Options, invalid, word},
     verdict,
 };
 use crate::{
@@ -35,12 +36,15 @@ const MOST_ROWS: u32 = 100;
 
 struct Oracle {
     servers: Vec<HostPort>,
-    /// Those of the servers that speak TLS.
-    secure: Vec<HostPort>,
-    /// What to ask the listener for. A name that may be a service's or a SID is tried as both.
-    services: Vec<String>,
+    sites: Vec<Site>,
     session: Session,
     calls: OneAtATime,
+}
+
+/// A listener, and what to ask it for. A name that may be a service's or a SID is tried as both.
+struct Site {
+    listener: Listener,
+    services: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -49,11 +53,12 @@ struct Session {
     password: Secret,
     mode: u8,
     query: Option<String>,
+    expect: Expect,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let mut options = Options::of(setup)?;
-    let mut secure = Vec::new();
+    let mut sites = Vec::new();
     if setup.address.hosts.is_empty() {
         let name = setup.address.decoded_path().trim_start_matches('/').to_owned();
         let described = if name.starts_with('(') { Some(name) } else { look_up(&word(&name, "the TNS alias")?) };
@@ -61,17 +66,21 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
             setup.database()?.iter().for_each(|alias| setup.show_path(alias));
             return super::unavailable("no tnsnames.ora under TNS_ADMIN lists this alias; mount one, or name the host");
         };
-        secure = adopt(setup, &mut options, &described)?;
+        sites = adopt(setup, &mut options, &described)?;
     }
     let servers = setup.servers()?;
-    let is_tcps = options.get(&["protocol"]).map(|protocol| alike(protocol, "tcps"));
-    if is_tcps.or(options.is_on(&["ssl"])).unwrap_or(setup.has_authorities || setup.has_server_name) {
-        secure = servers.clone();
+    if sites.is_empty() {
+        let is_tcps = options.choice(&["protocol"], &[(&["tcp"], false), (&["tcps"], true)])?;
+        let tls = is_tcps.or(options.is_on(&["ssl"])?).unwrap_or(setup.has_authorities || setup.has_server_name);
+        let services = services(setup, &options)?;
+        let site =
+            |server: &HostPort| Site { listener: Listener { server: server.clone(), tls }, services: services.clone() };
+        sites = servers.iter().map(site).collect();
     }
-    if options.is_on(&["ssl_server_dn_match"]) == Some(false) && setup.route.tls.verify == Verify::Full {
+    if options.is_on(&["ssl_server_dn_match"])? == Some(false) && setup.route.tls.verify == Verify::Full {
         setup.route.tls.verify = Verify::Chain;
     }
-    if !secure.is_empty() {
+    if sites.iter().any(|site| site.listener.tls) {
         options.check_certificates(setup)?;
     }
     let (user, password) = options.login(setup, "")?;
@@ -90,14 +99,8 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         bare if bare.to_ascii_lowercase().ends_with("end") && !bare.to_ascii_lowercase().starts_with("select") => query,
         bare => bare.to_owned(),
     };
-    let session = Session { user, password, mode, query: setup.query()?.map(trimmed) };
-    Ok(Box::new(Oracle {
-        servers,
-        secure,
-        services: services(setup, &options)?,
-        session,
-        calls: OneAtATime::default(),
-    }))
+    let session = Session { user, password, mode, query: setup.query()?.map(trimmed), expect: Expect::of(setup)? };
+    Ok(Box::new(Oracle { servers, sites, session, calls: OneAtATime::default() }))
 }
 
 /// The descriptor that towline's own `tnsnames.ora` has for an alias.
@@ -105,17 +108,27 @@ fn look_up(alias: &str) -> Option<String> {
     Config::default().set_connect_string(alias).ok().map(|config| config.get_connect_descriptor())
 }
 
-/// Takes the hosts and the service from a descriptor. Returns the servers that speak TLS.
-fn adopt(setup: &mut Setup, options: &mut Options, described: &str) -> Result<Vec<HostPort>, SpecError> {
-    let listeners = descriptor::listeners(described)
-        .ok_or_else(|| invalid("the descriptor needs an (ADDRESS=(HOST=...)(PORT=...)) with a valid host and port"))?;
-    setup.address.hosts = listeners.iter().map(|at| (at.server.host.clone(), Some(at.server.port))).collect();
+/// Takes the hosts from a descriptor. In a `DESCRIPTION_LIST`, each description names a service of its own.
+fn adopt(setup: &mut Setup, options: &mut Options, described: &str) -> Result<Vec<Site>, SpecError> {
+    const NO_ADDRESS: &str = "the descriptor needs an (ADDRESS=(HOST=...)(PORT=...)) with a valid host and port";
     setup.address.path.clear();
-    for name in ["service_name", "sid", "instance_name", "server", "ssl_server_dn_match"] {
-        options.0.extend(descriptor::value(described, name).map(|value| (name.into(), value.into())));
+    let mut sites = Vec::new();
+    // The endpoint shows the service that is read last.
+    for description in descriptor::descriptions(described).into_iter().rev() {
+        let mut own = Options(options.0.clone());
+        for name in ["service_name", "sid", "instance_name", "server"] {
+            own.0.extend(descriptor::value(description, name).map(|value| (name.into(), value.into())));
+        }
+        let listeners = descriptor::listeners(description).ok_or_else(|| invalid(NO_ADDRESS))?;
+        let services = services(setup, &own)?;
+        sites.splice(0..0, listeners.into_iter().map(|listener| Site { listener, services: services.clone() }));
     }
-    options.0.insert("protocol".into(), "tcp".into());
-    Ok(listeners.into_iter().filter(|at| at.tls).map(|at| at.server).collect())
+    sites.truncate(descriptor::MOST_OF_A_NAME);
+    let servers = sites.iter().map(|site| &site.listener.server);
+    setup.address.hosts = servers.map(|server| (server.host.clone(), Some(server.port))).collect();
+    let name = "ssl_server_dn_match";
+    options.0.extend(descriptor::value(described, name).map(|value| (name.into(), value.into())));
+    Ok(sites)
 }
 
 fn services(setup: &mut Setup, options: &Options) -> Result<Vec<String>, SpecError> {
@@ -140,9 +153,11 @@ impl Protocol for Oracle {
 
 impl Oracle {
     async fn attempt(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
-        let listener = Listener { server: server.clone(), tls: self.secure.contains(server) };
-        for service in &self.services {
-            match tns::call(probe, &listener, service).await? {
+        let sites = self.sites.iter().filter(|site| site.listener.server == *server);
+        let calls: Vec<_> =
+            sites.flat_map(|site| site.services.iter().map(|service| (&site.listener, service))).collect();
+        for (listener, service) in calls {
+            match tns::call(probe, listener, service).await? {
                 Answer::Accepted(accepted) => return self.drive(probe, accepted).await,
                 Answer::Refused(UNKNOWN_SERVICE | UNKNOWN_SID) => {}
                 Answer::Refused(code) => return login_failed(probe, code, &format!("ORA-{code:05}")),
@@ -192,7 +207,7 @@ impl Session {
             Ok(connection) => {
                 trace.step(|| Note::new("logged in"));
                 trace.enter(Phase::Request);
-                self.ask(connection).map_or_else(|error| self.query_failed(&error), |()| Ok(verdict::ran()))
+                self.ask(connection).map_or_else(|error| self.query_failed(&error), |row| self.judge(row))
             }
             Err(error) => match error.kind() {
                 ErrorKind::DbError(db) => login_failed(trace, db.code() as u32, db.message()),
@@ -201,13 +216,24 @@ impl Session {
         });
     }
 
-    fn ask(&self, connection: &Connection) -> Result<(), Error> {
+    /// Gives the first row, if a value is expected.
+    fn ask(&self, connection: &Connection) -> Result<Option<Row>, Error> {
         let query = self.query.as_deref().unwrap_or("SELECT 1 FROM DUAL");
         let mut statement = connection.statement(query)?.prefetch_rows(MOST_ROWS).build()?;
+        if self.expect.value().is_some() && statement.is_query() {
+            return statement.query(&[])?.next().transpose();
+        }
         // After a panic of the driver's, dropping a statement panics too. During the first, that would end the process.
-        let executed = catch_unwind(AssertUnwindSafe(|| statement.execute(&[]).map(drop)));
+        let executed = catch_unwind(AssertUnwindSafe(|| statement.execute(&[]).map(|_| None)));
         drop(statement);
         executed.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    fn judge(&self, row: Option<Row>) -> Verdict {
+        let Some(row) = row else { return self.expect.judge(None) };
+        let number = |_| row.get::<Option<i64>>(0).map(|number| number.map(|number| number.to_string()));
+        let found = row.get::<Option<String>>(0).or_else(number).map_err(|_| verdict::not_comparable())?;
+        self.expect.judge(found.as_deref())
     }
 
     fn query_failed(&self, error: &Error) -> Verdict {

@@ -7,18 +7,19 @@ mod tds;
 
 use futures::TryStreamExt;
 use tds::{ENCRYPT_NOT_SUPPORTED, ENCRYPT_OFF, ENCRYPT_ON, Greeted, Wrapped};
-use tiberius::{AuthMethod, Client, Config, EncryptionLevel, error::Error};
+use tiberius::{AuthMethod, Client, ColumnData, Config, EncryptionLevel, QueryItem, error::Error};
 use tokio_util::compat::TokioAsyncWriteCompatExt;
 use tracing::{instrument::WithSubscriber, subscriber::NoSubscriber};
 
 use super::{
     Io,
-    options::{Encryption, Options, alike, invalid, word},
+    expect::Expect,
+    options::{Encryption, Options, alike, boolean, invalid, word},
     verdict,
 };
 use crate::{
     api::Reason,
-    endpoint::{Host, HostPort, Secret, SpecError},
+    endpoint::{Address, Host, HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe},
     ping::{Prepared, Protocol, Setup, Verdict},
 };
@@ -30,8 +31,8 @@ const FULL: [u32; 5] = [17809, 10928, 10929, 10936, 40501];
 
 struct SqlServer {
     servers: Vec<HostPort>,
-    /// A named instance, whose port must be asked for.
-    instance: Option<String>,
+    /// The servers that are named instances, whose ports must be asked for.
+    instances: Vec<(Host, String)>,
     user: String,
     password: Secret,
     /// All but the host and the credentials.
@@ -40,6 +41,7 @@ struct SqlServer {
     /// TDS 8.0, where TLS comes first.
     strict: bool,
     query: Option<String>,
+    expect: Expect,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -52,8 +54,14 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         instance = instance.or(setup.database()?);
         setup.address.path.clear();
     }
-    let instance = instance.filter(|_| setup.address.hosts.iter().all(|(_, port)| port.is_none()));
-    if instance.is_some() && setup.route.proxy.is_some() {
+    let mut instances = instances(&setup.address.hosts, instance)?;
+    if let Some(partner) = options.get(&["failoverPartner"]) {
+        let (hosts, instance) = Address::parse_sql_server(partner).map_err(invalid)?;
+        let hosts = Address::parse_hosts(&hosts).map_err(|problem| invalid(format!("failoverPartner: {problem}")))?;
+        instances.extend(self::instances(&hosts, instance)?);
+        setup.address.hosts.extend(hosts);
+    }
+    if !instances.is_empty() && setup.route.proxy.is_some() {
         return Err(invalid("an instance's port cannot be looked up through a proxy; give the port"));
     }
     let (user, password) = options.login(setup, "sa")?;
@@ -70,21 +78,28 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let (encryption, strict) = encryption(setup, &options, &servers)?;
 
     let is_sql_login = |method| ["SqlPassword", "NotSpecified"].iter().any(|name| alike(name, method));
-    if options.is_on(&["integratedSecurity", "trusted_connection"]) == Some(true)
+    if options.get(&["integratedSecurity", "trusted_connection"]).is_some_and(|value| boolean(value) != Some(false))
         || !options.get(&["authentication", "fedauth"]).is_none_or(is_sql_login)
         || options.get(&["domain"]).is_some()
         || user.contains('\\')
     {
         return super::unavailable("towline cannot log in with Windows or Entra ID; use a SQL login, or an ODBC DSN");
     }
-    let instance = instance.map(|name| word(&name, "the instance")).transpose()?;
-    Ok(Box::new(SqlServer { servers, instance, user, password, config, encryption, strict, query: setup.query()? }))
+    let (query, expect) = (setup.query()?, Expect::of(setup)?);
+    Ok(Box::new(SqlServer { servers, instances, user, password, config, encryption, strict, query, expect }))
+}
+
+/// A port wins over an instance's name.
+fn instances(hosts: &[(Host, Option<u16>)], name: Option<String>) -> Result<Vec<(Host, String)>, SpecError> {
+    let Some(name) = name.filter(|_| hosts.iter().all(|(_, port)| port.is_none())) else { return Ok(Vec::new()) };
+    let name = word(&name, "the instance")?;
+    Ok(hosts.iter().map(|(host, _)| (host.clone(), name.clone())).collect())
 }
 
 /// Microsoft's `encrypt`, FreeTDS's `encryption` and jTDS's `ssl`. Where those would encrypt only the login, towline
 /// encrypts everything.
 fn encryption(setup: &mut Setup, options: &Options, servers: &[HostPort]) -> Result<(Encryption, bool), SpecError> {
-    let trusts = options.is_on(&["trustServerCertificate"]) == Some(true);
+    let trusts = options.is_on(&["trustServerCertificate"])? == Some(true);
     let asked = options.get(&["encrypt", "encryption", "ssl"]).map(str::to_ascii_lowercase);
     let mode = match asked.as_deref() {
         None => trusts.then_some("prefer"),
@@ -101,6 +116,7 @@ fn encryption(setup: &mut Setup, options: &Options, servers: &[HostPort]) -> Res
         let name = Host::parse(&name.replacen('*', host.split('.').next().unwrap_or_default(), 1));
         setup.route.tls.server_name = Some(name.map_err(|_| invalid("hostNameInCertificate must be a host's name"))?);
     }
+    setup.route.tls.names_whole_cluster = true;
     let encryption =
         Encryption::apply(setup, mode).ok_or_else(|| invalid("encrypt must be true, false, strict or disable"))?;
     options.check_certificates(setup)?;
@@ -122,8 +138,8 @@ impl Protocol for SqlServer {
 
 impl SqlServer {
     async fn follow(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
-        let mut server = match &self.instance {
-            Some(instance) => browser::find(probe, &server.host, instance).await?,
+        let mut server = match self.instances.iter().find(|(host, _)| *host == server.host) {
+            Some((_, instance)) => browser::find(probe, &server.host, instance).await?,
             None => server.clone(),
         };
         for routes in 0..=MOST_ROUTES {
@@ -189,12 +205,23 @@ impl SqlServer {
         probe.enter(Phase::Request);
         let query = async {
             let mut rows = client.simple_query(self.query.as_deref().unwrap_or("SELECT 1")).await?;
-            while rows.try_next().await?.is_some() {}
-            Ok(())
+            let mut first = None;
+            while let Some(item) = rows.try_next().await? {
+                match item {
+                    QueryItem::Metadata(_) => first = None,
+                    QueryItem::Row(row) => drop(first.get_or_insert(row)),
+                }
+            }
+            Ok(first.and_then(|row| row.into_iter().next()))
         };
-        let queried: Result<(), Error> = query.await;
+        let queried: Result<_, Error> = query.await;
         probe.goodbye(client.close()).await;
-        queried.map_or_else(|error| self.query_failed(probe, &error), |()| Ok(verdict::ran())).map(Ended::Up)
+        let verdict = match queried {
+            Ok(Some(value)) if self.expect.value().is_some() => self.expect.judge(as_text(value)?.as_deref()),
+            Ok(_) => self.expect.judge(None),
+            Err(error) => self.query_failed(probe, &error),
+        };
+        verdict.map(Ended::Up)
     }
 
     fn query_failed(&self, probe: &Probe<'_>, error: &Error) -> Verdict {
@@ -211,6 +238,18 @@ impl SqlServer {
             Error::Io { kind, .. } => Err(std::io::Error::from(*kind).into()),
             _ => Err(Fault::bad_response("the reply to the query cannot be read")),
         }
+    }
+}
+
+fn as_text(value: ColumnData<'_>) -> Result<Option<String>, Fault> {
+    match value {
+        ColumnData::String(text) => Ok(text.map(String::from)),
+        ColumnData::Bit(bit) => Ok(bit.map(|bit| bit.to_string())),
+        ColumnData::U8(number) => Ok(number.map(|number| number.to_string())),
+        ColumnData::I16(number) => Ok(number.map(|number| number.to_string())),
+        ColumnData::I32(number) => Ok(number.map(|number| number.to_string())),
+        ColumnData::I64(number) => Ok(number.map(|number| number.to_string())),
+        _ => Err(verdict::not_comparable()),
     }
 }
 

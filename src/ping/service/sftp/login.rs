@@ -1,11 +1,14 @@
-//! SSH's login. Each credential is tried once, so that a wrong one counts once against the account.
+//! SSH's login. Each credential is tried once a ping, so that a wrong one counts once against the account.
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
 
 use russh::{
     Error, MethodKind,
     client::{AuthResult, KeyboardInteractiveAuthResponse as Dialogue},
-    keys::{PrivateKey, PrivateKeyWithHashAlg},
+    keys::{Algorithm, PrivateKey, PrivateKeyWithHashAlg},
 };
 
 use super::transport::Session;
@@ -19,6 +22,46 @@ use crate::{
 /// Servers send rounds with no question in them, before and after the password.
 const MOST_ROUNDS: usize = 8;
 
+/// How the password is sent to a server that lists both ways, but may take it by only one. The first refusal is followed
+/// by the other way at once. After that, the ways take turns from ping to ping until one works.
+#[derive(Default)]
+pub(super) struct PasswordWay {
+    is_dialogue: AtomicBool,
+    has_tried_both: AtomicBool,
+}
+
+impl PasswordWay {
+    async fn send(&self, session: &mut Session, user: &str, password: &Secret) -> Result<Option<AuthResult>, Error> {
+        loop {
+            let is_dialogue = self.is_dialogue.load(Ordering::Relaxed);
+            let result = send_password(session, user, password, is_dialogue).await?;
+            let may_go_on = match &result {
+                Some(AuthResult::Failure { partial_success: false, remaining_methods }) => {
+                    !remaining_methods.is_empty()
+                }
+                None => false,
+                Some(_) => return Ok(result),
+            };
+            self.is_dialogue.store(!is_dialogue, Ordering::Relaxed);
+            if self.has_tried_both.swap(true, Ordering::Relaxed) || !may_go_on {
+                return Ok(result);
+            }
+        }
+    }
+}
+
+async fn send_password(
+    session: &mut Session,
+    user: &str,
+    password: &Secret,
+    is_dialogue: bool,
+) -> Result<Option<AuthResult>, Error> {
+    match is_dialogue {
+        true => in_dialogue(session, user, password).await,
+        false => session.ssh.authenticate_password(user, password.text()).await.map(Some),
+    }
+}
+
 /// A server may want both the key and the password, in either order.
 pub(super) async fn log_in(
     probe: &Probe<'_>,
@@ -26,7 +69,9 @@ pub(super) async fn log_in(
     user: &str,
     mut key: Option<Arc<PrivateKey>>,
     mut password: Option<&Secret>,
+    way: &PasswordWay,
 ) -> Result<(), Halt> {
+    let has_dsa_key = key.take_if(|key| key.algorithm() == Algorithm::Dsa).is_some();
     let rejected = |why: &str| Fault::new(Reason::LoginRejected, why);
     let mut fault = rejected("the server takes none of the credentials given; give a password or a key that it takes");
     let mut result = session.ssh.authenticate_none(user).await.map(Some);
@@ -53,10 +98,14 @@ pub(super) async fn log_in(
         {
             probe.step(|| Note::new("sending the password"));
             fault = Fault::login_rejected();
-            match takes(MethodKind::Password) {
-                true => session.ssh.authenticate_password(user, password.text()).await.map(Some),
-                false => in_dialogue(session, user, password).await,
+            match (takes(MethodKind::Password), takes(MethodKind::KeyboardInteractive)) {
+                (true, true) => way.send(session, user, password).await,
+                (_, is_dialogue) => send_password(session, user, password, is_dialogue).await,
             }
+        } else if has_dsa_key && takes(MethodKind::PublicKey) {
+            return Err(
+                Fault::lacking("towline cannot log in with a DSA key; give one of Ed25519, ECDSA or RSA").into()
+            );
         } else {
             let names: Vec<&str> = methods.iter().map(Into::into).collect();
             return Err(fault.quoting(format!("it takes {}", names.join(", "))).into());

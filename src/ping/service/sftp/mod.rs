@@ -38,6 +38,7 @@ struct Sftp {
     trust: Trust,
     user: Option<String>,
     password: Option<Secret>,
+    password_way: login::PasswordWay,
     key: Option<Key>,
     path: Option<String>,
 }
@@ -56,7 +57,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         return Err(input::no_user());
     }
     let password = password.filter(|password| !password.bytes().is_empty());
-    Ok(Box::new(Sftp { server, trust, user, password, key, path }))
+    Ok(Box::new(Sftp { server, trust, user, password, password_way: Default::default(), key, path }))
 }
 
 /// `None` is the user's home. So is a leading `/~`, as in curl.
@@ -138,7 +139,7 @@ impl Sftp {
 
     async fn talk(&self, probe: &Probe<'_>, session: &mut Session, key: Option<Arc<PrivateKey>>) -> Result<Note, Halt> {
         let Some(user) = &self.user else { return Ok(super::lines::success(false)) };
-        login::log_in(probe, session, user, key, self.password.as_ref()).await?;
+        login::log_in(probe, session, user, key, self.password.as_ref(), &self.password_way).await?;
         probe.step(|| Note::new("starting SFTP"));
         let sftp = subsystem(session).await?;
         let broken = |error| Fault::bad_response("the server's SFTP did not answer as it should").quoting(error);

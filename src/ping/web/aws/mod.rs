@@ -125,6 +125,7 @@ impl Protocol for Aws {
             Some(Trouble::Rejected) => {
                 fault(Reason::LoginRejected, "AWS rejected the credentials; check keyId, secret and token in spec.aws")
             }
+            Some(Trouble::Gone) => fault(Reason::BadResponse, "the bucket or queue does not exist, or is switched off"),
             // Any other 401 or 403 is a lack of permission, which only credentials that were accepted can have.
             None => match self.expect.judge(probe, &Answer { logged_in: false, ..answer }) {
                 Ok(note) => Ok(note.quoting(error_code(&code))),
@@ -194,6 +195,7 @@ enum Trouble {
     Throttled,
     Clock,
     Scope,
+    Gone,
 }
 
 /// A wrong clock and a wrong region come with the code of a wrong secret, and only the message tells them apart.
@@ -222,6 +224,9 @@ fn classify(code: &str, message: &str) -> Option<Trouble> {
         | "SlowDown"
         | "ProvisionedThroughputExceeded"
         | "LimitExceeded" => Trouble::Throttled,
+        "NoSuchBucket" | "AllAccessDisabled" | "QueueDoesNotExist" | "AWS.SimpleQueueService.NonExistentQueue" => {
+            Trouble::Gone
+        }
         _ => return None,
     })
 }

@@ -1,5 +1,10 @@
 //! Builds the request that `spec.http` describes, and gives it its credentials.
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
+
 use http::{HeaderName, HeaderValue, Method, header};
 use url::Url;
 
@@ -10,7 +15,7 @@ use super::{
     request::{self, with_path},
 };
 use crate::{
-    api::{DataFormat, Encoding},
+    api::{DataFormat, Encoding, Reason},
     endpoint::{Secret, SpecError},
     net::{
         Fault, Probe,
@@ -141,12 +146,22 @@ impl Client {
         ask: impl Fn(Request) -> F,
     ) -> Verdict {
         let Some(oauth2) = &self.oauth2 else { return ask(self.request.clone()).await };
-        let with_token = |token: std::sync::Arc<HeaderValue>| {
+        let has_asked = AtomicBool::new(false);
+        let with_token = |token: Arc<HeaderValue>| {
+            has_asked.store(true, Ordering::Relaxed);
             let mut request = self.request.clone();
             request.headers.insert(header::AUTHORIZATION, HeaderValue::clone(&token));
             ask(request)
         };
-        oauth2.session.run(probe, oauth2.log_in(probe, &self.redirects), with_token).await
+        let note = oauth2.session.run(probe, oauth2.log_in(probe, &self.redirects), with_token).await?;
+        if has_asked.into_inner() {
+            return Ok(note);
+        }
+        // Tokens are rationed. Without one, any answer at all shows that the server itself is there.
+        match Box::pin(ask(self.request.clone())).await {
+            Err(fault) if ![Reason::BadResponse, Reason::LoginRejected].contains(&fault.reason) => Err(fault),
+            _ => Ok(note),
+        }
     }
 
     /// Sends `request`, which is [`Client::request`] or made from it, to where it leads.

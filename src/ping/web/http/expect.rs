@@ -3,11 +3,11 @@
 use http::StatusCode;
 use regex::bytes::{Regex, RegexBuilder};
 
-use super::Answer;
+use super::{Answer, challenge};
 use crate::{
     api::{Degradation, Reason},
     endpoint::SpecError,
-    net::{Fault, Note, Probe},
+    net::{Fault, Note, Probe, http::Response},
     ping::{Setup, Verdict},
 };
 
@@ -61,6 +61,10 @@ impl Expect {
         Ok(Expect { status, body })
     }
 
+    pub fn has_body(&self) -> bool {
+        self.body.is_some()
+    }
+
     /// For a request that the spec's expectations are not about.
     pub fn lenient(&self) -> Expect {
         let status = if matches!(self.status, Statuses::Any) { Statuses::Any } else { Statuses::NoTrouble };
@@ -90,7 +94,13 @@ impl Expect {
         if status == StatusCode::TOO_MANY_REQUESTS {
             return overloaded(probe, Note::new(answered));
         }
+        if let Some(fault) = refused_by_tls(&answer.response).filter(|_| !self.waives(status)) {
+            return Err(fault);
+        }
         if !self.status.take(status, answer.logged_in) {
+            if let Some(fault) = challenge::lacking(&answer.response) {
+                return Err(fault);
+            }
             return Err(match (status.as_u16(), &self.status) {
                 (401 | 403, _) if answer.logged_in => Fault::login_rejected().at(describe(status)),
                 (407, _) => {
@@ -105,6 +115,11 @@ impl Expect {
                 _ => Fault::bad_response(answered),
             });
         }
+        if answer.is_other_page && matches!(self.status, Statuses::Success) && self.body.is_none() {
+            let own = "spec.http.path redirects to another page, such as one for maintenance or a login; name the page \
+                       that shows health, or set expectBody";
+            probe.warn(Degradation::RemoteUnhealthy, Note::new(own));
+        }
         self.judge_body(answer)
     }
 
@@ -116,6 +131,28 @@ impl Expect {
         }
         Ok(Note::new(answered))
     }
+}
+
+/// Web servers finish such a connection only to say, with a 400, that they will serve nothing on it.
+fn refused_by_tls(response: &Response) -> Option<Fault> {
+    // In the words of nginx; and of nginx, Apache, Go and Tomcat.
+    const CERTIFICATE: [&str; 2] = ["No required SSL certificate was sent", "The SSL certificate error"];
+    const PLAIN: [&str; 4] = [
+        "plain HTTP request was sent to HTTPS port",
+        "speaking plain HTTP to an SSL-enabled server",
+        "sent an HTTP request to an HTTPS server",
+        "host and port requires TLS",
+    ];
+    if !matches!(response.status.as_u16(), 400 | 495..=497) {
+        return None;
+    }
+    let page = String::from_utf8_lossy(&response.body[..response.body.len().min(2048)]);
+    if CERTIFICATE.iter().any(|words| page.contains(words)) {
+        let own = "the server wants a valid client certificate that it trusts; give one in spec.tls.secretRef";
+        return Some(Fault { is_about_trust: true, ..Fault::new(Reason::TlsFailed, own) });
+    }
+    let own = "the server speaks only TLS on this port; check the scheme and the port";
+    PLAIN.iter().any(|words| page.contains(words)).then(|| Fault::new(Reason::TlsFailed, own))
 }
 
 /// The server is alive, and stopping its clients would only start a cycle.

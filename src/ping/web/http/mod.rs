@@ -1,6 +1,8 @@
 //! `http(s)` and `rest(s)`: one request. The schemes that are built on HTTP share this [`Client`].
 
+pub(in crate::ping) mod challenge;
 mod client;
+mod cookies;
 mod encoding;
 mod expect;
 pub(super) mod oauth2;
@@ -40,6 +42,7 @@ impl Http {
 
     pub async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
         let Some(swagger) = &self.swagger else {
+            let request = Request { needs_body: self.expect.has_body(), ..request };
             return self.expect.judge(probe, &self.client.send(probe, request).await?);
         };
         let schema = swagger.load(probe).await;

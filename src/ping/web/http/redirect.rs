@@ -1,9 +1,9 @@
-//! Follows redirects. Credentials stay with the origin that they were meant for.
+//! Follows redirects. Credentials stay with the origin that they were meant for, or its host's HTTPS.
 
 use http::{Method, StatusCode, header};
 use url::Url;
 
-use super::{encoding, request};
+use super::{challenge, cookies::Cookies, encoding, request};
 use crate::{
     api::{HttpOptions, Reason},
     net::{
@@ -27,6 +27,8 @@ pub struct Answer {
     pub logged_in: bool,
     /// Where the answer came from.
     pub url: Url,
+    /// Whether that has another path than the one that was asked for.
+    pub is_other_page: bool,
 }
 
 /// What a request's body is, which decides where it may go.
@@ -57,15 +59,24 @@ impl Redirects {
         body: Body,
         exchange: impl Fn(Request) -> F,
     ) -> Result<Answer, Fault> {
+        let (mut cookies, asked_for) = (Cookies::default(), page(&request.url).to_owned());
         for hop in 0..=self.most {
-            let response = exchange(request.clone()).await;
-            let mut response =
-                response.map_err(|fault| if hop == 0 { fault } else { fault.elsewhere("a redirect failed") })?;
+            let failed = |fault: Fault| if hop == 0 { fault } else { fault.elsewhere("a redirect failed") };
+            let mut response = exchange(cookies.add_to(request.clone())).await.map_err(failed)?;
+            if let Some(digest) = challenge::digest(&request, &response) {
+                probe.step(|| Note::new("logging in with Digest"));
+                cookies.keep(&request, &response);
+                let mut again = cookies.add_to(request.clone());
+                again.headers.insert(header::AUTHORIZATION, digest);
+                response = Box::pin(exchange(again)).await.map_err(failed)?;
+            }
             let Some(next) = self.next(&request.url, &response)? else {
                 encoding::decompress(&mut response, request.longest_body);
                 let logged_in = request::has_credentials(&request);
-                return Ok(Answer { response, logged_in, url: request.url });
+                let is_other_page = !page(&request.url).eq_ignore_ascii_case(&asked_for);
+                return Ok(Answer { response, logged_in, url: request.url, is_other_page });
             };
+            cookies.keep(&request, &response);
             probe.step(|| Note::new("following a redirect").quoting(next.origin().ascii_serialization()));
             let keeps_method = match response.status {
                 StatusCode::SEE_OTHER => request.method == Method::HEAD,
@@ -78,7 +89,7 @@ impl Redirects {
                 request.method = Method::GET;
                 request::drop_body(&mut request);
             }
-            if next.origin() != request.url.origin() {
+            if next.origin() != request.url.origin() && !is_upgrade(&request.url, &next) {
                 request::drop_private_headers(&mut request);
                 match body {
                     Body::Ordinary => request::drop_body(&mut request),
@@ -101,4 +112,13 @@ impl Redirects {
         let next = request::foreign(from, &String::from_utf8_lossy(location.as_bytes()));
         next.map(Some).ok_or_else(|| Fault::bad_response("a redirect leads to no HTTP URL"))
     }
+}
+
+fn page(url: &Url) -> &str {
+    url.path().trim_end_matches('/')
+}
+
+/// The host has just been sent the credentials in the clear, so its HTTPS learns nothing new.
+fn is_upgrade(from: &Url, to: &Url) -> bool {
+    (from.scheme(), to.scheme()) == ("http", "https") && from.host() == to.host()
 }

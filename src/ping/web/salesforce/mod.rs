@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     endpoint::{Secret, SpecError},
-    net::{Note, Probe},
+    net::{Fault, Note, Probe},
     ping::{Setup, Verdict},
 };
 
@@ -46,6 +46,13 @@ impl<T> Instance<T> {
     fn is_proved(&self) {
         *self.proved.lock() = Some(Instant::now());
     }
+}
+
+/// The codes of an organisation or a user whose calls are all refused.
+const API_DISABLED: [&str; 3] = ["API_CURRENTLY_DISABLED", "API_DISABLED_FOR_ORG", "ORG_LOCKED"];
+
+fn api_disabled(code: &str) -> Fault {
+    Fault::bad_response("the API is switched off for this organisation or user").quoting(code)
 }
 
 fn allowance_used_up(probe: &Probe<'_>) -> Verdict {

@@ -6,7 +6,7 @@ use futures::TryFutureExt;
 use http::{HeaderValue, header};
 use serde_json::Value;
 
-use super::{Instance, allowance_used_up, with_token};
+use super::{API_DISABLED, Instance, allowance_used_up, api_disabled, with_token};
 use crate::{
     api::{DataFormat, Reason},
     endpoint::SpecError,
@@ -117,6 +117,9 @@ impl Rest {
         let errors = document::whole(&answer.response).and_then(document::json).unwrap_or_default();
         if errors[0]["errorCode"] == "REQUEST_LIMIT_EXCEEDED" {
             return allowance_used_up(probe);
+        }
+        if let Some(code) = errors[0]["errorCode"].as_str().filter(|code| API_DISABLED.contains(code)) {
+            return Err(api_disabled(code));
         }
         let proof = of_proof.judge(probe, &answer)?;
         instance.is_proved();

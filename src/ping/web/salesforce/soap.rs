@@ -5,7 +5,7 @@ use std::sync::Arc;
 use roxmltree::Node;
 use url::Url;
 
-use super::{Instance, allowance_used_up, with_token};
+use super::{API_DISABLED, Instance, allowance_used_up, api_disabled, with_token};
 use crate::{
     api::Reason,
     endpoint::Secret,
@@ -156,6 +156,7 @@ impl Soap {
             Ok(Reply::Fault(code)) => match code.as_str() {
                 "INVALID_SESSION_ID" => Err(Fault::new(Reason::LoginRejected, "the instance refused a new session")),
                 "REQUEST_LIMIT_EXCEEDED" => allowance_used_up(probe),
+                code if API_DISABLED.contains(&code) => Err(api_disabled(code)),
                 "SERVER_UNAVAILABLE" => Err(Fault::bad_response("the instance says that it is unavailable")),
                 code => {
                     self.expect.judge_call(probe, &answer)?;

@@ -64,7 +64,8 @@ pub async fn open<T: Send + 'static>(
     let content = move |root: Node| {
         let body = xml::child(root, "Body").filter(|_| root.tag_name().name() == "Envelope")?;
         let Some(fault) = xml::child(body, "Fault") else { return read(body).map(Reply::Content) };
-        let code = xml::text_of(fault, "faultcode").or_else(|| xml::text_of(fault, "Value"));
+        let subcode = || xml::text_of(xml::child(xml::child(fault, "Code")?, "Subcode")?, "Value");
+        let code = xml::text_of(fault, "faultcode").or_else(subcode).or_else(|| xml::text_of(fault, "Value"));
         Some(Reply::Fault(xml::local(code.unwrap_or_default()).to_owned()))
     };
     parser.run(move || Ok((xml_part(&answer.response).and_then(|part| xml::parse(part, content)), answer))).await

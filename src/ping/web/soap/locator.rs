@@ -22,7 +22,7 @@ use crate::{
         Setup, Verdict,
         web::{
             document::Unreadable,
-            http::{Client, describe, overloaded, request},
+            http::{Client, challenge, describe, overloaded, request},
             local_file,
         },
     },
@@ -31,7 +31,7 @@ use crate::{
 /// A WSDL can be megabytes, so it is not read for each ping.
 const KEPT_FOR: Duration = Duration::from_secs(300);
 const MOST_IMPORTS: usize = 8;
-const FORMAT: &str = "a WSDL 1.1 document";
+const FORMAT: &str = "a WSDL document";
 
 pub struct Service {
     pub url: Url,
@@ -242,6 +242,7 @@ impl Locator {
         loop {
             let answer = client.send(probe, get.clone()).await.map_err(|fault| fault.at("reading the WSDL"))?;
             let (status, response) = (answer.response.status, answer.response);
+            let lacks_login = challenge::lacking(&response);
             let parse = move || Ok(if response.truncated { Err(wsdl::TOO_LARGE) } else { Wsdl::parse(&response.body) });
             let fault = match (status.as_u16(), self.parser.run(parse).await?) {
                 (200..300, Ok(wsdl)) => {
@@ -249,9 +250,13 @@ impl Locator {
                     return Ok(Some((wsdl, Place::Web(answer.url, login))));
                 }
                 (429, _) => return Ok(None),
+                (401, _) if let Some(fault) = lacks_login => return Err(fault),
                 (401 | 403, _) if answer.logged_in => return Err(Fault::login_rejected().at("reading the WSDL")),
                 (401, _) => return Err(Fault::new(Reason::InvalidSpec, "the WSDL needs a login; give one in its URL")),
-                (200..300, Err(why @ Unreadable::Refused(_))) => return Err(unreadable(why)),
+                (200..300, Err(why @ Unreadable::Refused(_))) => {
+                    let cure = "; give a plainer copy in spec.soap.wsdlConfigMap";
+                    return Err(Fault::lacking(why.explain("the WSDL", FORMAT) + cure));
+                }
                 (200..300, Err(why)) => unreadable(why),
                 _ => Fault::bad_response(format!("the WSDL's server answered {}", describe(status))),
             };

@@ -4,7 +4,10 @@ pub(super) mod envelope;
 mod locator;
 mod wsdl;
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
 
 use envelope::Reply;
 use http::Method;
@@ -16,7 +19,7 @@ use super::{
     http::{Body, Client, Expect, request},
 };
 use crate::{
-    net::{Note, OneAtATime, Probe, http::Request},
+    net::{Fault, Note, OneAtATime, Probe, http::Request},
     ping::{Prepared, Protocol, Setup, Verdict},
 };
 
@@ -30,13 +33,16 @@ struct Soap {
     /// Whether the spec leaves the method to the scheme.
     posts: bool,
     parser: OneAtATime,
+    /// Whether it has ever answered the call in SOAP.
+    speaks_soap: AtomicBool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let client = Client::new(setup)?;
     let posts = client.request.method == Method::POST || setup.block(|spec| &spec.web.http).method.is_empty();
     let locator = Locator::new(setup, &client, |_| None)?;
-    Ok(Box::new(Soap { client, expect: Expect::new(setup)?, locator, posts, parser: OneAtATime::default() }))
+    let (parser, speaks_soap) = Default::default();
+    Ok(Box::new(Soap { client, expect: Expect::new(setup)?, locator, posts, parser, speaks_soap }))
 }
 
 impl Protocol for Soap {
@@ -63,7 +69,25 @@ impl Soap {
         }
         let answer = self.client.redirects.follow(probe, request, body).await;
         let answer = answer.map_err(|fault| fault.elsewhere("the service at the WSDL's address failed"))?;
-        match envelope::open(&self.parser, answer, |_| Some(())).await? {
+        let (reply, answer) = envelope::open(&self.parser, answer, |_| Some(())).await?;
+        let status = answer.response.status;
+        let is_not_found = reply.is_err() && matches!(status.as_u16(), 404 | 410);
+        // A gateway may have faults of its own, but not with these statuses.
+        if reply.is_ok() && matches!(status.as_u16(), 200 | 400 | 500) {
+            self.speaks_soap.store(true, Ordering::Relaxed);
+        } else if is_not_found && self.speaks_soap.load(Ordering::Relaxed) && !self.expect.waives(status) {
+            return Err(Fault::bad_response(
+                "the service's address now answers \"not found\"; has it been undeployed?",
+            ));
+        }
+        let has_credentials = answer.logged_in || body == Body::Private;
+        match (reply, answer) {
+            // WS-Security's code.
+            (Ok(Reply::Fault(code)), _)
+                if code == "FailedAuthentication" && has_credentials && !self.expect.waives(status) =>
+            {
+                Err(Fault::login_rejected().quoting(code))
+            }
             (Ok(Reply::Fault(code)), answer) => {
                 self.expect.judge_call(probe, &answer)?;
                 Ok(Note::new("the service is alive: it answered with a SOAP fault").quoting(error_code(&code)))

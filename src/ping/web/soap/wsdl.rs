@@ -1,4 +1,6 @@
-//! The part of WSDL 1.1 that says where a service is.
+//! The part of WSDL 1.1 and 2.0 that says where a service is.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use roxmltree::Node;
 
@@ -37,25 +39,18 @@ pub struct Choice {
 impl Wsdl {
     pub fn parse(bytes: &[u8]) -> Result<Wsdl, Unreadable> {
         xml::parse(bytes, |root| {
-            let attribute = |node: Node, name: &str| node.attribute(name).unwrap_or_default().trim().to_owned();
-            let reference = |node: Node, name: &str| xml::local(&attribute(node, name)).to_owned();
-            let port = |port: Node| {
-                let address = xml::child(port, "address")?;
-                let version = match address.tag_name().namespace()?.trim_end_matches('/').rsplit('/').next()? {
-                    "soap" => Version::V11,
-                    "soap12" => Version::V12,
-                    _ => return None,
-                };
-                let (name, binding) = (attribute(port, "name"), reference(port, "binding"));
-                Some(Port { name, binding, address: attribute(address, "location"), version })
+            let (ports, port_type) = match root.tag_name().name() {
+                "definitions" => (ports(root), "type"),
+                "description" => (endpoints(root), "interface"),
+                _ => return None,
             };
-            let ports = xml::children(root, "service").flat_map(|service| xml::children(service, "port"));
+            let imports = xml::children(root, "import").chain(xml::children(root, "include"));
             let bindings = xml::children(root, "binding");
-            (root.tag_name().name() == "definitions").then(|| Wsdl {
+            Some(Wsdl {
                 namespace: attribute(root, "targetNamespace"),
-                imports: xml::children(root, "import").map(|import| attribute(import, "location")).collect(),
-                ports: ports.filter_map(port).collect(),
-                bindings: bindings.map(|binding| (attribute(binding, "name"), reference(binding, "type"))).collect(),
+                imports: imports.map(|import| attribute(import, "location")).collect(),
+                ports,
+                bindings: bindings.map(|binding| (attribute(binding, "name"), reference(binding, port_type))).collect(),
             })
         })
     }
@@ -73,7 +68,7 @@ impl Wsdl {
     pub fn choose(&self, choice: &Choice) -> Result<&Port, Fault> {
         let lacks = |own: &str, names: Vec<&str>| Fault::new(Reason::InvalidSpec, own).quoting(names.join(", "));
         let bound = self.bindings.iter().filter(|(_, port_type)| *port_type == choice.port_type);
-        let bound: std::collections::BTreeSet<_> = bound.map(|(binding, _)| binding).collect();
+        let bound: BTreeSet<_> = bound.map(|(binding, _)| binding).collect();
         let named = || self.ports.iter().filter(|port| choice.port.is_empty() || port.name == choice.port);
         match named().find(|port| choice.port_type.is_empty() || bound.contains(&port.binding)) {
             Some(port) => Ok(port),
@@ -88,4 +83,41 @@ impl Wsdl {
             )),
         }
     }
+}
+
+/// In any namespace.
+fn attribute(node: Node, name: &str) -> String {
+    node.attributes().find(|found| found.name() == name).map_or("", |found| found.value()).trim().to_owned()
+}
+
+fn reference(node: Node, name: &str) -> String {
+    xml::local(&attribute(node, name)).to_owned()
+}
+
+/// The SOAP ports of WSDL 1.1.
+fn ports(root: Node) -> Vec<Port> {
+    let port = |port: Node| {
+        let address = xml::child(port, "address")?;
+        let version = match address.tag_name().namespace()?.trim_end_matches('/').rsplit('/').next()? {
+            "soap" => Version::V11,
+            "soap12" => Version::V12,
+            _ => return None,
+        };
+        let (name, binding) = (attribute(port, "name"), reference(port, "binding"));
+        Some(Port { name, binding, address: attribute(address, "location"), version })
+    };
+    xml::children(root, "service").flat_map(|service| xml::children(service, "port")).filter_map(port).collect()
+}
+
+/// Those of WSDL 2.0, where the binding has the version.
+fn endpoints(root: Node) -> Vec<Port> {
+    let soap_bindings = xml::children(root, "binding").filter(|binding| attribute(*binding, "type").ends_with("/soap"));
+    let version = |binding| if attribute(binding, "version") == "1.1" { Version::V11 } else { Version::V12 };
+    let versions: BTreeMap<_, _> =
+        soap_bindings.map(|binding| (attribute(binding, "name"), version(binding))).collect();
+    let port = |endpoint: Node| {
+        let (name, binding) = (attribute(endpoint, "name"), reference(endpoint, "binding"));
+        Some(Port { version: *versions.get(&binding)?, name, binding, address: attribute(endpoint, "address") })
+    };
+    xml::children(root, "service").flat_map(|service| xml::children(service, "endpoint")).filter_map(port).collect()
 }

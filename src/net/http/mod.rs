@@ -1,6 +1,8 @@
 //! One HTTP request on a new connection, with reqwest held to the probe's addresses, TLS and clock.
 
-use std::{net::SocketAddr, sync::Arc};
+mod tunnel;
+
+use std::{error::Error, net::SocketAddr, sync::Arc};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, StatusCode, Version, header};
@@ -20,6 +22,8 @@ use crate::{
 
 /// How much of a body is read, unless a request asks for another amount.
 pub const LONGEST_BODY: usize = 1 << 20;
+/// curl has no limit, and hyper's own is 100.
+const MOST_HEADERS: usize = 500;
 pub const USER_AGENT: &str = concat!("towline/", env!("CARGO_PKG_VERSION"));
 
 #[derive(Clone)]
@@ -33,6 +37,8 @@ pub struct Request {
     /// What the time after connecting counts as.
     pub phase: Phase,
     pub longest_body: usize,
+    /// If not, a body that takes long is cut short.
+    pub needs_body: bool,
 }
 
 impl Request {
@@ -46,7 +52,20 @@ impl Request {
             version: None,
             phase: Phase::Request,
             longest_body: LONGEST_BODY,
+            needs_body: true,
         }
+    }
+
+    /// With the defaults, and the body's length.
+    fn all_headers(&self) -> HeaderMap {
+        let mut headers = self.headers.clone();
+        headers.entry(header::USER_AGENT).or_insert(HeaderValue::from_static(USER_AGENT));
+        headers.entry(header::ACCEPT).or_insert(HeaderValue::from_static("*/*"));
+        headers.entry(header::CONNECTION).or_insert(HeaderValue::from_static("close"));
+        if !self.body.is_empty() || matches!(self.method, Method::POST | Method::PUT | Method::PATCH) {
+            headers.insert(header::CONTENT_LENGTH, self.body.len().into());
+        }
+        headers
     }
 }
 
@@ -54,7 +73,7 @@ pub struct Response {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
-    /// The body went on past the request's `longest_body`.
+    /// The body went on past the request's `longest_body`, or was not waited for.
     pub truncated: bool,
 }
 
@@ -67,7 +86,12 @@ impl Probe<'_> {
     /// Sends one request. It follows no redirect.
     pub async fn exchange(&self, request: &Request) -> Result<Response, Fault> {
         let server = server_of(&request.url).ok_or_else(|| Fault::bad_response("the address is no HTTP URL"))?;
-        let send = |address| self.send(request, &server, address);
+        if self.needs_own_stream(request, &server) {
+            let response = Box::pin(tunnel::send(self, request, &server)).await?;
+            // That stream counts its own bytes.
+            return self.read(response, request, |_| ()).await;
+        }
+        let send = |address| self.send_in_any_version(request, &server, address);
         let response = match &self.route.proxy {
             None => self.each_address(&server, send).await?,
             Some(proxy) => {
@@ -81,10 +105,43 @@ impl Probe<'_> {
                 response
             }
         };
-        self.read(response, request.longest_body).await
+        self.read(response, request, |bytes| _ = self.received(bytes)).await
     }
 
-    async fn send(&self, request: &Request, server: &HostPort, to: SocketAddr) -> Result<reqwest::Response, Fault> {
+    /// reqwest can send no wide hello, and cannot ask a proxy for one name and TLS for another.
+    fn needs_own_stream(&self, request: &Request, server: &HostPort) -> bool {
+        let proxy = self.route.proxy.as_ref();
+        let peer =
+            || HostPort { host: server.host.clone(), port: proxy.map_or(server.port, |proxy| proxy.server.port) };
+        let is_renamed = proxy.is_some() && *self.route.tls.name_for(&server.host) != server.host;
+        request.url.scheme() == "https" && (is_renamed || self.wants_wide_hello(&peer()))
+    }
+
+    /// IIS takes HTTP/2, and then turns a request away that needs Windows authentication or a client certificate.
+    async fn send_in_any_version(
+        &self,
+        request: &Request,
+        server: &HostPort,
+        to: SocketAddr,
+    ) -> Result<reqwest::Response, Fault> {
+        let sent = match self.send(request, server, to).await? {
+            Err(error) if request.version.is_none() && wants_http_1(&error) => {
+                self.step(|| Note::new("the server asks for HTTP/1.1"));
+                self.enter(Phase::Connect);
+                let again = Request { version: Some(HttpVersion::Http11), ..request.clone() };
+                Box::pin(self.send(&again, server, to)).await?
+            }
+            sent => sent,
+        };
+        sent.map_err(|error| self.explain(&error.without_url()))
+    }
+
+    async fn send(
+        &self,
+        request: &Request,
+        server: &HostPort,
+        to: SocketAddr,
+    ) -> Result<reqwest::Result<reqwest::Response>, Fault> {
         let mut url = request.url.clone();
         // reqwest asks TLS for the URL's host, so that is where another name has to go. The address stays `to`.
         if let (Host::Name(name), None, "https") =
@@ -92,19 +149,14 @@ impl Probe<'_> {
         {
             let _ = url.set_host(Some(name.trim_end_matches('.')));
         }
-        let mut headers = request.headers.clone();
-        headers.entry(header::USER_AGENT).or_insert(HeaderValue::from_static(USER_AGENT));
-        headers.entry(header::ACCEPT).or_insert(HeaderValue::from_static("*/*"));
-        headers.entry(header::CONNECTION).or_insert(HeaderValue::from_static("close"));
         let client = self.client(request, server, to).map_err(|error| {
             Fault::new(Reason::LocalFault, "towline could not make an HTTP client").quoting(error.without_url())
         })?;
 
         let line = request.method.as_str().len() + url[Position::BeforeHost..].len();
         let mut outgoing = reqwest::Request::new(request.method.clone(), url);
-        *outgoing.headers_mut() = headers;
-        if !request.body.is_empty() || matches!(request.method, Method::POST | Method::PUT | Method::PATCH) {
-            outgoing.headers_mut().insert(header::CONTENT_LENGTH, request.body.len().into());
+        *outgoing.headers_mut() = request.all_headers();
+        if outgoing.headers().contains_key(header::CONTENT_LENGTH) {
             *outgoing.body_mut() = Some(request.body.clone().into());
         }
         if request.version == Some(HttpVersion::Http10) {
@@ -115,7 +167,7 @@ impl Probe<'_> {
         if self.phase() == Some(request.phase) {
             self.sent(size + "  HTTP/1.1\r\nhost: \r\n".len() + request.body.len());
         }
-        result.map_err(|error| self.explain(&error.without_url()))
+        Ok(result)
     }
 
     /// A client is a few allocations, and one for each request lets its hooks point at this ping.
@@ -134,6 +186,13 @@ impl Probe<'_> {
             .redirect(reqwest::redirect::Policy::none())
             .retry(reqwest::retry::never())
             .no_proxy()
+            // As curl does. Some servers mind the case of a header's name.
+            .http1_title_case_headers()
+            .http1_allow_obsolete_multiline_headers_in_responses(true)
+            .http1_allow_spaces_after_header_name_in_responses(true)
+            .http1_ignore_invalid_headers_in_responses(true)
+            .http1_max_headers(MOST_HEADERS)
+            .http2_max_header_list_size(256 << 10)
             .dns_resolver(Arc::new(Only(to)))
             .connector_layer(MapResponseLayer::new(move |connection| {
                 trace.enter(phase);
@@ -153,25 +212,34 @@ impl Probe<'_> {
         }
     }
 
-    async fn read(&self, mut response: reqwest::Response, longest: usize) -> Result<Response, Fault> {
+    async fn read(
+        &self,
+        mut response: reqwest::Response,
+        request: &Request,
+        count: impl Fn(usize),
+    ) -> Result<Response, Fault> {
         let (status, version) = (response.status(), response.version());
         self.step(|| Note::new(format!("answered {status} in {version:?}")));
         let headers = std::mem::take(response.headers_mut());
-        self.received("HTTP/1.1 200 \r\n".len() + status.canonical_reason().map_or(0, str::len) + head_size(&headers));
+        count("HTTP/1.1 200 \r\n".len() + status.canonical_reason().map_or(0, str::len) + head_size(&headers));
         let mut body = Vec::new();
-        while body.len() <= longest {
-            let chunk = match response.chunk().await {
-                Ok(chunk) => chunk,
-                // Many servers end a body that has no stated length by closing the socket but not its TLS.
-                Err(error) if ends_at_close(version, &headers) && is_eof(&error) => None,
-                Err(error) => return Err(Fault::of(&error.without_url())),
-            };
-            let Some(chunk) = chunk else { break };
-            self.received(chunk.len());
-            body.extend_from_slice(&chunk);
-        }
-        let truncated = body.len() > longest;
-        body.truncate(longest);
+        let read_body = async {
+            while body.len() <= request.longest_body {
+                let chunk = match response.chunk().await {
+                    Ok(chunk) => chunk,
+                    // Many servers end a body that has no stated length by closing the socket but not its TLS.
+                    Err(error) if ends_at_close(version, &headers) && is_eof(&error) => None,
+                    Err(error) => return Err(Fault::of(&error.without_url())),
+                };
+                let Some(chunk) = chunk else { break };
+                count(chunk.len());
+                body.extend_from_slice(&chunk);
+            }
+            Ok(())
+        };
+        let ended = if request.needs_body { Some(read_body.await) } else { self.if_soon(read_body).await };
+        let truncated = ended.transpose()?.is_none() || body.len() > request.longest_body;
+        body.truncate(request.longest_body);
         Ok(Response { status, headers, body, truncated })
     }
 
@@ -181,9 +249,30 @@ impl Probe<'_> {
             Some(Phase::Connect) if self.route.proxy.is_some() => Fault::beneath(error).unwrap_or_else(|| {
                 proxy::refused().quoting(causes(error).last().map(ToString::to_string).unwrap_or_default())
             }),
-            _ => Fault::of(error),
+            _ => after_handshake(error),
         }
     }
+}
+
+/// A server that is refused a second handshake ends the first with an alert.
+fn after_handshake(error: &(dyn Error + 'static)) -> Fault {
+    use rustls::{
+        AlertDescription::{HandshakeFailure, NoRenegotiation},
+        Error::AlertReceived,
+    };
+    match causes(error).find_map(|cause| cause.downcast_ref()) {
+        Some(AlertReceived(HandshakeFailure | NoRenegotiation)) => Fault::lacking(
+            "the server wants to renegotiate TLS, which towline does not; have it ask for a client certificate in the \
+             first handshake, or use tls://",
+        ),
+        _ => Fault::of(error),
+    }
+}
+
+fn wants_http_1(error: &reqwest::Error) -> bool {
+    causes(error)
+        .filter_map(|cause| cause.downcast_ref::<h2::Error>()?.reason())
+        .any(|reason| reason == h2::Reason::HTTP_1_1_REQUIRED)
 }
 
 fn ends_at_close(version: Version, headers: &HeaderMap) -> bool {

@@ -1,30 +1,30 @@
 //! PostgreSQL: log in, run one query, and say goodbye.
 
-use std::{
-    convert::Infallible,
-    future::{Ready, ready},
-    pin::pin,
-};
+mod secured;
+mod settings;
 
-use aws_lc_rs::digest;
+use std::pin::pin;
+
 use futures::{FutureExt, TryStreamExt, future::FusedFuture};
+use secured::AlreadySecured;
+use settings::Role;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_postgres::{
     Client, Config, SimpleQueryMessage,
     config::{ChannelBinding, SslMode, SslNegotiation},
     error::DbError,
-    tls::{self, TlsConnect, TlsStream},
 };
 
 use super::{
     encoding,
-    options::{Encryption, Options},
+    expect::Expect,
+    options::{Encryption, Options, boolean},
     verdict::{self, hung_up},
 };
-use crate::ping::{Prepared, Protocol, Setup, Verdict};
 use crate::{
-    endpoint::{HostPort, SpecError},
+    endpoint::HostPort,
     net::{Fault, Note, Phase, Probe, Stream},
+    ping::{Prepared, Protocol, Setup, Verdict},
 };
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
@@ -36,14 +36,16 @@ struct Postgres {
     encoding: Option<String>,
     query: Option<String>,
     wants_limit: bool,
-    /// Whether `target_session_attrs` asks for a session that is read-only, or one that is not.
-    wants_read_only: Option<bool>,
+    expect: Expect,
+    role: Option<Role>,
+    /// `sslnegotiation=direct`: TLS comes first.
+    is_direct: bool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
     let options = Options::of(setup)?;
     let option = |name| options.get(&[name]);
-    options.locate(setup, &["host"], &["port"])?;
+    settings::locate(setup, &options)?;
     let (user, password) = options.login(setup, "postgres")?;
     let database = options.database(setup, &["dbname"])?;
 
@@ -55,17 +57,16 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         config.dbname(database);
     }
     if let Some(server_options) = option("options") {
-        config.options(server_options);
+        config.options(settings::server_options(server_options));
     }
-    config.channel_binding(match option("channel_binding") {
-        Some("require") => ChannelBinding::Require,
-        Some("disable") => ChannelBinding::Disable,
-        _ => ChannelBinding::Prefer,
-    });
-    let sslmode = option("sslmode").or(options.is_on(&["ssl"]).filter(|on| *on).map(|_| "verify-full"));
-    let encryption = Encryption::apply(setup, sslmode).ok_or_else(|| {
-        SpecError::invalid("spec.url", "sslmode must be disable, allow, prefer, require, verify-ca or verify-full")
-    })?;
+    let bindings: [(&[&str], _); 3] = [
+        (&["disable"], ChannelBinding::Disable),
+        (&["prefer"], ChannelBinding::Prefer),
+        (&["require"], ChannelBinding::Require),
+    ];
+    config.channel_binding(options.choice(&["channel_binding"], &bindings)?.unwrap_or(ChannelBinding::Prefer));
+    let encryption = settings::encryption(setup, &options)?;
+    let is_direct = options.choice(&["sslnegotiation"], &[(&["postgres"], false), (&["direct"], true)])?;
     options.check_certificates(setup)?;
     // The path lasts for this one transaction, so that a pooler cannot hand it on to another client.
     let search_path = options.get(&["search_path", "currentSchema", "schema"]).map(|path| {
@@ -79,11 +80,9 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         encoding: options.encoding(setup, &["client_encoding"])?.filter(|name| name != "auto"),
         query: setup.query()?.map(|query| search_path.unwrap_or_default() + &query),
         wants_limit: super::wants_connection_limit(setup),
-        wants_read_only: match option("target_session_attrs") {
-            Some("read-write" | "primary") => Some(false),
-            Some("read-only" | "standby") => Some(true),
-            _ => None,
-        },
+        expect: Expect::of(setup)?,
+        role: settings::role(&options)?,
+        is_direct: is_direct == Some(true),
     }))
 }
 
@@ -143,10 +142,17 @@ impl Postgres {
 
         probe.enter(Phase::Request);
         let mut connection = pin!(connection.fuse());
-        let queried = tokio::select! {
-            biased;
-            queried = self.queries(probe, &client) => queried,
-            ended = &mut connection => return Err(ended.map_or_else(|error| self.query_failed(&error), |()| hung_up()).into()),
+        let queried = {
+            let mut queries = pin!(self.queries(probe, &client));
+            tokio::select! {
+                biased;
+                queried = &mut queries => queried,
+                // A pooler says why and hangs up at once, so its words may still wait for the query.
+                ended = &mut connection => match queries.await {
+                    Err(Stop::Said(error)) if error.is_closed() => Err(ended.map_or_else(Stop::Said, |()| Stop::Fault(hung_up()))),
+                    queried => queried,
+                },
+            }
         };
         if queried.is_ok() && self.wants_limit {
             let limit = async {
@@ -163,10 +169,17 @@ impl Postgres {
         if !connection.is_terminated() {
             probe.goodbye(connection).await;
         }
-        Ok(queried?)
+        match queried {
+            Ok(found) => Ok(self.expect.judge(found.as_deref())?),
+            Err(Stop::Said(error)) => Ok(self.query_failed(probe, &error)?),
+            Err(Stop::Fault(fault)) => Err(fault.into()),
+        }
     }
 
     async fn negotiate(&self, probe: &Probe<'_>, server: &HostPort, mut stream: Stream) -> Result<Stream, Failed> {
+        if self.is_direct {
+            return Ok(probe.secure(stream, &server.host, &["postgresql"]).await?);
+        }
         probe.enter(Phase::Tls);
         stream.write_all(&SSL_REQUEST).await?;
         stream.flush().await?;
@@ -181,45 +194,83 @@ impl Postgres {
         }
     }
 
-    async fn queries(&self, probe: &Probe<'_>, client: &Client) -> Verdict {
-        let failed = |error| self.query_failed(&error);
-        if let Some(wanted) = self.wants_read_only {
-            let rows = client.simple_query("SHOW transaction_read_only").await.map_err(failed)?;
-            let says_on =
-                |row: &_| matches!(row, SimpleQueryMessage::Row(row) if row.try_get(0).ok().flatten() == Some("on"));
-            if rows.iter().any(says_on) != wanted {
-                return Err(Fault::bad_response("the session is not of the kind that target_session_attrs asks for"));
-            }
+    /// Gives the query's value.
+    async fn queries(&self, probe: &Probe<'_>, client: &Client) -> Result<Option<String>, Stop> {
+        if let Some(Role { query, wanted }) = self.role
+            && value_of(client, query).await.map_err(Stop::Said)?.as_deref().and_then(boolean) != Some(wanted)
+        {
+            let own = "the server is not of the kind that target_session_attrs or targetServerType asks for";
+            return Err(Stop::Fault(Fault::bad_response(own)));
         }
         let query = self.query.as_deref().unwrap_or("SELECT 1");
         let run = async {
-            let ran = async { client.simple_query_raw(query).await?.try_for_each(|_| ready(Ok(()))).await };
-            match ran.await {
+            match value_of(client, query).await {
                 // The client reads the names of columns as UTF-8 whatever the encoding is. The server has answered.
-                Err(error) if self.encoding.is_some() && is_not_utf8(&error) => Ok(()),
-                ran => ran.map_err(failed),
+                Err(error) if self.encoding.is_some() && is_not_utf8(&error) => {
+                    Ok(self.expect.value().map(str::to_owned))
+                }
+                ran => ran.map_err(Stop::Said),
             }
         };
         let set = |name| async move {
             client.batch_execute(&format!("SET client_encoding TO '{name}'")).await.map_err(|error| {
                 match error.as_db_error().filter(|db| ["22023", "0A000"].contains(&db.code().code())) {
-                    Some(db) => encoding::refused().quoting(said(db)),
-                    None => self.query_failed(&error),
+                    Some(db) => Stop::Fault(encoding::refused().quoting(said(db))),
+                    None => Stop::Said(error),
                 }
             })
         };
-        encoding::around(probe, self.encoding.as_deref(), query, set, run).await?;
-        Ok(verdict::ran())
+        let is_ascii = query.is_ascii() && self.expect.value().is_none_or(str::is_ascii);
+        encoding::around(probe, self.encoding.as_deref(), is_ascii, set, run).await
     }
 
-    fn query_failed(&self, error: &tokio_postgres::Error) -> Fault {
-        let Some(db) = error.as_db_error() else { return Fault::of(error) };
+    fn query_failed(&self, probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
+        let Some(db) = error.as_db_error() else { return Err(Fault::of(error)) };
+        // A pooler logs in to its server only now.
+        if says_full(db) {
+            return Ok(verdict::full(probe, said(db)));
+        }
         // The text of other classes can quote a row of the table.
         let about_no_data =
             ["08", "25", "3D", "3F", "42", "53", "57"].iter().any(|class| db.code().code().starts_with(class));
         let shown = about_no_data || self.query.is_none();
-        verdict::query_failed(if shown { said(db) } else { format!("SQLSTATE {}", db.code().code()) })
+        Err(verdict::query_failed(if shown { said(db) } else { format!("SQLSTATE {}", db.code().code()) }))
     }
+}
+
+/// Why the queries ended early.
+enum Stop {
+    Said(tokio_postgres::Error),
+    Fault(Fault),
+}
+
+/// Reads all the results, and gives the first column of the last one's first row.
+async fn value_of(client: &Client, query: &str) -> Result<Option<String>, tokio_postgres::Error> {
+    let (mut messages, mut first) = (pin!(client.simple_query_raw(query).await?), None);
+    while let Some(message) = messages.try_next().await? {
+        match message {
+            SimpleQueryMessage::RowDescription(_) => first = None,
+            SimpleQueryMessage::Row(row) => drop(first.get_or_insert(row)),
+            _ => {}
+        }
+    }
+    Ok(first.and_then(|row| Some(row.try_get(0).ok()??.to_owned())))
+}
+
+/// Poolers give one code to all their errors: PgBouncer 08P01, and Supavisor XX000.
+fn says_full(error: &DbError) -> bool {
+    const WORDS: [&str; 8] = [
+        "no more connections allowed",
+        "client connections exceeded",
+        "max client connections reached",
+        "max clients reached",
+        "too many clients",
+        "too many connections",
+        "remaining connection slots",
+        "too many active clients",
+    ];
+    let (code, message) = (error.code().code(), error.message().to_lowercase());
+    code == "53300" || (["08P01", "XX000"].contains(&code) && WORDS.iter().any(|words| message.contains(words)))
 }
 
 fn is_not_utf8(error: &tokio_postgres::Error) -> bool {
@@ -247,12 +298,17 @@ fn said(error: &DbError) -> String {
 }
 
 fn login_failed(probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
-    let Some(db) = error.as_db_error() else { return Err(Fault::of(error)) };
-    // PgBouncer gives one code to all its errors.
+    let Some(db) = error.as_db_error() else {
+        let cause = std::error::Error::source(error).map(ToString::to_string).unwrap_or_default();
+        let is_unsupported =
+            ["unsupported authentication method", "unsupported SASL mechanism"].contains(&cause.as_str());
+        let own = "the server wants a login that towline lacks, such as GSSAPI or OAuth; monitor with a role that has a password";
+        return Err(if is_unsupported { Fault::lacking(own) } else { Fault::of(error) });
+    };
     let pooler_says =
         |words: &[&str]| db.code().code() == "08P01" && words.iter().any(|word| db.message().contains(word));
     let code = db.code().code();
-    if code == "53300" || pooler_says(&["no more connections allowed"]) {
+    if says_full(db) {
         Ok(verdict::full(probe, said(db)))
     } else if code.starts_with("28")
         || code == "42501"
@@ -261,40 +317,5 @@ fn login_failed(probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
         Err(Fault::login_rejected().quoting(said(db)))
     } else {
         Err(verdict::refused(said(db)))
-    }
-}
-
-/// Hands tokio-postgres the TLS that the probe has already made, so that SCRAM can bind to it.
-struct AlreadySecured;
-
-impl TlsConnect<Stream> for AlreadySecured {
-    type Stream = Stream;
-    type Error = Infallible;
-    type Future = Ready<Result<Stream, Infallible>>;
-
-    fn connect(self, stream: Stream) -> Self::Future {
-        ready(Ok(stream))
-    }
-}
-
-/// RFC 5929: the certificate's hash, by its signature's own hash function but never a weaker one than SHA-256.
-impl TlsStream for Stream {
-    fn channel_binding(&self) -> tls::ChannelBinding {
-        let hash = |der: &[u8]| {
-            let signature =
-                x509_parser::parse_x509_certificate(der).ok()?.1.signature_algorithm.algorithm.to_id_string();
-            let algorithm = match signature.as_str() {
-                "1.2.840.113549.1.1.4" | "1.2.840.113549.1.1.5" | "1.2.840.113549.1.1.11" | "1.2.840.10045.4.3.2" => {
-                    &digest::SHA256
-                }
-                "1.2.840.113549.1.1.12" | "1.2.840.10045.4.3.3" => &digest::SHA384,
-                "1.2.840.113549.1.1.13" | "1.2.840.10045.4.3.4" => &digest::SHA512,
-                _ => return None,
-            };
-            Some(digest::digest(algorithm, der).as_ref().to_vec())
-        };
-        self.certificate()
-            .and_then(|der| hash(der))
-            .map_or_else(tls::ChannelBinding::none, tls::ChannelBinding::tls_server_end_point)
     }
 }
