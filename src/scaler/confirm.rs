@@ -57,6 +57,10 @@ impl Confirmations {
         is_new
     }
 
+    pub fn is_awaited_in(&self, namespace: &str) -> bool {
+        self.reading.values().flatten().any(|workload| workload.namespace == namespace)
+    }
+
     /// Returns the workloads that waited for it.
     pub fn finish(&mut self, read: &Read) -> BTreeSet<WorkloadId> {
         self.reading.remove(read).unwrap_or_default()

@@ -57,13 +57,37 @@ impl Lanes {
     }
 
     /// A workload that has waited for a place, and for which there is one now.
-    pub fn pop_waiting(&mut self) -> Option<WorkloadId> {
-        let key = self.waiting.keys().find(|key| self.has_room_in(key))?.clone();
+    ///
+    /// While a namespace `awaits_read`, its stops stay in line. Each would only wait for that read too, and take no place,
+    /// so the whole line would be gone through for every read.
+    pub fn pop_waiting(&mut self, awaits_read: impl Fn(&str) -> bool) -> Option<WorkloadId> {
+        let may_go = |key: &&(Lane, String)| self.has_room_in(key) && !(key.0 == Lane::Stops && awaits_read(&key.1));
+        let key = self.waiting.keys().find(may_go)?.clone();
         let mut line = self.waiting.remove(&key)?;
         let id = line.pop();
         if !line.is_empty() {
             self.waiting.insert(key, line);
         }
         id
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::workload::WorkloadKind;
+
+    #[test]
+    fn stops_that_wait_go_before_disowning_and_stay_in_line_during_a_read() {
+        let (mut lanes, id) = (
+            Lanes::default(),
+            WorkloadId { namespace: "shop".into(), kind: WorkloadKind::Deployment, name: "web".into() },
+        );
+        lanes.wait(Lane::Stops, id.clone());
+        assert!(!lanes.has_room(Lane::Disowning, "shop"));
+        assert!(lanes.has_room(Lane::Disowning, "annex") && lanes.has_room(Lane::Others, "shop"));
+        assert_eq!(lanes.pop_waiting(|namespace| namespace == "shop"), None);
+        assert_eq!(lanes.pop_waiting(|namespace| namespace == "annex"), Some(id));
+        assert!(lanes.has_room(Lane::Disowning, "shop"));
     }
 }

@@ -222,7 +222,7 @@ impl Reconciler {
             }
             if let Some(id) = self.queue.pop(now.instant) {
                 self.reconcile(id, Turn::NotYet, now);
-            } else if let Some(id) = self.lanes.pop_waiting() {
+            } else if let Some(id) = self.lanes.pop_waiting(|namespace| self.confirmations.is_awaited_in(namespace)) {
                 self.reconcile(id, Turn::NotYet, now);
             } else if self.next_restore <= now.instant
                 && let Some(id) = self.restores.pop()

@@ -146,3 +146,19 @@ impl RecordStore {
         format!("{}-saved-replicas-{part}", self.lease_name)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_records_of_10_000_workloads_fill_less_than_a_quarter_of_each_config_map() {
+        let (mut random, mut sizes) = (fastrand::Rng::with_seed(1), [0; PARTS]);
+        let record = Record { count: 1000, generation: 1_000_000, left_at: 1, stop: Stop::Made };
+        for _ in 0..10_000 {
+            let uid = format!("{:032x}----", random.u128(..));
+            sizes[part_of(&uid)] += uid.len() + record.text().len();
+        }
+        assert!(sizes.iter().all(|size| *size < (1 << 20) / 4), "{sizes:?}");
+    }
+}
