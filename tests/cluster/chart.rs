@@ -67,7 +67,9 @@ fn goes_through_its_life(helm: &str) {
         shop.is_up(API);
         endpoint.set(false);
         shop.stops(WEB, 3);
-        assert!(!operator.log().contains("forbidden"), "{}", operator.log());
+        // The Lease outlasts the first release, and says that more namespaces were watched.
+        let is_unexpected = |line: &str| line.contains("forbidden") && !line.contains("no longer watched");
+        assert!(!operator.log().lines().any(is_unexpected), "{}", operator.log());
 
         uninstall(&cluster, helm, operator);
         shop.runs(WEB, 3);
