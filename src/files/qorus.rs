@@ -111,7 +111,7 @@ impl Found {
         let Found { place, entry } = self;
         let mut record = entry.record.inspect_err(|problem| notes.skip(&place, problem)).ok()?;
         record.expand(lookup);
-        let converted = qorus::convert(&record);
+        let converted = qorus::import(&record);
         let warnings = converted.as_ref().map_or(record.warnings(), |converted| &converted.warnings);
         warnings.iter().for_each(|warning| notes.warn(&place, warning));
         let converted = converted.inspect_err(|problem| notes.skip(&place, problem)).ok()?;

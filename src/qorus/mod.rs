@@ -19,7 +19,7 @@ mod tests;
 mod text;
 mod url;
 
-pub use convert::{Converted, VARIABLES, convert};
+pub use convert::{Converted, VARIABLES, convert, import};
 pub use credentials::{LOOKALIKE, has_lookalike, holds_credential, is_credential};
 pub use describe::{Description, Opt, describe};
 pub use record::{Category, Record, boolean, resource_name};

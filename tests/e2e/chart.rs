@@ -81,20 +81,19 @@ fn an_uninstall_in_mid_outage_restores_the_workloads_and_keeps_the_resources() {
 #[ignore = "runs in `make test-e2e`"]
 fn an_upgrade_that_watches_fewer_namespaces_restores_the_workloads_in_the_rest() {
     let shop = NodeNamespace::alone();
-    let [first, second] = [(); 2].map(|()| Namespace::within(shop.cluster));
+    let [first, second] = [(); 2].map(|()| shop.another());
     let release = Release::cluster_wide(&shop, &[]);
-    for namespace in [&*shop, &first, &second] {
+    for namespace in [&shop, &first, &second] {
         namespace.resource(BILLING, "http://billing.example.com", json!({"enabled": false}));
         namespace.workload("cronjob/report", 1, "billing");
         namespace.stops("cronjob/report", 1);
     }
     let suspended =
-        || [&*shop, &first, &second].map(|namespace| namespace.get("cronjob/report")["spec"]["suspend"] == true);
+        || [&shop, &first, &second].map(|namespace| namespace.get("cronjob/report")["spec"]["suspend"] == true);
 
     release.upgrade(&[&format!("--set=watchNamespaces={{{},{}}}", shop.name, second.name)]);
     assert_eq!(suspended(), [true, false, true]);
     release.upgrade(&[&format!("--set=watchNamespaces={{{}}}", shop.name)]);
     assert_eq!(suspended(), [true, false, false]);
     assert!(second.list("role").is_empty() && release.home.list("job").is_empty(), "the hook has left something");
-    [first, second].iter().for_each(|namespace| namespace.delete(BILLING));
 }

@@ -43,6 +43,7 @@ pub struct Converted {
 }
 
 struct Conversion {
+    is_import: bool,
     category: Category,
     /// Empty if a variable hides it.
     scheme: String,
@@ -58,10 +59,20 @@ struct Conversion {
     warnings: Vec<String>,
 }
 
-/// No error or warning quotes a value.
+/// For a request, which a bad option fails. No error or warning quotes a value.
 pub fn convert(record: &Record) -> Result<Converted, String> {
+    converted(record, false)
+}
+
+/// For a connection that Qorus has run: a bad option is left out, and Qorus's HTTP version is kept.
+pub fn import(record: &Record) -> Result<Converted, String> {
+    converted(record, true)
+}
+
+fn converted(record: &Record, is_import: bool) -> Result<Converted, String> {
     let name = resource_name(&record.name)?;
     let mut conversion = Conversion {
+        is_import,
         category: Category::User,
         scheme: String::new(),
         foreign: false,

@@ -32,11 +32,11 @@ impl Conversion {
             if !record::is_key(option) {
                 return Err("an option's name has only letters, digits, -, _ and .; check the commas and quotes".into());
             } else if let Err(problem) = self.option(record, option, setting, &mut filled) {
-                self.leave_out(&problem);
+                self.leave_out(problem)?;
             }
         }
         // Qorus's default, where towline would offer HTTP/2 too.
-        if self.blocks.contains(&"http") && self.spec["http"]["version"].is_null() {
+        if self.is_import && self.blocks.contains(&"http") && self.spec["http"]["version"].is_null() {
             self.spec["http"]["version"] = "1.1".into();
         }
         for field in ["timeout", "connectTimeout"] {
@@ -89,9 +89,13 @@ impl Conversion {
     }
 
     /// Without the option the ping may fail where Qorus's does not, so it must succeed once before it stops anything.
-    fn leave_out(&mut self, problem: &str) {
+    fn leave_out(&mut self, problem: String) -> Result<(), String> {
+        if !self.is_import {
+            return Err(problem);
+        }
         self.warnings.push(format!("{problem}. It is left out, and the resource stops nothing until it has been Up"));
         self.spec["dependents"]["waitForFirstSuccess"] = true.into();
+        Ok(())
     }
 
     /// An option that is no field of the spec.

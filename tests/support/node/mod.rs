@@ -48,6 +48,7 @@ pub struct NodeNamespace {
 enum Turn {
     Shared { _guard: RwLockReadGuard<'static, ()> },
     Alone { _guard: RwLockWriteGuard<'static, ()> },
+    Borrowed,
 }
 
 impl NodeNamespace {
@@ -65,6 +66,11 @@ impl NodeNamespace {
             if names.contains("/test-") { Err(names) } else { Ok(()) }
         });
         NodeNamespace::with(turn)
+    }
+
+    /// One more for the same test.
+    pub fn another(&self) -> NodeNamespace {
+        NodeNamespace::with(Turn::Borrowed)
     }
 
     fn with(turn: Turn) -> NodeNamespace {
