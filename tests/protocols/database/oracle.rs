@@ -101,13 +101,10 @@ fn each_site_of_a_description_list_is_asked_for_its_own_service() {
     check::url(&url).is_up().says("/east");
 }
 
-/// The stand-in gives no row.
+/// The driver panics on this query's reply, and reading its rows would turn that into the end of the process.
 #[test]
-fn expect_needs_a_row() {
+fn expect_is_refused_and_cannot_crash_towline() {
     let stand_in = StandIn::start(None);
-    check::datasource(
-        json!({"url": url(stand_in.server.port, "orders"), "query": "SELECT 1 FROM DUAL", "expect": "1"}),
-    )
-    .fails_with("BadResponse")
-    .says("no row");
+    let spec = json!({"url": url(stand_in.server.port, "orders"), "query": "SELECT batch FROM t", "expect": "1"});
+    check::datasource(spec).is_bad_input().says("spec.expect: is not available for Oracle");
 }

@@ -13,7 +13,7 @@ use std::{
 
 use descriptor::Listener;
 use futures::future::try_join;
-use oracledb::{Config, Connection, Error, ErrorKind, Row};
+use oracledb::{Config, Connection, Error, ErrorKind};
 use tns::{Accepted, Answer};
 use tokio::{net::TcpListener, sync::oneshot};
 
@@ -53,7 +53,6 @@ struct Session {
     password: Secret,
     mode: u8,
     query: Option<String>,
-    expect: Expect,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -99,7 +98,13 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         bare if bare.to_ascii_lowercase().ends_with("end") && !bare.to_ascii_lowercase().starts_with("select") => query,
         bare => bare.to_owned(),
     };
-    let session = Session { user, password, mode, query: setup.query()?.map(trimmed), expect: Expect::of(setup)? };
+    // The driver gives rows only by a call that takes the statement, which `Session::ask` then could not guard.
+    if Expect::of(setup)?.value().is_some() {
+        let cure =
+            "is not available for Oracle; write a query that fails, such as SELECT 1/COUNT(*) FROM ... WHERE ...";
+        return Err(SpecError::invalid("spec.expect", cure));
+    }
+    let session = Session { user, password, mode, query: setup.query()?.map(trimmed) };
     Ok(Box::new(Oracle { servers, sites, session, calls: OneAtATime::default() }))
 }
 
@@ -207,7 +212,7 @@ impl Session {
             Ok(connection) => {
                 trace.step(|| Note::new("logged in"));
                 trace.enter(Phase::Request);
-                self.ask(connection).map_or_else(|error| self.query_failed(&error), |row| self.judge(row))
+                self.ask(connection).map_or_else(|error| self.query_failed(&error), |()| Ok(verdict::ran()))
             }
             Err(error) => match error.kind() {
                 ErrorKind::DbError(db) => login_failed(trace, db.code() as u32, db.message()),
@@ -216,24 +221,13 @@ impl Session {
         });
     }
 
-    /// Gives the first row, if a value is expected.
-    fn ask(&self, connection: &Connection) -> Result<Option<Row>, Error> {
+    fn ask(&self, connection: &Connection) -> Result<(), Error> {
         let query = self.query.as_deref().unwrap_or("SELECT 1 FROM DUAL");
         let mut statement = connection.statement(query)?.prefetch_rows(MOST_ROWS).build()?;
-        if self.expect.value().is_some() && statement.is_query() {
-            return statement.query(&[])?.next().transpose();
-        }
         // After a panic of the driver's, dropping a statement panics too. During the first, that would end the process.
-        let executed = catch_unwind(AssertUnwindSafe(|| statement.execute(&[]).map(|_| None)));
+        let executed = catch_unwind(AssertUnwindSafe(|| statement.execute(&[]).map(drop)));
         drop(statement);
         executed.unwrap_or_else(|panic| resume_unwind(panic))
-    }
-
-    fn judge(&self, row: Option<Row>) -> Verdict {
-        let Some(row) = row else { return self.expect.judge(None) };
-        let number = |_| row.get::<Option<i64>>(0).map(|number| number.map(|number| number.to_string()));
-        let found = row.get::<Option<String>>(0).or_else(number).map_err(|_| verdict::not_comparable())?;
-        self.expect.judge(found.as_deref())
     }
 
     fn query_failed(&self, error: &Error) -> Verdict {
