@@ -155,8 +155,8 @@ impl Grpc {
     ) -> Result<Response, h2::Error> {
         let mut builder = h2::client::Builder::new();
         builder.enable_push(false).max_header_list_size(LONGEST_REPLY);
-        let (sender, connection) = builder.handshake::<_, Bytes>(stream).await?;
-        let (mut connection, mut call) = (pin!(connection), pin!(self.call(sender, head)));
+        let (sender, mut connection) = builder.handshake::<_, Bytes>(stream).await?;
+        let mut call = pin!(self.call(sender, head));
         tokio::select! {
             biased;
             called = &mut call => {
@@ -164,8 +164,12 @@ impl Grpc {
                 probe.goodbye(connection).await;
                 called
             }
-            // A call learns only that its connection broke, and the connection why.
-            ended = &mut connection => call.await.map_err(|error| ended.err().unwrap_or(error)),
+            ended = &mut connection => {
+                // After a failed write, h2 ends the call only when the connection is dropped.
+                drop(connection);
+                // A call learns only that its connection broke, and the connection why.
+                call.await.map_err(|error| ended.err().unwrap_or(error))
+            }
         }
     }
 
