@@ -179,6 +179,8 @@ metrics:
   port: 8080
   # -- Give each resource its own histogram of ping times, at 16 more series each.
   histogramPerResource: false
+  # -- Export only the series that the alerts need. The dashboards then lose their ping times and counts.
+  alertsOnly: false
 serviceMonitor:
   # -- Create a ServiceMonitor for the Prometheus Operator.
   enabled: false

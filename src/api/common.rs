@@ -143,6 +143,10 @@ pub struct MonitorOptions {
     /// How many successes in a row make it Up again.
     #[schemars(range(min = 1, max = 1000))]
     pub success_threshold: u32,
+    /// If true, the last ping's session stays open until the next ping, which comes at once if the session breaks. It is
+    /// for HTTP, PostgreSQL, MySQL, Redis, AMQP, MQTT and WebSockets, and takes one of the server's connections.
+    #[serde(skip_serializing_if = "unset")]
+    pub keep_open: bool,
 }
 
 impl Default for MonitorOptions {
@@ -152,6 +156,7 @@ impl Default for MonitorOptions {
             retry_interval: GoDuration::secs(1),
             failure_threshold: 3,
             success_threshold: 2,
+            keep_open: false,
         }
     }
 }

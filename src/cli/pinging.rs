@@ -1,4 +1,4 @@
-//! The flags that `run` and `watch` share: limits on pings, the brake, and the histogram.
+//! The flags that `run` and `watch` share: limits on pings, the brake, and the metrics.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{ArgAction, builder::BoolishValueParser, value_parser};
 
 use crate::{
-    metrics::Metrics,
+    metrics::{self, Metrics},
     monitor::{BrakeSettings, Limits, Pingers},
     net::Network,
 };
@@ -49,6 +49,9 @@ pub struct PingArgs {
     /// Give each resource its own towline_ping_duration_seconds, at 16 more series each
     #[arg(long, env = "TOWLINE_HISTOGRAM_PER_RESOURCE", switch = false)]
     histogram_per_resource: bool,
+    /// Export only the series that the chart's alerts need: one for a healthy http resource, and not eleven
+    #[arg(long, env = "TOWLINE_ALERT_METRICS_ONLY", switch = false)]
+    alert_metrics_only: bool,
 }
 
 impl PingArgs {
@@ -56,6 +59,7 @@ impl PingArgs {
         let limits = Limits::new(self.max_pings as usize, self.max_pings_per_host as usize);
         let brake =
             BrakeSettings { least_witnesses: self.brake_min_witnesses.into(), percent: self.brake_threshold.into() };
-        Ok(Pingers::new(network, Metrics::new(self.histogram_per_resource)?, limits, self.brake.then_some(brake)))
+        let settings = metrics::Settings { histogram_per_resource: self.histogram_per_resource, alerts_only: self.alert_metrics_only };
+        Ok(Pingers::new(network, Metrics::new(settings)?, limits, self.brake.then_some(brake)))
     }
 }

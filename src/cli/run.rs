@@ -292,6 +292,6 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     join_all(elections.iter_mut().map(Election::resign)).await;
     OptionFuture::from(rest.map(rest::Server::drain)).await;
     drop(controllers);
-    let _ = tokio::time::timeout(LAST_EVENTS, sender).await;
+    let _ = tokio::join!(tokio::time::timeout(LAST_EVENTS, sender), pingers.sessions.closed());
     Ok(ExitCode::SUCCESS)
 }

@@ -1,7 +1,7 @@
 //! `/metrics`, `/healthz` and `/readyz`, and the signals that end a command that keeps running.
 
 use std::{
-    convert::Infallible,
+    io,
     net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     sync::Arc,
     time::Duration,
@@ -11,9 +11,11 @@ use anyhow::{Context, Result};
 use axum::{
     Router,
     body::Body,
-    http::{StatusCode, header::CONTENT_TYPE},
+    http::{HeaderMap, StatusCode, header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY}},
+    response::{IntoResponse, Response},
     routing::get,
 };
+use futures::{StreamExt, stream};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
@@ -24,7 +26,7 @@ use tokio::{
     sync::Semaphore,
 };
 
-use crate::{cluster::Readiness, metrics::Metrics};
+use crate::{cluster::Readiness, metrics::{Metrics, gzip}};
 
 /// Idle clients must not use up the file descriptors that pings need.
 const MOST_CLIENTS: usize = 256;
@@ -61,10 +63,7 @@ impl Listen {
 
 /// Serves until it is dropped.
 pub async fn metrics_and_health(listener: TcpListener, metrics: Arc<Metrics>, readiness: Readiness) {
-    let scrape = async move || {
-        let pieces = futures::stream::iter(metrics.scrape().map(Ok::<_, Infallible>));
-        ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], Body::from_stream(pieces))
-    };
+    let scrape = async move |headers: HeaderMap| scrape(&metrics, &headers);
     let ready = async move || match readiness.awaited() {
         awaited if awaited.is_empty() => (StatusCode::OK, "ok\n".to_owned()),
         awaited => (StatusCode::SERVICE_UNAVAILABLE, format!("waiting for {}\n", awaited.join(", "))),
@@ -88,6 +87,24 @@ pub async fn metrics_and_health(listener: TcpListener, metrics: Arc<Metrics>, re
             drop(seat);
         });
     }
+}
+
+fn scrape(metrics: &Metrics, request: &HeaderMap) -> Response {
+    let headers = [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8"), (VARY, "Accept-Encoding")];
+    let mut accepted = request.get_all(ACCEPT_ENCODING).iter().filter_map(|value| value.to_str().ok());
+    if accepted.any(gzip::is_accepted) {
+        let body = streamed(gzip::compress(metrics.scrape()));
+        return (headers, [(CONTENT_ENCODING, "gzip")], body).into_response();
+    }
+    (headers, streamed(metrics.scrape().map(|piece| Ok(piece.into_bytes())))).into_response()
+}
+
+/// Pings run between the pieces, so that a long scrape makes none of them late.
+fn streamed(pieces: impl Iterator<Item = io::Result<Vec<u8>>> + Send + 'static) -> Body {
+    Body::from_stream(stream::iter(pieces).then(async |piece| {
+        tokio::task::yield_now().await;
+        piece
+    }))
 }
 
 /// Catches SIGTERM and SIGINT from now on. The future ends at the first.

@@ -84,7 +84,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         Err(error) => return Err(error),
     }
     let mut changes = stream::select_all(work.into_iter().map(|(id, work)| {
-        let (pinger, reports) = Pinger::new(id.clone(), pingers.clone(), Default::default(), Report::default());
+        let (pinger, reports) = Pinger::new(id.clone().into(), pingers.clone(), Default::default(), Report::default());
         let (plan, plans) = watch::channel(Some(Plan { generation: 0, request: None, work }));
         tasks.spawn(async move {
             let _plan = plan;
@@ -100,6 +100,8 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             Some((id, report)) = changes.next() => output::print(&line(&id, &report, args.output, style)?)?,
         }
     }
+    drop(tasks);
+    pingers.sessions.closed().await;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -3,6 +3,7 @@
 //! The operator's own few series are the `prometheus` crate's. Those of resources and workloads are written straight
 //! from their state at each scrape, so none outlives its subject, and 10,000 resources cost little memory.
 
+pub mod gzip;
 mod resources;
 mod text;
 mod workloads;
@@ -21,7 +22,16 @@ pub enum Controller {
     Scaler,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct Settings {
+    /// Whether `towline_ping_duration_seconds` also has `kind` and `name`.
+    pub histogram_per_resource: bool,
+    /// Whether resources and workloads have only the series that the chart's alerts read.
+    pub alerts_only: bool,
+}
+
 pub struct Metrics {
+    alerts_only: bool,
     registry: Registry,
     resources: resources::Table,
     workloads: workloads::Table,
@@ -35,8 +45,7 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    /// With `histogram_per_resource`, `towline_ping_duration_seconds` also has `kind` and `name`.
-    pub fn new(histogram_per_resource: bool) -> prometheus::Result<Arc<Metrics>> {
+    pub fn new(settings: Settings) -> prometheus::Result<Arc<Metrics>> {
         let registry = Registry::new();
         fn add<C: Collector + Clone + 'static>(to: &Registry, made: prometheus::Result<C>) -> prometheus::Result<C> {
             let collector = made?;
@@ -54,7 +63,8 @@ impl Metrics {
             .buckets(vec![0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0]);
         let brake = IntGauge::new("towline_brake_engaged", "1 while the brake keeps a resource from turning Down.");
         let metrics = Metrics {
-            resources: resources::Table::new(&registry, histogram_per_resource)?,
+            alerts_only: settings.alerts_only,
+            resources: resources::Table::new(&registry, settings)?,
             workloads: workloads::Table::default(),
             lag: add(&registry, Histogram::with_opts(lag))?,
             errors: counters("towline_reconcile_errors_total", "Failed requests to the API server.", &["controller"])?,
@@ -89,7 +99,8 @@ impl Metrics {
     /// The text of a scrape, made piece by piece as it is sent.
     pub fn scrape(&self) -> impl Iterator<Item = String> + Send + use<> {
         let own = TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default();
-        [own, self.workloads.text()].into_iter().chain(self.resources.text()).filter(|piece| !piece.is_empty())
+        let subjects = self.workloads.text(self.alerts_only).chain(self.resources.text(self.alerts_only));
+        std::iter::once(own).chain(subjects).filter(|piece| !piece.is_empty())
     }
 
     pub fn ping_began(&self, late_by: Duration) {

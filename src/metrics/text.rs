@@ -1,9 +1,49 @@
 //! Prometheus's text format.
 
-use std::fmt::{Display, Write};
+use std::{
+    fmt::{Display, Write},
+    sync::Arc,
+};
 
-pub(super) fn header(name: &str, kind: &str, help: &str) -> String {
-    format!("# HELP {name} {help}\n# TYPE {name} {kind}\n")
+use parking_lot::Mutex;
+
+/// Subjects in one piece of a scrape.
+const PIECE: usize = 512;
+
+/// One metric, and how a subject's samples of it are written.
+pub(super) struct Family<Row> {
+    pub name: &'static str,
+    pub kind: &'static str,
+    pub help: &'static str,
+    /// Whether the chart's alerts read it.
+    pub for_alerts: bool,
+    pub write: fn(&Row, &mut Samples<'_>),
+}
+
+/// A subject's labels and its values.
+pub(super) struct Subject<Row> {
+    pub labels: Box<str>,
+    pub row: Mutex<Row>,
+}
+
+/// The families' text, made a piece at a time as it is asked for. A family with no sample is left out.
+pub(super) fn pieces<Row: Send>(
+    families: &'static [Family<Row>],
+    subjects: Arc<[Arc<Subject<Row>>]>,
+    alerts_only: bool,
+) -> impl Iterator<Item = String> + Send + use<Row> {
+    families.iter().filter(move |family| family.for_alerts || !alerts_only).flat_map(move |family| {
+        let Family { name, kind, help, write, .. } = family;
+        let subjects = subjects.clone();
+        let mut header = Some(format!("# HELP {name} {help}\n# TYPE {name} {kind}\n"));
+        (0..subjects.len()).step_by(PIECE).map(move |start| {
+            let mut out = String::new();
+            for subject in subjects[start..].iter().take(PIECE) {
+                write(&subject.row.lock(), &mut Samples { out: &mut out, name, labels: &subject.labels });
+            }
+            header.take_if(|_| !out.is_empty()).map(|header| header + &out).unwrap_or(out)
+        })
+    })
 }
 
 /// `a="1",b="2"`.
@@ -16,9 +56,9 @@ pub(super) fn labels(pairs: &[(&str, &str)]) -> Box<str> {
 
 /// Writes the samples of one family for one subject.
 pub(super) struct Samples<'a> {
-    pub out: &'a mut String,
-    pub name: &'a str,
-    pub labels: &'a str,
+    out: &'a mut String,
+    name: &'a str,
+    labels: &'a str,
 }
 
 impl Samples<'_> {

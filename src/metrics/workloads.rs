@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::{
     Metrics,
-    text::{self, Samples},
+    text::{self, Family, Subject},
 };
 use crate::api::Id;
 
@@ -23,30 +23,35 @@ pub struct WorkloadRow {
 }
 
 #[derive(Default)]
-pub(super) struct Table(Mutex<BTreeMap<Box<str>, WorkloadRow>>);
+pub(super) struct Table(Mutex<BTreeMap<Box<str>, Arc<Subject<WorkloadRow>>>>);
 
 impl Table {
-    pub fn text(&self) -> String {
-        const STOPPED: &str = "towline_workload_stopped";
-        const SAVED: &str = "towline_workload_saved_replicas";
-        const DEPENDENCY: &str = "towline_workload_dependency";
-        const HELD_BACK: &str = "towline_workload_stop_held_back";
-        const STRANDED: &str = "towline_workload_stranded";
-        let rows = self.0.lock();
-        if rows.is_empty() {
-            return String::new();
-        }
-        let mut out = text::header(STOPPED, "gauge", "1 while towline holds the workload stopped.");
-        for (labels, row) in rows.iter() {
-            Samples { out: &mut out, name: STOPPED, labels }.add(u8::from(row.saved.is_some()));
-        }
-        out += &text::header(SAVED, "gauge", "The count to restore; present while the workload is stopped.");
-        for (labels, row) in rows.iter() {
-            row.saved.iter().for_each(|count| Samples { out: &mut out, name: SAVED, labels }.add(count));
-        }
-        out +=
-            &text::header(DEPENDENCY, "gauge", "One for each dependency of a workload; 1 while it holds it stopped.");
-        for (labels, row) in rows.iter() {
+    pub fn text(&self, alerts_only: bool) -> impl Iterator<Item = String> + Send + use<> {
+        text::pieces(FAMILIES, self.0.lock().values().cloned().collect(), alerts_only)
+    }
+}
+
+const FAMILIES: &[Family<WorkloadRow>] = &[
+    Family {
+        name: "towline_workload_stopped",
+        kind: "gauge",
+        help: "1 while towline holds the workload stopped.",
+        for_alerts: true,
+        write: |row, out| out.add(u8::from(row.saved.is_some())),
+    },
+    Family {
+        name: "towline_workload_saved_replicas",
+        kind: "gauge",
+        help: "The count to restore; present while the workload is stopped.",
+        for_alerts: false,
+        write: |row, out| row.saved.iter().for_each(|count| out.add(count)),
+    },
+    Family {
+        name: "towline_workload_dependency",
+        kind: "gauge",
+        help: "One for each dependency of a workload; 1 while it holds it stopped.",
+        for_alerts: true,
+        write: |row, out| {
             for (id, holds) in &row.dependencies {
                 let more = [
                     ",dependency_kind=\"",
@@ -57,28 +62,29 @@ impl Table {
                     &id.name,
                     "\"",
                 ];
-                Samples { out: &mut out, name: DEPENDENCY, labels }.add_with(&more, u8::from(*holds));
+                out.add_with(&more, u8::from(*holds));
             }
-        }
-        out += &text::header(
-            STRANDED,
-            "gauge",
-            "1 if nothing is known to hold it; present while the workload is stopped.",
-        );
-        for (labels, row) in rows.iter().filter(|(_, row)| row.saved.is_some()) {
-            Samples { out: &mut out, name: STRANDED, labels }.add(u8::from(row.is_stranded));
-        }
-        if rows.values().any(|row| !row.held_back.is_empty()) {
-            out += &text::header(HELD_BACK, "gauge", "Always 1, for each rule that keeps the workload running.");
-        }
-        for (labels, row) in rows.iter() {
-            for reason in &row.held_back {
-                Samples { out: &mut out, name: HELD_BACK, labels }.add_labelled("reason", reason, 1);
+        },
+    },
+    Family {
+        name: "towline_workload_stranded",
+        kind: "gauge",
+        help: "1 if nothing is known to hold it; present while the workload is stopped.",
+        for_alerts: true,
+        write: |row, out| {
+            if row.saved.is_some() {
+                out.add(u8::from(row.is_stranded));
             }
-        }
-        out
-    }
-}
+        },
+    },
+    Family {
+        name: "towline_workload_stop_held_back",
+        kind: "gauge",
+        help: "Always 1, for each rule that keeps the workload running.",
+        for_alerts: true,
+        write: |row, out| row.held_back.iter().for_each(|reason| out.add_labelled("reason", reason, 1)),
+    },
+];
 
 /// One workload's series. They go when it is dropped.
 pub struct WorkloadSeries {
@@ -95,7 +101,8 @@ impl Metrics {
 
 impl WorkloadSeries {
     pub fn set(&self, row: WorkloadRow) {
-        self.metrics.workloads.0.lock().insert(self.labels.clone(), row);
+        let subject = Subject { labels: self.labels.clone(), row: Mutex::new(row) };
+        self.metrics.workloads.0.lock().insert(self.labels.clone(), Arc::new(subject));
     }
 }
 

@@ -8,7 +8,7 @@ use k8s_openapi::api::discovery::v1::EndpointSlice;
 use crate::{
     api::Reason,
     cluster::services::{Service, ServiceKey, Services},
-    endpoint::Host,
+    endpoint::{Host, HostPort},
     ping::{Cause, Outcome, Target},
 };
 
@@ -25,10 +25,12 @@ pub enum ServiceView {
 }
 
 /// An EndpointSlice, cut down to its ready endpoints.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Slice {
     service: String,
     any_ready: bool,
+    /// A Pod that is terminating is not ready, but still gets requests for as long as it serves and no other is ready.
+    any_serving: bool,
     /// The ready Pods that have DNS names of their own.
     hostnames: Box<[String]>,
 }
@@ -37,12 +39,16 @@ impl From<EndpointSlice> for Slice {
     fn from(slice: EndpointSlice) -> Slice {
         let service = slice.metadata.labels.and_then(|mut labels| labels.remove(SERVICE_NAME)).unwrap_or_default();
         let mut ready = slice.endpoints.unwrap_or_default();
+        let any_serving =
+            ready.iter().any(|endpoint| endpoint.conditions.as_ref().is_none_or(|is| is.serving != Some(false)));
         // With publishNotReadyAddresses every endpoint is `ready`, and only `serving` follows the probe.
         ready.retain(|endpoint| {
             endpoint.conditions.as_ref().is_none_or(|is| is.ready != Some(false) && is.serving != Some(false))
         });
         let any_ready = !ready.is_empty();
-        Slice { service, any_ready, hostnames: ready.into_iter().filter_map(|endpoint| endpoint.hostname).collect() }
+        // Not collected in place, which would keep the endpoints' large allocation.
+        let hostnames = ready.iter().filter_map(|endpoint| endpoint.hostname.clone()).collect();
+        Slice { service, any_ready, any_serving, hostnames }
     }
 }
 
@@ -84,14 +90,23 @@ impl Endpoints {
         self.services.set(key, service);
     }
 
-    pub fn set_slice(&mut self, key: ServiceKey, slice: Option<Slice>) {
+    /// Returns the Services that the change bears on.
+    pub fn set_slice(&mut self, key: ServiceKey, slice: Option<Slice>) -> Vec<ServiceKey> {
+        let mut changed = Vec::new();
+        if self.slices.get(&key) == slice.as_ref() {
+            return changed;
+        }
         if let Some(old) = self.slices.remove(&key) {
             self.count(&key.0, &old, usize::saturating_sub);
+            changed.push((key.0.clone(), old.service));
         }
         if let Some(new) = slice {
             self.count(&key.0, &new, usize::saturating_add);
+            changed.push((key.0.clone(), new.service.clone()));
             self.slices.insert(key, new);
         }
+        changed.dedup();
+        changed
     }
 
     fn count(&mut self, namespace: &str, slice: &Slice, change: fn(usize, usize) -> usize) {
@@ -120,6 +135,12 @@ impl Endpoints {
             _ => ServiceView::Unobserved,
         };
         views.reduce(weakest).unwrap_or(ServiceView::Outside)
+    }
+
+    /// The Services that the target's servers are.
+    pub fn services_of(&self, target: &Target, namespace: &str) -> Vec<ServiceKey> {
+        let service = |server: &HostPort| Some(self.services.resolve(&server.host.bare(), namespace)?.key.clone());
+        target.direct_servers().iter().filter_map(service).collect()
     }
 
     fn view_of(&self, host: &Host, namespace: &str) -> ServiceView {

@@ -34,6 +34,14 @@ impl Health {
         self.against.is_some()
     }
 
+    /// Has the failure that is about to be judged count as the `nth` in a row, if its own count is lower.
+    pub fn count_as_failure(&mut self, nth: u32) {
+        let own = self.against.filter(|(state, _)| *state == State::Down).map_or(0, |(_, count)| count);
+        if self.reason.state() != State::Down && nth > own + 1 {
+            self.against = Some((State::Down, nth - 1));
+        }
+    }
+
     /// The health after one more ping. A `decisive` one needs no confirmation.
     pub fn after(&self, found: Reason, decisive: bool, options: &MonitorOptions) -> Health {
         let needed = match (self.reason.state(), found.state()) {

@@ -11,6 +11,7 @@ mod configuration;
 mod desired;
 mod endpoints;
 mod health;
+mod kept;
 mod limits;
 mod observer;
 mod outage;
@@ -21,7 +22,9 @@ mod publisher;
 mod report;
 mod reporter;
 mod schedule;
+mod servers;
 mod state;
+mod shared;
 pub mod status;
 mod witness;
 
@@ -34,7 +37,8 @@ pub use brake::BrakeSettings;
 use desired::Desired;
 use futures::{StreamExt, stream};
 pub use limits::Limits;
-pub use pinger::{Pinger, Pingers};
+pub use pinger::Pinger;
+pub use shared::Pingers;
 pub use plan::{Plan, Work};
 pub use report::Report;
 use tokio::{
@@ -46,6 +50,7 @@ pub use {
     brake::Brake,
     endpoints::{Endpoints, Slice},
     plan::Request,
+    servers::Servers,
     state::{ProbeState, Surroundings},
 };
 
@@ -151,7 +156,7 @@ async fn supervise(
     }
 }
 
-fn apply(context: &Arc<Context>, running: &mut HashMap<Id, Running>, kind: Kind, mut object: RawResource) {
+fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: Kind, mut object: RawResource) {
     let (namespace, name) = (object.metadata.namespace.take(), object.metadata.name.take());
     let id = Id { namespace: namespace.unwrap_or_default(), kind, name: name.unwrap_or_default() };
     let (uid, observed) = (object.metadata.uid.take().unwrap_or_default(), Observed::take_from(&mut object));
@@ -167,6 +172,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Id, Running>, kind: Kind,
         return;
     }
 
+    let id = Arc::new(id);
     let known = Report::resumed_from(&observed);
     let (pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), context.cluster.term.clone(), known);
     let (desired, wants) = watch::channel(Desired::of(kind, object, None));

@@ -5,7 +5,7 @@ use k8s_openapi::api::{core::v1::Service, discovery::v1::EndpointSlice};
 use kube::api::ApiResource;
 use tokio::sync::watch;
 
-use super::{endpoints::Endpoints, pinger::Pingers};
+use super::{endpoints::Endpoints, shared::Pingers};
 use crate::cluster::{Change, Cluster, Health, Watch, services::RawService};
 
 /// Runs until it is dropped. `listed` turns true once the Services are known, since they say which path a host is on.
@@ -27,7 +27,8 @@ pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<boo
             Some(change) = slices.next() => match change {
                 Change::Health(namespace, health) => endpoints.write().set_synced(namespace, health == Health::Working),
                 change => if let Some((key, slice)) = change.into_entry() {
-                    endpoints.write().set_slice(key, slice.map(Into::into));
+                    let changed = endpoints.write().set_slice(key, slice.map(Into::into));
+                    changed.iter().for_each(|service| pingers.service_changed(service));
                 },
             },
             else => return,

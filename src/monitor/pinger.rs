@@ -1,76 +1,37 @@
 //! One resource's I/O: it sleeps and pings when its state says so. It knows nothing of the API server, so
 //! `towline watch` runs it too.
 
-use std::{collections::HashMap, future::pending, sync::Arc};
+use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
-use parking_lot::{Mutex, RwLock};
 use tokio::{
-    sync::{Notify, watch},
+    sync::watch,
     time::{Instant, sleep_until},
 };
 
 use super::{
-    brake::{Brake, BrakeSettings},
-    endpoints::Endpoints,
-    limits::{HostQueue, Limits},
+    kept::Kept,
+    limits::HostQueue,
     plan::{Plan, Work},
     publisher::Publisher,
     report::Report,
+    shared::{Peers, Pingers, Waker},
     state::{ProbeState, Surroundings},
 };
 use crate::{
     api::{Degradation, Id, Term},
     clock::Now,
     cluster::Observed,
-    metrics::Metrics,
-    net::Network,
     ping::{Outcome, Target},
 };
 
-/// What the pingers of a process share.
-pub struct Pingers {
-    pub network: Arc<Network>,
-    pub metrics: Arc<Metrics>,
-    pub(super) endpoints: RwLock<Endpoints>,
-    limits: Limits,
-    brake: Mutex<Brake>,
-    /// How the brake wakes each of its members.
-    wakers: Mutex<HashMap<u64, Arc<Notify>>>,
-}
-
-impl Pingers {
-    pub fn new(network: Network, metrics: Arc<Metrics>, limits: Limits, brake: Option<BrakeSettings>) -> Arc<Pingers> {
-        Arc::new(Pingers {
-            endpoints: RwLock::new(Endpoints::new(network.dns.cluster_domain())),
-            network: Arc::new(network),
-            metrics,
-            limits,
-            brake: Mutex::new(Brake::new(brake)),
-            wakers: Mutex::default(),
-        })
-    }
-
-    /// Lends out the brake, and then does what it asks for.
-    fn with_brake<T>(&self, borrower: impl FnOnce(&mut Brake) -> T) -> T {
-        let mut brake = self.brake.lock();
-        let result = borrower(&mut brake);
-        self.metrics.set_brake(brake.is_holding());
-        for number in brake.take_to_wake() {
-            if let Some(waker) = self.wakers.lock().get(&number) {
-                waker.notify_one();
-            }
-        }
-        result
-    }
-}
-
 pub struct Pinger {
-    id: Id,
+    id: Arc<Id>,
     shared: Arc<Pingers>,
     term: Arc<Term>,
     state: ProbeState,
-    waker: Arc<Notify>,
+    waker: Arc<Waker>,
+    kept: Kept,
     publisher: Arc<Publisher>,
 }
 
@@ -85,13 +46,17 @@ type Statuses = Option<watch::Receiver<Observed>>;
 
 impl Pinger {
     /// `known` is what status says.
-    pub fn new(id: Id, shared: Arc<Pingers>, term: Arc<Term>, known: Report) -> (Pinger, watch::Receiver<Report>) {
+    pub fn new(id: Arc<Id>, shared: Arc<Pingers>, term: Arc<Term>, known: Report) -> (Pinger, watch::Receiver<Report>) {
         let series = shared.metrics.resource(&id, known.standing());
-        let state = shared.with_brake(|brake| ProbeState::new(&id, &known, brake));
-        let waker = Arc::new(Notify::new());
-        shared.wakers.lock().insert(state.number(), waker.clone());
+        let waker = Arc::new(Waker::default());
+        let state = shared.with_peers(|peers| {
+            let state = ProbeState::new(&id, &known, &mut peers.brake);
+            peers.wakers.insert(state.number(), waker.clone());
+            state
+        });
         let (reports, receiver) = watch::channel(known);
-        (Pinger { id, shared, term, state, waker, publisher: Arc::new(Publisher { series, reports }) }, receiver)
+        let publisher = Arc::new(Publisher { series, reports });
+        (Pinger { id, shared, term, state, waker, kept: Kept::default(), publisher }, receiver)
     }
 
     pub(super) fn publisher(&self) -> Arc<Publisher> {
@@ -104,7 +69,11 @@ impl Pinger {
         loop {
             let plan = plans.borrow_and_update().clone();
             if let Some(plan) = plan {
-                access = self.access_for(&plan);
+                let target_of = |access: &Option<Access>| access.as_ref().map(|access| Arc::as_ptr(&access.target));
+                let before = std::mem::replace(&mut access, self.access_for(&plan));
+                if target_of(&before) != target_of(&access) {
+                    self.kept = Kept::default();
+                }
                 self.step(|state, around| state.handle_plan(plan, around));
             }
             tokio::select! {
@@ -128,10 +97,10 @@ impl Pinger {
     fn step(&mut self, handle: impl FnOnce(&mut ProbeState, &mut Surroundings<'_>)) {
         self.publisher.publish_if(|report| {
             let endpoints = &self.shared.endpoints.read();
-            self.shared.with_brake(|brake| {
+            self.shared.with_peers(|Peers { brake, servers, .. }| {
                 let namespace = &self.id.namespace;
                 let mut around =
-                    Surroundings { now: Now::read(), namespace, report, brake, endpoints, term: &self.term };
+                    Surroundings { now: Now::read(), namespace, report, brake, servers, endpoints, term: &self.term };
                 handle(&mut self.state, &mut around);
             });
             self.state.take_report_changed()
@@ -146,7 +115,15 @@ impl Pinger {
             tokio::select! {
                 biased;
                 () = changed(statuses) => self.take_stops(statuses),
-                () = self.waker.notified() => self.state.handle_wake(Instant::now()),
+                woken = self.waker.woken() => {
+                    if woken.wants_ping {
+                        self.state.handle_wake(Instant::now());
+                    }
+                    if woken.service_changed {
+                        self.step(ProbeState::handle_service_change);
+                    }
+                }
+                () = self.kept.broken() => self.state.handle_broken_session(Instant::now()),
                 // Boxed, so that a resource that waits takes little memory.
                 () = sleep_until(due) => self.act(access, due).boxed().await,
             }
@@ -165,22 +142,27 @@ impl Pinger {
         let mut pings = false;
         self.step(|state, around| pings = state.handle_timeout(around));
         if pings {
-            let outcome = self.ping(access, due).await;
+            let outcome = self.ping(access, due, self.state.connect_limit()).await;
             self.step(|state, around| state.handle_ping(outcome, around));
         }
     }
 
-    async fn ping(&self, access: &Access, due: Instant) -> Outcome {
+    async fn ping(&mut self, access: &Access, due: Instant, connect_limit: Option<Duration>) -> Outcome {
         let turn = access.queue.clone().turn().await;
         self.shared.metrics.ping_began(due.elapsed());
         let target = access.target.clone();
-        let network = self.shared.network.clone();
+        let shared = self.shared.clone();
+        let earlier = std::mem::take(&mut self.kept);
         // A task of its own, so that a change of plan does not cut it off in mid-handshake.
         let ping = tokio::spawn(async move {
             let _turn = turn;
-            target.ping(&network, tracing::enabled!(tracing::Level::TRACE)).await
+            earlier.close().await;
+            let keep_steps = tracing::enabled!(tracing::Level::TRACE);
+            let (outcome, session) = target.monitor(&shared.network, keep_steps, connect_limit).await;
+            (outcome, shared.sessions.keep(session))
         });
-        let outcome = ping.await.unwrap_or_else(|_| Outcome::crashed());
+        let (outcome, kept) = ping.await.unwrap_or_else(|_| (Outcome::crashed(), Kept::default()));
+        self.kept = kept;
         self.log(&outcome);
         let of_socket = |reason| matches!(reason, Degradation::Slow | Degradation::LowThroughput);
         let socket_warning = outcome.warnings.iter().any(|warning| of_socket(warning.reason));
@@ -189,7 +171,7 @@ impl Pinger {
     }
 
     fn log(&self, outcome: &Outcome) {
-        let Id { kind, namespace, name } = &self.id;
+        let Id { kind, namespace, name } = &*self.id;
         let kind = kind.as_str();
         for (_, step) in &outcome.steps {
             tracing::trace!(kind, namespace, name, "{step}");
@@ -209,8 +191,10 @@ impl Pinger {
 
 impl Drop for Pinger {
     fn drop(&mut self) {
-        self.shared.with_brake(|brake| self.state.leave(brake, Instant::now()));
-        self.shared.wakers.lock().remove(&self.state.number());
+        self.shared.with_peers(|peers| {
+            self.state.leave(&mut peers.brake, &mut peers.servers, Instant::now());
+            peers.wakers.remove(&self.state.number());
+        });
     }
 }
 

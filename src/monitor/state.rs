@@ -1,10 +1,12 @@
 //! One resource's pings, verdict and next time, with no I/O. Time is a parameter.
 
+mod early;
 mod reporting;
 mod timing;
 
 use std::sync::Arc;
 
+use early::Allowance;
 use jiff::Timestamp;
 use tokio::time::Instant;
 
@@ -15,6 +17,7 @@ use super::{
     plan::{Job, Plan, Request, Work},
     report::Report,
     schedule::Slot,
+    servers::{Contact, Membership, Servers},
     witness::{Ruling, Witness},
 };
 use crate::{
@@ -29,6 +32,7 @@ pub struct Surroundings<'a> {
     pub namespace: &'a str,
     pub report: &'a mut Report,
     pub brake: &'a mut Brake,
+    pub servers: &'a mut Servers,
     pub endpoints: &'a Endpoints,
     /// This monitor's time as the leader.
     pub term: &'a Term,
@@ -39,6 +43,7 @@ pub struct ProbeState {
     health: Health,
     warnings: Warnings,
     witness: Witness,
+    membership: Membership,
     /// The scaler's part of status.
     stops: Stops,
     /// The last configuration that was pinged, whether or not status shows it.
@@ -55,6 +60,10 @@ struct Probe {
     job: Job,
     generation: i64,
     due: Instant,
+    last_began: Option<Instant>,
+    allowance: Allowance,
+    /// What its Service's endpoints last showed.
+    view: ServiceView,
     /// The manual ping that is yet to be answered.
     request: Option<Request>,
     /// Whether the next ping sets the state with no confirmation.
@@ -70,11 +79,13 @@ struct Probe {
 impl ProbeState {
     /// `known` is what status says, so that a restart does not pass through Unknown.
     pub fn new(id: &Id, known: &Report, brake: &mut Brake) -> ProbeState {
+        let witness = Witness::new(brake);
         ProbeState {
             slot: Slot::of(id),
             health: Health::new(known.reason),
             warnings: Warnings::new(&known.warnings),
-            witness: Witness::new(brake),
+            membership: Membership::new(witness.number()),
+            witness,
             stops: Stops::default(),
             configuration: known.configuration.as_deref().cloned(),
             resuming: true,
@@ -83,7 +94,7 @@ impl ProbeState {
         }
     }
 
-    /// The number by which the brake wakes this resource.
+    /// The number by which this resource is woken.
     pub fn number(&self) -> u64 {
         self.witness.number()
     }
@@ -99,8 +110,9 @@ impl ProbeState {
     }
 
     /// Call it before the state is dropped.
-    pub fn leave(&mut self, brake: &mut Brake, now: Instant) {
+    pub fn leave(&mut self, brake: &mut Brake, servers: &mut Servers, now: Instant) {
         self.witness.leave(brake, now);
+        servers.leave(&mut self.membership);
     }
 
     /// The result of a ping that is in flight must be dropped: it was made for the plan before.
@@ -111,7 +123,7 @@ impl ProbeState {
             Work::Ping(job) => job,
             Work::Rest { reason, message, target } => {
                 self.probe = None;
-                self.leave(around.brake, around.now.instant);
+                self.leave(around.brake, around.servers, around.now.instant);
                 self.rest(reason, message, generation, target.as_deref(), around.report);
                 if let Some(request) = request {
                     around.report.handled_request = Some(request.id);
@@ -146,20 +158,16 @@ impl ProbeState {
         }
     }
 
-    /// The brake wants to know now whether this endpoint works.
-    pub fn handle_wake(&mut self, now: Instant) {
-        if let Some(probe) = &mut self.probe
-            && probe.rejected_since.is_none()
-        {
-            probe.due = probe.due.min(now);
-        }
-    }
-
     /// Returns whether a ping is to begin.
     #[must_use]
     pub fn handle_timeout(&mut self, around: &mut Surroundings<'_>) -> bool {
         let Some(probe) = &mut self.probe else { return false };
-        let Some(outcome) = probe.undecided.take() else { return true };
+        let Some(outcome) = probe.undecided.take() else {
+            probe.view = around.endpoints.view(&probe.job.target, around.namespace);
+            probe.last_began = Some(around.now.instant);
+            probe.allowance.count_ping();
+            return true;
+        };
         self.judge(*outcome, around);
         false
     }
@@ -167,6 +175,8 @@ impl ProbeState {
     pub fn handle_ping(&mut self, mut outcome: Outcome, around: &mut Surroundings<'_>) {
         let Some(probe) = &mut self.probe else { return };
         let view = around.endpoints.view(&probe.job.target, around.namespace);
+        probe.view = view;
+        around.servers.subscribe(&mut self.membership, around.endpoints.services_of(&probe.job.target, around.namespace));
         let is_forced = probe.is_forced(around.report);
         if !is_forced {
             endpoints::weigh(&mut outcome, view);
@@ -184,7 +194,19 @@ impl ProbeState {
         let is_certain = is_forced || view == ServiceView::NoneReady;
         self.witness.locate(&probe.job.target, view, around.namespace);
         self.witness.record(&outcome, is_certain, around.brake, around.now);
+        let state = self.health.reason().state();
+        around.servers.record(&mut self.membership, Contact::of(&outcome), state, around.now.instant);
+        self.health.count_as_failure(around.servers.failures(&self.membership, probe.job.options.retry_interval.0));
         self.judge(outcome, around);
+    }
+
+    fn ask_brake(&mut self, around: &mut Surroundings<'_>) -> Ruling {
+        let shared = around.servers.others_worked_at(&self.membership);
+        let ruling = self.witness.ask(around.brake, shared, around.now.instant);
+        if matches!(ruling, Ruling::Held(_) | Ruling::Released) {
+            around.servers.forget_failures(&self.membership);
+        }
+        ruling
     }
 
     /// Moves the health on, unless the brake has yet to answer.
@@ -198,7 +220,7 @@ impl ProbeState {
         let is_about_to = !is_down(&self.health) && is_down(&next.after(found, false, &probe.job.options));
         let mut ruling = Ruling::Pass;
         if is_about_to || self.witness.is_held() {
-            ruling = self.witness.ask(around.brake, around.now.instant);
+            ruling = self.ask_brake(around);
         }
         match ruling {
             Ruling::Wait(until) => {
@@ -228,8 +250,10 @@ impl ProbeState {
             }
             Ruling::PingAgain | Ruling::Released | Ruling::Pass => {}
         }
-        self.health = next;
-        self.witness.follow(self.health.reason().state(), around.brake, around.now.instant);
+        let before = std::mem::replace(&mut self.health, next).reason().state();
+        let after = self.health.reason().state();
+        self.witness.follow(after, around.brake, around.now.instant);
+        around.servers.follow(&self.membership, Contact::of(&outcome), before, after, around.now.instant);
 
         let is_settled = !self.health.in_doubt() && self.health.reason() == outcome.reason;
         self.update_outage(&probe, &outcome, is_settled, around);
@@ -239,6 +263,7 @@ impl ProbeState {
         probe.decisive = false;
         self.update_flapping(around);
         probe.due = self.next_due(&probe, found, is_settled, around);
+        self.look_again(&mut probe, around.now.instant);
         self.probe = Some(probe);
     }
 
@@ -273,6 +298,9 @@ impl ProbeState {
         self.witness.locate(&job.target, view, around.namespace);
         self.witness.begin(same_endpoint.then_some(report), around.brake, around.now.instant);
 
+        around.servers.join(&mut self.membership, &job.target, around.namespace);
+        around.servers.subscribe(&mut self.membership, around.endpoints.services_of(&job.target, around.namespace));
+
         // Pings of another target say nothing of this one.
         self.health = Health::new(report.reason);
         if !unchanged && !matches!(report.reason.state(), State::Up | State::Down) {
@@ -283,6 +311,9 @@ impl ProbeState {
             job,
             generation,
             due,
+            last_began: None,
+            allowance: Allowance::new(),
+            view,
             request: None,
             decisive: false,
             failing_since: None,

@@ -141,7 +141,8 @@ impl Witness {
         brake.failed(&self.member, now.instant);
     }
 
-    pub fn ask(&mut self, brake: &mut Brake, now: Instant) -> Ruling {
+    /// `shared` is when the brake found that other hosts work, for any resource on the same server.
+    pub fn ask(&mut self, brake: &mut Brake, shared: Option<&mut Option<Instant>>, now: Instant) -> Ruling {
         let (Some(host), Some(failure)) = (&self.host, &mut self.failure) else { return Ruling::Pass };
         let was_held = std::mem::take(&mut failure.is_held);
         if failure.is_certain {
@@ -166,14 +167,16 @@ impl Witness {
                 failure.asked_at = Some(asked_at);
                 Ruling::Wait(now + (now - asked_at).clamp(ASK_AGAIN.0, ASK_AGAIN.1))
             }
-            Answer::OthersWork if *failure.others_worked_at.get_or_insert(now) > failure.last_began => {
-                Ruling::PingAgain
+            Answer::OthersWork => {
+                let first_seen = shared.map_or(now, |shared| *shared.get_or_insert(now));
+                let worked_at = *failure.others_worked_at.get_or_insert(first_seen);
+                if worked_at > failure.last_began { Ruling::PingAgain } else { Ruling::Pass }
             }
             Answer::Pass if was_held => {
                 failure.was_released = true;
                 Ruling::Released
             }
-            Answer::OthersWork | Answer::Pass => Ruling::Pass,
+            Answer::Pass => Ruling::Pass,
         }
     }
 

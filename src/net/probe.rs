@@ -9,13 +9,14 @@ use std::{
     time::Duration,
 };
 
+use parking_lot::Mutex;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt, sink},
     net::TcpStream,
     time::{Instant, sleep, sleep_until, timeout},
 };
 
-use super::{Fault, Network, Note, Phase, Route, Stream, Trace, proxy::ProxyKind};
+use super::{Fault, GOODBYE, Network, Note, Phase, Proxy, Route, Session, Stream, Trace, proxy::ProxyKind};
 use crate::{
     api::Reason,
     endpoint::{Host, HostPort},
@@ -24,7 +25,6 @@ use crate::{
 /// The least time that one address gets before the next is tried.
 const LEAST_SHARE: Duration = Duration::from_millis(400);
 const LONGEST_EXTRA: Duration = Duration::from_secs(2);
-const GOODBYE: Duration = Duration::from_millis(500);
 
 /// A conversation with one of several servers, and the phase that it is in.
 type Attempt<F> = (Pin<Box<F>>, Option<Phase>);
@@ -33,6 +33,9 @@ pub struct Probe<'a> {
     pub network: &'a Network,
     pub route: &'a Route,
     pub trace: Trace,
+    keeps_open: bool,
+    /// The ping's last session, if it is to stay open.
+    kept: Mutex<Option<Box<dyn Session>>>,
 }
 
 impl Deref for Probe<'_> {
@@ -43,7 +46,11 @@ impl Deref for Probe<'_> {
     }
 }
 
-impl Probe<'_> {
+impl<'a> Probe<'a> {
+    pub fn new(network: &'a Network, route: &'a Route, trace: Trace, keeps_open: bool) -> Probe<'a> {
+        Probe { network, route, trace, keeps_open, kept: Mutex::default() }
+    }
+
     /// Connects, through the proxy if there is one, and shakes hands if `tls`.
     pub async fn open(&self, server: &HostPort, tls: bool) -> Result<Stream, Fault> {
         let stream = match &self.route.proxy {
@@ -51,13 +58,10 @@ impl Probe<'_> {
             Some(proxy) => {
                 self.check_literal(&server.host)?;
                 let tunnel = async {
-                    let mut stream = self.dial(&proxy.server).await?;
-                    if proxy.kind == ProxyKind::Https {
-                        stream = self.route.tls.shake_with_proxy(stream, &proxy.server.host, self).await?;
-                    }
+                    let mut stream = self.dial_proxy(proxy).await?;
                     proxy.tunnel(&mut stream, server).await.map(|()| stream)
                 };
-                tunnel.await.map_err(|fault| proxy.blame(fault))?
+                Box::pin(tunnel).await.map_err(|fault| proxy.blame(fault))?
             }
         };
         if tls { self.secure(stream, &server.host, &[]).await } else { Ok(stream) }
@@ -66,10 +70,21 @@ impl Probe<'_> {
     /// Starts TLS on an open stream, offering the protocols in `alpn`.
     pub async fn secure(&self, stream: Stream, host: &Host, alpn: &[&str]) -> Result<Stream, Fault> {
         self.enter(Phase::Tls);
-        self.route.tls.shake(stream, host, alpn, self).await.map(Stream::secured)
+        // Boxed, like the other large steps that not every ping takes: a ping's whole state is copied as it starts.
+        Box::pin(self.route.tls.shake(stream, host, alpn, self)).await.map(Stream::secured)
+    }
+
+    pub(super) async fn dial_proxy(&self, proxy: &Proxy) -> Result<Stream, Fault> {
+        let stream = self.dial(&proxy.server).await?;
+        if proxy.kind == ProxyKind::Https {
+            return self.route.tls.shake_with_proxy(stream, &proxy.server.host, self).await;
+        }
+        Ok(stream)
     }
 
     async fn dial(&self, server: &HostPort) -> Result<Stream, Fault> {
+        // A server may take only one session at a time.
+        self.close_kept().await;
         let connect = |address| async move {
             let socket = TcpStream::connect(address).await?;
             socket.set_nodelay(true)?;
@@ -177,7 +192,7 @@ impl Probe<'_> {
             Host::Ip(ip) => vec![*ip],
             Host::Name(name) => {
                 self.enter(Phase::Dns);
-                let ips = self.network.dns.lookup(name, self.route.namespace.as_deref()).await?;
+                let ips = Box::pin(self.network.dns.lookup(name, self.route.namespace.as_deref())).await?;
                 self.step(|| Note::new(format!("resolved to {ips:?}")));
                 ips
             }
@@ -201,6 +216,29 @@ impl Probe<'_> {
     pub async fn goodbye<T>(&self, farewell: impl Future<Output = T>) -> Option<T> {
         self.leave();
         timeout(GOODBYE, farewell).await.ok()
+    }
+
+    pub fn keeps_open(&self) -> bool {
+        self.keeps_open
+    }
+
+    /// Ends a conversation whose session is still sound: with a goodbye, unless it is to stay open.
+    pub async fn hang_up(&self, session: impl Session) {
+        let session: Box<dyn Session> = Box::new(session);
+        let to_close = if self.keeps_open { self.kept.lock().replace(session) } else { Some(session) };
+        if let Some(session) = to_close {
+            self.goodbye(session.close()).await;
+        }
+    }
+
+    pub fn take_kept(&self) -> Option<Box<dyn Session>> {
+        self.kept.lock().take()
+    }
+
+    pub async fn close_kept(&self) {
+        if let Some(session) = self.take_kept() {
+            self.goodbye(session.close()).await;
+        }
     }
 
     /// Hangs up, and reads what is still on its way: closing with unread data would reset the connection.

@@ -21,7 +21,7 @@ pub(super) enum ProxyKind {
 pub struct Proxy {
     pub(super) kind: ProxyKind,
     pub server: HostPort,
-    pub(super) login: Option<(String, Secret)>,
+    login: Option<(String, Secret)>,
 }
 
 impl Proxy {
@@ -51,13 +51,26 @@ impl Proxy {
         fault.blaming(Reason::ProxyFailed).at("the proxy")
     }
 
-    /// A plain HTTP request is forwarded and not tunnelled, so its answer may be the proxy's and not the endpoint's.
+    /// Whether a request is sent to the proxy itself, and not through a tunnel.
+    pub(super) fn forwards(&self, url: &Url) -> bool {
+        self.kind != ProxyKind::Socks5 && url.scheme() == "http"
+    }
+
+    /// The value of `Proxy-Authorization`.
+    pub(super) fn authorization(&self) -> Option<String> {
+        let (user, password) = self.login.as_ref()?;
+        Some(format!("Basic {}", BASE64_STANDARD.encode([user.as_bytes(), b":", password.bytes()].concat())))
+    }
+
+    /// The answer to a forwarded request may be the proxy's and not the endpoint's.
     pub(super) fn own_answer(&self, url: &Url, status: StatusCode, headers: &HeaderMap) -> Option<Fault> {
         if status == StatusCode::PROXY_AUTHENTICATION_REQUIRED {
             return Some(self.blame(login_refused()));
         }
-        let forwarded = self.kind != ProxyKind::Socks5 && url.scheme() == "http" && status.as_u16() >= 400;
-        let cause = own_error(headers).filter(|_| forwarded)?;
+        if !self.forwards(url) || status.as_u16() < 400 {
+            return None;
+        }
+        let cause = own_error(headers)?;
         let own = "it did not forward the request; check its rules, and that it can reach the endpoint";
         Some(self.blame(Fault::new(Reason::ProxyFailed, own).quoting(format!("status {}: {cause}", status.as_u16()))))
     }
@@ -89,9 +102,8 @@ impl Proxy {
 
     async fn http_connect(&self, stream: &mut Stream, target: &HostPort) -> Result<(), Fault> {
         let mut request = format!("CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n");
-        if let Some((user, password)) = &self.login {
-            let login = BASE64_STANDARD.encode([user.as_bytes(), b":", password.bytes()].concat());
-            request += &format!("Proxy-Authorization: Basic {login}\r\n");
+        if let Some(login) = self.authorization() {
+            request += &format!("Proxy-Authorization: {login}\r\n");
         }
         stream.send((request + "\r\n").as_bytes()).await?;
         let (status, headers) = stream.read_http_head().await?;
@@ -115,7 +127,7 @@ fn own_error(headers: &HeaderMap) -> Option<&str> {
     text("x-squid-error").or_else(standard)
 }
 
-pub(super) fn refused() -> Fault {
+fn refused() -> Fault {
     Fault::new(
         Reason::ProxyFailed,
         "it opened no tunnel; check its login and rules, and that it can reach the endpoint",

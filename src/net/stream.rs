@@ -16,8 +16,6 @@ use tokio::{
 
 use super::{Fault, Trace};
 
-/// All that one ping may read, so that no client library can be made to buffer without end.
-const MOST_RECEIVED: u64 = 8 << 20;
 const LONGEST_HTTP_HEAD: usize = 64 << 10;
 
 trait Io: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
@@ -28,6 +26,8 @@ pub struct Stream {
     /// Set on the socket itself, and not on the TLS above it, so that each byte counts once.
     meter: Option<Trace>,
     certificate: Option<CertificateDer<'static>>,
+    /// Whether TLS has agreed on HTTP/2.
+    is_http2: bool,
     /// What arrived together with an HTTP head, and belongs to the protocol that follows it.
     unread: Bytes,
     /// Why a read first failed, kept because some libraries pass on only the error's text.
@@ -36,12 +36,19 @@ pub struct Stream {
 
 impl Stream {
     pub(super) fn metered(socket: TcpStream, trace: Trace) -> Stream {
-        Stream { io: Box::new(socket), meter: Some(trace), certificate: None, unread: Bytes::new(), broken: None }
+        let (io, meter) = (Box::new(socket), Some(trace));
+        Stream { io, meter, certificate: None, is_http2: false, unread: Bytes::new(), broken: None }
     }
 
     pub(super) fn secured(tls: tokio_rustls::client::TlsStream<Stream>) -> Stream {
-        let certificate = tls.get_ref().1.peer_certificates().and_then(<[_]>::first).cloned();
-        Stream { io: Box::new(tls), meter: None, certificate, unread: Bytes::new(), broken: None }
+        let session = tls.get_ref().1;
+        let certificate = session.peer_certificates().and_then(<[_]>::first).cloned();
+        let is_http2 = session.alpn_protocol() == Some(b"h2");
+        Stream { io: Box::new(tls), meter: None, certificate, is_http2, unread: Bytes::new(), broken: None }
+    }
+
+    pub(super) fn is_http2(&self) -> bool {
+        self.is_http2
     }
 
     /// The server's certificate, if this is TLS.
@@ -101,7 +108,7 @@ impl AsyncRead for Stream {
             self.broken.get_or_insert_with(|| Fault::of(&error));
             return Poll::Ready(Err(error));
         }
-        if self.meter.as_ref().is_some_and(|trace| trace.received(buf.filled().len() - before) > MOST_RECEIVED) {
+        if self.meter.as_ref().is_some_and(|trace| trace.received(buf.filled().len() - before)) {
             buf.set_filled(before);
             return Poll::Ready(Err(io::ErrorKind::FileTooLarge.into()));
         }

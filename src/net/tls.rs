@@ -6,9 +6,9 @@ use std::sync::{
 };
 
 use rustls::{
-    ClientConfig, DigitallySignedStruct, Error, NamedGroup, RootCertStore, SignatureScheme,
+    ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
     client::{
-        ClientSessionStore, Resumption, Tls12ClientSessionValue, Tls12Resumption, Tls13ClientSessionValue,
+        Resumption,
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
     },
     crypto::{verify_tls12_signature, verify_tls13_signature},
@@ -63,7 +63,7 @@ impl Tls {
                 builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
             }
         };
-        // The default is a cache of sessions, which would be most of a resource's memory.
+        // Every ping must see the certificate.
         base.resumption = Resumption::disabled();
         let server_name = material.server_name.as_deref().map(Host::parse).transpose();
         let verify = if material.skip_verify { Verify::Nothing } else { Verify::Full };
@@ -81,11 +81,6 @@ impl Tls {
     /// The name that `host` is asked for, and must have in its certificate.
     pub fn name_for<'a>(&'a self, host: &'a Host) -> &'a Host {
         self.server_name.as_ref().filter(|_| self.own_hosts.contains(host)).unwrap_or(host)
-    }
-
-    /// For one handshake with `host`. With `after_proxy`, a handshake with a proxy comes first and uses it too.
-    pub fn config(&self, host: &Host, after_proxy: bool, trace: &Trace) -> ClientConfig {
-        self.config_with(Arc::new(self.hooks(host, after_proxy, trace)))
     }
 
     /// Shakes hands on a transport that is a protocol's own, or that it needs back afterwards.
@@ -128,6 +123,10 @@ impl Tls {
         if trace.wants_wide_hello(&hooks.peer) {
             return Err(hello::try_wide(io, &name).await);
         }
+        if !hooks.is_proxy {
+            trace.enter(Phase::Tls);
+            trace.hello_sent(&hooks.peer);
+        }
         let mut config = self.config_with(hooks);
         config.alpn_protocols = alpn.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
         let secured = TlsConnector::from(Arc::new(config)).connect(name, io).await;
@@ -138,7 +137,7 @@ impl Tls {
         Ok(secured)
     }
 
-    fn hooks(&self, host: &Host, after_proxy: bool, trace: &Trace) -> Hooks {
+    fn hooks(&self, host: &Host, is_proxy: bool, trace: &Trace) -> Hooks {
         Hooks {
             verify: self.verify,
             proxy_verify: self.proxy_verify,
@@ -147,7 +146,7 @@ impl Tls {
             cluster_name: self.server_name.as_ref().filter(|_| self.names_whole_cluster).and_then(server_name),
             peer: HostPort { host: host.clone(), port: trace.last_dialled().map_or(0, |server| server.port) },
             own_host: self.own_hosts.contains(host),
-            proxy_pending: AtomicBool::new(after_proxy),
+            is_proxy,
             unverified: AtomicBool::new(false),
             objection: None,
             trace: trace.clone(),
@@ -156,8 +155,7 @@ impl Tls {
 
     fn config_with(&self, hooks: Arc<Hooks>) -> ClientConfig {
         let mut config = ClientConfig::clone(&self.base);
-        config.dangerous().set_certificate_verifier(hooks.clone());
-        config.resumption = Resumption::store(hooks).tls12_resumption(Tls12Resumption::Disabled);
+        config.dangerous().set_certificate_verifier(hooks);
         config
     }
 }
@@ -196,7 +194,7 @@ struct Hooks {
     /// With the port that was dialled, which may be a proxy's.
     peer: HostPort,
     own_host: bool,
-    proxy_pending: AtomicBool,
+    is_proxy: bool,
     /// Whether the handshake in hand has let its certificate pass unchecked.
     unverified: AtomicBool,
     /// If this is present, what is wrong with the certificate is kept here and does not end the handshake.
@@ -214,7 +212,7 @@ impl ServerCertVerifier for Hooks {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let presented = Presented { leaf, intermediates, now };
-        let is_proxy = self.proxy_pending.swap(false, Ordering::Relaxed);
+        let is_proxy = self.is_proxy;
         self.trace.hello_answered(&self.peer);
         if let Some(expiry) = presented.expiry().filter(|_| !is_proxy) {
             self.trace.certificate_expires(expiry);
@@ -278,30 +276,3 @@ impl ServerCertVerifier for Hooks {
     }
 }
 
-/// Stores no session, so that every ping sees the certificate. rustls asks it for a hint as a handshake starts,
-/// which is the only sign of that moment inside a client that opens its own socket.
-impl ClientSessionStore for Hooks {
-    fn kx_hint(&self, _: &ServerName<'_>) -> Option<NamedGroup> {
-        if !self.proxy_pending.load(Ordering::Relaxed) {
-            self.trace.enter(Phase::Tls);
-            self.trace.hello_sent(&self.peer);
-        }
-        None
-    }
-
-    fn set_kx_hint(&self, _: ServerName<'static>, _: NamedGroup) {}
-
-    fn set_tls12_session(&self, _: ServerName<'static>, _: Tls12ClientSessionValue) {}
-
-    fn tls12_session(&self, _: &ServerName<'_>) -> Option<Tls12ClientSessionValue> {
-        None
-    }
-
-    fn remove_tls12_session(&self, _: &ServerName<'static>) {}
-
-    fn insert_tls13_ticket(&self, _: ServerName<'static>, _: Tls13ClientSessionValue) {}
-
-    fn take_tls13_ticket(&self, _: &ServerName<'static>) -> Option<Tls13ClientSessionValue> {
-        None
-    }
-}

@@ -9,6 +9,9 @@ use tokio::time::Instant;
 use super::Note;
 use crate::{api::Degradation, endpoint::HostPort};
 
+/// All that one ping may read, so that no client library can be made to buffer without end.
+const MOST_RECEIVED: u64 = 8 << 20;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     Dns,
@@ -86,11 +89,27 @@ struct Inner {
     current: Option<(Phase, Instant)>,
     /// The reply being received: when it began, and its bytes so far.
     transfer: Option<(Instant, u64)>,
+    /// Whether the protocol says which bytes are the reply's.
+    times_only_payload: bool,
+    most_received: u64,
     /// The server that a connection was last opened to.
     dialled: Option<HostPort>,
     retry: Retry,
     warnings: Vec<(Degradation, Note)>,
     steps: Option<(Instant, Vec<Step>)>,
+}
+
+impl Inner {
+    fn time_transfer(&mut self, bytes: usize) {
+        // In a handshake, the pauses between messages are the server's thinking and no transfer.
+        if self.current.is_some_and(|(phase, _)| phase == Phase::Request) && bytes > 0 {
+            let now = Instant::now();
+            let (began, size) = self.transfer.get_or_insert((now, 0));
+            *size += bytes as u64;
+            let transfer = (now - *began, *size);
+            self.measurements.longest_transfer = self.measurements.longest_transfer.max(transfer);
+        }
+    }
 }
 
 /// What a failed conversation leaves for another try.
@@ -115,6 +134,8 @@ impl Trace {
             measurements: Measurements::default(),
             current: None,
             transfer: None,
+            times_only_payload: false,
+            most_received: MOST_RECEIVED,
             dialled: None,
             retry: Retry::default(),
             warnings: Vec::new(),
@@ -204,24 +225,40 @@ impl Trace {
         Some(since + allowed.saturating_sub(alike.map(|(_, spent)| spent).sum()))
     }
 
+    /// When the ping entered its current phase, if that is this one.
+    pub fn entered(&self, phase: Phase) -> Option<Instant> {
+        self.0.lock().current.filter(|(current, _)| *current == phase).map(|(_, since)| since)
+    }
+
     pub fn sent(&self, bytes: usize) {
         let mut inner = self.0.lock();
         inner.measurements.sent += bytes as u64;
+        if !inner.times_only_payload {
+            inner.transfer = None;
+        }
+    }
+
+    /// Returns whether the ping has now read more than it may.
+    pub fn received(&self, bytes: usize) -> bool {
+        let mut inner = self.0.lock();
+        inner.measurements.received += bytes as u64;
+        if !inner.times_only_payload {
+            inner.time_transfer(bytes);
+        }
+        inner.measurements.received > inner.most_received
+    }
+
+    /// The next reply may be this long, and is timed by [`Trace::payload`]: TLS and HTTP/2 send bytes of their own long
+    /// before a slow answer.
+    pub(super) fn expect_payload(&self, longest: usize) {
+        let mut inner = self.0.lock();
+        inner.most_received += longest as u64;
+        inner.times_only_payload = true;
         inner.transfer = None;
     }
 
-    /// Returns the ping's total so far.
-    pub fn received(&self, bytes: usize) -> u64 {
-        let (mut inner, now) = (self.0.lock(), Instant::now());
-        inner.measurements.received += bytes as u64;
-        // In a handshake, the pauses between messages are the server's thinking and no transfer.
-        if inner.current.is_some_and(|(phase, _)| phase == Phase::Request) && bytes > 0 {
-            let (began, size) = inner.transfer.get_or_insert((now, 0));
-            *size += bytes as u64;
-            let transfer = (now - *began, *size);
-            inner.measurements.longest_transfer = inner.measurements.longest_transfer.max(transfer);
-        }
-        inner.measurements.received
+    pub(super) fn payload(&self, bytes: usize) {
+        self.0.lock().time_transfer(bytes);
     }
 
     pub fn certificate_expires(&self, at: Timestamp) {

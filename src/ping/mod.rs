@@ -59,6 +59,14 @@ impl<P: Protocol> AnyProtocol for P {
 
 type Prepared = Result<Box<dyn AnyProtocol>, SpecError>;
 
+/// What becomes of `monitor.keepOpen`.
+#[derive(Clone, Copy, PartialEq)]
+enum KeepOpen {
+    No,
+    Yes,
+    Unsupported,
+}
+
 /// A spec that is ready to be pinged.
 pub struct Target {
     pub scheme: String,
@@ -74,6 +82,7 @@ pub struct Target {
     servers: Box<[HostPort]>,
     route: Route,
     warnings: WarningOptions,
+    keep_open: KeepOpen,
     /// Added to the message of a rejected login.
     login_hint: Option<&'static str>,
     unfollowed: Option<unfollowed::Unfollowed>,

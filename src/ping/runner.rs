@@ -6,11 +6,11 @@ use futures::FutureExt;
 use jiff::Timestamp;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Cause, Target, Verdict, retry, warnings};
+use super::{Cause, KeepOpen, Target, Verdict, retry, warnings};
 use crate::{
-    api::{Reason, State, Warning, duration},
+    api::{Degradation, Reason, State, Warning, duration},
     endpoint::HostPort,
-    net::{Fault, Measurements, Network, Phase, Probe, Trace},
+    net::{Fault, Measurements, Network, Phase, Probe, Session, Trace},
 };
 
 /// A time-out that is noticed this late means that towline itself was not running.
@@ -18,6 +18,8 @@ const STALL: Duration = Duration::from_secs(2);
 /// What a ping may take outside its phases, for its goodbye.
 const UNTIMED: Duration = Duration::from_secs(1);
 const CRASHED: &str = "the protocol's client crashed, which is a bug in towline";
+const NOT_KEPT: &str = "monitor.keepOpen has no effect here: it is for HTTP, PostgreSQL, MySQL, Redis, AMQP, MQTT and \
+                        WebSockets, with no delegate. Remove it";
 
 /// The result of one ping. All its text is safe to show.
 #[derive(Clone, Debug)]
@@ -62,10 +64,31 @@ impl Target {
         if self.intermediary().is_some() { &[] } else { &self.servers }
     }
 
+    /// One ping that stands alone.
     pub async fn ping(&self, network: &Network, keep_steps: bool) -> Outcome {
+        let probe = Probe::new(network, &self.route, Trace::new(keep_steps), false);
+        self.run(&probe, None).await
+    }
+
+    /// One of a series. With `keepOpen` it also gives the session, if the endpoint is Up and has room for it.
+    /// `connect_limit` cuts short the wait for a TCP connection.
+    pub async fn monitor(
+        &self,
+        network: &Network,
+        keep_steps: bool,
+        connect_limit: Option<Duration>,
+    ) -> (Outcome, Option<Box<dyn Session>>) {
+        let probe = Probe::new(network, &self.route, Trace::new(keep_steps), self.keep_open == KeepOpen::Yes);
+        let outcome = self.run(&probe, connect_limit).await;
+        if !outcome.is_up() || outcome.warnings.iter().any(|warning| warning.reason == Degradation::Overloaded) {
+            probe.close_kept().await;
+        }
+        (outcome, probe.take_kept())
+    }
+
+    async fn run(&self, probe: &Probe<'_>, connect_limit: Option<Duration>) -> Outcome {
         let began = Timestamp::now();
-        let probe = Probe { network, route: &self.route, trace: Trace::new(keep_steps) };
-        let verdict = self.bounded(&probe).await;
+        let verdict = self.bounded(probe, connect_limit).await;
         let last_phase = probe.phase();
         let (measured, raised, steps) = probe.finish();
         let (reason, cause, note) = match verdict {
@@ -87,6 +110,9 @@ impl Target {
             warnings.extend(
                 raised.iter().map(|(reason, note)| Warning { reason: *reason, message: note.render(&self.redactor) }),
             );
+            if self.keep_open == KeepOpen::Unsupported {
+                warnings.push(Warning { reason: Degradation::KeepOpenUnsupported, message: NOT_KEPT.to_owned() });
+            }
             warnings.sort_by_key(|warning| warning.reason);
         }
         let steps = steps.iter().map(|step| (step.at, step.note.render(&self.redactor))).collect();
@@ -94,7 +120,7 @@ impl Target {
     }
 
     /// The deadline moves with the phase, so it is read again after each step of the conversation.
-    async fn bounded(&self, probe: &Probe<'_>) -> Verdict {
+    async fn bounded(&self, probe: &Probe<'_>, connect_limit: Option<Duration>) -> Verdict {
         let (connect_timeout, timeout) = (self.route.connect_timeout, self.route.timeout);
         let at_the_latest = Instant::now() + connect_timeout + timeout + UNTIMED;
         let mut conversation = pin!(AssertUnwindSafe(retry::converse(&*self.protocol, probe)).catch_unwind());
@@ -103,7 +129,9 @@ impl Target {
             if let Poll::Ready(verdict) = conversation.poll_unpin(cx) {
                 return Poll::Ready(verdict.unwrap_or_else(|_| Err(Fault::new(Reason::LocalFault, CRASHED))));
             }
-            let deadline = probe.deadline(connect_timeout, timeout).unwrap_or(at_the_latest);
+            let usual = probe.deadline(connect_timeout, timeout).unwrap_or(at_the_latest);
+            let early = connect_limit.and_then(|limit| Some(probe.entered(Phase::Connect)? + limit));
+            let deadline = early.map_or(usual, |early| early.min(usual));
             if deadline != alarm.deadline() {
                 alarm.as_mut().reset(deadline);
             }
@@ -113,6 +141,9 @@ impl Target {
             }
             Poll::Ready(Err(match deadline.elapsed() > STALL {
                 true => Fault::new(Reason::LocalFault, "towline was paused or starved of CPU during the ping"),
+                false if deadline < usual => {
+                    Fault::new(Reason::Timeout, "its Service has no ready endpoint, and no connection was made")
+                }
                 // A delegate that hangs says nothing about the endpoint.
                 false if self.delegate.is_some() => {
                     self.timed_out(probe.phase()).blaming(Reason::DriverUnavailable).at("the delegate")

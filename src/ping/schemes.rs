@@ -12,7 +12,19 @@ pub(super) struct Scheme {
     pub default_port: Option<u16>,
     /// Whether the scheme itself asks for TLS.
     pub tls: bool,
+    /// Whether its conversation ends in `Probe::hang_up`.
+    hands_over_session: bool,
     pub prepare: fn(&mut Setup) -> Prepared,
+}
+
+impl Scheme {
+    pub const fn with_keep_open(self) -> Scheme {
+        Scheme { hands_over_session: true, ..self }
+    }
+
+    pub fn can_keep_open(&self) -> bool {
+        self.hands_over_session || http_scheme(self.name).is_some()
+    }
 }
 
 pub(super) const fn plain(name: &'static str, port: u16, prepare: fn(&mut Setup) -> Prepared) -> Scheme {
@@ -21,6 +33,7 @@ pub(super) const fn plain(name: &'static str, port: u16, prepare: fn(&mut Setup)
         kind: Kind::Connection,
         default_port: if port == NO_PORT { None } else { Some(port) },
         tls: false,
+        hands_over_session: false,
         prepare,
     }
 }

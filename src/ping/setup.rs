@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AnyProtocol, Target, database, schemes::Scheme, unfollowed::Unfollowed};
+use super::{AnyProtocol, KeepOpen, Target, database, schemes::Scheme, unfollowed::Unfollowed};
 use crate::{
     api::{ConnectionSpec, Id, PoolOptions, Spec},
     endpoint::{Address, Endpoint, Host, HostPort, Secret, Sources, SpecError, Variables},
@@ -164,6 +164,11 @@ impl<'a> Setup<'a> {
             None => self.servers.first().map(|server| server.host.clone()),
             Some(_) => self.address.hosts.first().map(|(host, _)| host.clone()),
         };
+        let keep_open = match self.spec.common().monitor.keep_open {
+            false => KeepOpen::No,
+            true if self.scheme.can_keep_open() => KeepOpen::Yes,
+            true => KeepOpen::Unsupported,
+        };
         Target {
             endpoint: format!("{}://{}{}", self.address.scheme, servers.join(","), self.shown_path),
             scheme: self.address.scheme,
@@ -174,6 +179,7 @@ impl<'a> Setup<'a> {
             servers: self.servers.into(),
             route: self.route,
             warnings: self.spec.common().warnings,
+            keep_open,
             login_hint: ends_in_line_break.then_some("The password ends in a line break; was it stored with `echo`?"),
             unfollowed,
             protocol,

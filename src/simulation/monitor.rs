@@ -19,7 +19,7 @@ use crate::{
     clock::Now,
     cluster::{Error, Observed, Write},
     endpoint::Sources,
-    monitor::{Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Surroundings, Work, status},
+    monitor::{Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status},
     net::Network,
     ping::{Outcome, Target},
 };
@@ -29,7 +29,8 @@ const WATCH_PATIENCE: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_secs(1);
 
 pub enum MonitorRequest {
-    Ping(Id),
+    /// With its limit on the time to connect.
+    Ping(Id, Option<Duration>),
     WriteStatus(Id, Write),
 }
 
@@ -44,6 +45,7 @@ struct Monitored {
     /// When the ping in flight began, which tells its result from that of a ping for an earlier plan.
     pinging_since: Option<jiff::Timestamp>,
     is_woken: bool,
+    service_changed: bool,
     is_writing: bool,
     /// When to see whether the status needs a write.
     report_at: Option<Instant>,
@@ -52,6 +54,7 @@ struct Monitored {
 pub struct Monitor {
     pub term: Term,
     brake: Brake,
+    servers: Servers,
     endpoints: Endpoints,
     monitored: BTreeMap<Id, Monitored>,
 }
@@ -59,7 +62,7 @@ pub struct Monitor {
 impl Monitor {
     pub fn new(term: Term) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
-        Monitor { term, brake, endpoints: Endpoints::new("cluster.local"), monitored: BTreeMap::new() }
+        Monitor { term, brake, servers: Servers::default(), endpoints: Endpoints::new("cluster.local"), monitored: BTreeMap::new() }
     }
 
     pub fn handle_synced(&mut self, synced: bool) {
@@ -71,7 +74,14 @@ impl Monitor {
         match key {
             Key::Resource(id) => self.handle_resource(id, object, now),
             Key::Service(name) => self.endpoints.set_service(named(name), object.and_then(Parsed::service).cloned()),
-            Key::Slice(name) => self.endpoints.set_slice(named(name), object.and_then(Parsed::slice).cloned()),
+            Key::Slice(name) => {
+                let changed = self.endpoints.set_slice(named(name), object.and_then(Parsed::slice).cloned());
+                let numbers: Vec<_> = changed.iter().flat_map(|service| self.servers.subscribers(service)).collect();
+                for monitored in self.monitored.values_mut() {
+                    monitored.service_changed |= numbers.contains(&monitored.state.number());
+                }
+                self.wake(now);
+            }
             _ => {}
         }
     }
@@ -91,6 +101,7 @@ impl Monitor {
                 planned: None,
                 pinging_since: None,
                 is_woken: false,
+                service_changed: false,
                 is_writing: false,
                 report_at: None,
             }
@@ -109,7 +120,7 @@ impl Monitor {
 
     fn forget(&mut self, id: &Id, now: Now) {
         if let Some(mut monitored) = self.monitored.remove(id) {
-            monitored.state.leave(&mut self.brake, now.instant);
+            monitored.state.leave(&mut self.brake, &mut self.servers, now.instant);
         }
         self.wake(now);
     }
@@ -121,6 +132,7 @@ impl Monitor {
             namespace: NAMESPACE,
             report: &mut monitored.report,
             brake: &mut self.brake,
+            servers: &mut self.servers,
             endpoints: &self.endpoints,
             term: &self.term,
         };
@@ -134,12 +146,18 @@ impl Monitor {
 
     /// One that is pinging just now is woken when that ends.
     fn wake(&mut self, now: Now) {
-        let numbers = self.brake.take_to_wake();
+        let numbers = [self.brake.take_to_wake(), self.servers.take_to_wake()].concat();
         for monitored in self.monitored.values_mut() {
             monitored.is_woken |= numbers.contains(&monitored.state.number());
             if monitored.pinging_since.is_none() && std::mem::take(&mut monitored.is_woken) {
                 monitored.state.handle_wake(now.instant);
             }
+        }
+        let to_tell = self.monitored.iter_mut().find(|(_, one)| one.service_changed && one.pinging_since.is_none());
+        if let Some((id, monitored)) = to_tell {
+            monitored.service_changed = false;
+            let id = id.clone();
+            self.step(&id, now, ProbeState::handle_service_change);
         }
     }
 
@@ -163,8 +181,9 @@ impl Monitor {
         while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.next_timeout())) {
             let id = id.clone();
             if self.step(&id, now, ProbeState::handle_timeout) {
-                self.monitored.get_mut(&id).unwrap().pinging_since = Some(now.wall);
-                return Some(MonitorRequest::Ping(id));
+                let monitored = self.monitored.get_mut(&id).unwrap();
+                monitored.pinging_since = Some(now.wall);
+                return Some(MonitorRequest::Ping(id, monitored.state.connect_limit()));
             }
         }
         for (id, monitored) in self.monitored.iter_mut().filter(|(_, monitored)| is_due(monitored.next_report())) {

@@ -160,7 +160,7 @@ impl World {
         let now = self.now();
         while let Some(request) = self.operator.as_mut().and_then(|operator| operator.poll_request(now)) {
             match request {
-                Request::Monitor(MonitorRequest::Ping(id)) => self.ping(id),
+                Request::Monitor(MonitorRequest::Ping(id, connect_limit)) => self.ping(id, connect_limit),
                 Request::Monitor(MonitorRequest::WriteStatus(id, write)) => {
                     self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
                         if let Some(monitor) = &mut operator.monitor {

@@ -20,7 +20,7 @@ use crate::{
 pub const RESTORE_GAP: Duration = Duration::from_millis(500);
 
 thread_local! {
-    static METRICS: Arc<Metrics> = Metrics::new(false).unwrap();
+    static METRICS: Arc<Metrics> = Metrics::new(Default::default()).unwrap();
 }
 
 /// How the operator is installed.

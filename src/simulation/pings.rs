@@ -45,10 +45,13 @@ impl World {
         (reason, cause)
     }
 
-    pub fn ping(&mut self, id: Id) {
+    pub fn ping(&mut self, id: Id, connect_limit: Option<Duration>) {
         let (reason, cause) = self.finding(&self.endpoints[&id]);
-        let is_silent = matches!(cause, Cause::NoPath | Cause::DnsTrouble);
-        let took = if is_silent { CONNECT_TIMEOUT } else { self.millis(1..=50) };
+        let took = match cause {
+            Cause::NoPath => connect_limit.unwrap_or(CONNECT_TIMEOUT),
+            Cause::DnsTrouble => CONNECT_TIMEOUT,
+            _ => self.millis(1..=50),
+        };
         if reason != Reason::Reachable {
             self.note(|| format!("a ping of {} finds {reason}", id.name));
             self.tally.failed_pings.push((self.elapsed, id.clone()));

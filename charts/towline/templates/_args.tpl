@@ -18,6 +18,9 @@
 - --lease-duration={{ $v.leaseDuration }}
 - --log-level={{ $v.log.level }}
 - --log-format={{ $v.log.format }}
+{{- if $v.metrics.alertsOnly }}
+- --alert-metrics-only
+{{- end }}
 {{- with $v.stopAfter }}
 - --stop-after={{ . }}
 {{- end }}

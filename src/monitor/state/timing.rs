@@ -9,7 +9,7 @@ use super::{Probe, ProbeState, Surroundings};
 use crate::{
     api::Reason,
     clock::{self, Now},
-    monitor::{health, outage, plan::Job},
+    monitor::{endpoints::ServiceView, health, outage, plan::Job},
 };
 
 /// After a restart, a resource is pinged within this time even if its interval is longer.
@@ -55,8 +55,10 @@ impl ProbeState {
             && let Some(login) = &around.report.login
         {
             now.instant + health::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
-        } else if !is_settled {
-            now.instant + probe.job.options.retry_interval.0.min(interval)
+        } else if !is_settled || around.servers.is_scout(&self.membership) {
+            // A ping that waited only `retryInterval` to connect has made its pause already.
+            let from = probe.last_began.filter(|_| probe.view == ServiceView::NoneReady).unwrap_or(now.instant);
+            (from + probe.job.options.retry_interval.0.min(interval)).max(now.instant)
         } else {
             // The two clocks drift, so the slot that was just served may seem to be still ahead.
             let margin = interval.min(Duration::from_secs(1)) / 4;

@@ -17,7 +17,7 @@ use super::{login_refused, not_speaking, overloaded, sasl, tls_options};
 use crate::{
     api::Reason,
     endpoint::{HostPort, Secret},
-    net::{Fault, Note, Phase, Probe, Stream},
+    net::{Fault, Idle, Note, Phase, Probe, Stream},
     ping::{
         Prepared, Protocol, Setup, Verdict,
         driver_options::{Options, invalid},
@@ -104,7 +104,7 @@ impl Amqp {
         match self.open(probe, &mut stream, virtual_host).await? {
             AMQPMethod::OpenOk(_) => {
                 let close = Close { reply_code: SUCCESS, reply_text: "Goodbye".into(), class_id: 0, method_id: 0 };
-                probe.goodbye(call(&mut stream, AMQPMethod::Close(close))).await;
+                probe.hang_up(Idle::answered(stream, frame_of(AMQPMethod::Close(close))?)).await;
                 Ok(Note::new("logged in and opened the virtual host"))
             }
             AMQPMethod::Close(close) => {
@@ -188,10 +188,13 @@ async fn call(stream: &mut Stream, method: AMQPMethod) -> Result<AMQPMethod, Fau
 }
 
 async fn send(stream: &mut Stream, method: AMQPMethod) -> Result<(), Fault> {
+    Ok(stream.send(&frame_of(method)?).await?)
+}
+
+fn frame_of(method: AMQPMethod) -> Result<Vec<u8>, Fault> {
     let frame = AMQPFrame::Method(0, AMQPClass::Connection(method));
     let bytes = gen_frame(&frame)(WriteContext::from(Vec::new())).map(|written| written.write);
-    let bytes = bytes.map_err(|_| Fault::new(Reason::InvalidSpec, "spec.url: a name does not fit in an AMQP frame"))?;
-    Ok(stream.send(&bytes).await?)
+    bytes.map_err(|_| Fault::new(Reason::InvalidSpec, "spec.url: a name does not fit in an AMQP frame"))
 }
 
 async fn receive(stream: &mut Stream) -> Result<AMQPMethod, Fault> {

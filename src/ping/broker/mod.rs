@@ -22,22 +22,22 @@ use crate::{
 };
 
 pub(super) const SCHEMES: &[Scheme] = &[
-    plain("redis", 6379, redis::prepare),
-    secure("rediss", 6379, redis::prepare),
-    plain("redis+sentinel", 26379, redis::prepare_sentinel),
-    secure("rediss+sentinel", 26379, redis::prepare_sentinel),
-    plain("amqp", 5672, amqp::prepare),
-    secure("amqps", 5671, amqp::prepare),
-    plain("mqtt", 1883, mqtt::prepare),
-    secure("mqtts", 8883, mqtt::prepare),
+    plain("redis", 6379, redis::prepare).with_keep_open(),
+    secure("rediss", 6379, redis::prepare).with_keep_open(),
+    plain("redis+sentinel", 26379, redis::prepare_sentinel).with_keep_open(),
+    secure("rediss+sentinel", 26379, redis::prepare_sentinel).with_keep_open(),
+    plain("amqp", 5672, amqp::prepare).with_keep_open(),
+    secure("amqps", 5671, amqp::prepare).with_keep_open(),
+    plain("mqtt", 1883, mqtt::prepare).with_keep_open(),
+    secure("mqtts", 8883, mqtt::prepare).with_keep_open(),
     plain("kafka", 9092, kafka::prepare),
     secure("kafkas", 9093, kafka::prepare),
     plain("grpc", 80, grpc::prepare),
     secure("grpcs", 443, grpc::prepare),
-    plain("ws", 80, websocket::prepare),
-    secure("wss", 443, websocket::prepare),
-    plain("sewiows", 80, websocket::prepare_sewio),
-    secure("sewiowss", 443, websocket::prepare_sewio),
+    plain("ws", 80, websocket::prepare).with_keep_open(),
+    secure("wss", 443, websocket::prepare).with_keep_open(),
+    plain("sewiows", 80, websocket::prepare_sewio).with_keep_open(),
+    secure("sewiowss", 443, websocket::prepare_sewio).with_keep_open(),
 ];
 
 /// A server that is full is Up: stopping its clients would empty it, and starting them would fill it again.

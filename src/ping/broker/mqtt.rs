@@ -8,12 +8,12 @@ use super::{login_refused, not_speaking, overloaded, random_hex, tls_options};
 use crate::{
     api::{MqttVersion, Reason},
     endpoint::{HostPort, Secret, SpecError},
-    net::{Fault, Note, Phase, Probe, Stream},
+    net::{Fault, Idle, Note, Phase, Probe, Stream},
     ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
 };
 
 const CONNACK: u8 = 0x20;
-const DISCONNECT: [u8; 2] = [0xe0, 0];
+const DISCONNECT: &[u8] = &[0xe0, 0];
 const KEEP_ALIVE_SECONDS: u16 = 60;
 
 struct Mqtt {
@@ -114,9 +114,10 @@ impl Mqtt {
         let code = connack(&mut stream).await?;
         probe.step(|| Note::new(format!("answered CONNACK {code:#04x}")));
         if code == 0 {
-            probe.goodbye(stream.send(&DISCONNECT)).await;
+            probe.hang_up(Idle::new(stream, DISCONNECT)).await;
+        } else {
+            probe.close(stream).await;
         }
-        probe.close(stream).await;
         Ok(code)
     }
 

@@ -1,6 +1,8 @@
 //! `ws(s)` and `sewiows(s)`: upgrade, Ping, Pong and Close. The upgrade is the request that `spec.http` describes.
 
-use futures::{SinkExt, StreamExt};
+use std::task::{Context, Poll, ready};
+
+use futures::{SinkExt, StreamExt, future::BoxFuture};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use parking_lot::Mutex;
 use tokio_tungstenite::{
@@ -19,7 +21,7 @@ use crate::{
     api::{HttpVersion, Reason},
     endpoint::SpecError,
     net::{
-        Fault, Note, Phase, Probe, Stream,
+        Fault, Note, Phase, Probe, Session, Stream,
         http::{Request, Response, USER_AGENT, server_of},
     },
     ping::{
@@ -172,15 +174,15 @@ async fn converse(probe: &Probe<'_>, stream: Stream) -> Verdict {
         Err(_) => return Err(not_speaking("a WebSocket frame")),
     };
     let closed_at_once = closed.is_some();
-    let farewell = async {
-        let _ = socket.close(Some(CloseFrame { code: CloseCode::Normal, reason: "".into() })).await;
-        while let Some(Ok(message)) = socket.next().await {
-            if let Message::Close(frame) = message {
-                closed = frame;
-            }
-        }
-    };
-    probe.goodbye(farewell).await;
+    let may_stay_open = probe.keeps_open() && !closed_at_once;
+    if may_stay_open {
+        closed = probe.goodbye(ping_again(&mut socket)).await.flatten();
+    }
+    if may_stay_open && closed.is_none() {
+        probe.hang_up(Open(socket)).await;
+    } else {
+        probe.goodbye(close(&mut socket, &mut closed)).await;
+    }
 
     let (code, reason) = closed.map_or((1000, String::new()), |frame| (frame.code.into(), frame.reason.to_string()));
     let said = format!("close code {code} {reason}");
@@ -196,5 +198,47 @@ async fn converse(probe: &Probe<'_>, stream: Stream) -> Verdict {
             Err(Fault::bad_response("the server closed the WebSocket with an error").quoting(said))
         }
         _ => Ok(Note::new(format!("the server opened the WebSocket and {sign}"))),
+    }
+}
+
+type Socket = WebSocketStream<Stream>;
+
+/// Leaves the server's own Close in `heard`.
+async fn close(socket: &mut Socket, heard: &mut Option<CloseFrame>) {
+    let _ = socket.close(Some(CloseFrame { code: CloseCode::Normal, reason: "".into() })).await;
+    while let Some(Ok(message)) = socket.next().await {
+        if let Message::Close(frame) = message {
+            *heard = frame;
+        }
+    }
+}
+
+/// A server may turn a client away just after its first frame. With no goodbye to show that, this round trip does.
+async fn ping_again(socket: &mut Socket) -> Option<CloseFrame> {
+    const PAYLOAD: &str = "again";
+    let _ = socket.send(Message::Ping(PAYLOAD.into())).await;
+    loop {
+        match socket.next().await?.ok()? {
+            Message::Close(frame) => return frame,
+            Message::Pong(payload) if payload == PAYLOAD => return None,
+            _ => {}
+        }
+    }
+}
+
+struct Open(Socket);
+
+impl Session for Open {
+    /// Reading also answers the server's Pings.
+    fn poll_broken(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            if let None | Some(Err(_) | Ok(Message::Close(_))) = ready!(self.0.poll_next_unpin(cx)) {
+                return Poll::Ready(());
+            }
+        }
+    }
+
+    fn close(mut self: Box<Self>) -> BoxFuture<'static, ()> {
+        Box::pin(async move { close(&mut self.0, &mut None).await })
     }
 }

@@ -32,11 +32,11 @@ use crate::{
 };
 
 pub(super) const SCHEMES: &[Scheme] = &[
-    database("pgsql", 5432, postgres::prepare),
-    database("postgres", 5432, postgres::prepare),
-    database("postgresql", 5432, postgres::prepare),
-    database("mysql", 3306, mysql::prepare),
-    database("mariadb", 3306, mysql::prepare),
+    database("pgsql", 5432, postgres::prepare).with_keep_open(),
+    database("postgres", 5432, postgres::prepare).with_keep_open(),
+    database("postgresql", 5432, postgres::prepare).with_keep_open(),
+    database("mysql", 3306, mysql::prepare).with_keep_open(),
+    database("mariadb", 3306, mysql::prepare).with_keep_open(),
     database("sqlite3", NO_PORT, sqlite::prepare),
     database("sqlite", NO_PORT, sqlite::prepare),
     database("freetds", 1433, sqlserver::prepare),

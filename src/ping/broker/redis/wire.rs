@@ -4,10 +4,11 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
 
 use crate::{
     endpoint::{HostPort, Secret},
-    net::{Fault, Note, Phase, Probe, Stream},
+    net::{Fault, Idle, Note, Phase, Probe, Stream},
     ping::broker::not_speaking,
 };
 
+const QUIT: &[u8] = b"*1\r\n$4\r\nQUIT\r\n";
 const LONGEST_LINE: u64 = 4096;
 const LONGEST_STRING: usize = 256 << 10;
 const MOST_VALUES: usize = 10_000;
@@ -73,9 +74,9 @@ impl Wire {
         probe.if_soon(self.call(words)).await?.ok()
     }
 
-    pub async fn quit(mut self, probe: &Probe<'_>) {
+    pub async fn quit(self, probe: &Probe<'_>) {
         if self.is_in_step {
-            probe.goodbye(self.call(&["QUIT"])).await;
+            probe.hang_up(Idle::answered(self.stream.into_inner(), QUIT)).await;
         }
     }
 

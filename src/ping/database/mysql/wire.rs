@@ -4,11 +4,12 @@ use mysql_common::{constants::StatusFlags, io::ParseBuf};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::{
-    net::{Fault, Probe, Stream},
+    net::{Fault, Idle, Probe, Stream},
     ping::database::{Io, verdict::hung_up},
 };
 
-const COM_QUIT: u8 = 1;
+/// COM_QUIT, with its length and sequence number.
+const QUIT_PACKET: &[u8] = &[1, 0, 0, 0, 1];
 const COM_QUERY: u8 = 3;
 /// No packet of a login is nearly this long, so another protocol's banner is known at once.
 const LONGEST_IN_LOGIN: u64 = 1 << 16;
@@ -140,12 +141,7 @@ impl<S: Transport> Wire<S> {
 
 impl Wire {
     /// Without this, the server counts an aborted client.
-    pub async fn quit(mut self, probe: &Probe<'_>) {
-        self.sequence = 0;
-        let farewell = async {
-            let _ = self.write(&[COM_QUIT]).await;
-            probe.close(self.stream).await
-        };
-        probe.goodbye(farewell).await;
+    pub async fn quit(self, probe: &Probe<'_>) {
+        probe.hang_up(Idle::new(self.stream, QUIT_PACKET)).await;
     }
 }

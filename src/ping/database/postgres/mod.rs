@@ -1,12 +1,14 @@
 //! PostgreSQL: log in, run one query, and say goodbye.
 
 mod secured;
+mod session;
 mod settings;
 
 use std::pin::pin;
 
 use futures::{FutureExt, TryStreamExt, future::FusedFuture};
 use secured::AlreadySecured;
+use session::Open;
 use settings::Role;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_postgres::{
@@ -141,7 +143,7 @@ impl Postgres {
         probe.step(|| Note::new("logged in").quoting(connection.parameter("server_version").unwrap_or_default()));
 
         probe.enter(Phase::Request);
-        let mut connection = pin!(connection.fuse());
+        let mut connection = connection.boxed().fuse();
         let queried = {
             let mut queries = pin!(self.queries(probe, &client));
             tokio::select! {
@@ -164,10 +166,8 @@ impl Postgres {
             };
             super::measure_limit(probe, limit).await;
         }
-        // With its client gone, the connection sends Terminate.
-        drop(client);
         if !connection.is_terminated() {
-            probe.goodbye(connection).await;
+            probe.hang_up(Open { client, connection }).await;
         }
         match queried {
             Ok(found) => Ok(self.expect.judge(found.as_deref())?),
