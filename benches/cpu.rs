@@ -34,7 +34,7 @@ pub fn run() {
             _ => nginx::secure(&certs::good(), "access_log off; ssl_ecdh_curve X25519;"),
         };
         let url = format!("{scheme}://127.0.0.1:{}/", nginx.port);
-        let runs = [(); 3].map(|()| [own(&url), peer(&url), floor(nginx.port, scheme == "https")]);
+        let runs = [(); 3].map(|()| [own(&url), peer(&url), floor(nginx.port, scheme == "https", ENDPOINTS)]);
         let of =
             |which: usize, who| figure(&format!("CPU for an {scheme} ping: {who}"), "µs", runs.map(|run| run[which]));
         let (own, peer, _) = (of(0, "towline"), of(1, "blackbox_exporter"), of(2, "a bare socket"));
@@ -65,11 +65,11 @@ fn own(url: &str) -> f64 {
     window.expect("this machine cannot keep up 300 pings a second").microseconds_a_ping
 }
 
-/// Calls `ping` 300 times a second on each of `threads`' share, and returns the CPU that `folder` spent on one.
-fn paced(folder: &str, threads: u32, thread: u32, mut ping: impl FnMut()) -> f64 {
-    let (before, began, count) = (cpu_seconds(folder), Instant::now(), ENDPOINTS * INTERVALS);
+/// Calls `ping` as often as so many endpoints need, on each of `threads`' share. Returns the CPU that `folder` spent on one.
+fn paced(folder: &str, endpoints: u32, threads: u32, thread: u32, mut ping: impl FnMut()) -> f64 {
+    let (before, began, count) = (cpu_seconds(folder), Instant::now(), endpoints * INTERVALS);
     for i in (thread..count).step_by(threads as usize) {
-        sleep((began + INTERVAL * i / ENDPOINTS).saturating_duration_since(Instant::now()));
+        sleep((began + INTERVAL * i / endpoints).saturating_duration_since(Instant::now()));
         ping();
     }
     (cpu_seconds(folder) - before) * 1e6 / f64::from(count)
@@ -90,7 +90,7 @@ fn peer(url: &str) -> f64 {
     let client = move |thread| {
         let request = format!("GET /probe?target={url} HTTP/1.1\r\nHost: peer\r\n\r\n");
         let mut socket = BufReader::new(TcpStream::connect(("127.0.0.1", port)).unwrap());
-        paced(folder, CLIENTS, thread, || {
+        paced(folder, ENDPOINTS, CLIENTS, thread, || {
             socket.get_mut().write_all(request.as_bytes()).unwrap();
             assert!(body(&mut socket).contains("\nprobe_success 1\n"));
         })
@@ -122,7 +122,8 @@ fn body(socket: &mut impl BufRead) -> String {
     }
 }
 
-fn floor(port: u16, secure: bool) -> f64 {
+/// A blocking socket on one thread, which reads nothing but the status.
+pub fn floor(port: u16, secure: bool, endpoints: u32) -> f64 {
     let mut roots = rustls::RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(certs::ca().as_bytes()).unwrap()).unwrap();
     // The same key shares as towline and the peer send.
@@ -141,7 +142,7 @@ fn floor(port: u16, secure: bool) -> f64 {
         let _ = stream.read_to_end(&mut reply);
         assert!(reply.starts_with(b"HTTP/1.1 200"));
     }
-    paced("/proc/thread-self", 1, 0, || {
+    paced("/proc/thread-self", endpoints, 1, 0, || {
         let socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
         socket.set_nodelay(true).unwrap();
         if !secure {

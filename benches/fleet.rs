@@ -9,6 +9,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::{
+    cpu,
     logs::{Arrivals, Audit},
     measure::{self, INTERVAL, figure, in_parallel, mebibytes, target, until},
     support::{
@@ -27,14 +28,14 @@ const ALL: usize = 10_000;
 /// Each nginx listens on this many addresses, which are as many hosts to towline.
 const HOSTS: [usize; 2] = [180, 20];
 
-struct Fleet<'a> {
-    shop: Namespace<'a>,
-    operator: Operator,
+pub struct Fleet<'a> {
+    pub shop: Namespace<'a>,
+    pub operator: Operator,
     /// The second serves a tenth of the Connections.
     servers: [Server; 2],
 }
 
-fn with_no_connections(cluster: &Cluster) -> Fleet<'_> {
+pub fn with_no_connections(cluster: &Cluster) -> Fleet<'_> {
     cluster.install_chart("helm", &[]);
     let servers = [0, 1].map(|net| {
         nginx::on_addresses(&(1..=HOSTS[net]).map(|host| format!("127.0.{}.{host}", net + 1)).collect::<Vec<_>>())
@@ -64,9 +65,16 @@ pub fn run() {
         let restarts = [(); 3].map(|()| fleet.restart(to));
         let memory = figure(&format!("{to} Connections: memory"), "MiB", restarts.each_ref().map(|r| r.memory));
         let cpu = figure(&format!("{to} Connections: CPU for a ping"), "µs", restarts.each_ref().map(|r| r.cpu));
-        println!("  memory for a connection: {:.1} KiB", (memory - idle) * 1024.0 / to as f64);
+        let each = (memory - idle) * 1024.0 / to as f64;
+        println!("  memory for a connection: {each:.1} KiB");
         costs.push((cpu, (memory - idle) / to as f64, memory));
         if to == ALL {
+            target("at most 9 KiB", each <= 9.0);
+            fleet.operator.stop();
+            let floors = [(); 3].map(|()| cpu::floor(fleet.servers[0].port, false, ALL as u32));
+            let floor = figure("A bare socket at the same rate: CPU for a ping", "µs", floors);
+            target(&format!("{:.2} times as much; the target is 1.25", cpu / floor), cpu / floor <= 1.25);
+            fleet.restart(to);
             let burst = figure("A restart: the most pings in one second", "", restarts.each_ref().map(|r| r.burst));
             let writes: usize = restarts.iter().map(|restart| restart.writes).sum();
             target(
@@ -83,7 +91,8 @@ pub fn run() {
 
     fleet.steady();
     fleet.with_a_tenth_silent();
-    fleet.among_unrelated_objects(costs[1].2);
+    let memory = fleet.among_unrelated_objects(costs[1].2);
+    fleet.among_unrelated_slices(memory);
     fleet.ten_thousand_stopped();
 }
 
@@ -95,17 +104,17 @@ struct Restart {
 }
 
 impl Fleet<'_> {
-    fn create(&self, shop: &Namespace<'_>, object: &str, rest: Value) {
+    pub fn create(&self, shop: &Namespace<'_>, object: &str, rest: Value) {
         let collection = shop.path(object.split('/').next().unwrap());
         shop.cluster.request("POST", &collection, &manifest(object, rest)).unwrap();
     }
 
-    fn count(&self, name: &str, labels: &[(&str, &str)]) -> usize {
+    pub fn count(&self, name: &str, labels: &[(&str, &str)]) -> usize {
         self.operator.metric(name, labels).unwrap_or_default() as usize
     }
 
     /// Waits until the operator has made no write for two seconds.
-    fn settle(&self) {
+    pub fn settle(&self) {
         until("the writes to end", || {
             let audit = Audit::from_now(self.shop.cluster);
             sleep(Duration::from_secs(2));
@@ -113,11 +122,15 @@ impl Fleet<'_> {
         });
     }
 
+    /// The URL of the Connection `c{i}`.
+    pub fn url(&self, i: usize) -> String {
+        let net = usize::from(i % 10 == 9);
+        format!("http://127.0.{}.{}:{}/?c{i}", net + 1, i / 10 % HOSTS[net] + 1, self.servers[net].port)
+    }
+
     fn grow(&self, from: usize, to: usize) {
         in_parallel(from..to, |i| {
-            let net = usize::from(i % 10 == 9);
-            let url = format!("http://127.0.{}.{}:{}/?c{i}", net + 1, i / 10 % HOSTS[net] + 1, self.servers[net].port);
-            self.create(&self.shop, &format!("connection/c{i}"), json!({"spec": {"url": url}}));
+            self.create(&self.shop, &format!("connection/c{i}"), json!({"spec": {"url": self.url(i)}}));
             if i % 5 == 4 {
                 let object = format!("deployment/d{i}");
                 self.create(&self.shop, &object, workload(&object, 2, &format!("c{i}")));
@@ -158,7 +171,8 @@ impl Fleet<'_> {
         );
         let text = self.operator.get("/metrics");
         let series = text.lines().filter(|line| !line.starts_with('#')).count();
-        println!("  a scrape: {series} series, {:.1} MB", text.len() as f64 / 1e6);
+        let compressed = measure::scrape(self.operator.port, "gzip") as f64 / 1e6;
+        println!("  a scrape: {series} series, {:.1} MB, and {compressed:.1} MB compressed", text.len() as f64 / 1e6);
         println!("  a Connection as JSON: {} bytes", self.shop.get("connection/c0").to_string().len());
         let met = peak <= 200.0 && memory[3] <= memory[1] * 1.05 && on_time >= 99.0 && writes == 0;
         target(&format!("at most 200 MiB and flat, 99 % on time, and {writes} writes but to the Lease"), met);
@@ -203,7 +217,7 @@ impl Fleet<'_> {
         self.settle();
     }
 
-    fn one_dependent(&self) {
+    pub fn one_dependent(&self) {
         let (shop, mut endpoint) = (&self.shop, Switch::on());
         shop.resource("connection/one", &endpoint.url(), json!({}));
         shop.workload("deployment/one", 3, "one");
@@ -288,7 +302,7 @@ impl Fleet<'_> {
         until("the records to go", || records() == 0);
     }
 
-    fn among_unrelated_objects(&mut self, before: f64) {
+    fn among_unrelated_objects(&mut self, before: f64) -> f64 {
         self.operator.stop();
         let others = Namespace::within(self.shop.cluster);
         in_parallel(0..20_000, |i| {
@@ -301,5 +315,22 @@ impl Fleet<'_> {
         let what = "Memory beside 20,000 unrelated Secrets and 5,000 Deployments";
         let more = figure(what, "MiB", [(); 3].map(|()| self.restart(ALL).memory)) - before;
         target(&format!("{more:.1} MiB more; the target is 30"), more <= 30.0);
+        before + more
+    }
+
+    /// Each is of another Service, and has three ready endpoints.
+    fn among_unrelated_slices(&mut self, before: f64) {
+        self.operator.stop();
+        let others = Namespace::within(self.shop.cluster);
+        let endpoint = |host| json!({"addresses": [format!("192.0.2.{host}")], "conditions": {"ready": true}});
+        in_parallel(0..20_000, |i| {
+            let labels = json!({"kubernetes.io/service-name": format!("unrelated-{i}")});
+            let endpoints = [1, 2, 3].map(endpoint);
+            let slice = json!({"metadata": {"labels": labels}, "addressType": "IPv4", "endpoints": endpoints});
+            self.create(&others, &format!("endpointslice/unrelated-{i}-abcde"), slice);
+        });
+        let what = "Memory beside 20,000 unrelated EndpointSlices as well";
+        let more = figure(what, "MiB", [(); 3].map(|()| self.restart(ALL).memory)) - before;
+        target(&format!("{more:.1} MiB more; the target is 20"), more <= 20.0);
     }
 }

@@ -1,6 +1,7 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `harm`, `fleet`, `stops`. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, and `scale`, which runs only when it is named.
+//! `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
@@ -9,6 +10,8 @@ mod harm;
 mod logs;
 mod measure;
 mod react;
+mod scale;
+mod sooner;
 #[allow(dead_code)]
 #[path = "../tests/support/mod.rs"]
 mod support;
@@ -18,13 +21,15 @@ fn main() {
     let parts = [
         ("cpu", cpu::run as fn()),
         ("react", react::run),
+        ("sooner", sooner::run),
         ("harm", harm::run),
         ("fleet", fleet::run),
         ("stops", fleet::stops),
+        ("scale", scale::run),
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, harm, fleet and stops"
+        "the parts are cpu, react, sooner, harm, fleet, stops and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {
@@ -33,7 +38,7 @@ fn main() {
     println!("{}", measure::hardware());
     println!("Each figure is the median of three, with the least and the most.");
     for (name, run) in parts {
-        if chosen.is_empty() || chosen.iter().any(|given| given == name) {
+        if (chosen.is_empty() && name != "scale") || chosen.iter().any(|given| given == name) {
             println!("\n== {name}");
             let (began, stolen) = (std::time::Instant::now(), measure::stolen_seconds());
             run();

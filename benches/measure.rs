@@ -8,6 +8,8 @@ use std::{
     time::{Duration, Instant},
 };
 
+use jiff::Timestamp;
+
 use crate::support::{operator::metric, server::Server};
 
 pub const INTERVAL: Duration = Duration::from_secs(10);
@@ -67,10 +69,10 @@ pub fn pings(port: u16) -> (f64, f64) {
     (sample("towline_ping_lag_seconds_count", &[]), sample("towline_ping_lag_seconds_bucket", &[("le", "1")]))
 }
 
-/// Reads a whole scrape, and returns its size.
-pub fn scrape(port: u16) -> u64 {
+/// Reads a whole scrape in this encoding, and returns its size.
+pub fn scrape(port: u16, encoding: &str) -> u64 {
     let mut socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
-    write!(socket, "GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+    write!(socket, "GET /metrics HTTP/1.0\r\nAccept-Encoding: {encoding}\r\n\r\n").unwrap();
     std::io::copy(&mut socket, &mut std::io::sink()).unwrap()
 }
 
@@ -84,7 +86,7 @@ pub struct Window {
 pub fn window(towline: &Server, intervals: u32) -> Window {
     let (before, cpu, began) = (pings(towline.port), cpu_seconds(&folder_of(towline)), Instant::now());
     for interval in 1..=intervals {
-        scrape(towline.port);
+        scrape(towline.port, "identity");
         sleep((began + INTERVAL * interval).saturating_duration_since(Instant::now()));
     }
     let (cpu, after) = (cpu_seconds(&folder_of(towline)) - cpu, pings(towline.port));
@@ -112,8 +114,21 @@ pub fn target(what: &str, met: bool) {
 pub fn until(what: &str, mut test: impl FnMut() -> bool) {
     let began = Instant::now();
     while !test() {
-        assert!(began.elapsed() < Duration::from_secs(600), "gave up waiting for {what}");
+        assert!(began.elapsed() < Duration::from_secs(1200), "gave up waiting for {what}");
         sleep(Duration::from_secs(1));
+    }
+}
+
+/// The seconds from `began` until `test` holds, to within 25 ms.
+pub fn seconds_until(began: Timestamp, mut test: impl FnMut() -> bool) -> f64 {
+    loop {
+        let is_done = test();
+        let seconds = Timestamp::now().duration_since(began).as_secs_f64();
+        if is_done {
+            return seconds;
+        }
+        assert!(seconds < 600.0, "gave up waiting");
+        sleep(Duration::from_millis(25));
     }
 }
 

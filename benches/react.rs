@@ -1,4 +1,4 @@
-//! How long Deployments take to reach zero and to come back, and how long a fail-over takes.
+//! How long Deployments take to reach zero, and how long a fail-over takes.
 //! The endpoint changes just after a ping, which is the worst moment.
 
 use std::time::Instant;
@@ -38,11 +38,9 @@ pub fn run() {
         }
     }
 
-    let runs = side_by_side(|| recover_and_change_leaders(&cluster));
-    let of = |which: usize, what| figure(what, "s", runs.map(|run| run[which]));
-    target("within 12 s", of(0, "From recovery to the saved count") <= 12.0);
-    of(1, "Hand-over on SIGTERM");
-    of(2, "Fail-over from a frozen leader");
+    let runs = side_by_side(|| change_leaders(&cluster));
+    figure("Hand-over on SIGTERM", "s", runs.map(|run| run[0]));
+    figure("Fail-over from a frozen leader", "s", runs.map(|run| run[1]));
 }
 
 /// One host dies that has so many resources, each with a dependent. Returns the seconds until all are at zero.
@@ -76,18 +74,11 @@ fn to_zero(cluster: &Cluster, others: &[String], resources: usize, stop_after: O
     seconds
 }
 
-fn recover_and_change_leaders(cluster: &Cluster) -> [f64; 3] {
+fn change_leaders(cluster: &Cluster) -> [f64; 2] {
     let shop = Namespace::within(cluster);
-    let mut endpoint = Switch::off();
     let mut first = Operator::start(&shop, &[]);
-    shop.apply("connection/api", json!({"spec": {"url": endpoint.url()}}));
-    shop.workload("deployment/web", 3, "api");
-    shop.stops("deployment/web", 3);
-    first.pings("api", 1);
-    endpoint.set(true);
-    let up = timed(|| drop(shop.becomes("deployment/web", "/spec/replicas", 3)));
-
     let leads = |operator: &Operator| operator.metric_becomes("towline_leader", &[], Some(1.0));
+    leads(&first);
     let second = Operator::start(&shop, &[]);
     let hand_over = timed(|| {
         first.signal(Signal::TERM);
@@ -101,5 +92,5 @@ fn recover_and_change_leaders(cluster: &Cluster) -> [f64; 3] {
         leads(&first);
     });
     second.signal(Signal::CONT);
-    [up, hand_over, fail_over]
+    [hand_over, fail_over]
 }

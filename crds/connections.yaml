@@ -521,6 +521,9 @@ spec:
                     x-kubernetes-validations:
                     - message: must be from 100ms to 24h
                       rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                  keepOpen:
+                    description: If true, the last ping's session stays open until the next ping, which comes at once if the session breaks. It is for HTTP, PostgreSQL, MySQL, Redis, AMQP, MQTT and WebSockets, and takes one of the server's connections.
+                    type: boolean
                   retryInterval:
                     default: 1s
                     description: The time between the pings that confirm a change.

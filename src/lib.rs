@@ -12,6 +12,7 @@ mod endpoint;
 mod files;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod latest;
 mod metrics;
 mod monitor;
 mod net;

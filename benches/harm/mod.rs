@@ -6,7 +6,7 @@ mod worker;
 
 use std::{process::Command, thread};
 
-use scenarios::Outcome;
+use scenarios::{Following, Outcome};
 
 use crate::{
     measure::{figure, target, until},
@@ -39,7 +39,7 @@ struct Round {
     /// In the order of [`SCENARIOS`].
     outcomes: [Outcome; 7],
     /// In the order of [`WAITS`].
-    to_zero: [f64; 2],
+    following: [Following; 2],
 }
 
 pub fn run() {
@@ -55,9 +55,15 @@ pub fn run_on_the_node() {
         report(rounds.each_ref().map(|round| &round.outcomes[which]));
     }
     for (which, (_, setting, most)) in WAITS.into_iter().enumerate() {
-        let runs = rounds.each_ref().map(|round| round.to_zero[which]);
-        figure(&format!("From a Service's loss of its Pods to zero, {setting}"), "s", runs);
-        target(&format!("each within {most} s"), runs.iter().all(|run| *run <= most));
+        let runs = rounds.each_ref().map(|round| round.following[which]);
+        for (what, runs, most) in [
+            ("loss of its Pod to Down", runs.map(|run| run.to_down), 5.0),
+            ("loss of its Pod to zero", runs.map(|run| run.to_zero), most),
+            ("ready endpoint to the saved counts", runs.map(|run| run.to_restored), 3.0),
+        ] {
+            figure(&format!("From a Service's {what}, {setting}"), "s", runs);
+            target(&format!("each within {most} s"), runs.iter().all(|run| *run <= most));
+        }
     }
 }
 
@@ -69,8 +75,9 @@ fn round() -> Round {
     });
     thread::scope(|scope| {
         let outcomes = SCENARIOS.map(|(_, scenario)| scope.spawn(move || scenario(&NodeNamespace::shared())));
-        let to_zero = WAITS.map(|(wait, ..)| scope.spawn(move || scenarios::lost_pods(&NodeNamespace::shared(), wait)));
-        Round { outcomes: outcomes.map(|run| run.join().unwrap()), to_zero: to_zero.map(|run| run.join().unwrap()) }
+        let following =
+            WAITS.map(|(wait, ..)| scope.spawn(move || scenarios::lost_pods(&NodeNamespace::shared(), wait)));
+        Round { outcomes: outcomes.map(|run| run.join().unwrap()), following: following.map(|run| run.join().unwrap()) }
     })
 }
 

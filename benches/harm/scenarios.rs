@@ -10,9 +10,9 @@ use std::{
 };
 
 use jiff::Timestamp;
+use serde_json::Value;
 
 use super::{traffic::Traffic, worker::Workers};
-use crate::logs::Audit;
 use crate::support::node::{
     NodeNamespace,
     filter::Filter,
@@ -20,6 +20,7 @@ use crate::support::node::{
     pods::HTTP_PORT,
     scene::{LAG, Scene, twin},
 };
+use crate::{logs::Audit, measure::seconds_until};
 
 const BLIP: Duration = Duration::from_millis(2500);
 const FAILOVER: Duration = Duration::from_secs(60);
@@ -129,8 +130,17 @@ pub fn cycle(shop: &NodeNamespace) -> Outcome {
     watch(&scene, &[("a", "b"), ("b", "a")], || scene.interrupt_the_cycle())
 }
 
-/// The seconds from when a Service is told to lose its Pods, just after a ping, until its three dependents are at zero.
-pub fn lost_pods(shop: &NodeNamespace, stop_after: Option<&str>) -> f64 {
+/// The seconds that it takes to follow a Service.
+#[derive(Clone, Copy)]
+pub struct Following {
+    /// From when it is told to lose its Pod, just after a ping: until it is Down, and until its dependents are at zero.
+    pub to_down: f64,
+    pub to_zero: f64,
+    /// From when it has a ready endpoint again, until they are back at their counts.
+    pub to_restored: f64,
+}
+
+pub fn lost_pods(shop: &NodeNamespace, stop_after: Option<&str>) -> Following {
     let mut scene = Scene::new(shop, &[&format!("--set=stopAfter={}", stop_after.unwrap_or_default())]);
     let dependents = ["web", "api", "worker"];
     scene.open_db(Duration::ZERO, &dependents);
@@ -138,10 +148,21 @@ pub fn lost_pods(shop: &NodeNamespace, stop_after: Option<&str>) -> f64 {
     let audit = Audit::from_now(shop.cluster);
     let began = Timestamp::now();
     shop.scale("db", 0);
+    let to_down = seconds_until(began, || shop.get("connection/db")["status"]["state"] == "Down");
     for name in dependents {
         shop.stops(&format!("deployment/{name}"), 1);
     }
-    audit.seconds_to_patch(&shop.name, dependents.len(), began)
+    let to_zero = audit.seconds_to_patch(&shop.name, dependents.len(), began);
+
+    shop.has_pods("db", 0);
+    shop.scale("db", 1);
+    let is_ready = |slice: &Value| {
+        slice["metadata"]["labels"]["kubernetes.io/service-name"] == "db"
+            && slice["endpoints"][0]["conditions"]["ready"] == true
+    };
+    seconds_until(Timestamp::now(), || shop.list("endpointslice").iter().any(is_ready));
+    let is_restored = || shop.list("deployment").iter().all(|deployment| deployment["spec"]["replicas"] == 1);
+    Following { to_down, to_zero, to_restored: seconds_until(Timestamp::now(), is_restored) }
 }
 
 /// Sends requests through a fault and its aftermath. `links` are the applications, each with what it needs.

@@ -4,7 +4,7 @@ use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
 use tokio::{
-    sync::{Semaphore, watch},
+    sync::Semaphore,
     time::{Instant, sleep},
 };
 
@@ -17,6 +17,7 @@ use crate::{
     api::{BOUND, BindingReason, Id, PoolStatus},
     cluster::{Cluster, Error, Observed, backoff, sources::SourceCache},
     endpoint::{Redactor, Source, SourceKind},
+    latest,
     metrics::{Controller, Metrics},
 };
 
@@ -28,7 +29,7 @@ const PATIENCE: u32 = 5;
 const QUICK_WRITES: u32 = 8;
 const CALM: Duration = Duration::from_secs(60);
 
-pub type Orders = watch::Receiver<Option<Arc<Order>>>;
+pub type Orders = latest::Receiver<Option<Arc<Order>>>;
 
 /// The state of a binding.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,19 +63,21 @@ pub async fn run(
     context: &Context,
     publisher: &dyn Publish,
     mut orders: Orders,
-    observed: watch::Receiver<Observed>,
+    observed: latest::Receiver<Observed>,
 ) {
-    let (held, has_traces) = {
+    let has_traces = {
         let status = &observed.borrow().status;
-        let held = status.binding.as_ref().map(|binding| binding.name.clone());
-        let has_traces = held.is_some() || status.pool.is_some() || status.condition(BOUND).is_some();
-        (held, has_traces)
+        status.binding.is_some() || status.pool.is_some() || status.condition(BOUND).is_some()
     };
+    let held = observed.borrow().status.binding.as_ref().map(|binding| binding.name.clone());
     // Most resources never get past this, and so never hold the memory of what follows.
     if orders.wait_for(|order| order.as_ref().is_some_and(|order| has_traces || !order.is_empty())).await.is_ok() {
-        let secrets = Secrets { cluster: &context.cluster, id, uid };
-        let binder = Binder { context, secrets, publisher, held, attempted: None, failures: 0, writes: None };
-        binder.follow(orders, observed).boxed().await;
+        let following = {
+            let secrets = Secrets { cluster: &context.cluster, id, uid };
+            let binder = Binder { context, secrets, publisher, held, attempted: None, failures: 0, writes: None };
+            binder.follow(orders, observed).boxed()
+        };
+        following.await;
     }
 }
 
@@ -92,7 +95,7 @@ struct Binder<'a> {
 }
 
 impl Binder<'_> {
-    async fn follow(mut self, mut orders: Orders, mut observed: watch::Receiver<Observed>) {
+    async fn follow(mut self, mut orders: Orders, mut observed: latest::Receiver<Observed>) {
         let context = self.context;
         loop {
             let Some(order) = orders.borrow_and_update().clone() else { return };

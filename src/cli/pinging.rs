@@ -59,7 +59,10 @@ impl PingArgs {
         let limits = Limits::new(self.max_pings as usize, self.max_pings_per_host as usize);
         let brake =
             BrakeSettings { least_witnesses: self.brake_min_witnesses.into(), percent: self.brake_threshold.into() };
-        let settings = metrics::Settings { histogram_per_resource: self.histogram_per_resource, alerts_only: self.alert_metrics_only };
+        let settings = metrics::Settings {
+            histogram_per_resource: self.histogram_per_resource,
+            alerts_only: self.alert_metrics_only,
+        };
         Ok(Pingers::new(network, Metrics::new(settings)?, limits, self.brake.then_some(brake)))
     }
 }

@@ -11,7 +11,10 @@ use anyhow::{Context, Result};
 use axum::{
     Router,
     body::Body,
-    http::{HeaderMap, StatusCode, header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY}},
+    http::{
+        HeaderMap, StatusCode,
+        header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE, VARY},
+    },
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -26,7 +29,10 @@ use tokio::{
     sync::Semaphore,
 };
 
-use crate::{cluster::Readiness, metrics::{Metrics, gzip}};
+use crate::{
+    cluster::Readiness,
+    metrics::{Metrics, gzip},
+};
 
 /// Idle clients must not use up the file descriptors that pings need.
 const MOST_CLIENTS: usize = 256;

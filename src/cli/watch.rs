@@ -5,7 +5,7 @@ use std::{collections::HashSet, pin::pin, process::ExitCode};
 use anyhow::Result;
 use futures::{StreamExt, stream};
 use serde_json::json;
-use tokio::{sync::watch, task::JoinSet};
+use tokio::task::JoinSet;
 
 use super::{
     BadInput,
@@ -20,6 +20,7 @@ use crate::{
     api::{Id, Reason},
     cluster::Readiness,
     files::Inputs,
+    latest,
     monitor::{Pinger, Plan, Report, Work},
 };
 
@@ -84,8 +85,9 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         Err(error) => return Err(error),
     }
     let mut changes = stream::select_all(work.into_iter().map(|(id, work)| {
-        let (pinger, reports) = Pinger::new(id.clone().into(), pingers.clone(), Default::default(), Report::default());
-        let (plan, plans) = watch::channel(Some(Plan { generation: 0, request: None, work }));
+        let (mut pinger, reports) =
+            Pinger::new(id.clone().into(), pingers.clone(), Default::default(), Report::default());
+        let (plan, plans) = latest::channel(Some(Plan { generation: 0, request: None, work }));
         tasks.spawn(async move {
             let _plan = plan;
             pinger.run(plans, None).await;
@@ -106,10 +108,16 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 }
 
 /// The reports that the operator would raise an Event for.
-fn changes_of(id: Id, reports: watch::Receiver<Report>) -> impl stream::Stream<Item = (Id, Report)> {
+fn changes_of(id: Id, reports: latest::Receiver<Report>) -> impl stream::Stream<Item = (Id, Report)> {
     stream::unfold((id, reports, Report::default()), async |(id, mut reports, told)| {
         let is_news = |report: &Report| report.reason != Reason::Pending && !report.events(&told).is_empty();
-        let report = reports.wait_for(is_news).await.ok()?.clone();
+        let report = loop {
+            let report = reports.borrow_and_update().clone();
+            if is_news(&report) {
+                break report;
+            }
+            reports.changed().await.ok()?;
+        };
         Some(((id.clone(), report.clone()), (id, reports, report)))
     })
 }

@@ -14,11 +14,16 @@ pub struct Observed {
 impl Observed {
     /// A status that cannot be read is replaced.
     pub fn take_from(object: &mut RawResource) -> Observed {
+        let status = object.status.take().and_then(|status| serde_json::from_value(status).ok());
+        let mut status: Status = status.unwrap_or_default();
+        // It is kept for as long as the resource exists.
+        status.conditions.shrink_to_fit();
+        status.dependents.names.shrink_to_fit();
         Observed {
             version: Version::of(&object.metadata),
             generation: object.metadata.generation.unwrap_or_default(),
             deleting: object.metadata.deletion_timestamp.is_some(),
-            status: object.status.take().and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default(),
+            status,
         }
     }
 }

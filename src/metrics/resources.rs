@@ -71,62 +71,144 @@ impl Table {
 }
 
 const FAMILIES: &[Family<Row>] = &[
-    Family { name: "towline_connection_up", kind: "gauge", help: "1 if Up, 0 if Down; absent while Unknown or Disabled.", for_alerts: false, write: |row, out| {
-        match row.reason.state() {
+    Family {
+        name: "towline_connection_up",
+        kind: "gauge",
+        help: "1 if Up, 0 if Down; absent while Unknown or Disabled.",
+        for_alerts: false,
+        write: |row, out| match row.reason.state() {
             State::Up => out.add(1),
             State::Down => out.add(0),
             State::Unknown | State::Disabled => {}
-        }
-    }},
-    Family { name: "towline_connection_info", kind: "gauge", help: "Always 1, with the scheme, endpoint and state.", for_alerts: true, write: |row, out| {
-        out.add_with(&[",", &row.info], 1);
-    }},
-    Family { name: "towline_connection_reason", kind: "gauge", help: "Always 1, with the reason; present while Down or Unknown.", for_alerts: true, write: |row, out| {
-        if matches!(row.reason.state(), State::Down | State::Unknown) {
-            out.add_labelled("reason", row.reason.as_str(), 1);
-        }
-    }},
-    Family { name: "towline_connection_degraded", kind: "gauge", help: "Always 1, for each reason that it is Degraded.", for_alerts: true, write: |row, out| {
-        for reason in row.degradations.iter().take(MOST_DEGRADATIONS) {
-            out.add_labelled("reason", reason.as_str(), 1);
-        }
-    }},
-    Family { name: "towline_connection_flapping", kind: "gauge", help: "Always 1; present while repeated stops are being damped.", for_alerts: true, write: |row, out| {
-        if row.is_flapping {
-            out.add(1);
-        }
-    }},
-    Family { name: "towline_pings_total", kind: "counter", help: "Pings, by their result.", for_alerts: false, write: |row, out| {
-        out.add_labelled("result", "success", row.successes);
-        out.add_labelled("result", "failure", row.failures);
-    }},
-    Family { name: "towline_ping_phase_seconds", kind: "gauge", help: "The time that the last ping spent in each phase.", for_alerts: false, write: |row, out| {
-        for (phase, spent) in row.last.iter().flat_map(Measurements::phases) {
-            out.add_labelled("phase", phase.as_str(), spent.as_secs_f64());
-        }
-    }},
-    Family { name: "towline_ping_seconds_total", kind: "counter", help: "The time that all pings took.", for_alerts: false, write: |row, out| {
-        out.add(row.spent.as_secs_f64());
-    }},
-    Family { name: "towline_socket_bytes_total", kind: "counter", help: "The bytes that pings sent and received.", for_alerts: false, write: |row, out| {
-        out.add_labelled("direction", "sent", row.sent);
-        out.add_labelled("direction", "received", row.received);
-    }},
-    Family { name: "towline_socket_throughput_bytes_per_second", kind: "gauge", help: "The last ping's bytes, over its time.", for_alerts: false, write: |row, out| {
-        row.last.iter().for_each(|last| out.add(last.throughput() as u64));
-    }},
-    Family { name: "towline_socket_warnings_total", kind: "counter", help: "Pings that were Slow or had LowThroughput.", for_alerts: false, write: |row, out| {
-        out.add(row.socket_warnings);
-    }},
-    Family { name: "towline_tls_expiry_timestamp_seconds", kind: "gauge", help: "When the server's certificate expires.", for_alerts: true, write: |row, out| {
-        row.last.iter().filter_map(|last| last.certificate_expiry).for_each(|at| out.add(at.as_second()));
-    }},
-    Family { name: "towline_filesystem_size_bytes", kind: "gauge", help: "The size of a directory's file system.", for_alerts: false, write: |row, out| {
-        row.last.iter().filter_map(|last| last.filesystem.as_ref()).for_each(|disk| out.add(disk.size));
-    }},
-    Family { name: "towline_filesystem_avail_bytes", kind: "gauge", help: "The space left on a directory's file system.", for_alerts: true, write: |row, out| {
-        row.last.iter().filter_map(|last| last.filesystem.as_ref()).for_each(|disk| out.add(disk.available));
-    }},
+        },
+    },
+    Family {
+        name: "towline_connection_info",
+        kind: "gauge",
+        help: "Always 1, with the scheme, endpoint and state.",
+        for_alerts: true,
+        write: |row, out| {
+            out.add_with(&[",", &row.info], 1);
+        },
+    },
+    Family {
+        name: "towline_connection_reason",
+        kind: "gauge",
+        help: "Always 1, with the reason; present while Down or Unknown.",
+        for_alerts: true,
+        write: |row, out| {
+            if matches!(row.reason.state(), State::Down | State::Unknown) {
+                out.add_labelled("reason", row.reason.as_str(), 1);
+            }
+        },
+    },
+    Family {
+        name: "towline_connection_degraded",
+        kind: "gauge",
+        help: "Always 1, for each reason that it is Degraded.",
+        for_alerts: true,
+        write: |row, out| {
+            for reason in row.degradations.iter().take(MOST_DEGRADATIONS) {
+                out.add_labelled("reason", reason.as_str(), 1);
+            }
+        },
+    },
+    Family {
+        name: "towline_connection_flapping",
+        kind: "gauge",
+        help: "Always 1; present while repeated stops are being damped.",
+        for_alerts: true,
+        write: |row, out| {
+            if row.is_flapping {
+                out.add(1);
+            }
+        },
+    },
+    Family {
+        name: "towline_pings_total",
+        kind: "counter",
+        help: "Pings, by their result.",
+        for_alerts: false,
+        write: |row, out| {
+            out.add_labelled("result", "success", row.successes);
+            out.add_labelled("result", "failure", row.failures);
+        },
+    },
+    Family {
+        name: "towline_ping_phase_seconds",
+        kind: "gauge",
+        help: "The time that the last ping spent in each phase.",
+        for_alerts: false,
+        write: |row, out| {
+            for (phase, spent) in row.last.iter().flat_map(Measurements::phases) {
+                out.add_labelled("phase", phase.as_str(), spent.as_secs_f64());
+            }
+        },
+    },
+    Family {
+        name: "towline_ping_seconds_total",
+        kind: "counter",
+        help: "The time that all pings took.",
+        for_alerts: false,
+        write: |row, out| {
+            out.add(row.spent.as_secs_f64());
+        },
+    },
+    Family {
+        name: "towline_socket_bytes_total",
+        kind: "counter",
+        help: "The bytes that pings sent and received.",
+        for_alerts: false,
+        write: |row, out| {
+            out.add_labelled("direction", "sent", row.sent);
+            out.add_labelled("direction", "received", row.received);
+        },
+    },
+    Family {
+        name: "towline_socket_throughput_bytes_per_second",
+        kind: "gauge",
+        help: "The last ping's bytes, over its time.",
+        for_alerts: false,
+        write: |row, out| {
+            row.last.iter().for_each(|last| out.add(last.throughput() as u64));
+        },
+    },
+    Family {
+        name: "towline_socket_warnings_total",
+        kind: "counter",
+        help: "Pings that were Slow or had LowThroughput.",
+        for_alerts: false,
+        write: |row, out| {
+            out.add(row.socket_warnings);
+        },
+    },
+    Family {
+        name: "towline_tls_expiry_timestamp_seconds",
+        kind: "gauge",
+        help: "When the server's certificate expires.",
+        for_alerts: true,
+        write: |row, out| {
+            row.last.iter().filter_map(|last| last.certificate_expiry).for_each(|at| out.add(at.as_second()));
+        },
+    },
+    Family {
+        name: "towline_filesystem_size_bytes",
+        kind: "gauge",
+        help: "The size of a directory's file system.",
+        for_alerts: false,
+        write: |row, out| {
+            row.last.iter().filter_map(|last| last.filesystem.as_ref()).for_each(|disk| out.add(disk.size));
+        },
+    },
+    Family {
+        name: "towline_filesystem_avail_bytes",
+        kind: "gauge",
+        help: "The space left on a directory's file system.",
+        for_alerts: true,
+        write: |row, out| {
+            row.last.iter().filter_map(|last| last.filesystem.as_ref()).for_each(|disk| out.add(disk.available));
+        },
+    },
 ];
 
 /// One resource's series. They go when it is dropped.

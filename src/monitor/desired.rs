@@ -1,29 +1,30 @@
 //! What the user asks of a resource: its spec, and a manual ping.
 
-use std::sync::Arc;
+use kube::api::ObjectMeta;
 
 use super::plan::Request;
-use crate::{
-    api::{FieldError, Kind, Spec},
-    cluster::RawResource,
-};
+use crate::api::{FieldError, Kind, Spec};
 
-#[derive(Clone)]
-pub struct Desired {
+/// All that tells one wish of the user's from the next.
+#[derive(Clone, PartialEq)]
+pub struct Revision {
     pub generation: i64,
     pub request: Option<Request>,
-    pub spec: Result<Arc<Spec>, FieldError>,
+}
+
+impl Revision {
+    pub fn of(metadata: &ObjectMeta) -> Revision {
+        Revision { generation: metadata.generation.unwrap_or_default(), request: Request::of(metadata) }
+    }
+}
+
+pub struct Desired {
+    pub revision: Revision,
+    pub spec: Result<Spec, FieldError>,
 }
 
 impl Desired {
-    /// The spec is read only if it is not the one that is `known`.
-    pub fn of(kind: Kind, object: RawResource, known: Option<&Desired>) -> Desired {
-        let generation = object.metadata.generation.unwrap_or_default();
-        let request = Request::of(&object.metadata);
-        let spec = match known.filter(|known| known.generation == generation) {
-            Some(known) => known.spec.clone(),
-            None => Spec::read(kind, object.spec).map(Arc::new),
-        };
-        Desired { generation, request, spec }
+    pub fn read(revision: Revision, kind: Kind, spec: serde_json::Value) -> Box<Desired> {
+        Box::new(Desired { revision, spec: Spec::read(kind, spec) })
     }
 }

@@ -23,8 +23,8 @@ mod report;
 mod reporter;
 mod schedule;
 mod servers;
-mod state;
 mod shared;
+mod state;
 pub mod status;
 mod witness;
 
@@ -34,13 +34,14 @@ use std::{
 };
 
 pub use brake::BrakeSettings;
-use desired::Desired;
+use desired::{Desired, Revision};
 use futures::{StreamExt, stream};
 pub use limits::Limits;
 pub use pinger::Pinger;
-pub use shared::Pingers;
 pub use plan::{Plan, Work};
+use planner::Planner;
 pub use report::Report;
+pub use shared::Pingers;
 use tokio::{
     sync::{Semaphore, watch},
     task::AbortHandle,
@@ -58,6 +59,7 @@ use crate::{
     api::{Id, Kind},
     binding::binder,
     cluster::{Change, Cluster, Events, Observed, RawResource, Watch, sources::SourceCache},
+    latest,
 };
 
 /// Requests to the API server that may be in flight.
@@ -87,9 +89,10 @@ struct Context {
 
 /// A resource's task, which ends when this is dropped.
 struct Running {
-    uid: String,
-    desired: watch::Sender<Desired>,
-    observed: watch::Sender<Observed>,
+    uid: Arc<str>,
+    revision: Revision,
+    desired: latest::Sender<Option<Box<Desired>>>,
+    observed: latest::Sender<Observed>,
     task: AbortHandle,
 }
 
@@ -160,37 +163,37 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
     let (namespace, name) = (object.metadata.namespace.take(), object.metadata.name.take());
     let id = Id { namespace: namespace.unwrap_or_default(), kind, name: name.unwrap_or_default() };
     let (uid, observed) = (object.metadata.uid.take().unwrap_or_default(), Observed::take_from(&mut object));
+    let revision = Revision::of(&object.metadata);
 
-    if let Some(known) = running.get(&id).filter(|known| known.uid == uid && !known.task.is_finished()) {
-        known.observed.send_replace(observed);
-        known.desired.send_if_modified(|old| {
-            let new = Desired::of(kind, object, Some(old));
-            let changed = (new.generation, &new.request) != (old.generation, &old.request);
-            *old = new;
-            changed
-        });
+    if let Some(known) = running.get_mut(&id).filter(|known| *known.uid == uid && !known.task.is_finished()) {
+        known.observed.send(observed);
+        if known.revision != revision {
+            known.revision = revision.clone();
+            known.desired.send(Some(Desired::read(revision, kind, object.spec)));
+        }
         return;
     }
 
     let id = Arc::new(id);
+    let uid = Arc::<str>::from(uid);
     let known = Report::resumed_from(&observed);
-    let (pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), context.cluster.term.clone(), known);
-    let (desired, wants) = watch::channel(Desired::of(kind, object, None));
-    let (observed, stores) = watch::channel(observed);
+    let (mut pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), context.cluster.term.clone(), known);
+    let (desired, wants) = latest::channel(Some(Desired::read(revision.clone(), kind, object.spec)));
+    let (observed, stores) = latest::channel(observed);
+    let (plan, plans) = latest::channel(None);
+    let (order, orders) = latest::channel(None);
+    let mut planner = Planner::new(wants, plan, order);
     let task = tokio::spawn({
         let (context, id, uid) = (context.clone(), id.clone(), uid.clone());
         async move {
-            let (plan, plans) = watch::channel(None);
-            let ((order, orders), publisher) = (watch::channel(None), pinger.publisher());
-            let planner = planner::run(&id, &context, wants, plan, order);
-            let binder = binder::run(&id, &uid, &context.bindings, &*publisher, orders, stores.clone());
+            let publisher = pinger.publisher();
             tokio::join!(
-                planner,
-                binder,
+                planner.run(&id, &context),
+                binder::run(&id, &uid, &context.bindings, &*publisher, orders, stores.clone()),
                 pinger.run(plans, Some(stores.clone())),
                 reporter::run(&id, &uid, &context, stores, reports)
             );
         }
     });
-    running.insert(id, Running { uid, desired, observed, task: task.abort_handle() });
+    running.insert(id, Running { uid, revision, desired, observed, task: task.abort_handle() });
 }

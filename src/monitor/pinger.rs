@@ -4,10 +4,7 @@
 use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
-use tokio::{
-    sync::watch,
-    time::{Instant, sleep_until},
-};
+use tokio::time::{Instant, sleep_until};
 
 use super::{
     kept::Kept,
@@ -22,6 +19,7 @@ use crate::{
     api::{Degradation, Id, Term},
     clock::Now,
     cluster::Observed,
+    latest,
     ping::{Outcome, Target},
 };
 
@@ -42,11 +40,16 @@ struct Access {
 }
 
 /// The resource's status, unless it is in no cluster.
-type Statuses = Option<watch::Receiver<Observed>>;
+type Statuses = Option<latest::Receiver<Observed>>;
 
 impl Pinger {
     /// `known` is what status says.
-    pub fn new(id: Arc<Id>, shared: Arc<Pingers>, term: Arc<Term>, known: Report) -> (Pinger, watch::Receiver<Report>) {
+    pub fn new(
+        id: Arc<Id>,
+        shared: Arc<Pingers>,
+        term: Arc<Term>,
+        known: Report,
+    ) -> (Pinger, latest::Receiver<Report>) {
         let series = shared.metrics.resource(&id, known.standing());
         let waker = Arc::new(Waker::default());
         let state = shared.with_peers(|peers| {
@@ -54,7 +57,7 @@ impl Pinger {
             peers.wakers.insert(state.number(), waker.clone());
             state
         });
-        let (reports, receiver) = watch::channel(known);
+        let (reports, receiver) = latest::channel(known);
         let publisher = Arc::new(Publisher { series, reports });
         (Pinger { id, shared, term, state, waker, kept: Kept::default(), publisher }, receiver)
     }
@@ -64,24 +67,26 @@ impl Pinger {
     }
 
     /// Follows the plans until their sender is dropped.
-    pub async fn run(mut self, mut plans: watch::Receiver<Option<Plan>>, mut statuses: Statuses) {
+    pub async fn run(&mut self, mut plans: latest::Receiver<Option<Plan>>, mut statuses: Statuses) {
         let mut access = None;
         loop {
-            let plan = plans.borrow_and_update().clone();
-            if let Some(plan) = plan {
-                let target_of = |access: &Option<Access>| access.as_ref().map(|access| Arc::as_ptr(&access.target));
-                let before = std::mem::replace(&mut access, self.access_for(&plan));
-                if target_of(&before) != target_of(&access) {
-                    self.kept = Kept::default();
-                }
-                self.step(|state, around| state.handle_plan(plan, around));
-            }
+            self.take_plan(&mut plans, &mut access);
             tokio::select! {
                 biased;
                 changed = plans.changed() => if changed.is_err() { return },
                 () = self.follow(access.as_ref(), &mut statuses) => {}
             }
         }
+    }
+
+    fn take_plan(&mut self, plans: &mut latest::Receiver<Option<Plan>>, access: &mut Option<Access>) {
+        let Some(plan) = plans.borrow_and_update().clone() else { return };
+        let target_of = |access: &Option<Access>| access.as_ref().map(|access| Arc::as_ptr(&access.target));
+        let before = std::mem::replace(access, self.access_for(&plan));
+        if target_of(&before) != target_of(access) {
+            self.kept = Kept::default();
+        }
+        self.step(|state, around| state.handle_plan(plan, around));
     }
 
     fn access_for(&self, plan: &Plan) -> Option<Access> {

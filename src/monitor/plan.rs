@@ -57,7 +57,7 @@ impl Plan {
 
 #[derive(Clone)]
 pub enum Work {
-    Ping(Job),
+    Ping(Arc<Job>),
     /// It is Disabled or cannot be pinged, and stays so until the plan changes.
     Rest {
         reason: Reason,
@@ -66,7 +66,6 @@ pub enum Work {
     },
 }
 
-#[derive(Clone)]
 pub struct Job {
     pub target: Arc<Target>,
     pub options: MonitorOptions,
@@ -80,13 +79,13 @@ impl Work {
     /// `versions` are those of the Secrets and ConfigMaps that the target was made from.
     pub fn ping(target: Target, spec: &Spec, versions: &[Version]) -> Work {
         let common = spec.common();
-        Work::Ping(Job {
+        Work::Ping(Arc::new(Job {
             target: Arc::new(target),
             options: common.monitor,
             login_grace: common.dependents.login_grace_period.0,
             waits_for_first_success: common.dependents.wait_for_first_success,
             configuration: configuration::hash(spec, versions),
-        })
+        }))
     }
 
     pub fn disabled(target: Option<Target>) -> Work {

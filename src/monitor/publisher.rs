@@ -1,17 +1,16 @@
 //! Where a resource's report is changed, so that its status and its metrics always say the same.
 
-use tokio::sync::watch;
-
 use super::report::Report;
 use crate::{
     api::PoolStatus,
     binding::{Bound, binder::Publish},
+    latest,
     metrics::ResourceSeries,
 };
 
 pub struct Publisher {
     pub series: ResourceSeries,
-    pub reports: watch::Sender<Report>,
+    pub reports: latest::Sender<Report>,
 }
 
 impl Publisher {

@@ -4,15 +4,13 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use jiff::Timestamp;
-use tokio::{
-    sync::watch,
-    time::{sleep, timeout},
-};
+use tokio::time::{sleep, timeout};
 
 use super::{Context, report::Report, status};
 use crate::{
     api::{Id, Reason},
     cluster::{Error, ObjectRef, Observed, backoff},
+    latest,
     metrics::Controller,
 };
 
@@ -27,44 +25,57 @@ pub async fn run(
     id: &Id,
     uid: &str,
     context: &Context,
-    mut observed: watch::Receiver<Observed>,
-    mut reports: watch::Receiver<Report>,
+    mut observed: latest::Receiver<Observed>,
+    mut reports: latest::Receiver<Report>,
 ) {
     let mut failures = 0;
     loop {
-        let (due, pending) = {
-            let (observed, report) = (observed.borrow_and_update(), reports.borrow_and_update());
-            (status::is_due(&report, &observed), report.reason == Reason::Pending)
-        };
-        if !due {
+        if !status::is_due(&reports.borrow_and_update(), &observed.borrow_and_update()) {
             tokio::select! {
                 Ok(()) = observed.changed() => continue,
                 Ok(()) = reports.changed() => continue,
                 else => return,
             }
         }
-        if pending && timeout(PENDING_AFTER, reports.changed()).await.is_ok() {
-            continue;
-        }
-        match write(id, uid, context, &mut observed, &reports).boxed().await {
-            Ok(None) => {}
-            Err(error) if !error.is_outdated() => {
-                context.pingers.metrics.request_failed(Controller::Monitor);
-                if failures == 0 {
-                    let Id { kind, namespace, name } = id;
-                    tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write the status");
-                }
-                failures += 1;
-                sleep(error.pause(backoff(failures, Duration::from_secs(5)))).await;
+        // Boxed, so that a resource that waits takes little memory.
+        update(id, uid, context, &mut observed, &mut reports, &mut failures).boxed().await;
+    }
+}
+
+/// One try at a write, and the wait that must follow it. `failures` counts those in a row that failed.
+async fn update(
+    id: &Id,
+    uid: &str,
+    context: &Context,
+    observed: &mut latest::Receiver<Observed>,
+    reports: &mut latest::Receiver<Report>,
+    failures: &mut u32,
+) {
+    let is_pending = reports.borrow().reason == Reason::Pending;
+    if is_pending && timeout(PENDING_AFTER, reports.changed()).await.is_ok() {
+        return;
+    }
+    // A request's state is large, and many resources may be waiting for their turn.
+    let turn = context.requests.acquire().await;
+    let result = write(id, uid, context, observed, reports).boxed().await;
+    drop(turn);
+    match result {
+        Ok(None) => {}
+        Err(error) if !error.is_outdated() => {
+            context.pingers.metrics.request_failed(Controller::Monitor);
+            if *failures == 0 {
+                let Id { kind, namespace, name } = id;
+                tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write the status");
             }
-            // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
-            result => {
-                failures = 0;
-                let _ = timeout(WATCH_PATIENCE, observed.changed()).await;
-                if let Ok(Some(written)) = result {
-                    let _ =
-                        timeout(RESEND_DROPPED, wait_while_futile(&written, &mut observed, &mut reports)).boxed().await;
-                }
+            *failures += 1;
+            sleep(error.pause(backoff(*failures, Duration::from_secs(5)))).await;
+        }
+        // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
+        result => {
+            *failures = 0;
+            let _ = timeout(WATCH_PATIENCE, observed.changed()).await;
+            if let Ok(Some(written)) = result {
+                let _ = timeout(RESEND_DROPPED, wait_while_futile(&written, observed, reports)).await;
             }
         }
     }
@@ -74,8 +85,8 @@ pub async fn run(
 /// without end.
 async fn wait_while_futile(
     written: &Report,
-    observed: &mut watch::Receiver<Observed>,
-    reports: &mut watch::Receiver<Report>,
+    observed: &mut latest::Receiver<Observed>,
+    reports: &mut latest::Receiver<Report>,
 ) {
     loop {
         let is_same_report = !reports.borrow_and_update().differs_from(written);
@@ -95,10 +106,9 @@ async fn write(
     id: &Id,
     uid: &str,
     context: &Context,
-    observed: &mut watch::Receiver<Observed>,
-    reports: &watch::Receiver<Report>,
+    observed: &mut latest::Receiver<Observed>,
+    reports: &latest::Receiver<Report>,
 ) -> Result<Option<Box<Report>>, Error> {
-    let _turn = context.requests.acquire().await;
     let report = Box::new(reports.borrow().clone());
     let update = status::update(&report, &observed.borrow_and_update(), Timestamp::now());
     let Some((patch, events)) = update else { return Ok(None) };

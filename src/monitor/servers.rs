@@ -173,7 +173,8 @@ impl Servers {
         server.streak.take_if(|streak| !contact.is_unanswered() || now > streak.last + STREAK_LASTS);
         // One that is Down already may be so by a fault of its own, such as too short a time-out.
         if contact.is_unanswered() && state != State::Down {
-            let streak = server.streak.get_or_insert(Streak { count: 0, first: now, last: now, others_worked_at: None });
+            let streak =
+                server.streak.get_or_insert(Streak { count: 0, first: now, last: now, others_worked_at: None });
             streak.count = streak.count.saturating_add(1);
             streak.last = now;
         }

@@ -57,7 +57,7 @@ pub struct ProbeState {
 
 /// What lasts for as long as the target stays the same.
 struct Probe {
-    job: Job,
+    job: Arc<Job>,
     generation: i64,
     due: Instant,
     last_began: Option<Instant>,
@@ -176,7 +176,9 @@ impl ProbeState {
         let Some(probe) = &mut self.probe else { return };
         let view = around.endpoints.view(&probe.job.target, around.namespace);
         probe.view = view;
-        around.servers.subscribe(&mut self.membership, around.endpoints.services_of(&probe.job.target, around.namespace));
+        around
+            .servers
+            .subscribe(&mut self.membership, around.endpoints.services_of(&probe.job.target, around.namespace));
         let is_forced = probe.is_forced(around.report);
         if !is_forced {
             endpoints::weigh(&mut outcome, view);
@@ -282,7 +284,7 @@ impl ProbeState {
         self.report_changed = true;
     }
 
-    fn begin(&mut self, job: Job, generation: i64, resuming: bool, around: &mut Surroundings<'_>) -> Probe {
+    fn begin(&mut self, job: Arc<Job>, generation: i64, resuming: bool, around: &mut Surroundings<'_>) -> Probe {
         let report = &mut *around.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&job.target.endpoint);
         let unchanged = resuming && same_endpoint && report.generation == generation;

@@ -68,7 +68,7 @@ impl Network {
 pub struct Route {
     /// Where short names are looked up. A command has none.
     pub namespace: Option<String>,
-    pub proxy: Option<Proxy>,
+    pub proxy: Option<Box<Proxy>>,
     pub tls: Tls,
     pub connect_timeout: Duration,
     pub timeout: Duration,

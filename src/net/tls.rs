@@ -1,7 +1,7 @@
 //! One resource's TLS settings, and the rustls configuration that each handshake gets from them.
 
 use std::sync::{
-    Arc, OnceLock,
+    Arc, LazyLock, OnceLock,
     atomic::{AtomicBool, Ordering},
 };
 
@@ -29,6 +29,9 @@ use crate::{
     endpoint::{Host, HostPort, SpecError, TlsMaterial},
 };
 
+/// Shared by all the resources that show no certificate.
+static ANONYMOUS: LazyLock<Result<Arc<ClientConfig>, SpecError>> = LazyLock::new(|| base_config(None));
+
 pub struct Tls {
     pub verify: Verify,
     /// A driver's options can lower `verify`, but they say nothing about a proxy.
@@ -48,29 +51,22 @@ impl Tls {
         for (field, pem) in &material.authorities {
             authorities.extend(certificates(field, pem)?);
         }
-        let unusable = |problem: &str| SpecError::invalid("spec.tls.secretRef", problem);
-        let builder = ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
-        let builder = builder.map_err(|_| unusable("no TLS version is available"))?;
-        // Each handshake replaces the verifier; until then nothing is trusted.
-        let builder = builder.with_root_certificates(RootCertStore::empty());
-        let mut base = match &material.identity {
-            None => builder.with_no_client_auth(),
+        let base = match &material.identity {
+            None => ANONYMOUS.clone()?,
             Some((chain, key)) => {
                 let key = PrivateKeyDer::from_pem_slice(key.bytes())
                     .map_err(|_| unusable("tls.key must be a private key in PEM, with no passphrase"))?;
                 let identity = identity(certificates("spec.tls.secretRef", chain)?, key)
                     .ok_or_else(|| unusable("tls.key is not the key of tls.crt, or is of an unsupported kind"))?;
-                builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
+                base_config(Some(identity))?
             }
         };
-        // Every ping must see the certificate.
-        base.resumption = Resumption::disabled();
         let server_name = material.server_name.as_deref().map(Host::parse).transpose();
         let verify = if material.skip_verify { Verify::Nothing } else { Verify::Full };
         Ok(Tls {
             verify,
             proxy_verify: verify,
-            base: Arc::new(base),
+            base,
             authorities: (!authorities.is_empty()).then(|| Arc::new(Authorities::new(authorities))),
             server_name: server_name.map_err(|problem| SpecError::invalid("spec.tls.serverName", problem))?,
             own_hosts: Vec::new(),
@@ -158,6 +154,24 @@ impl Tls {
         config.dangerous().set_certificate_verifier(hooks);
         config
     }
+}
+
+fn unusable(problem: &str) -> SpecError {
+    SpecError::invalid("spec.tls.secretRef", problem)
+}
+
+fn base_config(identity: Option<CertifiedKey>) -> Result<Arc<ClientConfig>, SpecError> {
+    let builder = ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
+    let builder = builder.map_err(|_| unusable("no TLS version is available"))?;
+    // Each handshake replaces the verifier; until then nothing is trusted.
+    let builder = builder.with_root_certificates(RootCertStore::empty());
+    let mut config = match identity {
+        None => builder.with_no_client_auth(),
+        Some(identity) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity))),
+    };
+    // Every ping must see the certificate.
+    config.resumption = Resumption::disabled();
+    Ok(Arc::new(config))
 }
 
 fn server_name(host: &Host) -> Option<ServerName<'static>> {
@@ -275,4 +289,3 @@ impl ServerCertVerifier for Hooks {
         PROVIDER.signature_verification_algorithms.supported_schemes()
     }
 }
-

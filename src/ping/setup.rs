@@ -49,7 +49,7 @@ impl<'a> Setup<'a> {
         let Endpoint { address, proxy, tls } = endpoint;
         let route = Route {
             namespace: namespace.map(str::to_owned),
-            proxy: proxy.as_ref().map(Proxy::new).transpose()?,
+            proxy: proxy.as_ref().map(Proxy::new).transpose()?.map(Box::new),
             tls: Tls::new(&tls)?,
             connect_timeout: spec.common().connect_timeout.0,
             timeout: spec.common().timeout.0,

@@ -1,6 +1,6 @@
 //! The scaler's cache of the cluster, and who depends on what in it.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use kube::core::SelectorExt;
 
@@ -17,8 +17,8 @@ use crate::{
 /// How many dependents status names.
 pub const MOST_NAMES: usize = 20;
 
-/// A map whose values are sets, with no empty set in it.
-struct Many<K, V>(HashMap<K, BTreeSet<V>>);
+/// A map whose values are sets, with no empty set in it. Most have one member, so each is a sorted list.
+struct Many<K, V>(HashMap<K, Vec<V>>);
 
 impl<K, V> Default for Many<K, V> {
     fn default() -> Self {
@@ -29,9 +29,17 @@ impl<K, V> Default for Many<K, V> {
 impl<K: std::hash::Hash + Eq, V: Ord + Clone> Many<K, V> {
     fn set(&mut self, key: K, value: &V, present: bool) {
         if present {
-            self.0.entry(key).or_default().insert(value.clone());
-        } else if self.0.get_mut(&key).is_some_and(|values| values.remove(value) && values.is_empty()) {
-            self.0.remove(&key);
+            let values = self.0.entry(key).or_insert_with(|| Vec::with_capacity(1));
+            if let Err(place) = values.binary_search(value) {
+                values.insert(place, value.clone());
+            }
+        } else if let Some(values) = self.0.get_mut(&key)
+            && let Ok(place) = values.binary_search(value)
+        {
+            values.remove(place);
+            if values.is_empty() {
+                self.0.remove(&key);
+            }
         }
     }
 
@@ -85,6 +93,10 @@ impl Index {
         self.resources.values().map(Box::as_ref)
     }
 
+    pub fn has_dependents(&self, id: &Id) -> bool {
+        self.dependents.get(id).next().is_some()
+    }
+
     pub fn revision(&self) -> u64 {
         self.revision
     }
@@ -130,10 +142,14 @@ impl Index {
         if old.as_ref().zip(workload.as_ref()).is_none_or(|(old, new)| !old.is_wired_like(new)) {
             self.revision += 1;
         }
-        for (workload, present) in [(old.as_deref(), false), (workload.as_ref(), true)] {
-            for reference in workload.into_iter().flat_map(reference::all_of).filter_map(|(_, _, read)| read) {
-                reference.candidates().for_each(|named| self.named_by.set(named, id, present));
-            }
+        let named = |workload: Option<&Workload>| -> Vec<Id> {
+            let references = workload.into_iter().flat_map(reference::all_of).filter_map(|(_, _, read)| read);
+            references.flat_map(|reference| reference.candidates().collect::<Vec<_>>()).collect()
+        };
+        let (before, after) = (named(old.as_deref()), named(workload.as_ref()));
+        if before != after {
+            before.into_iter().for_each(|named| self.named_by.set(named, id, false));
+            after.into_iter().for_each(|named| self.named_by.set(named, id, true));
         }
         self.workloads.extend(workload.map(|workload| (id.clone(), Box::new(workload))));
     }

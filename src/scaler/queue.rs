@@ -7,6 +7,9 @@ use std::{
 
 use tokio::time::Instant;
 
+/// An empty queue gives back the room for all but this many items. After a list it has held every object.
+const KEPT_ROOM: usize = 64;
+
 /// First in, first out, and nothing twice.
 pub struct Fifo<T> {
     order: VecDeque<T>,
@@ -29,6 +32,10 @@ impl<T: Clone + Eq + Hash> Fifo<T> {
     pub fn pop(&mut self) -> Option<T> {
         let item = self.order.pop_front()?;
         self.members.remove(&item);
+        if self.order.is_empty() {
+            self.order.shrink_to(KEPT_ROOM);
+            self.members.shrink_to(KEPT_ROOM);
+        }
         Some(item)
     }
 
@@ -71,6 +78,9 @@ impl<T: Clone + Ord + Hash> WorkQueue<T> {
         {
             self.timer_of.remove(&item);
             self.ready.push(item);
+        }
+        if self.timer_of.is_empty() {
+            self.timer_of.shrink_to(KEPT_ROOM);
         }
         self.ready.pop()
     }

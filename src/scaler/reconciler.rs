@@ -156,7 +156,7 @@ impl Reconciler {
                         self.queue.push(waiting.clone());
                     }
                 }
-                self.summaries.observed(id, now.instant);
+                self.summaries.observed(id, new.as_deref(), &self.index, now.instant);
             }
             _ => {}
         }

@@ -62,7 +62,7 @@ pub struct Terms {
     /// The Secret whose users depend on it.
     pub binding: Option<String>,
     /// The hosts that its pings need.
-    pub hosts: Vec<String>,
+    pub hosts: Box<[String]>,
 }
 
 impl Terms {
@@ -176,7 +176,7 @@ fn excuse(options: &Options, status: &Status) -> Option<Hold> {
     Some(Hold::new(rule, why))
 }
 
-fn hosts(status: &Status) -> Vec<String> {
+fn hosts(status: &Status) -> Box<[String]> {
     let authority = status.endpoint.as_deref().and_then(|endpoint| endpoint.split('/').nth(2)).unwrap_or_default();
     let servers = authority.split(',').chain(status.through.iter().map(String::as_str));
     let host = |server: &str| match server.strip_prefix('[') {
@@ -253,6 +253,6 @@ mod tests {
     #[test]
     fn every_host_of_the_endpoint_counts_and_so_do_the_proxy_and_the_delegate() {
         let more = json!({"endpoint": "postgres://a:1,[::1]:2/orders", "through": ["squid.net:3128"]});
-        assert_eq!(terms(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
+        assert_eq!(*terms(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
     }
 }

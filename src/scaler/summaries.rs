@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource, watches::Watches};
 use crate::{
-    api::{Id, Outage, Stops},
+    api::{Dependents, Id, Outage, Stops},
     cluster::{Error, Write, jitter},
 };
 
@@ -40,9 +40,13 @@ impl Summaries {
     }
 
     /// The watch has shown the resource.
-    pub fn observed(&mut self, id: &Id, now: Instant) {
+    pub fn observed(&mut self, id: &Id, resource: Option<&Resource>, index: &Index, now: Instant) {
         self.sent.remove(id);
-        self.touch(id.clone(), now);
+        let says_nothing =
+            |resource: &Resource| resource.dependents == Dependents::default() && resource.stops == Stops::default();
+        if !resource.is_some_and(says_nothing) || index.has_dependents(id) || self.uncounted.contains_key(id) {
+            self.touch(id.clone(), now);
+        }
     }
 
     pub fn touch_urgently(&mut self, id: Id, now: Instant) {

@@ -26,6 +26,7 @@ pub struct Tally {
     /// Each of towline's stops and restores, with its time.
     pub stops: Vec<(Duration, WorkloadId)>,
     pub restores: Vec<(Duration, WorkloadId)>,
+    pub pings: usize,
     pub failed_pings: Vec<(Duration, Id)>,
     pub writes: u64,
     /// The operator's failed requests, by their status.

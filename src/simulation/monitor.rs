@@ -19,7 +19,9 @@ use crate::{
     clock::Now,
     cluster::{Error, Observed, Write},
     endpoint::Sources,
-    monitor::{Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status},
+    monitor::{
+        Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status,
+    },
     net::Network,
     ping::{Outcome, Target},
 };
@@ -62,7 +64,13 @@ pub struct Monitor {
 impl Monitor {
     pub fn new(term: Term) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
-        Monitor { term, brake, servers: Servers::default(), endpoints: Endpoints::new("cluster.local"), monitored: BTreeMap::new() }
+        Monitor {
+            term,
+            brake,
+            servers: Servers::default(),
+            endpoints: Endpoints::new("cluster.local"),
+            monitored: BTreeMap::new(),
+        }
     }
 
     pub fn handle_synced(&mut self, synced: bool) {

@@ -52,6 +52,7 @@ impl World {
             Cause::DnsTrouble => CONNECT_TIMEOUT,
             _ => self.millis(1..=50),
         };
+        self.tally.pings += 1;
         if reason != Reason::Reachable {
             self.note(|| format!("a ping of {} finds {reason}", id.name));
             self.tally.failed_pings.push((self.elapsed, id.clone()));

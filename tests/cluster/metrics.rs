@@ -1,9 +1,12 @@
 //! What `/metrics` says, and for how long.
 
+use std::{collections::BTreeSet, fs, process::Command};
+
+use regex::Regex;
 use serde_json::json;
 
 use super::*;
-use crate::support::{certs, nginx};
+use crate::support::{certs, nginx, repository, run};
 
 #[test]
 fn a_resource_has_its_series_and_they_go_with_it() {
@@ -57,4 +60,53 @@ fn an_outage_shows_what_is_down_why_and_what_it_holds() {
     }
     shop.delete(WEB);
     operator.metric_becomes("towline_workload_stopped", &[], None);
+}
+
+fn families(text: &str) -> BTreeSet<&str> {
+    text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next()).collect()
+}
+
+#[test]
+fn a_scrape_is_compressed_only_when_that_is_asked_for() {
+    let (_shop, operator, _endpoint) = with_api(&[]);
+    let scrape = |more: &[&str]| {
+        let url = format!("http://127.0.0.1:{}/metrics", operator.port);
+        run(Command::new("curl").args(["-qsSfi", "--noproxy", "*", &url]).args(more))
+    };
+    let (plain, compressed) = (scrape(&[]), scrape(&["--compressed"]));
+    assert!(!plain.contains("content-encoding") && compressed.contains("content-encoding: gzip"), "{compressed}");
+    assert!(families(&plain).contains("towline_socket_warnings_total"));
+    assert_eq!(families(&compressed), families(&plain));
+}
+
+#[test]
+fn with_only_the_alerts_series_none_that_they_read_is_lost() {
+    let rules = fs::read_to_string(repository("charts/towline/files/alerts.yaml")).unwrap();
+    let read: BTreeSet<_> = Regex::new(r"towline_\w+").unwrap().find_iter(&rules).map(|name| name.as_str()).collect();
+    let scrape = |arguments| {
+        let (shop, operator, _endpoint) = in_outage(arguments);
+        let secure = nginx::secure(&certs::good(), "");
+        let folder = format!("dir://{}", std::env::temp_dir().display());
+        let full = json!({"warnings": {"slowerThan": "1ns"}});
+        shop.resource("connection/folder", &folder, full);
+        shop.resource(
+            "connection/tls",
+            &format!("https://localhost:{}", secure.port),
+            json!({"tls": {"ca": certs::ca()}}),
+        );
+        shop.is_up("connection/folder");
+        shop.is_up("connection/tls");
+        operator.metric_becomes("towline_workload_stopped", &[], Some(1.0));
+        operator.get("/metrics")
+    };
+    let roots = format!("--file-roots={}", std::env::temp_dir().display());
+    let (all_flags, few_flags) = ([roots.as_str()], [roots.as_str(), "--alert-metrics-only"]);
+    let (all, few) = (scrape(&all_flags), scrape(&few_flags));
+    let (all, few) = (families(&all), families(&few));
+    assert_eq!(all.intersection(&read).collect::<Vec<_>>(), few.intersection(&read).collect::<Vec<_>>());
+    let subjects = ["connection", "workload", "pings", "socket", "tls", "filesystem"];
+    for name in few.iter().filter(|name| subjects.contains(&name.split('_').nth(1).unwrap())) {
+        assert!(read.contains(name), "no alert reads {name}");
+    }
+    assert!(!few.contains("towline_ping_duration_seconds") && !few.contains("towline_ping_phase_seconds"));
 }

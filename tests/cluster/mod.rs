@@ -18,6 +18,7 @@ mod pools;
 mod records;
 mod rest;
 mod restraint;
+mod sooner;
 mod status;
 mod trouble;
 mod trust;

@@ -1,6 +1,7 @@
 //! Starts the servers that tests talk to, and runs the binary.
 
 pub mod admission;
+pub mod black_hole;
 pub mod certs;
 pub mod check;
 pub mod cluster;
@@ -19,6 +20,7 @@ pub mod redis;
 pub mod relay;
 pub mod scripted;
 pub mod server;
+pub mod watch;
 
 use std::{
     fmt::Debug,

@@ -60,7 +60,7 @@ impl ProbeState {
 
     /// `found` is the ping's own reason, which the brake may have replaced in the outcome.
     pub(super) fn record(&mut self, probe: &mut Probe, outcome: Outcome, found: Reason, report: &mut Report) {
-        let Job { target, options, login_grace, .. } = &probe.job;
+        let Job { target, options, login_grace, .. } = &*probe.job;
         let up = outcome.is_up();
         if up {
             self.warnings.observe(&outcome.warnings, options.success_threshold);

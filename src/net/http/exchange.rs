@@ -53,7 +53,7 @@ impl Probe<'_> {
     }
 
     fn forwarder(&self, request: &Request) -> Option<&Proxy> {
-        self.route.proxy.as_ref().filter(|proxy| proxy.forwards(&request.url))
+        self.route.proxy.as_deref().filter(|proxy| proxy.forwards(&request.url))
     }
 
     /// The outer result is that of connecting, and the inner one that of the request.

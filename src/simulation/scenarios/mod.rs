@@ -5,6 +5,7 @@ mod freshness;
 mod keda;
 mod lasted;
 mod records;
+mod sooner;
 mod trouble;
 mod undoable;
 mod writes;

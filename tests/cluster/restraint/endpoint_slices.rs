@@ -1,33 +1,7 @@
 //! For a host that is a Service, its EndpointSlices are a second observer.
 
-use std::{
-    io::ErrorKind,
-    net::{TcpListener, TcpStream},
-    time::Duration,
-};
-
 use super::{fleet::*, *};
-
-/// A listener whose queue is full, so that the kernel drops each further attempt to connect.
-struct BlackHole {
-    _listener: TcpListener,
-    _queued: Vec<TcpStream>,
-}
-
-impl BlackHole {
-    fn at(address: &str, port: u16) -> BlackHole {
-        let listener = TcpListener::bind((address, port)).unwrap();
-        let mut queued = Vec::new();
-        loop {
-            match TcpStream::connect_timeout(&listener.local_addr().unwrap(), Duration::from_millis(200)) {
-                Ok(socket) => queued.push(socket),
-                Err(error) if error.kind() == ErrorKind::TimedOut => break,
-                Err(error) => panic!("{error}"),
-            }
-        }
-        BlackHole { _listener: listener, _queued: queued }
-    }
-}
+use crate::support::black_hole::BlackHole;
 
 #[test]
 fn a_time_out_on_the_way_to_ready_endpoints_stops_nothing_until_they_go_or_a_ping_is_forced() {
@@ -74,4 +48,42 @@ fn services_that_all_lose_their_pods_at_once_do_not_engage_the_brake() {
     fleet.endpoint.set(false);
     fleet.are_stopped(0..6);
     fleet.brake_becomes(false);
+}
+
+/// One Service that is Up, and would not be pinged again for a day.
+fn seldom_pinged() -> Fleet {
+    let mut fleet = Fleet::empty(&[]);
+    fleet.add_services(1);
+    let spec = json!({"connectTimeout": "10m", "monitor": {"interval": "24h"}});
+    fleet.shop.patch(&connection(0), json!({"spec": spec}));
+    fleet.are_up(0..1);
+    fleet
+}
+
+#[test]
+fn a_service_is_pinged_when_its_endpoints_go_or_return_and_waits_little_to_connect_meanwhile() {
+    let fleet = seldom_pinged();
+    let _black_hole = BlackHole::at("127.0.0.3", fleet.endpoint.port);
+    fleet.set_addresses(0..1, &["127.0.0.3"]);
+    fleet.set_ready(0, false);
+    let status = fleet.shop.turns(&connection(0), "Down", "Timeout");
+    assert!(status["conditions"][0]["message"].as_str().unwrap().contains("no ready endpoint"), "{status}");
+
+    fleet.set_addresses(0..1, WORKS);
+    fleet.set_ready(0, true);
+    fleet.are_up(0..1);
+}
+
+#[test]
+fn endpoints_that_flap_cause_few_pings_and_no_change_of_state() {
+    let fleet = seldom_pinged();
+    let pings = || fleet.operator.metric("towline_pings_total", &[]).unwrap();
+    let (before, since) = (pings(), fleet.shop.is_up(&connection(0))["since"].clone());
+    for flip in 0..60 {
+        fleet.set_ready(0, flip % 2 == 1);
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+    assert!((1.0..=12.0).contains(&(pings() - before)), "{} pings", pings() - before);
+    assert_eq!(fleet.shop.is_up(&connection(0))["since"], since);
+    fleet.were_left_alone(0..1);
 }

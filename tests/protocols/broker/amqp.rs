@@ -4,7 +4,9 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use super::{ping, ping_with, write_identity};
-use crate::support::{PASSWORD, certs, check, cutter, free_port, scripted::Scripted, server::Server, wait_for};
+use crate::support::{
+    PASSWORD, certs, check, cutter, free_port, scripted::Scripted, server::Server, wait_for, watch::Watch,
+};
 
 struct RabbitMq {
     server: Server,
@@ -89,7 +91,8 @@ fn rabbitmq_is_logged_in_to_and_left_politely() {
     }
     ping(&secure).is_up().timed(&["connect", "tls", "login", "request"]);
     let closed = |log: &str| log.lines().filter(|line| line.contains("closing AMQP") && line.contains("'app'")).count();
-    wait_for("five goodbyes", || Some(rabbit.server.log()).filter(|log| closed(log) == 5).ok_or(()));
+    Watch::keeping_open("Connection", &secure, json!({})).stop();
+    wait_for("six goodbyes", || Some(rabbit.server.log()).filter(|log| closed(log) == 6).ok_or(()));
     assert!(!rabbit.server.log().contains("unexpectedly closed"), "{}", rabbit.server.log());
 
     at("app:$WRONG@", "").fails_with("LoginRejected").says("ACCESS_REFUSED");
@@ -121,7 +124,9 @@ fn rabbitmq_is_logged_in_to_and_left_politely() {
     ping(&by_certificate).fails_with("LoginRejected");
 
     cutter::hangs_up_at_each_step(port, |port| ping(&format!("amqp://app:$PASSWORD@127.0.0.1:{port}")));
+    let watch = Watch::keeping_open("Connection", &secure, json!({}));
     rabbit.server.stop();
+    watch.turns("Down");
     wait_for("the port to close", || std::net::TcpStream::connect(("127.0.0.1", port)).err().ok_or(()));
     at("", "").fails_with("ConnectionRefused");
 }

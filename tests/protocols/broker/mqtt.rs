@@ -3,7 +3,9 @@ use std::io::{Read, Write};
 use serde_json::json;
 
 use super::{ping, ping_with, write_identity};
-use crate::support::{PASSWORD, certs, cutter, free_port, run, scripted::Scripted, server::Server, wait_for};
+use crate::support::{
+    PASSWORD, certs, cutter, free_port, run, scripted::Scripted, server::Server, wait_for, watch::Watch,
+};
 
 #[test]
 fn mosquitto_is_logged_in_to_and_left_politely() {
@@ -44,8 +46,13 @@ fn mosquitto_is_logged_in_to_and_left_politely() {
         ping(&format!("mqtts://app:$PASSWORD@127.0.0.1:{port}")).fails_with("TlsFailed").says(cause);
     }
     cutter::hangs_up_at_each_step(server.port, |port| ping(&format!("mqtt://app:$PASSWORD@127.0.0.1:{port}")));
+    let keep_open = || Watch::keeping_open("Connection", &url("app:$PASSWORD@"), json!({"mqtt": {"clientId": "kept"}}));
+    keep_open().stop();
+    wait_for("a goodbye", || server.log().find("Client kept disconnected.").ok_or(()));
+    let watch = keep_open();
     let url = url("");
     server.stop();
+    watch.turns("Down");
     ping(&url).fails_with("ConnectionRefused");
 }
 

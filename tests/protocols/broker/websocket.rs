@@ -8,6 +8,7 @@ use crate::support::{
     scripted::{Scripted, reply},
     server::Server,
     wait_for,
+    watch::Watch,
 };
 
 /// Gives the server, and a TLS port for each of `identities`.
@@ -95,4 +96,20 @@ fn the_upgrade_is_the_request_of_the_http_block() {
     assert!(request.starts_with("get /feed?x=1 http/1.0\r\nhost: feed.example.com\r\n"), "{request}");
     assert!(request.contains("sec-websocket-protocol: chat\r\n") && !request.contains("close"), "{request}");
     ping_with(&url, json!({"http": {"version": "2"}})).is_bad_input().says("spec.http.version");
+}
+
+#[test]
+fn a_kept_socket_is_closed_normally_or_shows_the_servers_end_and_hides_no_rejection() {
+    let (mut server, _) = websockets(&[]);
+    let url = format!("ws://127.0.0.1:{}", server.port);
+    Watch::keeping_open("Connection", &format!("{url}/kept"), json!({})).stop();
+    wait_for("a normal close", || server.log().find("/kept closed with 1000").ok_or(()));
+
+    let rejected =
+        Watch::start("Connection", json!({"url": format!("{url}/close?1008"), "monitor": {"keepOpen": true}}));
+    assert_eq!(rejected.turns("Down")["reason"], "LoginRejected");
+
+    let watch = Watch::keeping_open("Connection", &url, json!({}));
+    server.stop();
+    watch.turns("Down");
 }

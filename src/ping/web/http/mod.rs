@@ -25,7 +25,7 @@ use crate::{
 pub(super) struct Http {
     pub client: Client,
     expect: Expect,
-    swagger: Option<Swagger>,
+    swagger: Option<Box<Swagger>>,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -37,7 +37,7 @@ impl Http {
     pub fn new(setup: &mut Setup, format: Option<DataFormat>) -> Result<Http, SpecError> {
         let mut client = Client::new(setup)?;
         client.name_format(setup, format);
-        Ok(Http { client, expect: Expect::new(setup)?, swagger: Swagger::new(setup)? })
+        Ok(Http { client, expect: Expect::new(setup)?, swagger: Swagger::new(setup)?.map(Box::new) })
     }
 
     pub async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
