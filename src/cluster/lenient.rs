@@ -1,17 +1,26 @@
 //! An object that cannot be read must not make its whole list unreadable.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, fmt, marker::PhantomData};
 
 use kube::{Resource, api::ObjectMeta};
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::value::RawValue;
 
-/// An object of a list or a watch, or else its name. kube's `DeserializeGuard` copies each object twice, and fails on
-/// one that is nested too deeply.
-#[derive(Clone, Debug)]
-pub enum Lenient<K> {
-    Read(K),
-    Unreadable(Box<ObjectMeta>),
+/// An object of a list or a watch, with only its name read so far. A page of them is held at once, and as text they
+/// take a tenth of the memory. kube's `DeserializeGuard` copies each object twice, and fails on one that is nested too
+/// deeply.
+#[derive(Clone)]
+pub struct Lenient<K> {
+    metadata: Box<ObjectMeta>,
+    text: Box<RawValue>,
+    kind: PhantomData<K>,
+}
+
+/// The text can hold a password.
+impl<K> fmt::Debug for Lenient<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Lenient").finish_non_exhaustive()
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -25,32 +34,32 @@ struct Named {
 struct Name {
     namespace: Option<String>,
     name: Option<String>,
+    uid: Option<String>,
     resource_version: Option<String>,
 }
 
-impl<'de, K: DeserializeOwned> Deserialize<'de> for Lenient<K> {
+impl<'de, K> Deserialize<'de> for Lenient<K> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = Box::<RawValue>::deserialize(deserializer)?;
-        if let Ok(object) = serde_json::from_str(text.get()) {
-            return Ok(Lenient::Read(object));
-        }
         let named: Named = serde_json::from_str(text.get()).unwrap_or_default();
-        let Name { namespace, name, resource_version } = named.metadata;
-        Ok(Lenient::Unreadable(Box::new(ObjectMeta { namespace, name, resource_version, ..ObjectMeta::default() })))
+        let Name { namespace, name, uid, resource_version } = named.metadata;
+        let metadata = Box::new(ObjectMeta { namespace, name, uid, resource_version, ..ObjectMeta::default() });
+        Ok(Lenient { metadata, text, kind: PhantomData })
     }
 }
 
-impl<K> Lenient<K> {
-    /// The parser's own words are not logged: they can quote a Secret.
+impl<K: DeserializeOwned> Lenient<K> {
+    /// The whole object, or else its name. The parser's own words are dropped: they can quote a Secret.
+    pub fn read(self) -> Result<K, Box<ObjectMeta>> {
+        serde_json::from_str(self.text.get()).map_err(|_| self.metadata)
+    }
+
     pub fn or_warn(self, plural: &str) -> Option<K> {
-        match self {
-            Lenient::Read(object) => Some(object),
-            Lenient::Unreadable(metadata) => {
-                let ObjectMeta { namespace, name, .. } = *metadata;
-                tracing::warn!(namespace, name, "one of the {plural} cannot be read, and is treated as absent");
-                None
-            }
-        }
+        let warn = |metadata: Box<ObjectMeta>| {
+            let ObjectMeta { namespace, name, .. } = *metadata;
+            tracing::warn!(namespace, name, "one of the {plural} cannot be read, and is treated as absent");
+        };
+        self.read().map_err(warn).ok()
     }
 }
 
@@ -79,16 +88,10 @@ impl<K: Resource> Resource for Lenient<K> {
     }
 
     fn meta(&self) -> &ObjectMeta {
-        match self {
-            Lenient::Read(object) => object.meta(),
-            Lenient::Unreadable(metadata) => metadata,
-        }
+        &self.metadata
     }
 
     fn meta_mut(&mut self) -> &mut ObjectMeta {
-        match self {
-            Lenient::Read(object) => object.meta_mut(),
-            Lenient::Unreadable(metadata) => metadata,
-        }
+        &mut self.metadata
     }
 }

@@ -112,14 +112,12 @@ impl Releaser<'_> {
 
     /// One that cannot be read may be stopped too. Releasing it fails, and so names it.
     fn id_if_touched(&self, kind: WorkloadKind, object: Lenient<RawWorkload>) -> Option<WorkloadId> {
-        match object {
-            Lenient::Read(raw) => {
+        match object.read() {
+            Ok(raw) => {
                 let workload = self.recovered(Workload::new(kind, raw));
                 (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
             }
-            Lenient::Unreadable(metadata) => {
-                Some(WorkloadId { namespace: metadata.namespace?, kind, name: metadata.name? })
-            }
+            Err(metadata) => Some(WorkloadId { namespace: metadata.namespace?, kind, name: metadata.name? }),
         }
     }
 

@@ -5,7 +5,10 @@ use serde_json::json;
 use super::*;
 use crate::{
     api::State,
-    simulation::{objects::slice, pings::Trouble},
+    simulation::{
+        objects::{Parsed, slice},
+        pings::Trouble,
+    },
 };
 
 /// The resources `r0`, `r1`, ... on one host, each with a dependent, beside ten healthy hosts.
@@ -54,9 +57,10 @@ fn a_service_is_down_soon_after_its_last_pod_goes_and_up_soon_after_one_is_ready
 fn endpoints_that_flap_ten_times_a_second_at_most_double_the_pings_and_change_no_state() {
     let mut world = running(Chart::default(), vec![served("db")], vec![deployment("db", &[])]);
     let since = world.status("db").since.clone();
+    let key = Key::Slice("db".into());
     let mut pings = 0;
     for flip in 0..6000 {
-        world.edit(&Key::Slice("db".into()), slice("db", flip % 2 == 1));
+        world.send_watch_event(&key, Some(Parsed::new(&key, &slice("db", flip % 2 == 1))));
         pings += world.pings_during(Duration::from_millis(100));
     }
     let scheduled = 60;
