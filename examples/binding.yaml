@@ -1,4 +1,4 @@
-# towline keeps the Secret orders-binding. It needs the chart's bindings.enabled.
+# towline creates and updates the Secret orders-binding. It needs the chart's bindings.enabled.
 apiVersion: towline.dev/v1
 kind: Datasource
 metadata:

@@ -1,4 +1,4 @@
-# Any answer but a sign of trouble is Up.
+# With no health path, most statuses are Up, including 404. Server errors are Down.
 apiVersion: towline.dev/v1
 kind: Connection
 metadata:
@@ -6,7 +6,7 @@ metadata:
 spec:
   url: http://intranet.example.com
 ---
-# A health path, and what its body must hold.
+# A health path, and what its body must contain.
 apiVersion: towline.dev/v1
 kind: Connection
 metadata:

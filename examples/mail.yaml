@@ -50,7 +50,7 @@ spec:
   smtp:
     helloName: shop.example.com
 ---
-# A mailbox. A ping holds it for a moment, so ping it seldom.
+# A mailbox. A ping can lock it briefly, so use a long interval.
 apiVersion: towline.dev/v1
 kind: Connection
 metadata:

@@ -1,4 +1,4 @@
-# An open MQTT broker, and one that takes only known clients.
+# An open MQTT broker, and one that accepts only known clients.
 apiVersion: towline.dev/v1
 kind: Connection
 metadata:

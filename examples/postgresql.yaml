@@ -9,7 +9,7 @@ spec:
     - {name: PASSWORD, valueFrom: {secretKeyRef: {name: orders, key: password}}}
   query: SELECT 1 FROM orders LIMIT 1
 ---
-# Up while either host takes writes.
+# Up while either host accepts writes.
 apiVersion: towline.dev/v1
 kind: Datasource
 metadata:

@@ -9,7 +9,7 @@ image:
   pullPolicy: IfNotPresent
 # -- As in a Pod.
 imagePullSecrets: []
-# -- The start of every object's name. The default is the release's name, with -towline unless it holds that.
+# -- The start of every object's name. The default is the release's name, with -towline added unless it contains that.
 fullnameOverride: ""
 # -- Labels for every object.
 commonLabels: {}
@@ -20,14 +20,15 @@ crds:
   # -- Keep them on uninstall. If false, uninstalling deletes every Connection and Datasource.
   keep: true
 
-# -- Stop the dependents of what is Down or Disabled. If false, those that are stopped are restored.
+# -- Stop the dependents of what is Down or Disabled. If false, it is a dry run: stopped workloads are restored, and a
+# workload that would be stopped gets a WouldStop Event.
 manageInterfaces: true
-# -- How long an outage must last before it stops anything, unless a resource or workload says. 0s stops at once. Empty is
-# the lesser of 10s and the resource's interval.
+# -- How long an outage must last before it stops anything, unless a resource or workload sets its own. 0s stops at once.
+# Empty means the lesser of 10s and the resource's interval.
 stopAfter: ""
 secondOpinion:
-  # -- Try a failed connection again in a dependent's own Pod, and spare the workload if that gets through. It gives the
-  # operator the permission to add ephemeral containers to Pods.
+  # -- Try a failed connection again in a dependent's own Pod, and keep the workload running if that connects. It gives the
+  # operator permission to add ephemeral containers to Pods.
   enabled: false
   # -- If the Pod has not answered by then, the workload is stopped. Leave time to pull towline's image.
   timeout: 20s
@@ -37,7 +38,7 @@ restoreRate: 10
 watchNamespaces: []
 # -- Read only the Secrets with these labels.
 secretLabelSelector: ""
-# -- Networks that are never dialled: link-local, cloud metadata, and the Pod's own loopback.
+# -- Networks that towline never connects to: link-local, cloud metadata, and the Pod's own loopback.
 denyNetworks:
   - 169.254.0.0/16
   - fe80::/10
@@ -53,17 +54,17 @@ fileRoots: []
 # -- Delegates for schemes of your own: each scheme, and the URL of the service that pings it.
 connectionModules: {}
 bindings:
-  # -- Keep the Secrets that spec.binding names. It gives the operator the right to write Secrets.
+  # -- Keep the Secrets that spec.binding names. It gives the operator permission to write Secrets.
   enabled: false
 rest:
-  # -- Serve the REST API. It gives the operator the right to get Pods, ReplicaSets and Jobs.
+  # -- Serve the REST API. It gives the operator permission to get Pods, ReplicaSets and Jobs.
   enabled: false
   # -- Its port, on the Pods and on the Service.
   port: 8443
   # -- The longest that a request may take. A ping takes up to its connection's two time-outs.
   timeout: 2m
   tls:
-    # -- A Secret with tls.crt and tls.key. If empty, the chart makes one with its own authority, and keeps it on upgrade.
+    # -- A Secret with tls.crt and tls.key. If empty, the chart makes one with its own CA, and keeps it on upgrade.
     secretName: ""
     # -- More names for the certificate that the chart makes, beside the Service's and localhost.
     extraNames: []
@@ -72,7 +73,7 @@ defaultDatasourceCoordinated: false
 # -- How many pings may be in flight to one host and port.
 maxPingsPerHost: 16
 brake:
-  # -- Turn nothing Down while most hosts on its network path fail together.
+  # -- Mass-failure protection: no resource turns Down while most hosts on its network path fail together.
   enabled: true
   # -- It engages if more than this percentage of the other hosts fail too.
   threshold: 50
@@ -95,7 +96,7 @@ extraVolumes: []
 extraVolumeMounts: []
 
 admissionPolicy:
-  # -- Refuse a spec that uses a Secret, or selects workloads, from a user who has no right to them.
+  # -- Refuse a spec that uses a Secret, or selects or lists workloads, from a user who lacks the RBAC permissions for them.
   enabled: true
 keepStoppedPolicy:
   # -- Keep a stopped workload at zero through an upgrade. It needs MutatingAdmissionPolicy v1.
@@ -117,9 +118,9 @@ serviceAccount:
   # -- Its annotations.
   annotations: {}
 
-# -- One replica leads, and the others stand by.
+# -- One replica holds the leader election's Lease, and the others stand by.
 replicaCount: 1
-# -- How long after a leader falls silent another replica takes over.
+# -- How long after the leader stops renewing its Lease another replica takes over.
 leaseDuration: 15s
 podDisruptionBudget:
   # -- Create one for each Deployment.
@@ -188,7 +189,7 @@ serviceMonitor:
   labels: {}
   # -- The time between scrapes.
   interval: 30s
-  # -- The time allowed for one.
+  # -- The time-out of a scrape.
   scrapeTimeout: 10s
   # -- Keep each series' own namespace label. The dashboards and alerts need that.
   honorLabels: true
