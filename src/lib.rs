@@ -8,6 +8,7 @@ mod binding;
 mod cli;
 mod clock;
 mod cluster;
+mod discover;
 mod endpoint;
 mod files;
 #[cfg(any(test, fuzzing))]

@@ -5,6 +5,7 @@
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::{
     BindingOptions, EnvFrom, EnvVar, FieldError, Reason, State,
@@ -194,8 +195,13 @@ impl Default for WarningOptions {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct DependentOptions {
-    /// If false, an outage is reported but nothing is scaled.
+    /// If false, it is a dry run: nothing is scaled, and each workload that would be gets a WouldStop Event.
     pub manage: bool,
+    /// Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue` or
+    /// `cronjob/report`.
+    #[serde(skip_serializing_if = "unset")]
+    #[schemars(schema_with = "workloads_schema")]
+    pub workloads: Vec<String>,
     /// Workloads in this namespace whose labels match depend on this endpoint, beside those that name it in
     /// `towline.dev/depends-on`. An empty selector selects none.
     #[serde(skip_serializing_if = "unset")]
@@ -214,11 +220,11 @@ pub struct DependentOptions {
     /// `monitor.interval`.
     #[serde(skip_serializing_if = "unset")]
     pub stop_after: Option<GoDuration>,
-    /// For this long a rejected login stops nothing, nor does a certificate or host key that is not trusted. All of
-    /// them are rotated in two steps.
+    /// How long a rejected login, or a certificate or host key that is not trusted, is tolerated before it stops anything.
+    /// It leaves time to update both sides when one is rotated.
     pub login_grace_period: GoDuration,
-    /// If true, no failure stops anything until a ping has succeeded with the present configuration. An edit of
-    /// anything that the ping uses, in the spec or in a Secret, makes a new one.
+    /// If true, no failure stops anything until a ping has succeeded with the present configuration. The wait starts
+    /// again after any edit of what the ping uses, in the spec or in a Secret.
     pub wait_for_first_success: bool,
 }
 
@@ -226,6 +232,7 @@ impl Default for DependentOptions {
     fn default() -> Self {
         DependentOptions {
             manage: true,
+            workloads: Vec::new(),
             selector: None,
             namespaces: Vec::new(),
             ignore_reasons: Vec::new(),
@@ -234,6 +241,14 @@ impl Default for DependentOptions {
             wait_for_first_success: false,
         }
     }
+}
+
+pub const MOST_WORKLOADS: usize = 4096;
+
+fn workloads_schema(_: &mut SchemaGenerator) -> Schema {
+    let rule = json!({"rule": "self.matches('^[^/]+/[^/]+$')", "message": "must be kind/name, as in deployment/shop"});
+    let entry = json!({"type": "string", "maxLength": 320, "x-kubernetes-validations": [rule]});
+    json_schema!({"type": "array", "maxItems": MOST_WORKLOADS, "items": entry})
 }
 
 fn down_reasons_schema(_: &mut SchemaGenerator) -> Schema {

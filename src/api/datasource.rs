@@ -17,7 +17,7 @@ pub struct DatasourceSpec {
     #[serde(flatten)]
     pub common: CommonSpec,
     /// The statement to run after the login, in place of the driver's `SELECT 1`. An error makes the ping fail. It
-    /// runs on every ping with the login's rights, so it should only read.
+    /// runs on every ping with the login's privileges, so it should only read.
     #[serde(default, skip_serializing_if = "unset")]
     #[schemars(length(max = 8192))]
     pub query: String,

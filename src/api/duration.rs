@@ -7,8 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::FieldError;
 
-pub const HINT: &str = "must be a duration with a unit, such as 500ms, 10s or 1m30s";
-pub(super) const PATTERN: &str = r"^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$";
+pub const HINT: &str = "must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days";
+const PATTERN: &str = r"^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$";
 
 /// Ten years: far from where adding to a clock could overflow.
 const LONGEST: Duration = Duration::from_secs(87_600 * 3600);
@@ -37,12 +37,12 @@ impl Bounds {
 
     pub fn rule(self) -> impl Transform {
         let (least, most) = (format(self.0), format(self.1));
-        let rule = format!("duration(self) >= duration('{least}') && duration(self) <= duration('{most}')");
+        let within = format!("duration(self) >= duration('{least}') && duration(self) <= duration('{most}')");
+        let rule = serde_json::json!({"rule": format!("!self.matches(r'{PATTERN}') || ({within})"), "message": self.problem()});
         move |schema: &mut Schema| {
-            schema.insert(
-                "x-kubernetes-validations".into(),
-                serde_json::json!([{"rule": rule, "message": self.problem()}]),
-            );
+            if let Some(serde_json::Value::Array(rules)) = schema.get_mut("x-kubernetes-validations") {
+                rules.push(rule.clone());
+            }
         }
     }
 
@@ -125,7 +125,9 @@ impl JsonSchema for GoDuration {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({"type": "string", "pattern": PATTERN, "maxLength": 32})
+        // A rule and not a pattern, because the API server's message for a pattern is the bare regular expression.
+        let rule = serde_json::json!({"rule": format!("self.matches(r'{PATTERN}')"), "message": HINT});
+        json_schema!({"type": "string", "maxLength": 32, "x-kubernetes-validations": [rule]})
     }
 }
 

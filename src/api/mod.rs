@@ -129,6 +129,14 @@ impl Spec {
         }
     }
 
+    /// With every default filled in.
+    pub fn to_json(&self) -> serde_json::Value {
+        match self {
+            Spec::Connection(spec) => serde_json::json!(spec),
+            Spec::Datasource(spec) => serde_json::json!(spec),
+        }
+    }
+
     pub fn common(&self) -> &CommonSpec {
         match self {
             Spec::Connection(spec) => &spec.common,

@@ -11,6 +11,9 @@ pub const PING_REQUESTED_AT: &str = "towline.dev/ping-requested-at";
 /// If it has the same value, that ping overrules the brake.
 pub const PING_FORCED_AT: &str = "towline.dev/ping-forced-at";
 
+/// On a resource that `towline discover` printed: a hash of its spec, which tells whether it has been edited since.
+pub const DISCOVERED: &str = "towline.dev/discovered";
+
 /// The label of a binding's Secret. It only helps to find one: the owner reference says whose it is.
 pub const BINDING: &str = "towline.dev/binding";
 

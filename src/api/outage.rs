@@ -24,9 +24,9 @@ const MOST_RECENT_STOPS: usize = 24;
 pub struct Outage {
     /// When its first failed ping began.
     pub since: MicroTime,
-    /// When a ping last failed, as far as a stop depends on it. A steady outage does not renew this.
+    /// When a ping last failed. It is updated only when a stop is due, and not on every ping.
     pub last_failure: MicroTime,
-    /// The newest ping succeeded, and that is yet to be confirmed. Nothing more is stopped meanwhile.
+    /// The newest ping succeeded, but `successThreshold` has not been reached. Nothing more is stopped meanwhile.
     #[serde(default, skip_serializing_if = "unset")]
     pub recovering: bool,
     /// A manual ping failed, so `stopAfter` does not apply.
@@ -38,7 +38,7 @@ pub struct Outage {
     /// What failed, if it was the connection, the TLS handshake, or trust in a certificate or host key.
     #[serde(default, skip_serializing_if = "unset")]
     pub failed_step: Option<FailedStep>,
-    /// The monitor that saw `lastFailure`.
+    /// The operator that saw `lastFailure`.
     #[serde(default)]
     pub monitor: Term,
 }
@@ -50,7 +50,7 @@ pub enum FailedStep {
     Trust,
 }
 
-/// One unbroken time as the leader.
+/// One unbroken period in which one operator held the leader election's Lease.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Term {
@@ -89,7 +89,7 @@ pub struct Stops {
 pub struct HeldBack {
     /// The rule that keeps them running.
     pub reason: String,
-    /// The same in words.
+    /// The reason, as a sentence.
     pub message: String,
     /// How many workloads it applies to.
     pub count: i64,

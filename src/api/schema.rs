@@ -109,7 +109,7 @@ fn check(schema: &Value, value: &mut Value, path: &str) -> Result<(), FieldError
         let choices: Vec<_> = choices.iter().filter(|choice| !choice.is_null()).map(Value::to_string).collect();
         return fail(format!("must be one of {}", choices.join(", ")));
     }
-    if schema["pattern"] == duration::PATTERN {
+    if schema["x-kubernetes-validations"][0]["message"] == duration::HINT {
         return value.as_str().ok_or(duration::HINT).and_then(duration::parse).map(drop).or_else(|e| fail(e.into()));
     }
     match (schema["type"].as_str().unwrap_or_default(), value) {

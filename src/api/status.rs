@@ -17,7 +17,7 @@ pub const BOUND: &str = "Bound";
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Status {
-    /// Up, Down, Disabled, or Unknown when towline could not ask.
+    /// Up, Down, Disabled, or Unknown when towline could not ping it.
     #[serde(skip_serializing_if = "unset")]
     pub state: Option<State>,
     /// When the state began.
@@ -51,7 +51,7 @@ pub struct Status {
     /// Present while it is Down: how long the outage is known to have lasted, and who saw that.
     #[serde(skip_serializing_if = "unset")]
     pub outage: Option<Box<Outage>>,
-    /// True while the brake keeps it from turning Down.
+    /// True while mass-failure protection (the brake) keeps it from turning Down, because most other hosts fail too.
     #[serde(skip_serializing_if = "unset")]
     pub held_by_brake: bool,
     /// True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its
@@ -61,7 +61,7 @@ pub struct Status {
     /// Present with `dependents.waitForFirstSuccess`: the configuration that the state was found for.
     #[serde(skip_serializing_if = "unset")]
     pub configuration: Option<Box<Configuration>>,
-    /// The stops that are due, held back, or recent.
+    /// The stops of its dependents: when the next is due, why some are delayed or skipped, and the latest.
     #[serde(skip_serializing_if = "unset")]
     pub stops: Stops,
     /// The Secret that towline keeps for this resource.

@@ -9,6 +9,8 @@ use tokio::time::{Instant, sleep};
 use super::{
     BadInput,
     kubeconfig::{self, ClusterArgs},
+    leaders::Leadership,
+    leases,
     output::{self, Format, Progress, Style},
     tree::Branch,
 };
@@ -19,7 +21,11 @@ use crate::{
         nearest,
     },
     cluster::{Cluster, ObjectRef, RawResource, Write},
+    scaler::Node,
 };
+
+/// An enabled resource shows as Pending after a second, if its first ping takes longer.
+const TAKEN_UP_WITHIN: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -44,7 +50,7 @@ pub struct PingArgs {
     /// How long to wait for the answer
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = duration::parse)]
     timeout: Duration,
-    /// If it fails, the fault is the endpoint's: overrule the brake, the EndpointSlices and the second opinion
+    /// Treat a failure as a real outage, whatever mass-failure protection, EndpointSlices or the second opinion say
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -155,5 +161,38 @@ pub async fn set_enabled(args: Args, enabled: bool) -> Result<ExitCode> {
             if changed && dependents > 0 { "; `towline status` shows what becomes of its dependents" } else { "" };
         format!("{} {what}{then}\n", id.relative_to(&id.namespace))
     })?;
+    for warning in untaken(&cluster, &id, enabled).await {
+        output::complain(&format!("warning: {warning}"));
+    }
     Ok(ExitCode::SUCCESS)
+}
+
+/// Why the change that has just been made may have no effect.
+async fn untaken(cluster: &Cluster, id: &Id, enabled: bool) -> Vec<String> {
+    let began = Instant::now();
+    let (raw, is_seen) = loop {
+        let Ok(raw) = read(cluster, id).await else { return Vec::new() };
+        let is_seen = raw.metadata.generation == Some(status_of(&raw).observed_generation);
+        if is_seen || began.elapsed() > TAKEN_UP_WITHIN {
+            break (raw, is_seen);
+        }
+        sleep(Duration::from_millis(100)).await;
+    };
+    let status = status_of(&raw);
+    let labels = raw.metadata.labels.unwrap_or_default();
+    let resource = [Node { id, labels: &labels, status: &status, dependents: Vec::new() }];
+    let in_namespace = Cluster::new(cluster.client.clone(), std::slice::from_ref(&id.namespace));
+    let leases = leases::read(&in_namespace, Default::default()).await;
+    let mut found = Leadership::new(&leases, &resource).warnings(&resource);
+    found.retain(|warning| !is_seen || warning.reason == "NoLeader");
+
+    let mut warnings: Vec<_> = found.into_iter().map(|warning| warning.message).collect();
+    if !is_seen {
+        let waited = duration::format(TAKEN_UP_WITHIN);
+        warnings.insert(0, format!("no operator has acted on it in {waited}; it takes effect when one does"));
+    }
+    if !enabled && raw.spec["dependents"]["manage"] == false {
+        warnings.push("its dependents keep running, because spec.dependents.manage is false".into());
+    }
+    warnings
 }

@@ -2,13 +2,17 @@
 
 use std::process::ExitCode;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use serde_json::json;
 
-use super::{BadInput, manifests, output};
+use super::{
+    BadInput,
+    manifests::{self, Format},
+    output,
+};
 use crate::{
     files::{self, Notes, QorusSettings},
-    net::{Dns, DnsSettings, FileRoots, Modules, Network},
+    net::Network,
 };
 
 /// Turn the Qorus Integration Engine's connections into manifests
@@ -36,12 +40,6 @@ pub struct Args {
     expand_env: bool,
     #[command(flatten)]
     qorus: QorusArgs,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Yaml,
-    Json,
 }
 
 #[derive(clap::Args)]
@@ -76,14 +74,7 @@ fn namespace(name: &str) -> Result<String, &'static str> {
 }
 
 pub fn run(args: &Args) -> Result<ExitCode> {
-    // Each spec is read with this, as the operator would read it. Nothing is dialled.
-    let network = Network {
-        dns: Dns::new(&DnsSettings { servers: Vec::new(), cluster_domain: None }),
-        guard: "".parse().map_err(|error| anyhow!("{error}"))?,
-        files: FileRoots::Anywhere,
-        known_hosts: None,
-        modules: Modules::new(),
-    };
+    let network = Network::unconnected();
     let lookup = |name: &str| std::env::var(name).ok().filter(|_| args.expand_env);
     let (all, skipped) =
         args.qorus.read(|settings, notes| files::import(&args.inputs, settings, &lookup, &network, notes))?;
@@ -95,10 +86,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
     if let Some(namespace) = &args.namespace {
         items.iter_mut().for_each(|item| item["metadata"]["namespace"] = json!(namespace));
     }
-    output::print(&match args.output {
-        Format::Yaml => manifests::yaml(&items),
-        Format::Json => format!("{:#}\n", json!({"apiVersion": "v1", "kind": "List", "items": items})),
-    })?;
+    output::print(&manifests::write(args.output, &items))?;
     if skipped > 0 {
         output::complain(&format!("skipped {skipped} of {total} connections"));
     }

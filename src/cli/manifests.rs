@@ -2,10 +2,23 @@
 //!
 //! kubectl reads YAML 1.1, in which `no`, `on` and `1_000` are not text, and the YAML crate quotes only for 1.2.
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 /// These keys come first, and the others in the order of the alphabet.
 const FIRST: [&str; 6] = ["apiVersion", "kind", "metadata", "name", "description", "url"];
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Format {
+    Yaml,
+    Json,
+}
+
+pub fn write(format: Format, objects: &[Value]) -> String {
+    match format {
+        Format::Yaml => yaml(objects),
+        Format::Json => format!("{:#}\n", json!({"apiVersion": "v1", "kind": "List", "items": objects})),
+    }
+}
 
 pub fn yaml(objects: &[Value]) -> String {
     let mut text = String::new();
@@ -33,6 +46,10 @@ fn mapping(text: &mut String, fields: &Map<String, Value>, depth: usize, lead: &
                 for fields in items.iter().filter_map(Value::as_object) {
                     mapping(text, fields, depth + 1, &format!("{indent}- "));
                 }
+            }
+            Value::Array(items) if items.len() > 3 && items.iter().all(Value::is_string) => {
+                text.push('\n');
+                text.extend(items.iter().filter_map(Value::as_str).map(|item| format!("{indent}- {}\n", string(item))));
             }
             Value::String(value) => *text += &format!(" {}\n", string(value)),
             other => *text += &format!(" {}\n", flow(other)),
@@ -65,7 +82,6 @@ fn flow(value: &Value) -> String {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use serde_json::json;
 
     use super::*;
 

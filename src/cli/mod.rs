@@ -3,6 +3,7 @@
 mod check;
 mod control;
 mod crds;
+mod discover;
 mod import;
 mod input;
 mod kubeconfig;
@@ -34,6 +35,7 @@ use input::BadInput;
 #[command(name = "towline", version, max_term_width = 110)]
 #[command(after_help = "Examples:
   towline check https://example.com
+  towline discover -n shop | kubectl apply -f -
   towline status -A
 
 With a link named kubectl-towline on the PATH, it is also `kubectl towline`.")]
@@ -48,6 +50,7 @@ enum Command {
     Check(check::Args),
     Reach(reach::Args),
     Watch(Box<watch::Args>),
+    Discover(discover::Args),
     Status(status::Args),
     Ping(control::PingArgs),
     /// Enable a resource: it is pinged at once, and its dependents are restored if it is Up
@@ -118,6 +121,7 @@ fn execute(command: Command) -> anyhow::Result<ExitCode> {
         match command {
             Command::Run(args) => run::run(*args).await,
             Command::Watch(args) => watch::run(*args).await,
+            Command::Discover(args) => discover::run(args).await,
             Command::Status(args) => status::run(args).await,
             Command::Ping(args) => control::ping(args).await,
             Command::Enable(args) => control::set_enabled(args, true).await,

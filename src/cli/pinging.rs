@@ -35,7 +35,7 @@ pub struct PingArgs {
     #[arg(long, env = "TOWLINE_MAX_PINGS", value_name = "N", default_value = "4096")]
     #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
     max_pings: u32,
-    /// Turn nothing Down while most hosts on its network path fail together
+    /// Mass-failure protection: mark nothing Down while most hosts on the same network path fail together
     #[arg(long, env = "TOWLINE_BRAKE", switch = true)]
     brake: bool,
     /// The brake engages if more than this share of the other hosts fail too

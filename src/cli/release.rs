@@ -91,7 +91,7 @@ pub struct RestoreArgs {
     /// The Lease to wait for, in the namespace of the operator
     #[arg(long, value_name = "NAME", default_value = "towline")]
     lease_name: String,
-    /// Where that Lease and the second records of the saved counts are [default: wherever a Lease of towline's is found]
+    /// The namespace of that Lease, and of the backup copies of the saved counts [default: wherever a Lease of towline's is found]
     #[arg(long, value_name = "NAME", conflicts_with = "stop_operator")]
     lease_namespace: Option<String>,
     #[command(flatten)]
@@ -123,8 +123,12 @@ impl Row {
         let (result, replicas, message) = match release {
             Ok(Release::Restored(_)) if is_cron_job => ("Restored", None, "resumed".into()),
             Ok(Release::Restored(count)) => ("Restored", Some(count), format!("restored to {count}")),
-            Ok(Release::Unmarked(_)) if is_cron_job => ("Unmarked", None, "no longer held, and left as it is".into()),
-            Ok(Release::Unmarked(count)) => ("Unmarked", Some(count), format!("no longer held, and left at {count}")),
+            Ok(Release::Unmarked(_)) if is_cron_job => {
+                ("Unmarked", None, "no longer stopped by towline, and left as it is".into())
+            }
+            Ok(Release::Unmarked(count)) => {
+                ("Unmarked", Some(count), format!("no longer stopped by towline, and left at {count}"))
+            }
             Ok(Release::WasNotStopped) => ("NotStopped", None, "was not stopped by towline".into()),
             Ok(Release::CountLost) => {
                 ("Failed", None, format!("its label {SAVED_REPLICAS} holds no count; use kubectl scale"))

@@ -47,7 +47,7 @@ pub struct Args {
     /// Where /metrics, /healthz and /readyz are served
     #[arg(long, env = "TOWLINE_LISTEN", value_name = "ADDR", default_value = ":8080")]
     listen: Listen,
-    /// Stop the dependents of what is Down or Disabled; if false, those that are stopped are restored
+    /// Stop the dependents of what is Down or Disabled; if false, it is a dry run, and stopped ones are restored
     #[arg(long, env = "TOWLINE_MANAGE_INTERFACES", switch = true)]
     manage_interfaces: bool,
     /// How long an outage must last to stop anything, unless a resource or workload says; 0s stops at once [default: the
@@ -64,7 +64,7 @@ pub struct Args {
     /// How many workloads are restored in a second; 0 is no limit
     #[arg(long, env = "TOWLINE_RESTORE_RATE", value_name = "N", default_value = "10", value_parser = gap)]
     restore_rate: Duration,
-    /// Keep the Secrets that spec.binding names, which takes the right to write Secrets
+    /// Keep the Secrets that spec.binding names, which needs RBAC permission to write Secrets
     #[arg(long, env = "TOWLINE_BINDINGS", switch = false)]
     bindings: bool,
     /// Whether a Datasource's pool is coordinated unless it says otherwise
@@ -118,7 +118,7 @@ struct ElectionArgs {
     /// The Lease's namespace [default: the Pod's, or the context's]
     #[arg(long, env = "TOWLINE_LEASE_NAMESPACE", value_name = "NAME")]
     lease_namespace: Option<String>,
-    /// How long after a leader falls silent another takes over
+    /// How long a standby waits for an unresponsive leader before it takes over
     #[arg(long, env = "TOWLINE_LEASE_DURATION", value_name = "DURATION", default_value = "15s")]
     #[arg(value_parser = second_to_hour)]
     lease_duration: Duration,

@@ -24,10 +24,10 @@ const GATHER: Duration = Duration::from_millis(300);
 /// How often `--watch` reads the Leases. A leader that dies changes nothing that a watch could report.
 const READ_LEASES: Duration = Duration::from_secs(2);
 
-/// Show each resource, and the workloads that it holds
+/// Show each resource, and why each workload that depends on it runs or is stopped
 ///
-/// What needs attention comes first. It also says why a stop is held back, and warns if no operator leads, which takes
-/// the permission to list Leases.
+/// What needs attention comes first. It lists names that match nothing and misspelt settings. It also warns if no
+/// operator is running, which needs permission to list Leases.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  towline status -n shop\n  towline status -A --watch\n  towline status -o json")]
 pub struct Args {
@@ -74,7 +74,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let namespace = Some(namespace).filter(|_| !args.all_namespaces);
     let cluster = Cluster::new(client, namespace.as_slice());
 
-    let mut graph = DependencyGraph::default();
+    let mut graph = DependencyGraph::new(namespace.clone());
     for kind in Kind::ALL {
         let add = |raw| Seen::Resource(kind, Change::Applied(raw)).apply_to(&mut graph);
         cluster.list(kind.api_resource(), namespace.as_deref(), add).await.map_err(kubeconfig::explain)?;
@@ -83,8 +83,8 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         let add = |raw| Seen::Workload(kind, Change::Applied(raw)).apply_to(&mut graph);
         // Someone who may not list workloads still gets their names, from the resources' status.
         match cluster.list(kind.api_resource(), namespace.as_deref(), add).await {
-            Err(error) if error.code != Some(403) => return Err(error.into()),
-            _ => {}
+            Err(error) if error.code == Some(403) => graph.hidden_kinds.push(kind),
+            other => drop(other?),
         }
     }
 
@@ -122,7 +122,10 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let workloads = WorkloadKind::ALL
         .map(|k| cluster.watch(k.api_resource(), &optional).map(move |c| Seen::Workload(k, c)).boxed());
     let mut changes = stream::select_all(resources.into_iter().chain(workloads));
-    let (mut graph, mut changed, mut frames) = (DependencyGraph::default(), false, tokio::time::interval(GATHER));
+    let hidden_kinds = graph.hidden_kinds;
+    let mut graph = DependencyGraph::new(namespace.clone());
+    graph.hidden_kinds = hidden_kinds;
+    let (mut changed, mut frames) = (false, tokio::time::interval(GATHER));
     while !output::is_closed() {
         tokio::select! {
             () = &mut stop => break,

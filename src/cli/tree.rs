@@ -12,8 +12,8 @@ use super::{
 };
 use crate::{
     api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, State, Status},
-    scaler::{Node, Tree},
-    workload::{Workload, WorkloadKind},
+    scaler::{Dependent, Node, Problem, Tree, Why},
+    workload::WorkloadKind,
 };
 
 #[derive(PartialEq, Serialize)]
@@ -24,6 +24,7 @@ pub struct View {
     other_stopped: Vec<Leaf>,
     /// The work that has no leader, or may have none.
     warnings: Vec<Warning>,
+    problems: Vec<Problem>,
 }
 
 #[derive(PartialEq, Serialize)]
@@ -73,6 +74,7 @@ struct Leaf {
     /// Why the resource that it is shown under does not stop it, if that resource's status names it.
     #[serde(skip_serializing_if = "Option::is_none")]
     held_back: Option<Caution>,
+    why: Why,
 }
 
 impl View {
@@ -88,8 +90,13 @@ impl View {
                 3 + u8::from(branch.warnings.is_empty() && branch.flapping.is_none() && branch.held_back.is_empty())
             }
         });
-        let other_stopped = tree.strays.iter().map(|workload| Leaf::new(workload)).collect();
-        View { resources, other_stopped, warnings: leadership.warnings(&tree.branches) }
+        let other_stopped = tree.strays.iter().map(Leaf::new).collect();
+        View {
+            resources,
+            other_stopped,
+            warnings: leadership.warnings(&tree.branches),
+            problems: tree.problems.clone(),
+        }
     }
 
     /// `namespace` is the one that was asked about, unless all were.
@@ -108,6 +115,10 @@ impl View {
         if !self.other_stopped.is_empty() {
             text += "Also stopped:\n";
             text += &twigs(self.other_stopped.iter().map(|leaf| leaf.render(namespace, None, style)).collect());
+        }
+        if !self.problems.is_empty() {
+            text += "Problems:\n";
+            text += &twigs(self.problems.iter().map(|problem| render_problem(problem, namespace, style)).collect());
         }
         text
     }
@@ -142,12 +153,13 @@ impl Branch {
     fn with_dependents(Node { id, status, dependents, .. }: &Node<'_>) -> Branch {
         let mut branch = Branch { held_back: status.stops.held_back.clone(), ..Branch::new(id, status) };
         let mut others = status.dependents.names.clone();
-        for workload in dependents {
+        for dependent in dependents {
+            let workload = dependent.workload;
             let name = workload.id.relative_to(&id.namespace);
             others.retain(|other| *other != name);
             // Status is written a moment after the stop.
             let held_back = if workload.is_stopped() { None } else { branch.hold_of(&name) };
-            branch.dependents.push(Leaf { held_back, ..Leaf::new(workload) });
+            branch.dependents.push(Leaf { held_back, ..Leaf::new(dependent) });
         }
         Branch { other_dependents: others, ..branch }
     }
@@ -192,7 +204,9 @@ impl Branch {
             });
         }
         for group in &self.held_back {
-            let unnamed = group.count.saturating_sub(group.names.len() as i64);
+            let is_shown = |leaf: &&Leaf| leaf.held_back.is_none() && leaf.why.message == group.message;
+            let shown = self.dependents.iter().filter(is_shown).count();
+            let unnamed = group.count.saturating_sub((group.names.len() + shown) as i64);
             if unnamed > 0 {
                 let hold = Caution::new(&group.reason, &group.message);
                 lines.push(format!("{unnamed} more of its dependents  {}", hold.as_hold(style)));
@@ -213,7 +227,7 @@ impl Caution {
 }
 
 impl Leaf {
-    fn new(workload: &Workload) -> Leaf {
+    fn new(Dependent { workload, why }: &Dependent<'_>) -> Leaf {
         let stopped = workload.is_stopped();
         Leaf {
             kind: workload.id.kind.as_str(),
@@ -223,6 +237,7 @@ impl Leaf {
             replicas: workload.wanted_replicas(),
             stopped_by: workload.stopped_by().filter(|_| stopped).map(|name| name.escape_debug().to_string()).collect(),
             held_back: None,
+            why: why.clone(),
         }
     }
 
@@ -245,9 +260,20 @@ impl Leaf {
             (false, false, 1) => "1 replica".into(),
             (false, false, count) => format!("{count} replicas"),
         };
-        let hold = self.held_back.as_ref().map(|hold| format!(", {}", hold.as_hold(style))).unwrap_or_default();
-        format!("{}  {state}{hold}", self.name_from(namespace))
+        let Why { reason, message, is_news } = &self.why;
+        let why = match (is_news, self.stopped || self.replicas == 0) {
+            (false, _) => String::new(),
+            (true, true) => format!(" ({}): {message}", style.paint(Colour::Yellow, reason)),
+            (true, false) => format!(", {}", Caution::new(reason, message).as_hold(style)),
+        };
+        format!("{}  {state}{why}", self.name_from(namespace))
     }
+}
+
+fn render_problem(problem: &Problem, shown_namespace: Option<&str>, style: Style) -> String {
+    let Problem { kind, namespace, name, reason, message } = problem;
+    let prefix = if shown_namespace.is_some() { String::new() } else { format!("{namespace}/") };
+    format!("{prefix}{}/{name}  {}: {message}", kind.to_lowercase(), style.paint(Colour::Yellow, reason))
 }
 
 fn twigs(lines: Vec<String>) -> String {

@@ -37,6 +37,44 @@ pub struct Fetched {
     pub is_binding: bool,
 }
 
+impl From<SecretObject> for Fetched {
+    fn from(secret: SecretObject) -> Fetched {
+        Fetched {
+            version: Version::of(&secret.metadata),
+            is_binding: is_binding(&secret.metadata),
+            data: Arc::new(bytes(secret.data).collect()),
+        }
+    }
+}
+
+impl From<ConfigMap> for Fetched {
+    fn from(map: ConfigMap) -> Fetched {
+        let texts = map.data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value)));
+        Fetched {
+            version: Version::of(&map.metadata),
+            data: Arc::new(texts.chain(bytes(map.binary_data)).collect()),
+            is_binding: false,
+        }
+    }
+}
+
+fn bytes(data: Option<BTreeMap<String, k8s_openapi::ByteString>>) -> impl Iterator<Item = (String, Secret)> {
+    data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value.0)))
+}
+
+/// For a command, whose user may have no permission but `get`. Nothing, if the object does not exist.
+pub async fn get(client: &kube::Client, namespace: &str, source: &Source) -> Result<Option<Fetched>, Error> {
+    let client = client.clone();
+    Ok(match source.kind {
+        SourceKind::Secret => {
+            in_time(Api::<SecretObject>::namespaced(client, namespace).get_opt(&source.name)).await?.map(Fetched::from)
+        }
+        SourceKind::ConfigMap => {
+            in_time(Api::<ConfigMap>::namespaced(client, namespace).get_opt(&source.name)).await?.map(Fetched::from)
+        }
+    })
+}
+
 /// The owner that controls an object.
 pub fn controller(metadata: &ObjectMeta) -> Option<&OwnerReference> {
     metadata.owner_references.iter().flatten().find(|owner| owner.controller == Some(true))
@@ -132,29 +170,15 @@ impl SourceCache {
     async fn fetch(&self, (namespace, source): &Key) -> Result<Option<Fetched>, Error> {
         let mut params = ListParams::default().fields(&format!("metadata.name={}", source.name));
         let client = self.cluster.client.clone();
-        let bytes = |data: Option<BTreeMap<String, k8s_openapi::ByteString>>| {
-            data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value.0)))
-        };
         Ok(match source.kind {
             SourceKind::Secret => {
                 params.label_selector = self.secret_selector.clone();
                 let found = in_time(Api::<SecretObject>::namespaced(client, namespace).list(&params)).await?;
-                found.into_iter().next().map(|secret| Fetched {
-                    version: Version::of(&secret.metadata),
-                    is_binding: is_binding(&secret.metadata),
-                    data: Arc::new(bytes(secret.data).collect()),
-                })
+                found.into_iter().next().map(Fetched::from)
             }
             SourceKind::ConfigMap => {
                 let found = in_time(Api::<ConfigMap>::namespaced(client, namespace).list(&params)).await?;
-                found.into_iter().next().map(|map| {
-                    let texts = map.data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value)));
-                    Fetched {
-                        version: Version::of(&map.metadata),
-                        data: Arc::new(texts.chain(bytes(map.binary_data)).collect()),
-                        is_binding: false,
-                    }
-                })
+                found.into_iter().next().map(Fetched::from)
             }
         })
     }

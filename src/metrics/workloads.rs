@@ -20,6 +20,8 @@ pub struct WorkloadRow {
     pub dependencies: Vec<(Id, bool)>,
     /// The rules that keep it running.
     pub held_back: Vec<&'static str>,
+    /// It would be stopped, if scaling were on.
+    pub would_stop: bool,
 }
 
 #[derive(Default)]
@@ -35,7 +37,7 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
     Family {
         name: "towline_workload_stopped",
         kind: "gauge",
-        help: "1 while towline holds the workload stopped.",
+        help: "1 while towline keeps the workload stopped.",
         for_alerts: true,
         write: |row, out| out.add(u8::from(row.saved.is_some())),
     },
@@ -49,7 +51,7 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
     Family {
         name: "towline_workload_dependency",
         kind: "gauge",
-        help: "One for each dependency of a workload; 1 while it holds it stopped.",
+        help: "One for each dependency of a workload; 1 while it keeps the workload stopped.",
         for_alerts: true,
         write: |row, out| {
             for (id, holds) in &row.dependencies {
@@ -69,7 +71,7 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
     Family {
         name: "towline_workload_stranded",
         kind: "gauge",
-        help: "1 if nothing is known to hold it; present while the workload is stopped.",
+        help: "1 if no dependency is known to be down; present while the workload is stopped.",
         for_alerts: true,
         write: |row, out| {
             if row.saved.is_some() {
@@ -83,6 +85,17 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
         help: "Always 1, for each rule that keeps the workload running.",
         for_alerts: true,
         write: |row, out| row.held_back.iter().for_each(|reason| out.add_labelled("reason", reason, 1)),
+    },
+    Family {
+        name: "towline_workload_would_stop",
+        kind: "gauge",
+        help: "Always 1; present while the workload would be stopped, if scaling were on.",
+        for_alerts: false,
+        write: |row, out| {
+            if row.would_stop {
+                out.add(1);
+            }
+        },
     },
 ];
 

@@ -11,10 +11,7 @@ const NOT_USED: [&str; 7] = ["description", "enabled", "monitor", "warnings", "d
 /// `versions` are those of its Secrets and ConfigMaps. Their data stays out, since a password could be guessed from
 /// its hash.
 pub fn hash(spec: &Spec, versions: &[Version]) -> String {
-    let mut fields = match spec {
-        Spec::Connection(spec) => json!(spec),
-        Spec::Datasource(spec) => json!(spec),
-    };
+    let mut fields = spec.to_json();
     if let Some(fields) = fields.as_object_mut() {
         fields.retain(|name, _| !NOT_USED.contains(&name.as_str()));
     }

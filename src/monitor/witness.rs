@@ -37,7 +37,7 @@ pub struct Witness {
     /// Nothing until the endpoint has been Up, and while its outage is certain.
     role: Option<Role>,
     last_success: Option<Instant>,
-    failure: Option<Failure>,
+    failure: Option<Box<Failure>>,
 }
 
 /// The failed pings since the last success.
@@ -103,7 +103,7 @@ impl Witness {
         };
         self.place(brake, now);
         if self.role.is_some() && known.is_some_and(|known| known.is_held) {
-            self.failure = Some(Failure { is_held: true, ..Failure::new(now) });
+            self.failure = Some(Box::new(Failure { is_held: true, ..Failure::new(now) }));
             brake.resume(&self.member, now);
         }
     }
@@ -124,7 +124,7 @@ impl Witness {
             brake.reached(&self.member, began, now.instant);
             return;
         }
-        let failure = self.failure.get_or_insert(Failure::new(now.instant));
+        let failure = self.failure.get_or_insert_with(|| Box::new(Failure::new(now.instant)));
         failure.last_began = began;
         failure.is_certain = is_certain;
         // Such a reason stops nothing anyway, and says more than the brake's.
@@ -195,5 +195,7 @@ impl Witness {
 
 fn explain(tally: Option<Tally>) -> String {
     let hosts = tally.map_or("most".into(), |Tally { failed, asked }| format!("{failed} of {asked}"));
-    format!("the brake is engaged: {hosts} other hosts fail too, so check towline's own network and DNS")
+    format!(
+        "the brake (mass-failure protection) is engaged: {hosts} other hosts fail too, so check towline's own network and DNS"
+    )
 }

@@ -30,6 +30,10 @@ impl FromStr for Guard {
 }
 
 impl Guard {
+    pub fn denying_all() -> Guard {
+        Guard { denied: vec![IpNet::V4(Default::default()), IpNet::V6(Default::default())] }
+    }
+
     pub fn allows(&self, ip: IpAddr) -> bool {
         let reached = reached(ip);
         !self.denied.iter().any(|network| network.contains(&ip) || network.contains(&reached))

@@ -29,7 +29,7 @@ pub use database::options as driver_options;
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
 use futures::future::BoxFuture;
 pub use runner::Outcome;
-pub use schemes::{default_port, http_scheme, kind_of, nearest_scheme, starts_with_tls};
+pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
 use setup::{Resource, Setup};
 
 use crate::{
@@ -85,7 +85,7 @@ pub struct Target {
     keep_open: KeepOpen,
     /// Added to the message of a rejected login.
     login_hint: Option<&'static str>,
-    unfollowed: Option<unfollowed::Unfollowed>,
+    unfollowed: Option<Box<unfollowed::Unfollowed>>,
     protocol: Box<dyn AnyProtocol>,
     redactor: Redactor,
 }

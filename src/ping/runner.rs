@@ -95,7 +95,7 @@ impl Target {
             Ok(note) => (Reason::Reachable, Cause::Other, note),
             Err(fault) => {
                 let fault = own_trouble(&fault).unwrap_or(fault);
-                let fault = self.unfollowed.and_then(|option| option.explains(&fault)).unwrap_or(fault);
+                let fault = self.unfollowed.as_ref().and_then(|option| option.explains(&fault)).unwrap_or(fault);
                 let is_direct = probe.last_dialled().is_some_and(|server| self.direct_servers().contains(&server));
                 (fault.reason, Cause::of(&fault, last_phase, is_direct), fault.note)
             }

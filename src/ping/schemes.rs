@@ -58,6 +58,10 @@ pub fn kind_of(address: &Address) -> Kind {
     if address.qorus_grammar { Kind::Datasource } else { listed.unwrap_or(Kind::Connection) }
 }
 
+pub fn is_scheme(name: &str) -> bool {
+    all().any(|scheme| scheme.name == name)
+}
+
 pub fn default_port(name: &str) -> Option<u16> {
     all().find(|scheme| scheme.name == name)?.default_port
 }

@@ -152,7 +152,7 @@ impl<'a> Setup<'a> {
     }
 
     pub fn into_target(self, protocol: Box<dyn AnyProtocol>) -> Target {
-        let unfollowed = Unfollowed::find(&self);
+        let unfollowed = Unfollowed::find(&self).map(Box::new);
         let as_written =
             |(host, port): &(Host, Option<u16>)| port.map_or(host.to_string(), |port| format!("{host}:{port}"));
         let servers: Vec<_> = match self.delegate {

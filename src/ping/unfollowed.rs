@@ -77,10 +77,10 @@ impl Unfollowed {
         found.server.or(found.login).or(found.tls).map(|_| found)
     }
 
-    pub fn explains(self, fault: &Fault) -> Option<Fault> {
+    pub fn explains(&self, fault: &Fault) -> Option<Fault> {
         let said =
             |name: &str, cure: &str| format!("the ping failed, and towline cannot follow the option {name}; {cure}");
-        match (fault.reason, self) {
+        match (fault.reason, *self) {
             (Reason::LoginRejected, Unfollowed { login: Some(name), .. }) => {
                 Some(Fault::lacking(said(name, "give a login in spec.username and spec.password")))
             }

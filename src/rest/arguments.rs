@@ -70,10 +70,14 @@ impl Arguments {
     pub fn check(&self, route: &Route) -> Result<Vec<String>> {
         let known = || route.arguments.iter().copied().chain(["namespace", "action"]);
         let mut warnings = Vec::new();
-        for name in self.values.keys().filter(|name| known().all(|known| known != *name)) {
+        for (name, value) in self.values.iter().filter(|(name, _)| known().all(|known| known != *name)) {
             let is_extra = route.arguments == SETTINGS && !self.from_pairs.contains(name);
             let is_plain = name.len() <= 64 && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
             match nearest(name, known()).or((name == "description").then_some("desc")) {
+                // A record that comes back has `monitor: true`.
+                _ if is_extra && name == "monitor" && *value != true => {
+                    warnings.push("monitor cannot be set here, and is left out; set spec.monitor with kubectl".into());
+                }
                 _ if is_extra && FIELDS.contains(&name.as_str()) => {}
                 Some(meant) if known().any(|known| known == meant) => {
                     return Err(Error::bad(format!("an argument is unknown; did you mean {meant}?")));

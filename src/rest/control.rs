@@ -52,7 +52,9 @@ pub async fn ping(call: &Call) -> Result<Value> {
         }
     }
     let waited = duration::format(patience);
-    Err(Error::late(format!("the ping was not answered in {waited}; check that a replica of the operator leads")))
+    Err(Error::late(format!(
+        "the ping was not answered in {waited}; check that the operator is running, and holds its Lease"
+    )))
 }
 
 fn answer(resource: &Resource) -> Value {

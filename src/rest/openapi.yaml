@@ -163,7 +163,7 @@ components:
       name: with_password
       in: query
       description: >-
-        Put in the variables and show the credentials, which takes the right to get their Secrets and ConfigMaps.
+        Put in the variables and show the credentials, which needs permission to get their Secrets and ConfigMaps.
         Without it, only `acquire` shows them, and only to a caller with that right.
       schema: {type: boolean}
 

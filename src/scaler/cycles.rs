@@ -31,9 +31,21 @@ enum Node<'a> {
 
 type Graph<'a> = DiGraph<Node<'a>, ()>;
 
+/// Which dependencies count.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Switches {
+    AsTheyAre,
+    /// For the dry run.
+    AllOn,
+}
+
 /// Every workload that is in a cycle, with a description of it. `servers` has the workloads behind each Service.
-pub fn members(index: &Index, servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>) -> BTreeMap<WorkloadId, Hold> {
-    let graph = graph(index, servers);
+pub fn members(
+    index: &Index,
+    servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>,
+    switches: Switches,
+) -> BTreeMap<WorkloadId, Hold> {
+    let graph = graph(index, servers, switches);
     let mut members = BTreeMap::new();
     for component in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1) {
         let inside: BTreeSet<_> = component.iter().copied().collect();
@@ -50,7 +62,8 @@ pub fn members(index: &Index, servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>) -
 }
 
 /// Only a workload that serves a resource can be in a cycle, and only by a dependency that could stop it.
-fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>>) -> Graph<'a> {
+fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>>, switches: Switches) -> Graph<'a> {
+    let all_on = switches == Switches::AllOn;
     let mut graph = Graph::default();
     let mut numbers = HashMap::new();
     let mut connect = |from: Node<'a>, to: Node<'a>| {
@@ -59,11 +72,12 @@ fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>
     };
     let mut resources = BTreeSet::new();
     for id in servers.values().flatten().collect::<BTreeSet<_>>() {
-        let Some(workload) = index.live_workload(id).filter(|workload| workload.switch(MANAGED) == Ok(true)) else {
+        let Some(workload) = index.live_workload(id).filter(|workload| all_on || workload.switch(MANAGED) == Ok(true))
+        else {
             continue;
         };
         for dependency in index.resolve(workload).0 {
-            if dependency.stance != Stance::Aside
+            if (all_on || dependency.stance != Stance::Aside)
                 && dependency.served_through.is_none()
                 && let Some(resource) = index.resource(&dependency.id)
             {

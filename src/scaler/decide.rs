@@ -29,6 +29,8 @@ pub struct Facts<'a> {
     pub scaled_objects: &'a [&'a ScaledObject],
     /// `--manage-interfaces`.
     pub manage: bool,
+    /// Whether to decide as if scaling were on, and the workload had not opted out.
+    pub is_dry_run: bool,
     /// The workload is towline.
     pub is_self: bool,
     /// Why its place among the other workloads forbids any stop.
@@ -157,7 +159,9 @@ pub fn decide(facts: &Facts<'_>) -> Decision {
     decision.awaits_start = waits;
     if waits {
         let name = workload.id.relative_to(&workload.id.namespace);
-        let note = format!("Nothing holds it, but {AUTOSTART} is false. Run `towline start {name}`, or scale it");
+        let note = format!(
+            "Its dependencies have recovered, but {AUTOSTART} is false. Run `towline start {name}`, or scale it"
+        );
         decision.events.push(Event::normal("AwaitingStart", note));
     }
     if stopped && mark == Mark::CountLost {
@@ -239,7 +243,8 @@ fn is_guarded_from_keda(facts: &Facts<'_>) -> bool {
 
 /// The dependencies that may stop this workload. Those that never may, and that matter now, go to `held_back`.
 fn counted<'a>(facts: &Facts<'a>, held_back: &mut Vec<(Id, Hold)>) -> Vec<&'a Dependency> {
-    if !facts.manage || facts.workload.switch(MANAGED) != Ok(true) {
+    let is_on = facts.manage && facts.workload.switch(MANAGED) == Ok(true);
+    if !is_on && !facts.is_dry_run {
         return Vec::new();
     }
     let mut counted = Vec::new();

@@ -3,13 +3,14 @@
 use super::{
     decide::{Action, AppliedZero, Decision, Facts},
     hold::Rule,
+    index::Index,
     opinion::Question,
     resource::Stance,
 };
 use crate::{
-    api::names::MANAGED,
+    api::names::{DEPENDS_ON, MANAGED},
     cluster::{Error, Event},
-    workload::{Mark, WorkloadKind},
+    workload::{Mark, Workload, WorkloadKind},
 };
 
 /// What to say once the decision's write has been made.
@@ -32,10 +33,11 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
             Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
         }
         Action::Restore { .. } | Action::Raise { .. } if is_cron_job => {
-            Some(Event::normal("Restored", "Resumed: nothing holds it any more"))
+            Some(Event::normal("Restored", "Resumed, because no dependency is down any more"))
         }
         Action::Restore { replicas } | Action::Raise { replicas } => {
-            let note = format!("Scaled from {} back to {replicas}: nothing holds it any more", workload.replicas);
+            let note =
+                format!("Scaled from {} back to {replicas}, because no dependency is down any more", workload.replicas);
             Some(Event::normal("Restored", note))
         }
         Action::Clear => {
@@ -67,7 +69,7 @@ pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
     let mut events = decision.events.clone();
     if let Some(applier) = workload.zero_applier().filter(|_| facts.applied_zero == Some(AppliedZero::InDoubt)) {
         let note = format!(
-            "{applier} applied a count during the outage. Admission lets no count but 0 through, so towline cannot \
+            "{applier} applied a count during the outage. An admission policy changes every count to 0, so towline cannot \
              tell what was asked for, and will restore it. To keep it at 0 after recovery, run `towline forget`"
         );
         events.push(Event::normal("StillSaved", note));
@@ -86,6 +88,24 @@ pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
     events
 }
 
+/// `index` still has the workload as it was. An annotation is easily lost, and then nothing protects the workload.
+pub fn dependencies_removed(new: &Workload, index: &Index) -> Option<Event> {
+    let old = index.workload(&new.id).filter(|old| old.uid == new.uid)?;
+    if old.annotations.get(DEPENDS_ON)? == new.annotations.get(DEPENDS_ON).map_or("", String::as_str) {
+        return None;
+    }
+    let left = index.resolve(new).0;
+    let mut lost = index.resolve(old).0;
+    lost.retain(|dependency| left.iter().all(|other| other.id != dependency.id));
+    let names: Vec<_> = lost.iter().take(8).map(|dependency| dependency.id.relative_to(&new.id.namespace)).collect();
+    let note = format!(
+        "It no longer depends on {}, because its annotation {DEPENDS_ON} changed. `kubectl rollout undo` can do that; \
+         a workload that is listed in the resource's spec.dependents.workloads keeps its dependency",
+        names.join(", ")
+    );
+    (!lost.is_empty()).then(|| Event::warning("DependencyRemoved", note))
+}
+
 pub fn no_second_opinion(question: &Question, why: &str) -> Event {
     let name = question.resource.relative_to(&question.workload.namespace);
     Event::warning("NoSecondOpinion", format!("No Pod could try {name} too, so towline's own result stands: {why}"))
@@ -93,9 +113,8 @@ pub fn no_second_opinion(question: &Question, why: &str) -> Event {
 
 pub fn contested(writer: Option<&str>) -> Event {
     let note = format!(
-        "{} keeps starting this workload or removing its labels during the outage, so towline now waits ever longer \
-         before it answers. \
-         Have that writer leave the count alone, or set {MANAGED} to \"false\"",
+        "{} keeps starting this workload or removing its labels during the outage, so towline now waits longer each \
+         time before it stops it again. Have that controller leave the replica count alone, or set {MANAGED} to \"false\"",
         named(writer)
     );
     Event::warning("Contested", note)
@@ -105,23 +124,23 @@ pub fn altered(action: &Action, stored: i32) -> Event {
     let sent = if let Action::Restore { replicas } | Action::Raise { replicas } = action { *replicas } else { 0 };
     let note = format!(
         "towline asked for {sent} replicas, but the API server stored {stored}: an admission webhook or policy changes \
-         the count. The saved count is kept, and the write is being retried"
+         the count. The saved count is kept, and the update is being retried"
     );
     Event::warning("ScaleFailed", note)
 }
 
 pub fn record_too_old(count: i32) -> Event {
     let note = format!(
-        "Its labels were removed and it changed more than once while towline could not see it, so its 0 may be its \
-         owner's, and stays. If it should run, scale it: the saved count was {count}"
+        "Its labels were removed and it changed more than once while towline could not see it, so its owner may have \
+         set the 0, and it stays at 0. If it should run, scale it: the saved count was {count}"
     );
     Event::warning("LeftAtZero", note)
 }
 
 pub fn scale_failed(error: &Error) -> Event {
-    Event::warning("ScaleFailed", format!("A write failed, and is being retried: {error}"))
+    Event::warning("ScaleFailed", format!("The update failed, and is being retried: {error}"))
 }
 
 fn named(writer: Option<&str>) -> &str {
-    writer.unwrap_or("another writer")
+    writer.unwrap_or("another controller")
 }

@@ -2,23 +2,47 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{index::Index, resource::Resource};
+use serde::Serialize;
+
+use super::{
+    explain::{Explainer, Why},
+    index::Index,
+    resource::Resource,
+};
 use crate::{
     api::{Id, Status},
     cluster::RawResource,
-    workload::{Labels, RawWorkload, Workload, WorkloadId},
+    workload::{Labels, RawWorkload, Workload, WorkloadId, WorkloadKind},
 };
 
-#[derive(Default)]
 pub struct DependencyGraph {
     index: Index,
+    /// The kinds that the user may not list.
+    pub hidden_kinds: Vec<WorkloadKind>,
     resources: BTreeMap<Id, (Labels, Status)>,
 }
 
 pub struct Tree<'a> {
     pub branches: Vec<Node<'a>>,
     /// Stopped workloads that depend on none of those resources.
-    pub strays: Vec<&'a Workload>,
+    pub strays: Vec<Dependent<'a>>,
+    pub problems: Vec<Problem>,
+}
+
+pub struct Dependent<'a> {
+    pub workload: &'a Workload,
+    pub why: Why,
+}
+
+/// A name that matches nothing, or a setting that has no effect.
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Problem {
+    /// The object that has it.
+    pub kind: &'static str,
+    pub namespace: String,
+    pub name: String,
+    pub reason: &'static str,
+    pub message: String,
 }
 
 /// A resource, with its dependents.
@@ -26,10 +50,17 @@ pub struct Node<'a> {
     pub id: &'a Id,
     pub labels: &'a Labels,
     pub status: &'a Status,
-    pub dependents: Vec<&'a Workload>,
+    pub dependents: Vec<Dependent<'a>>,
 }
 
 impl DependencyGraph {
+    /// For the objects of one namespace, or of all.
+    pub fn new(namespace: Option<String>) -> DependencyGraph {
+        let mut index = Index::default();
+        index.only_namespace = namespace;
+        DependencyGraph { index, hidden_kinds: Vec::new(), resources: BTreeMap::new() }
+    }
+
     pub fn set_resource(&mut self, id: Id, raw: Option<RawResource>) {
         if let Some(raw) = &raw {
             let labels = raw.metadata.labels.clone().unwrap_or_default();
@@ -52,18 +83,52 @@ impl DependencyGraph {
     }
 
     pub fn tree(&self) -> Tree<'_> {
-        let (mut dependents, mut strays) = (BTreeMap::<Id, Vec<_>>::new(), Vec::new());
+        let mut dependents = BTreeMap::<Id, Vec<_>>::new();
+        let mut strays = Vec::new();
+        let mut problems = Vec::new();
         for workload in self.index.workloads() {
-            let (dependencies, _) = self.index.resolve(workload);
+            let (dependencies, events) = self.index.resolve(workload);
+            let explainer = Explainer::new(workload, &dependencies, &self.index);
             if dependencies.is_empty() && workload.is_stopped() {
-                strays.push(workload);
+                strays.push(Dependent { workload, why: explainer.explain(None) });
             }
-            dependencies.into_iter().for_each(|dependency| dependents.entry(dependency.id).or_default().push(workload));
+            for dependency in &dependencies {
+                let why = explainer.explain(self.resources.get(&dependency.id).map(|(_, status)| (dependency, status)));
+                dependents.entry(dependency.id.clone()).or_default().push(Dependent { workload, why });
+            }
+            let WorkloadId { kind, namespace, name } = &workload.id;
+            problems.extend(events.into_iter().map(|event| Problem {
+                kind: kind.as_str(),
+                namespace: namespace.clone(),
+                name: name.clone(),
+                reason: event.reason,
+                message: event.note,
+            }));
         }
         let mut branches = Vec::new();
         for (id, (labels, status)) in &self.resources {
             branches.push(Node { id, labels, status, dependents: dependents.remove(id).unwrap_or_default() });
+            problems.extend(self.unmatched_workloads(id));
         }
-        Tree { branches, strays }
+        Tree { branches, strays, problems }
+    }
+
+    fn unmatched_workloads<'a>(&'a self, id: &'a Id) -> impl Iterator<Item = Problem> {
+        let entries = self.index.resource(id).into_iter().flat_map(|resource| &resource.terms.workloads);
+        entries.filter_map(|entry| {
+            let problem = match WorkloadId::parse(entry, &id.namespace) {
+                None => "which is not a deployment, statefulset or cronjob",
+                Some(listed) if self.hidden_kinds.contains(&listed.kind) => return None,
+                Some(listed) if self.index.workload(&listed).is_some() => return None,
+                Some(_) => "which does not exist",
+            };
+            Some(Problem {
+                kind: id.kind.as_str(),
+                namespace: id.namespace.clone(),
+                name: id.name.clone(),
+                reason: "WorkloadNotFound",
+                message: format!("spec.dependents.workloads names {}, {problem}", entry.escape_debug()),
+            })
+        })
     }
 }

@@ -21,6 +21,8 @@ pub enum Rule {
     Critical,
     /// It is towline, serves the endpoint itself, or would lose its volumes.
     Exempt,
+    /// Nothing but a switch keeps it running.
+    WouldStop,
 }
 
 impl Rule {
@@ -39,6 +41,7 @@ impl Rule {
             Rule::Cycle => "Cycle",
             Rule::Critical => "Critical",
             Rule::Exempt => "Exempt",
+            Rule::WouldStop => "WouldStop",
         }
     }
 }

@@ -58,6 +58,8 @@ pub struct Index {
     scaled_by: Many<WorkloadId, String>,
     /// The workloads whose annotations name a resource, whether or not it exists.
     named_by: Many<Id, WorkloadId>,
+    /// The resources that list a workload, whether or not it exists.
+    listed_by: Many<WorkloadId, Id>,
     /// By namespace: the resources that have a selector.
     selecting: Many<String, Id>,
     /// By namespace and Secret.
@@ -69,6 +71,8 @@ pub struct Index {
     api_backends: BTreeMap<String, Vec<ServiceKey>>,
     /// Rises with each change of who may depend on what, or serve it.
     revision: u64,
+    /// The one namespace that has been listed, if the others have not.
+    pub only_namespace: Option<String>,
 }
 
 impl Index {
@@ -171,6 +175,15 @@ impl Index {
                     self.bound.set((id.namespace.clone(), secret), id, present);
                 }
             }
+            if old.map(|terms| &terms.workloads) != new.map(|terms| &terms.workloads) {
+                for (terms, present) in [(old, false), (new, true)] {
+                    let entries = terms.into_iter().flat_map(|terms| &terms.workloads);
+                    for workload in entries.filter_map(|entry| WorkloadId::parse(entry, &id.namespace)) {
+                        self.listed_by.set(workload.clone(), id, present);
+                        affected.push(workload);
+                    }
+                }
+            }
             affected.extend(self.dependents.get(id).chain(self.named_by.get(id)).cloned());
             let reach = |terms: Option<&super::resource::Terms>| {
                 terms.map(|terms| (terms.selector.clone(), terms.binding.clone())).unwrap_or_default()
@@ -211,6 +224,12 @@ impl Index {
         self.workloads.range(first..).map(|(_, workload)| &**workload).take_while(move |w| w.id.namespace == namespace)
     }
 
+    /// Whether a resource that a workload names in this way would be here, if it existed.
+    pub fn would_know(&self, name: &str) -> bool {
+        let Some(namespace) = &self.only_namespace else { return true };
+        reference::Reference::parse(name, namespace).is_none_or(|reference| reference.namespace == *namespace)
+    }
+
     /// What the workload depends on, and what is wrong with how it says so.
     pub fn resolve(&self, workload: &Workload) -> (Vec<Dependency>, Vec<Event>) {
         let (namespace, mut problems) = (&workload.id.namespace, Vec::new());
@@ -224,7 +243,7 @@ impl Index {
             };
             let existing = reference.candidates().filter_map(|id| self.resource(&id));
             let admitted: Vec<_> = existing.filter(|resource| resource.admits(namespace)).collect();
-            if admitted.is_empty() {
+            if admitted.is_empty() && self.would_know(text) {
                 // Whether it exists is the other namespace's business.
                 let or = match reference.namespace == *namespace {
                     true => String::new(),
@@ -240,6 +259,8 @@ impl Index {
         let bound = workload.secrets.iter().flat_map(|secret| self.bound.get(&(namespace.clone(), secret.clone())));
         let others = self.selecting.get(namespace).chain(bound).filter_map(|id| self.resource(id));
         found.extend(others.filter(|resource| reaches(resource, workload)).map(|resource| (&resource.id, resource)));
+        let listing = self.listed_by.get(&workload.id).filter_map(|id| self.resource(id));
+        found.extend(listing.map(|resource| (&resource.id, resource)));
 
         let serves = |key: &&ServiceKey| {
             key.0 == *namespace && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))
@@ -299,7 +320,10 @@ fn misplaced(workload: &Workload) -> Vec<Event> {
         let taken_as = name == AUTOSTART;
         warn(format!("{name} must be \"true\" or \"false\"; it is taken as \"{taken_as}\""));
     }
-    if let Err(problem) = workload.stop_after() {
+    workload.slips.iter().for_each(|slip| warn(slip.describe()));
+    if let Err(problem) = workload.stop_after()
+        && workload.slips.iter().all(|slip| slip.meant != STOP_AFTER)
+    {
         warn(format!("{STOP_AFTER} {problem}; this workload is not stopped until that is corrected"));
     }
     if workload.labels.contains_key(DEPENDS_ON) && !workload.annotations.contains_key(DEPENDS_ON) {

@@ -12,9 +12,11 @@ mod conflict;
 mod controller;
 mod cycles;
 mod decide;
+mod dry_run;
 mod effect;
 mod events;
 mod expectation;
+mod explain;
 mod feed;
 mod gate;
 mod graph;
@@ -42,7 +44,8 @@ mod watches;
 use std::time::Duration;
 
 pub use controller::run;
-pub use graph::{DependencyGraph, Node, Tree};
+pub use explain::Why;
+pub use graph::{DependencyGraph, Dependent, Node, Problem, Tree};
 pub use holders::holders;
 pub use pod_check::SecondOpinion;
 #[cfg(test)]

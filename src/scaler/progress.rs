@@ -57,7 +57,7 @@ impl Progress {
     }
 
     /// Keeps the metrics of a workload that has dependencies or is marked.
-    pub fn export(&mut self, metrics: &Arc<Metrics>, facts: &Facts<'_>, decision: &Decision) {
+    pub fn export(&mut self, metrics: &Arc<Metrics>, facts: &Facts<'_>, decision: &Decision, would_stop: bool) {
         let Facts { workload, dependencies, .. } = *facts;
         if dependencies.is_empty() && workload.mark() == Mark::None {
             self.series = None;
@@ -73,6 +73,7 @@ impl Progress {
             dependencies: dependencies.iter().map(|dependency| (dependency.id.clone(), holds(dependency))).collect(),
             is_stranded: stopped && decision.holders.is_empty() && !decision.awaits_start,
             held_back,
+            would_stop,
         };
         let WorkloadId { kind, namespace, name } = &workload.id;
         self.series.get_or_insert_with(|| metrics.workload(kind.as_str(), namespace, name)).set(row);

@@ -82,7 +82,7 @@ pub struct Reconciler {
     held_back: HeldBackStops,
     records: Records,
     has_records_to_prune: bool,
-    progress: HashMap<WorkloadId, Progress>,
+    progress: HashMap<WorkloadId, Box<Progress>>,
     in_flight: HashMap<WorkloadId, InFlight>,
     lanes: Lanes,
     queue: WorkQueue<WorkloadId>,
@@ -138,6 +138,9 @@ impl Reconciler {
                 }
                 if let Some(new) = new {
                     self.observe_record(new, now);
+                    if let Some(event) = events::dependencies_removed(new, &self.index) {
+                        self.publish(id, event);
+                    }
                     // The watch can be quicker than the answer, and status should show the stop and its count at once.
                     if let Some(write) = self.in_flight.get(id).filter(|_| new.is_stopped()) {
                         for (resource, outage) in &write.outages {

@@ -34,6 +34,7 @@ pub enum Stance {
 #[serde(rename_all = "camelCase", default)]
 struct Options {
     manage: Option<bool>,
+    workloads: Vec<String>,
     selector: Option<LabelSelector>,
     namespaces: Vec<String>,
     ignore_reasons: Vec<String>,
@@ -46,6 +47,8 @@ struct Options {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Terms {
     pub stance: Stance,
+    /// The same but for `manage: false`, for the dry run.
+    pub stance_if_managed: Stance,
     /// Its state and reason, for Events.
     pub verdict: String,
     /// Why it asks for no stop, though its pings fail.
@@ -57,6 +60,8 @@ pub struct Terms {
     pub login_grace: Duration,
     /// Its endpoint, while it has an outage.
     pub endpoint: String,
+    /// `spec.dependents.workloads`, as it is written.
+    pub workloads: Box<[String]>,
     pub selector: Option<Selector>,
     pub namespaces: Vec<String>,
     /// The Secret whose users depend on it.
@@ -75,6 +80,8 @@ impl Terms {
     /// Whether both have the same dependents and servers.
     pub fn is_wired_like(&self, other: &Terms) -> bool {
         (self.stance == Stance::Aside) == (other.stance == Stance::Aside)
+            && (self.stance_if_managed == Stance::Aside) == (other.stance_if_managed == Stance::Aside)
+            && self.workloads == other.workloads
             && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
             && (&self.binding, &self.hosts) == (&other.binding, &other.hosts)
     }
@@ -93,17 +100,18 @@ impl Resource {
     pub fn new(kind: Kind, RawResource { metadata, spec, status, .. }: RawResource) -> Resource {
         let status: Status = status.and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default();
         let options = spec.get("dependents").map_or(Ok(Options::default()), Options::deserialize);
-        let stance = match &options {
+        let stance_if_managed = match &options {
             _ if metadata.deletion_timestamp.is_some() => Stance::Aside,
             Ok(options) => stance(options, &status, metadata.generation == Some(status.observed_generation)),
             Err(_) => Stance::Unsure,
         };
         let options = options.unwrap_or_default();
+        let stance = if options.manage == Some(false) { Stance::Aside } else { stance_if_managed };
         let verdict = match (status.state, status.verdict()) {
             (Some(State::Down), Some(verdict)) => format!("Down ({})", verdict.reason),
             (state, _) => state.unwrap_or(State::Unknown).to_string(),
         };
-        let excuse = excuse(&options, &status).filter(|_| stance == Stance::Unsure).map(Box::new);
+        let excuse = excuse(&options, &status).filter(|_| stance_if_managed == Stance::Unsure).map(Box::new);
         let outage = status.outage.clone().filter(|_| status.state == Some(State::Down));
         let interval = spec.pointer("/monitor/interval").and_then(|text| duration::parse(text.as_str()?).ok());
         let selector = options.selector.and_then(|selector| Selector::try_from(selector).ok());
@@ -112,6 +120,7 @@ impl Resource {
         let binding = status.binding.as_ref().map(|owned| owned.name.clone()).filter(|name| asked == Some(name));
         let terms = Terms {
             stance,
+            stance_if_managed,
             verdict,
             excuse,
             is_disabled: status.state == Some(State::Disabled),
@@ -120,6 +129,7 @@ impl Resource {
             stop_after: options.stop_after.map(|given| given.0),
             interval: interval.unwrap_or(MonitorOptions::default().interval.0),
             login_grace: options.login_grace_period.unwrap_or(DependentOptions::default().login_grace_period).0,
+            workloads: options.workloads.into(),
             selector: selector.filter(|selector| !selector.selects_all()),
             namespaces: options.namespaces,
             binding,
@@ -139,7 +149,6 @@ impl Resource {
 fn stance(options: &Options, status: &Status, current: bool) -> Stance {
     let reason = status.verdict().map(|verdict| &verdict.reason);
     match status.state {
-        _ if options.manage == Some(false) => Stance::Aside,
         Some(State::Up) => Stance::Release,
         Some(State::Unknown) if status.server_answered => Stance::Release,
         None | Some(State::Unknown) => Stance::Unsure,
@@ -158,9 +167,10 @@ fn excuse(options: &Options, status: &Status) -> Option<Hold> {
     };
     let is_past_grace = status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over);
     let (rule, why) = match status.reason() {
-        Some(Reason::LocalFault) if status.held_by_brake => {
-            (Rule::LocalFault, "the brake is engaged: most hosts fail together, so the fault is probably towline's own")
-        }
+        Some(Reason::LocalFault) if status.held_by_brake => (
+            Rule::LocalFault,
+            "the brake (mass-failure protection) is engaged: most hosts fail together, so the fault is probably towline's own",
+        ),
         Some(Reason::LocalFault) => {
             (Rule::LocalFault, "the fault seems to be towline's own, as that resource's status says")
         }

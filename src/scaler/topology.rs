@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{
-    cycles,
+    cycles::{self, Switches},
     hold::{Hold, Rule},
     index::Index,
     resource::Resource,
@@ -23,6 +23,8 @@ pub struct Topology {
     pub revision: u64,
     servers: Servers,
     never_stopped: BTreeMap<WorkloadId, Hold>,
+    /// The members of the cycles that there would be if scaling were on everywhere.
+    dry_run_cycles: BTreeMap<WorkloadId, Hold>,
 }
 
 impl Topology {
@@ -30,14 +32,15 @@ impl Topology {
         let of_resources = index.resources().flat_map(|resource| index.services_of(resource));
         let wanted = of_resources.chain(index.api_backends().map(|(service, _)| service)).collect();
         let servers = servers_of(wanted, index);
-        let mut never_stopped = cycles::members(index, &servers);
+        let mut never_stopped = cycles::members(index, &servers, Switches::AsTheyAre);
+        let dry_run_cycles = cycles::members(index, &servers, Switches::AllOn);
         for (service, backed) in index.api_backends() {
             for id in servers.get(service).into_iter().flatten() {
                 let why = format!("the API server needs it for {backed}, so its restore could fail too");
                 never_stopped.insert(id.clone(), Hold::new(Rule::Critical, why));
             }
         }
-        Topology { revision: index.revision(), servers, never_stopped }
+        Topology { revision: index.revision(), servers, never_stopped, dry_run_cycles }
     }
 
     /// Why no dependency may stop this workload, if that is so.
@@ -45,10 +48,16 @@ impl Topology {
         self.never_stopped.get(id)
     }
 
+    pub fn dry_run_exemption(&self, id: &WorkloadId) -> Option<&Hold> {
+        self.exemption(id).or(self.dry_run_cycles.get(id))
+    }
+
     /// The workloads whose exemption is not what it was.
     pub fn changed_from<'a>(&'a self, old: &'a Topology) -> impl Iterator<Item = &'a WorkloadId> {
-        let exempt = self.never_stopped.keys().chain(old.never_stopped.keys());
-        exempt.filter(|id| self.exemption(id) != old.exemption(id))
+        let exempt = [self, old].into_iter().flat_map(|one| one.never_stopped.keys().chain(one.dry_run_cycles.keys()));
+        exempt.filter(|id| {
+            self.exemption(id) != old.exemption(id) || self.dry_run_exemption(id) != old.dry_run_exemption(id)
+        })
     }
 
     /// The workloads behind the Services that the resource's pings go to.

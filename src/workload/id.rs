@@ -54,6 +54,12 @@ pub struct WorkloadId {
 }
 
 impl WorkloadId {
+    /// Reads `kind/name`.
+    pub fn parse(text: &str, namespace: &str) -> Option<WorkloadId> {
+        let (kind, name) = text.trim().split_once('/')?;
+        Some(WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::parse(kind)?, name: name.to_owned() })
+    }
+
     pub fn object_ref(&self) -> ObjectRef<'_> {
         ObjectRef { resource: self.kind.api_resource(), namespace: &self.namespace, name: &self.name }
     }

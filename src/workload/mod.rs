@@ -10,6 +10,7 @@ mod pods;
 pub mod record;
 pub mod reference;
 mod release;
+mod slips;
 mod template;
 
 pub use id::{WorkloadId, WorkloadKind};

@@ -9,7 +9,8 @@ use super::{
     id::{WorkloadId, WorkloadKind},
     ownership::Ownership,
     pods::{Pods, RawStatus},
-    template::{Labels, Template},
+    slips::{self, Slip},
+    template::{Labels, Metadata, Template},
 };
 use crate::{
     api::{Id, duration, names::*},
@@ -32,6 +33,7 @@ pub struct RawSpec {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
 struct JobTemplate {
+    metadata: Metadata,
     spec: Box<RawSpec>,
 }
 
@@ -62,6 +64,8 @@ pub struct Workload {
     pub has_lost_labels: bool,
     /// Only towline's.
     pub annotations: Labels,
+    /// Its settings that are misspelt or in the wrong place.
+    pub slips: Box<[Slip]>,
     /// A CronJob has 0 while it is suspended, and otherwise 1.
     pub replicas: i32,
     pub pod_labels: Labels,
@@ -81,7 +85,15 @@ impl Workload {
         let (version, ownership) = (Version::of(&metadata), Ownership::of(&metadata));
         let ObjectMeta { namespace, name, uid, labels, annotations, deletion_timestamp, generation, .. } = metadata;
         let is_ours = |name: &str| name.strip_prefix(GROUP).is_some_and(|rest| rest.starts_with('/'));
-        let template = spec.job_template.map_or(spec.template, |job| job.spec.template);
+        let (of_jobs, template) = match spec.job_template {
+            Some(job) => (job.metadata, job.spec.template),
+            None => (Metadata::default(), spec.template),
+        };
+        let labels = labels.unwrap_or_default();
+        let annotations = annotations.unwrap_or_default();
+        let of_pods = &template.metadata;
+        let of_templates = [&of_pods.labels, &of_pods.annotations, &of_jobs.labels, &of_jobs.annotations];
+        let slips = slips::find([&labels, &annotations], &of_templates);
         let replicas = match kind {
             WorkloadKind::CronJob => i32::from(spec.suspend != Some(true)),
             _ => spec.replicas.unwrap_or(1),
@@ -91,9 +103,10 @@ impl Workload {
             uid: uid.unwrap_or_default(),
             version,
             generation: generation.unwrap_or_default(),
-            labels: labels.unwrap_or_default(),
+            labels,
             has_lost_labels: false,
-            annotations: annotations.into_iter().flatten().filter(|(name, _)| is_ours(name)).collect(),
+            annotations: annotations.into_iter().filter(|(name, _)| is_ours(name)).collect(),
+            slips,
             replicas,
             pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
             critical_class: template.critical_class(),
@@ -189,6 +202,9 @@ impl Workload {
 
     /// Its own `stop-after`: a label's, or else an annotation's. An error says what is wrong with it.
     pub fn stop_after(&self) -> Result<Option<Duration>, &'static str> {
+        if self.slips.iter().any(|slip| slip.meant == STOP_AFTER) {
+            return Err("is misspelt or in the wrong place");
+        }
         let text = self.labels.get(STOP_AFTER).or(self.annotations.get(STOP_AFTER));
         text.map(|text| duration::parse(text.trim())).transpose()
     }
@@ -200,16 +216,16 @@ impl Workload {
         }
         users(&self.labels).eq(users(&other.labels))
             && users(&self.annotations).eq(users(&other.annotations))
+            && self.slips == other.slips
             && (&self.pod_labels, &self.secrets, self.deleting) == (&other.pod_labels, &other.secrets, other.deleting)
     }
 
     /// A setting that is on unless a label, or else an annotation, turns it off. An error is a value that is neither.
+    /// An opt-out counts even if it is misspelt or in the wrong place.
     pub fn switch(&self, name: &str) -> Result<bool, ()> {
-        let value = self.labels.get(name).or(self.annotations.get(name));
-        match value.map(|value| value.trim().to_ascii_lowercase()).as_deref() {
-            None | Some("" | "true" | "yes" | "on" | "1") => Ok(true),
-            Some("false" | "no" | "off" | "0") => Ok(false),
-            Some(_) => Err(()),
+        if self.slips.iter().any(|slip| slip.meant == name && slip.spares()) {
+            return Ok(false);
         }
+        self.labels.get(name).or(self.annotations.get(name)).map_or(Ok(true), |value| slips::on_or_off(value))
     }
 }

@@ -1,4 +1,4 @@
-//! A Pod template, read only for its labels, its priority class and the Secrets that it uses.
+//! A Pod template, read only for its metadata, its priority class and the Secrets that it uses.
 
 use std::collections::BTreeMap;
 
@@ -9,14 +9,15 @@ pub type Labels = BTreeMap<String, String>;
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct Template {
-    metadata: Metadata,
+    pub metadata: Metadata,
     spec: Pod,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
-struct Metadata {
-    labels: Labels,
+pub struct Metadata {
+    pub labels: Labels,
+    pub annotations: Labels,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

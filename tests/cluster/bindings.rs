@@ -486,7 +486,7 @@ fn its_author_needs_the_rights_to_do_to_the_secret_what_towline_would() {
     let patch = |spec| kubectl(&["patch", API, "--type=merge", "-p", &json!({"spec": spec}).to_string()], "".into());
     let needs = |result: Result<(), String>, right: &str| {
         let refusal = result.unwrap_err();
-        assert!(refusal.contains(&format!("the right to {right}")), "{refusal}");
+        assert!(refusal.contains(&format!("needs permission to {right}")), "{refusal}");
     };
     let (bound, edit, dropped) =
         (|| binding("bound", json!({})), || json!({"timeout": "1s"}), || json!({"binding": null}));

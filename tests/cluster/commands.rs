@@ -20,12 +20,15 @@ fn status_shows_what_is_down_first_and_what_it_holds() {
     assert!(lines[1].starts_with("ConnectionRefused: "), "{text}");
     assert_eq!(lines[2], "└─ deployment/web  stopped, 3 saved");
     assert!(lines[3].starts_with("Up       connection/a-fine-one"), "{text}");
-    assert_eq!(lines[4..], ["├─ deployment/web  stopped by connection/api, 3 saved", "└─ cronjob/report  scheduled"]);
+    let why = "(DependencyNotUp): connection/api is Down (ConnectionRefused)";
+    assert_eq!(lines[4], format!("├─ deployment/web  stopped by connection/api, 3 saved {why}"));
+    assert_eq!(lines[5..], ["└─ cronjob/report  scheduled"]);
 
     let view: Value = serde_json::from_str(&run(&mut shop.towline(&["status", "-A", "-o", "json"]))).unwrap();
     let api = view["resources"].as_array().unwrap().iter().find(|found| found["namespace"] == *shop.name).unwrap();
     let web = json!({"kind": "Deployment", "namespace": shop.name, "name": "web", "stopped": true, "replicas": 3,
-                     "stoppedBy": ["connection/api"]});
+                     "stoppedBy": ["connection/api"],
+                     "why": {"reason": "DependencyNotUp", "message": "connection/api is Down (ConnectionRefused)"}});
     assert_eq!((&api["reason"], &api["dependents"]), (&json!("ConnectionRefused"), &json!([web])));
 }
 

@@ -15,7 +15,9 @@ use super::*;
 use crate::support::{
     certs,
     cluster::{Cluster, RELEASE},
-    feed, nginx, operator, printed,
+    feed,
+    namespace::{merged, workload},
+    nginx, operator, printed,
     scripted::{Scripted, reply},
     wait_for,
 };
@@ -84,6 +86,8 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     shop.workload("cronjob/report", 1, "off");
     shop.workload("deployment/patient", 1, "api");
     shop.annotate("deployment/patient", "stop-after", "1h");
+    let opted_out = json!({"metadata": {"annotations": {"towline.dev/managed": "false"}}});
+    shop.apply("deployment/rehearsed", merged(workload("deployment/rehearsed", 1, "off"), opted_out));
     shop.is_up(API);
     flap(&shop, &mut endpoint);
     prometheus.becomes(r#"towline_connection_up{name="api"} and towline_connection_flapping"#, 1.0);

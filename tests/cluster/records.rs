@@ -176,7 +176,7 @@ fn restore_all_honours_it_too_and_start_overrules_it() {
     shop.workload(WEB, 0, "api");
     shop.workload("deployment/started", 0, "api");
     run(&mut shop.towline(&["start", "--force", "deployment/started"]));
-    assert!(run(&mut shop.towline(&["restore", "--all"])).contains("web: no longer held, and left at 0"));
+    assert!(run(&mut shop.towline(&["restore", "--all"])).contains("web: no longer stopped by towline, and left at 0"));
     shop.runs(WEB, 0);
     shop.runs("deployment/started", 2);
 }

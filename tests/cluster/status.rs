@@ -14,7 +14,7 @@ use crate::support::{
     wait_for,
 };
 
-fn text(shop: &Namespace<'_>) -> String {
+pub(super) fn text(shop: &Namespace<'_>) -> String {
     run(&mut shop.towline(&["status"]))
 }
 
@@ -22,7 +22,7 @@ fn parsed(command: &mut Command) -> Value {
     serde_json::from_str(&run(command)).unwrap()
 }
 
-fn view(shop: &Namespace<'_>) -> Value {
+pub(super) fn view(shop: &Namespace<'_>) -> Value {
     parsed(&mut shop.towline(&["status", "-o", "json"]))
 }
 
@@ -43,7 +43,7 @@ fn leadership_becomes(shop: &Namespace<'_>, expected: Value) {
 }
 
 /// Lets a ServiceAccount do these to the resources of one API group in the namespace.
-fn allow(shop: &Namespace<'_>, account: (&str, &str), group: &str, resources: &[&str], verbs: &[&str]) {
+pub(super) fn allow(shop: &Namespace<'_>, account: (&str, &str), group: &str, resources: &[&str], verbs: &[&str]) {
     let name = format!("{}-{}", account.1, resources[0]);
     let rule = json!({"apiGroups": [group], "resources": resources, "verbs": verbs});
     shop.apply(&format!("role/{name}"), json!({"rules": [rule]}));
@@ -76,17 +76,16 @@ fn a_stop_that_is_held_back_is_shown_beside_each_named_workload_and_as_a_count_f
     shop.becomes(API, "/status/stops/heldBack/0/count", 22);
     let status = shop.becomes(API, "/status/stops/heldBack/1/reason", "InvalidSetting")["status"].take();
 
-    let why = "the outage has yet to last 1h (stopAfter)";
+    let why = "the outage has not yet lasted 1h (stopAfter)";
     let shown = text(&shop);
     for line in [
         format!("├─ deployment/app-29  2 replicas, not stopped (StopDelayed): {why}\n"),
-        "├─ deployment/app-30  2 replicas\n".into(),
-        "├─ deployment/web  3 replicas, not stopped (InvalidSetting): towline.dev/stop-after ".into(),
-        format!("└─ 2 more of its dependents  not stopped (StopDelayed): {why}\n"),
+        format!("├─ deployment/app-31  2 replicas, not stopped (StopDelayed): {why}\n"),
+        "└─ deployment/web  3 replicas, not stopped (InvalidSetting): towline.dev/stop-after ".into(),
     ] {
         assert!(shown.contains(&line), "{line} is not in:\n{shown}");
     }
-    assert_eq!(shown.lines().count(), 2 + 23 + 1, "{shown}");
+    assert_eq!(shown.lines().count(), 2 + 23 + 2, "{shown}");
     let api = view(&shop)["resources"][0].take();
     assert_eq!(api["heldBack"], status["stops"]["heldBack"]);
     assert_eq!(api["dependents"][0]["heldBack"], json!({"reason": "StopDelayed", "message": why}));
@@ -95,6 +94,7 @@ fn a_stop_that_is_held_back_is_shown_beside_each_named_workload_and_as_a_count_f
     let folder = Server::new();
     let shown = run(shop.towline(&["status"]).env("KUBECONFIG", guest(&shop, &folder)));
     assert!(shown.contains(&format!("deployment/app-10  not stopped (StopDelayed): {why}\n")), "{shown}");
+    assert!(shown.contains(&format!("└─ 2 more of its dependents  not stopped (StopDelayed): {why}\n")), "{shown}");
     assert!(shown.contains("deployment/web  not stopped (InvalidSetting): "), "{shown}");
 }
 

@@ -76,13 +76,14 @@ fn a_user_who_may_only_write_connections_can_use_no_secret_and_select_no_workloa
     let secret = json!({"envFrom": [{"secretRef": {"name": "a"}}]});
     wait_for("the policy", || create(secret.clone()).err().ok_or(()));
     for (more, expected) in [
-        (secret.clone(), "the right to get Secrets"),
+        (secret.clone(), "needs permission to get Secrets"),
         (
             json!({"env": [{"name": "A", "valueFrom": {"secretKeyRef": {"name": "a", "key": "b"}}}]}),
-            "the right to get Secrets",
+            "needs permission to get Secrets",
         ),
-        (json!({"tls": {"secretRef": {"name": "a"}}}), "the right to get Secrets"),
-        (json!({"dependents": {"selector": {"matchLabels": {"a": "b"}}}}), "the right to patch"),
+        (json!({"tls": {"secretRef": {"name": "a"}}}), "needs permission to get Secrets"),
+        (json!({"dependents": {"selector": {"matchLabels": {"a": "b"}}}}), "needs permission to patch"),
+        (json!({"dependents": {"workloads": ["deployment/web"]}}), "needs permission to patch"),
     ] {
         let refusal = create(more).unwrap_err();
         assert!(refusal.contains(expected), "{refusal}");
@@ -92,7 +93,7 @@ fn a_user_who_may_only_write_connections_can_use_no_secret_and_select_no_workloa
     for spec in
         [json!({"url": "https://other.example.com"}), json!({"proxy": "http://example.com"}), json!({"username": null})]
     {
-        assert!(patch(json!({"spec": spec})).unwrap_err().contains("the right to get Secrets"));
+        assert!(patch(json!({"spec": spec})).unwrap_err().contains("needs permission to get Secrets"));
     }
     patch(json!({"spec": {"enabled": false}})).unwrap();
     patch(json!({"metadata": {"annotations": {"towline.dev/ping-requested-at": "now"}}})).unwrap();
@@ -101,7 +102,11 @@ fn a_user_who_may_only_write_connections_can_use_no_secret_and_select_no_workloa
 /// For each field of a schema that takes free text, the part of a spec that puts the password there.
 fn text_fields(schema: &Value, wrap: &dyn Fn(Value) -> Value, found: &mut Vec<Value>) {
     match schema["type"].as_str() {
-        Some("string") if schema["enum"].is_null() && schema["pattern"].is_null() => {
+        Some("string")
+            if schema["enum"].is_null()
+                && schema["pattern"].is_null()
+                && schema["x-kubernetes-validations"].is_null() =>
+        {
             found.push(wrap("$PASSWORD".into()))
         }
         Some("array") => text_fields(&schema["items"], &|value| wrap(json!([value])), found),

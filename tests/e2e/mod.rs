@@ -2,6 +2,8 @@
 
 mod binding;
 mod chart;
+mod discover;
+mod getting_started;
 mod harm;
 mod init_container;
 mod isolation;

@@ -24,7 +24,7 @@ fn every_manifest_passes_a_server_side_dry_run() {
         .into_iter()
         .flat_map(|(page, text)| manifests_in(&text).into_iter().map(move |manifest| (page.clone(), manifest)))
         .collect();
-    assert!(in_pages.iter().any(|(page, _)| page == "README.md"));
+    assert!(in_pages.iter().any(|(page, _)| page == "docs/getting-started.md"));
     for (file, manifest) in in_pages.into_iter().chain(files(&["examples"], ".yaml")) {
         let mut kubectl = shop.tool("kubectl");
         let output = feed(kubectl.args(["apply", "--dry-run=server", "--validate=strict", "-f", "-"]), manifest);

@@ -32,7 +32,7 @@ fn fields(path: &str, schema: &Value, rows: &mut BTreeMap<String, String>) {
                 .collect::<Vec<_>>()
                 .join(", "),
             None if inner["additionalProperties"].is_object() => "map".into(),
-            None if inner["pattern"].as_str().is_some_and(|pattern| pattern.contains("|ms|")) => "duration".into(),
+            None if inner["x-kubernetes-validations"].to_string().contains("|ms|") => "duration".into(),
             None => inner["type"].as_str().unwrap_or("any").into(),
         };
         let default = match &field["default"] {

@@ -16,6 +16,7 @@ pub mod node;
 pub mod openssl;
 pub mod operator;
 pub mod postgres;
+pub mod rabbitmq;
 pub mod redis;
 pub mod relay;
 pub mod scripted;
@@ -40,7 +41,7 @@ pub const WRONG_PASSWORD: &str = "MARKED-wrong";
 pub const MARK: &str = "MARKED";
 
 /// Long enough for a busy machine. It only decides how soon a failure is reported.
-const PATIENCE: Duration = Duration::from_secs(90);
+const PATIENCE: Duration = Duration::from_secs(150);
 
 pub fn repository(path: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -52,9 +53,14 @@ fn folder_in(variable: &str) -> PathBuf {
     run(Command::new("bash").args(["-c", &script]).current_dir(repository(""))).into()
 }
 
+/// Where the tests keep what they build.
+pub fn cache_folder() -> PathBuf {
+    folder_in("TOWLINE_CACHE")
+}
+
 /// The folder of the programs that come from conda-forge.
 pub fn conda_programs() -> PathBuf {
-    let folder = folder_in("TOWLINE_CACHE").join("conda/servers/bin");
+    let folder = cache_folder().join("conda/servers/bin");
     assert!(folder.exists(), "there is no {}; `make test-conda` installs it", folder.display());
     folder
 }

@@ -29,6 +29,7 @@ const KINDS: &[(&str, &str, &str)] = &[
     ("keda.sh/v1alpha1", "ScaledObject", "scaledobjects"),
     ("kustomize.toolkit.fluxcd.io/v1", "Kustomization", "kustomizations"),
     ("source.toolkit.fluxcd.io/v1", "GitRepository", "gitrepositories"),
+    ("networking.k8s.io/v1", "Ingress", "ingresses"),
     ("rbac.authorization.k8s.io/v1", "Role", "roles"),
     ("rbac.authorization.k8s.io/v1", "RoleBinding", "rolebindings"),
     ("v1", "ConfigMap", "configmaps"),
@@ -115,6 +116,17 @@ impl<'a> Namespace<'a> {
     #[track_caller]
     pub fn workload(&self, object: &str, replicas: i32, depends_on: &str) {
         self.apply(object, workload(object, replicas, depends_on));
+    }
+
+    /// A workload that names no dependency, and whose container has these fields, such as `env`.
+    #[track_caller]
+    pub fn application(&self, object: &str, replicas: i32, container: Value) {
+        let mut manifest = workload(object, replicas, "");
+        manifest["metadata"]["annotations"].take();
+        let of_pods = if object.starts_with("cronjob") { "/spec/jobTemplate/spec/template" } else { "/spec/template" };
+        let first = manifest.pointer_mut(&format!("{of_pods}/spec/containers/0")).unwrap();
+        *first = merged(first.take(), container);
+        self.apply(object, manifest);
     }
 
     /// A Secret with the key `PASSWORD`. Returns the part of a spec that reads it.
@@ -284,4 +296,16 @@ pub fn replicas(workload: &Value) -> i64 {
 
 pub fn owned_by_towline(object: &Value) -> bool {
     object["metadata"]["managedFields"].as_array().into_iter().flatten().any(|entry| entry["manager"] == "towline")
+}
+
+/// A container's `env`. A value such as `secret/orders/url` or `configmap/settings/host` refers to that key.
+pub fn env(variables: &[(&str, &str)]) -> Value {
+    let variable = |(name, value): &(&str, &str)| match value.split('/').collect::<Vec<_>>()[..] {
+        ["secret", object, key] => json!({"name": name, "valueFrom": {"secretKeyRef": {"name": object, "key": key}}}),
+        ["configmap", object, key] => {
+            json!({"name": name, "valueFrom": {"configMapKeyRef": {"name": object, "key": key}}})
+        }
+        _ => json!({"name": name, "value": value}),
+    };
+    json!({"env": variables.iter().map(variable).collect::<Value>()})
 }

@@ -87,6 +87,7 @@ impl World {
         let scaled_object = self.scaled_object();
         let scaled_objects: Vec<_> = scaled_object.iter().collect();
         let facts = Facts {
+            is_dry_run: false,
             workload,
             dependencies: &dependencies,
             scaled_objects: &scaled_objects,

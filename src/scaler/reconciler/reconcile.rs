@@ -6,17 +6,18 @@ use tokio::time::Instant;
 
 use super::{InFlight, Reconciler};
 use crate::{
-    api::{Outage, micro_time},
+    api::{Id, Outage, micro_time},
     clock::Now,
     cluster::Event,
     scaler::{
         confirm::Read,
         conflict::ConflictBackoff,
         decide::{Action, Decision, Dependency, Facts, decide},
+        dry_run::{self, DryRun},
         effect::{Effect, WorkloadWrite},
         events,
         gate::{self, Gate, History, Proposal, Readings, Turn, Why},
-        hold::Rule,
+        hold::{Hold, Rule},
         index::Index,
         lanes::Lane,
         patch,
@@ -59,7 +60,9 @@ impl Reconciler {
         let _span = tracing::debug_span!("reconcile", kind, namespace = id.namespace, name = id.name).entered();
         let mut progress = self.progress.remove(&id).unwrap_or_default();
         let (mut dependencies, problems) = self.link(&id, now);
-        self.restrain(&id, &mut dependencies, &mut progress, now);
+        let as_if_on = |workload| dry_run::as_if_on(workload, &dependencies, self.settings.manage, &self.index);
+        let mut rehearsed = self.index.live_workload(&id).map(as_if_on).unwrap_or_default();
+        self.restrain(&id, &mut dependencies, &mut rehearsed, &mut progress, now);
 
         // A workload that is gone is decided about as an empty one, which unpauses its ScaledObject.
         let gone = Workload::gone(&id);
@@ -73,6 +76,7 @@ impl Reconciler {
             dependencies: &dependencies,
             scaled_objects: &scaled_objects,
             manage: self.settings.manage,
+            is_dry_run: false,
             is_self: self.settings.is_self(workload),
             exemption: self.topology.exemption(&id),
             applied_zero: progress.history.applied_zero,
@@ -83,7 +87,13 @@ impl Reconciler {
         if progress.history.owes_labels && workload.has_lost_labels {
             decision.action = Some(Action::Relabel);
         }
-        progress.export(&self.metrics, &facts, &decision);
+        let mut dry_run = DryRun::default();
+        if decision.holders.is_empty() {
+            dry_run = DryRun::new(&facts, &rehearsed, self.topology.dry_run_exemption(&id));
+        }
+        let holds = [&decision.held_back[..], &dry_run.holds].concat();
+        let shown_holds = [decision.shown_holds(workload), &dry_run.holds].concat();
+        progress.export(&self.metrics, &facts, &decision, dry_run.event.is_some());
         if (decision.holders.is_empty() && !decision.awaits_start) || progress.uid != workload.uid {
             progress.uid.clone_from(&workload.uid);
             progress.history.conflict = ConflictBackoff::default();
@@ -91,8 +101,9 @@ impl Reconciler {
 
         let mut steps = Steps { lasting: problems, has_action: decision.action.is_some(), ..Steps::default() };
         steps.lasting.extend(events::lasting(&facts, &decision));
+        steps.lasting.extend(dry_run.event);
         steps.wake_at(progress.await_keda(&facts, &decision, now.instant));
-        self.pursue_holds(&facts, &decision, &mut progress, &mut steps, now);
+        self.pursue_holds(&facts, &shown_holds, &mut progress, &mut steps, now);
         self.pass_gate(&facts, &decision, turn, &mut progress, &mut steps, now);
         let may_be_stopped = matches!(decision.action, Some(Action::Stop { .. }))
             || self.in_flight.contains_key(&id)
@@ -104,7 +115,7 @@ impl Reconciler {
         if steps.count_to_record.is_some_and(|count| self.records.plan_stop(workload, count, now.instant)) {
             self.queue.push(id.clone());
         }
-        for resource in self.held_back.set(&id, &decision.held_back, decision.shown_holds(workload)) {
+        for resource in self.held_back.set(&id, &holds, &shown_holds) {
             self.summaries.touch_urgently(resource, now.instant);
         }
         self.take(id, steps, progress, now);
@@ -123,10 +134,17 @@ impl Reconciler {
         (dependencies, problems)
     }
 
-    /// Applies the rules that can hold a stop back.
-    fn restrain(&mut self, id: &WorkloadId, dependencies: &mut [Dependency], progress: &mut Progress, now: Now) {
+    /// Applies the rules that can hold a stop back, to the real dependencies and to those of the dry run.
+    fn restrain(
+        &mut self,
+        id: &WorkloadId,
+        dependencies: &mut [Dependency],
+        rehearsed: &mut [Dependency],
+        progress: &mut Progress,
+        now: Now,
+    ) {
         let asked_before = progress.asked_since.take();
-        if dependencies.iter().all(|dependency| dependency.stance != Stance::Stop) {
+        if dependencies.iter().chain(&*rehearsed).all(|dependency| dependency.stance != Stance::Stop) {
             return;
         }
         let asked_since = asked_before.unwrap_or(micro_time(now.wall).0);
@@ -143,10 +161,14 @@ impl Reconciler {
             starts: &self.starts,
             leases: &self.leases,
             watches: &self.watches,
-            opinions: &progress.opinions,
+            opinions: self.settings.second_opinion.as_ref().map(|_| &progress.opinions),
             asked_since,
         };
         for dependency in dependencies {
+            restraint::apply(dependency, workload, &evidence);
+        }
+        let evidence = Evidence { opinions: None, ..evidence };
+        for dependency in rehearsed {
             restraint::apply(dependency, workload, &evidence);
         }
     }
@@ -155,12 +177,12 @@ impl Reconciler {
     fn pursue_holds(
         &self,
         facts: &Facts<'_>,
-        decision: &Decision,
+        holds: &[(Id, Hold)],
         progress: &mut Progress,
         steps: &mut Steps,
         now: Now,
     ) {
-        for (id, hold) in decision.shown_holds(facts.workload) {
+        for (id, hold) in holds {
             let Some(resource) = self.index.resource(id) else { continue };
             match hold.rule {
                 Rule::AskingPod => {
@@ -223,7 +245,7 @@ impl Reconciler {
         }
     }
 
-    fn take(&mut self, id: WorkloadId, mut steps: Steps, mut progress: Progress, now: Now) {
+    fn take(&mut self, id: WorkloadId, mut steps: Steps, mut progress: Box<Progress>, now: Now) {
         if let Some((in_flight, write)) = steps.write.take() {
             self.lanes.enter(in_flight.action.lane(), &id.namespace);
             self.in_flight.insert(id.clone(), in_flight);

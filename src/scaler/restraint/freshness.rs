@@ -67,7 +67,7 @@ pub fn check(resource: &Resource, outage: &Outage, leases: &Leases, asked_since:
         Liveness::Hidden => asked_since,
         Liveness::Leads(_) | Liveness::Nobody => outage.since.0,
     };
-    let why = "the monitor that found it Down no longer leads, and no other has pinged it since";
+    let why = "the operator that found it Down is no longer the leader, and no other has pinged it since";
     Err(Hold::new(Rule::StaleStatus, why).until_failure(&resource.id, needed))
 }
 

@@ -56,7 +56,9 @@ impl Wait {
         }
         let wait = duration::format(self.duration);
         let hold = match self.source {
-            Source::StopAfter => Hold::new(Rule::StopDelayed, format!("the outage has yet to last {wait} (stopAfter)")),
+            Source::StopAfter => {
+                Hold::new(Rule::StopDelayed, format!("the outage has not yet lasted {wait} (stopAfter)"))
+            }
             Source::Flapping => {
                 Hold::new(Rule::StopDelayed, format!("the resource is Flapping, so the outage must last {wait}"))
             }

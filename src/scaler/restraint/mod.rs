@@ -30,8 +30,8 @@ pub struct Evidence<'a> {
     pub starts: &'a Starts,
     pub leases: &'a Leases,
     pub watches: &'a Watches,
-    /// This workload's second opinions.
-    pub opinions: &'a Opinions,
+    /// This workload's second opinions, if any are to be asked for.
+    pub opinions: Option<&'a Opinions>,
     /// Since when a dependency has asked for this workload's stop.
     pub asked_since: Timestamp,
 }
@@ -66,10 +66,7 @@ fn check(resource: &Resource, workload: &Workload, evidence: &Evidence<'_>) -> R
     if !outage.manual {
         chain::check(resource, &wait, evidence)?;
     }
-    match &evidence.settings.second_opinion {
-        Some(_) => evidence.opinions.check(resource, workload),
-        None => Ok(()),
-    }
+    evidence.opinions.map_or(Ok(()), |opinions| opinions.check(resource, workload))
 }
 
 fn can_be_undone(workload: &Workload, evidence: &Evidence<'_>) -> Result<(), Hold> {

@@ -76,7 +76,7 @@ fn the_brake_engages_for_any_reason_on_the_path_that_fails() {
         world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(reason), seconds(100)));
         world.run_for(seconds(40));
         assert_eq!(world.held_by_brake(), 10, "{reason}");
-        world.says_why("on-h0", "LocalFault", "the brake is engaged", "h0", "LocalFault");
+        world.says_why("on-h0", "LocalFault", "is engaged", "h0", "LocalFault");
 
         // The other path is still judged.
         world.outage("s0", seconds(30));

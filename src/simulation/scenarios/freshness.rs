@@ -13,7 +13,7 @@ fn a_dead_monitors_last_word_keeps_what_is_stopped_and_stops_nothing_new() {
     world.add_application(deployment("new", &["db"]));
     world.run_for(seconds(530));
     assert_eq!((world.stopped(), world.tally.restores.len()), (vec!["web"], 0));
-    world.says_why("new", "StaleStatus", "no longer leads", "db", "StaleStatus");
+    world.says_why("new", "StaleStatus", "no longer the leader", "db", "StaleStatus");
 
     world.run_for(seconds(13));
     assert_eq!(world.stopped(), ["web", "new"]);

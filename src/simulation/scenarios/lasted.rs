@@ -14,7 +14,7 @@ fn a_blip_is_down_but_stops_none_of_200_dependents() {
     world.set_broken(&connection("db"), None);
     world.run_for(seconds(3));
     assert_eq!(world.status("db").state, Some(State::Down));
-    world.says_why("web-0", "StopDelayed", "has yet to last 10s", "db", "StopDelayed");
+    world.says_why("web-0", "StopDelayed", "has not yet lasted 10s", "db", "StopDelayed");
     assert_eq!(world.status("db").stops.held_back[0].count, 200);
     world.run_for(seconds(60));
     assert!(world.stopped().is_empty());

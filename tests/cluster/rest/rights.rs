@@ -59,10 +59,10 @@ fn the_admission_policy_and_the_rights_to_the_secret_decide_too() {
     let keeper = rest.account(&shop, "keeper", &["get connections", "* secrets"]);
     let before = snapshot(&shop);
     let (create, update) = (EVERY_ROUTE[5], EVERY_ROUTE[7]);
-    editor.call(create).fails(403, "the right to get Secrets");
+    editor.call(create).fails(403, "needs permission to get Secrets");
     editor
         .json("PUT user/api", json!({"url": "http://<masked>:<masked>@127.0.0.1:1"}))
-        .fails(403, "the right to get Secrets");
+        .fails(403, "needs permission to get Secrets");
     for (client, lacking) in [(&peeker, "secrets"), (&keeper, "connections")] {
         client.call(create).fails(403, &format!(r#"cannot create resource \"{lacking}"#));
         client.call(update).fails(403, &format!(r#"cannot patch resource \"{lacking}"#));

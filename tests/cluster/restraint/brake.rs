@@ -37,7 +37,7 @@ fn twenty_hosts_that_refuse_at_once_engage_it_and_only_a_forced_ping_overrules_i
     let mut fleet = Fleet::of(20, &[]);
     fleet.endpoint.set(false);
     fleet.are_held_by_the_brake(0..20);
-    fleet.shop.event(&dependent(0), "LocalFault", "the brake is engaged");
+    fleet.shop.event(&dependent(0), "LocalFault", "is engaged");
     is_held_back(&fleet.shop, &fleet.operator, &dependent(0), "LocalFault");
     assert!(fleet.ping_fails(0, &[]).contains("LocalFault"));
     nothing_was_stopped(&fleet.shop);

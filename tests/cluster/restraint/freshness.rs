@@ -25,7 +25,7 @@ fn dead_monitors_down_stops_nothing_new(shop: &Namespace<'_>, scaler: &Operator,
         shop.until(&format!("lease/{lease}"), "to run out", has_run_out);
     }
     shop.workload(NEW, 2, "api");
-    assert_eq!(shop.event(NEW, "StaleStatus", "no longer leads")["type"], "Warning");
+    assert_eq!(shop.event(NEW, "StaleStatus", "no longer the leader")["type"], "Warning");
     is_held_back(shop, scaler, NEW, "StaleStatus");
     shop.stops(WEB, 3);
 

@@ -88,7 +88,7 @@ fn a_label_wins_over_an_annotation_that_over_the_resource_and_that_over_the_oper
     assert!(seconds >= 2.0, "it was stopped after {seconds} s");
     for (name, wait) in [("by-operator", "1h"), ("by-resource", "2h"), ("by-annotation", "3h")] {
         let object = format!("deployment/{name}");
-        let event = shop.event(&object, "StopDelayed", &format!("has yet to last {wait} (stopAfter)"));
+        let event = shop.event(&object, "StopDelayed", &format!("has not yet lasted {wait} (stopAfter)"));
         assert_eq!(event["type"], "Normal");
         is_held_back(&shop, &operator, &object, "StopDelayed");
         assert_eq!(shop.events(&object).len(), 1);

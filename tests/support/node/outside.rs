@@ -1,11 +1,20 @@
-//! An HTTP server in this process, on the node's address. To a Pod it is a host outside the cluster.
+//! Servers on the node's address. To a Pod that is a host outside the cluster.
 
-use std::{io::Write, net::TcpListener, sync::Arc, thread};
+use std::{
+    io::Write,
+    net::{TcpListener, TcpStream},
+    sync::Arc,
+    thread,
+};
 
 use super::ADDRESS;
-use crate::support::scripted::{read_request, reply};
+use crate::support::{
+    scripted::{read_request, reply},
+    server::Server,
+    wait_for,
+};
 
-/// It listens until the process ends.
+/// An HTTP server in this process. It listens until the process ends.
 pub struct OutsideHost {
     pub port: u16,
 }
@@ -31,4 +40,14 @@ impl OutsideHost {
     pub fn url(&self) -> String {
         format!("http://{ADDRESS}:{}", self.port)
     }
+}
+
+/// Makes a server on loopback a host outside the cluster too, on the same port.
+pub fn expose(port: u16) -> Server {
+    let mut relay = Server::new();
+    let mut socat = relay.command("socat");
+    socat.args([format!("TCP-LISTEN:{port},bind={ADDRESS},fork,reuseaddr"), format!("TCP:127.0.0.1:{port}")]);
+    relay.launch_with_no_port(socat);
+    wait_for("the relay", || TcpStream::connect((ADDRESS, port)));
+    relay
 }
