@@ -24,7 +24,7 @@ use crate::{
     },
 };
 
-const ALL: usize = 10_000;
+pub const ALL: usize = 10_000;
 /// Each nginx listens on this many addresses, which are as many hosts to towline.
 const HOSTS: [usize; 2] = [180, 20];
 
@@ -128,7 +128,7 @@ impl Fleet<'_> {
         format!("http://127.0.{}.{}:{}/?c{i}", net + 1, i / 10 % HOSTS[net] + 1, self.servers[net].port)
     }
 
-    fn grow(&self, from: usize, to: usize) {
+    pub fn grow(&self, from: usize, to: usize) {
         in_parallel(from..to, |i| {
             self.create(&self.shop, &format!("connection/c{i}"), json!({"spec": {"url": self.url(i)}}));
             if i % 5 == 4 {

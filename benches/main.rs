@@ -1,7 +1,7 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, `discover`, and `scale`, which runs only when it is named.
-//! `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, `discover`, `page`, and `scale`, which runs
+//! only when it is named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
@@ -10,6 +10,7 @@ mod fleet;
 mod harm;
 mod logs;
 mod measure;
+mod page;
 mod react;
 mod scale;
 mod sooner;
@@ -27,11 +28,12 @@ fn main() {
         ("fleet", fleet::run),
         ("stops", fleet::stops),
         ("discover", discover::run),
+        ("page", page::run),
         ("scale", scale::run),
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, stops, discover and scale"
+        "the parts are cpu, react, sooner, harm, fleet, stops, discover, page and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {

@@ -253,6 +253,7 @@ spec:
       expression: >-
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
+        || size(object.spec.?dependents.?workloads.orValue([])) > 0
     - name: binding
       expression: object.spec.?binding.?secretName.orValue('')
     - name: oldBinding
@@ -261,35 +262,35 @@ spec:
     - expression: >-
         !variables.usesSecret
         || authorizer.group('').resource('secrets').namespace(request.namespace).check('get').allowed()
-      message: this spec uses a Secret, so creating or changing it takes the right to get Secrets in this namespace
+      message: this spec uses a Secret, so creating or changing it needs permission to get Secrets in this namespace
       reason: Forbidden
     - expression: >-
         variables.binding == ''
         || authorizer.group('').resource('secrets').namespace(request.namespace).check('create').allowed()
-      message: this spec has a binding, so creating or changing it takes the right to create Secrets in this namespace
+      message: this spec has a binding, so creating or changing it needs permission to create Secrets in this namespace
       reason: Forbidden
     - expression: >-
         variables.oldBinding == ''
         || authorizer.group('').resource('secrets').namespace(request.namespace).name(variables.oldBinding)
            .check(variables.binding == variables.oldBinding ? 'update' : 'delete').allowed()
       message: >-
-        this spec has a binding, so changing it takes the right to update that Secret, and dropping or renaming the
-        binding takes the right to delete it
+        this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
+        binding needs permission to delete it
       reason: Forbidden
     - expression: >-
         !variables.selects
         || authorizer.group('batch').resource('cronjobs').namespace(request.namespace).check('patch').allowed()
-      message: this spec has a selector, so creating or changing it takes the right to patch cronjobs in this namespace
+      message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch cronjobs in this namespace
       reason: Forbidden
     - expression: >-
         !variables.selects
         || authorizer.group('apps').resource('deployments').namespace(request.namespace).check('patch').allowed()
-      message: this spec has a selector, so creating or changing it takes the right to patch deployments in this namespace
+      message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch deployments in this namespace
       reason: Forbidden
     - expression: >-
         !variables.selects
         || authorizer.group('apps').resource('statefulsets').namespace(request.namespace).check('patch').allowed()
-      message: this spec has a selector, so creating or changing it takes the right to patch statefulsets in this namespace
+      message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch statefulsets in this namespace
       reason: Forbidden
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -158,9 +158,15 @@ show_state
 show events --for deployment/shop
 
 if [[ ${1:-} == --keep ]]; then
-  say "It keeps running until Ctrl-C. In another terminal:"
+  "$TOWLINE_BIN" ui --all-namespaces --listen 127.0.0.1:0 >ui.log 2>&1 3>&- &
+  eventually grep -q http: ui.log
+  say "It keeps running until Ctrl-C."
+  cat ui.log
+  echo "In another terminal:"
   echo "  export KUBECONFIG=$KUBECONFIG PATH=$TOWLINE_TOOLS:$(dirname "$TOWLINE_BIN"):\$PATH"
   echo "  kubectl get towline"
+  echo "  towline disable billing --for 1m --reason 'trying it out'"
+  echo "  towline history"
   echo "  curl http://127.0.0.1:$metrics_port/metrics"
   trap 'exit 0' INT TERM
   wait

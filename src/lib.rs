@@ -17,6 +17,7 @@ mod latest;
 mod metrics;
 mod monitor;
 mod net;
+mod notify;
 mod ping;
 mod qorus;
 mod rest;

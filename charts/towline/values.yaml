@@ -53,6 +53,16 @@ denyNetworks:
 fileRoots: []
 # -- Delegates for schemes of your own: each scheme, and the URL of the service that pings it.
 connectionModules: {}
+notify:
+  # -- A Secret in the release's namespace with the URL of a webhook, which is told of outages, stops and restores. The
+  # operator reads it when it starts.
+  secretName: ""
+  # -- The URL's key in that Secret.
+  secretKey: url
+  # -- slack or cloudevents.
+  format: slack
+  # -- What the messages say that they come from, such as the cluster's name.
+  source: towline
 bindings:
   # -- Keep the Secrets that spec.binding names. It gives the operator permission to write Secrets.
   enabled: false

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    BindingOptions, EnvFrom, EnvVar, FieldError, Reason, State,
+    BindingOptions, EnvFrom, EnvVar, FieldError, Reason, State, Window,
     duration::{Bounds, GoDuration},
     unset,
 };
@@ -27,6 +27,10 @@ pub struct CommonSpec {
     /// If false, nothing is pinged, dependents stop, and no alert is raised.
     #[serde(default = "yes")]
     pub enabled: bool,
+    /// Recurring windows in which it is Disabled, so its dependents are stopped.
+    #[serde(default, skip_serializing_if = "unset")]
+    #[schemars(length(max = 16))]
+    pub maintenance: Vec<Window>,
     /// Variables, as in a Pod. They win over `envFrom`.
     #[serde(default, skip_serializing_if = "unset")]
     #[schemars(length(max = 64))]
@@ -83,12 +87,13 @@ const INTERVAL: Bounds = Bounds::millis(100, 86_400_000);
 const RETRY_INTERVAL: Bounds = Bounds::millis(10, 86_400_000);
 
 impl CommonSpec {
-    /// The CRD's rules on durations, for where no API server has applied them.
+    /// The CRD's rules on durations, for where no API server has applied them, and those that it cannot apply.
     pub(super) fn check_bounds(&self) -> Result<(), FieldError> {
         TIMEOUT.check("spec.connectTimeout", self.connect_timeout)?;
         TIMEOUT.check("spec.timeout", self.timeout)?;
         INTERVAL.check("spec.monitor.interval", self.monitor.interval)?;
-        RETRY_INTERVAL.check("spec.monitor.retryInterval", self.monitor.retry_interval)
+        RETRY_INTERVAL.check("spec.monitor.retryInterval", self.monitor.retry_interval)?;
+        self.maintenance.iter().enumerate().try_for_each(|(index, window)| window.check(index))
     }
 }
 

@@ -1,4 +1,4 @@
-//! What users write and read: the two resources, their status, and the labels on workloads. Types only.
+//! What users write and read: the two resources, their status, and the labels on workloads. No I/O.
 
 mod binding;
 mod common;
@@ -6,9 +6,12 @@ mod connection;
 mod datasource;
 pub mod duration;
 mod env;
+mod history;
+mod maintenance;
 pub mod names;
 mod options;
 mod outage;
+mod pause;
 mod pool;
 mod reason;
 mod schema;
@@ -21,10 +24,13 @@ pub use common::*;
 pub use connection::*;
 pub use datasource::*;
 pub use env::*;
+pub use history::*;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::{CustomResourceExt, api::ApiResource};
+pub use maintenance::Window;
 pub use options::*;
 pub use outage::*;
+pub use pause::*;
 pub use pool::*;
 pub use reason::*;
 pub use schema::{FieldError, nearest};

@@ -11,6 +11,11 @@ pub const PING_REQUESTED_AT: &str = "towline.dev/ping-requested-at";
 /// If it has the same value, that ping overrules the brake.
 pub const PING_FORCED_AT: &str = "towline.dev/ping-forced-at";
 
+/// On a resource: it is Disabled until this RFC 3339 time.
+pub const DISABLED_UNTIL: &str = "towline.dev/disabled-until";
+/// Why it was disabled, for people.
+pub const DISABLED_REASON: &str = "towline.dev/disabled-reason";
+
 /// On a resource that `towline discover` printed: a hash of its spec, which tells whether it has been edited since.
 pub const DISCOVERED: &str = "towline.dev/discovered";
 

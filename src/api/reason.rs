@@ -63,6 +63,7 @@ named! {
         /// towline's own trouble, which says nothing about the endpoint.
         LocalFault,
         Disabled,
+        Maintenance,
     }
 }
 
@@ -74,7 +75,7 @@ impl Reason {
             DnsFailed | ConnectionRefused | Unreachable | Timeout | TlsFailed | HostKeyMismatch | ProxyFailed
             | LoginRejected | BadResponse | PathUnavailable => State::Down,
             Pending | InvalidSpec | MissingVariable | NotAllowed | DriverUnavailable | LocalFault => State::Unknown,
-            Disabled => State::Disabled,
+            Disabled | Maintenance => State::Disabled,
         }
     }
 }

@@ -34,8 +34,8 @@ pub(super) fn finish(crd: CustomResourceDefinition) -> CustomResourceDefinition 
         root["properties"]["status"]["default"] = json!({"observedGeneration": -1});
         // On the spec and not on the field, because the API server quotes the value of a string that fails a rule.
         root["properties"]["spec"]["x-kubernetes-validations"] = json!([{
-            "rule": "self.url.contains('$') || self.url.matches('^\\\\s*[A-Za-z][A-Za-z0-9+.-]*:')",
-            "message": "must start with a scheme, as in https://example.com, or hold a variable",
+            "rule": "self.url.contains('$') || self.url.contains('=') || self.url.contains('tcp(') || self.url.matches('^\\\\s*[A-Za-z][A-Za-z0-9+.-]*:')",
+            "message": "must start with a scheme, as in https://example.com, be a connection string, or hold a variable",
             "fieldPath": ".url",
         }, {
             "rule": BINDS_NO_SOURCE,

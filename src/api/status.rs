@@ -1,10 +1,10 @@
-//! The status of both kinds. The scaler writes `dependents` and `stops`, and the monitor the rest.
+//! The status of both kinds. The scaler writes `dependents`, `stops` and the counts in `history`, and the monitor the rest.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BindingStatus, Configuration, Outage, PoolStatus, Reason, State, Stops, unset};
+use super::{BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Reason, State, Stops, unset};
 
 pub const READY: &str = "Ready";
 pub const DEGRADED: &str = "Degraded";
@@ -23,6 +23,9 @@ pub struct Status {
     /// When the state began.
     #[serde(skip_serializing_if = "unset")]
     pub since: Option<Time>,
+    /// When it stops being Disabled, if that has an end. The Disabled condition says why.
+    #[serde(skip_serializing_if = "unset")]
+    pub disabled_until: Option<Time>,
     /// The scheme, host and port, and a database's name or a local path.
     #[serde(skip_serializing_if = "unset")]
     pub endpoint: Option<String>,
@@ -64,6 +67,9 @@ pub struct Status {
     /// The stops of its dependents: when the next is due, why some are delayed or skipped, and the latest.
     #[serde(skip_serializing_if = "unset")]
     pub stops: Stops,
+    /// The last 10 outages, newest first. The times when it was Disabled are among them.
+    #[serde(skip_serializing_if = "unset")]
+    pub history: Vec<HistoryEntry>,
     /// The Secret that towline keeps for this resource.
     #[serde(skip_serializing_if = "unset")]
     pub binding: Option<BindingStatus>,
@@ -79,6 +85,7 @@ impl Default for Status {
         Status {
             state: None,
             since: None,
+            disabled_until: None,
             endpoint: None,
             through: Vec::new(),
             observed_generation: -1,
@@ -92,6 +99,7 @@ impl Default for Status {
             server_answered: false,
             configuration: None,
             stops: Stops::default(),
+            history: Vec::new(),
             binding: None,
             pool: None,
             dependents: Dependents::default(),

@@ -1,18 +1,22 @@
 //! The command line: one file a command.
 
 mod check;
-mod control;
 mod crds;
 mod discover;
+mod history;
 mod import;
 mod input;
 mod kubeconfig;
 mod leaders;
 mod leases;
+mod live;
 mod logs;
+mod lookup;
 mod manifests;
 mod network;
+mod notify;
 mod output;
+mod ping;
 mod pinging;
 mod reach;
 mod release;
@@ -22,7 +26,9 @@ mod run;
 mod selector;
 mod serve;
 mod status;
+mod switch;
 mod tree;
+mod ui;
 mod watch;
 
 use std::{ffi::OsString, path::Path, process::ExitCode};
@@ -52,13 +58,11 @@ enum Command {
     Watch(Box<watch::Args>),
     Discover(discover::Args),
     Status(status::Args),
-    Ping(control::PingArgs),
-    /// Enable a resource: it is pinged at once, and its dependents are restored if it is Up
-    #[command(after_help = "Example:\n  towline enable billing -n shop")]
-    Enable(control::Args),
-    /// Disable a resource: it is not pinged, raises no alert, and its dependents are stopped
-    #[command(after_help = "Example:\n  towline disable datasource/orders -n shop")]
-    Disable(control::Args),
+    History(history::Args),
+    Ui(ui::Args),
+    Ping(ping::Args),
+    Enable(switch::EnableArgs),
+    Disable(switch::DisableArgs),
     Start(release::StartArgs),
     Forget(release::ForgetArgs),
     Restore(release::RestoreArgs),
@@ -123,9 +127,11 @@ fn execute(command: Command) -> anyhow::Result<ExitCode> {
             Command::Watch(args) => watch::run(*args).await,
             Command::Discover(args) => discover::run(args).await,
             Command::Status(args) => status::run(args).await,
-            Command::Ping(args) => control::ping(args).await,
-            Command::Enable(args) => control::set_enabled(args, true).await,
-            Command::Disable(args) => control::set_enabled(args, false).await,
+            Command::History(args) => history::run(args).await,
+            Command::Ui(args) => ui::run(args).await,
+            Command::Ping(args) => ping::run(args).await,
+            Command::Enable(args) => switch::enable(args).await,
+            Command::Disable(args) => switch::disable(args).await,
             Command::Completions { shell } => completions(shell),
             Command::Start(args) => release::start(args).await,
             Command::Forget(args) => release::forget(args).await,

@@ -7,6 +7,7 @@ use std::{
 
 use anyhow::Result;
 use clap::ValueEnum;
+use jiff::{Timestamp, tz::TimeZone};
 use serde::Serialize;
 
 use crate::api::State;
@@ -42,6 +43,22 @@ pub fn print_as(format: Format, value: &impl Serialize, text: impl FnOnce() -> S
         Format::Json => serde_json::to_string_pretty(value)? + "\n",
         Format::Yaml => serde_yaml::to_string(value)?,
     })
+}
+
+/// Columns as kubectl sets them.
+pub fn table<const N: usize>(lines: &[[String; N]]) -> String {
+    let widths: [usize; N] =
+        std::array::from_fn(|column| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0));
+    let render = |line: &[String; N]| {
+        let cells: String = line.iter().zip(widths).map(|(cell, width)| format!("{cell:<width$}   ")).collect();
+        format!("{}\n", cells.trim_end())
+    };
+    lines.iter().map(render).collect()
+}
+
+/// In the zone of the user's machine.
+pub fn local_time(time: Timestamp) -> String {
+    time.to_zoned(TimeZone::system()).strftime("%F %T %Z").to_string()
 }
 
 pub fn complain(message: &str) {

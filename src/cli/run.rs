@@ -11,6 +11,7 @@ use super::{
     kubeconfig::ClusterArgs,
     logs::LogArgs,
     network::NetworkArgs,
+    notify::NotifyArgs,
     pinging::{PingArgs, Switch},
     rest::RestArgs,
     serve::{self, Listen},
@@ -20,11 +21,12 @@ use crate::{
     cluster::{Cluster, Duties, Election, Events},
     metrics::Metrics,
     monitor::{self, Pingers},
+    notify::Notifier,
     rest, scaler,
     workload::record::RecordStore,
 };
 
-/// How long the Events in the queue may hold up the exit.
+/// How long the Events and messages in the queues may hold up the exit.
 const LAST_EVENTS: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -91,6 +93,8 @@ pub struct Args {
     controllers: Vec<Part>,
     #[command(flatten)]
     election: ElectionArgs,
+    #[command(flatten)]
+    notify: NotifyArgs,
     #[command(flatten)]
     rest: RestArgs,
     #[command(flatten)]
@@ -229,8 +233,13 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let pod = std::env::var("HOSTNAME").unwrap_or_else(|_| "towline".into());
     // Unique to this process, since two on one machine have one name.
     let identity = format!("{pod}_{:08x}", std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0) as u32);
-    let (events, sender) = Events::new(cluster.client.clone(), identity.clone());
-    let sender = tokio::spawn(sender);
+    let (notifier, messages) =
+        args.notify.settings().map(|settings| Notifier::new(settings, pingers.metrics.clone())).unzip();
+    let (events, sender) = Events::new(cluster.client.clone(), identity.clone(), notifier);
+    let sender = tokio::spawn({
+        let pingers = pingers.clone();
+        async move { tokio::join!(sender, OptionFuture::from(messages.map(|messages| messages.run(&pingers.network)))) }
+    });
     let mut rest = None;
     if let Some((listener, certificate)) = rest_port {
         let settings = rest::Settings {

@@ -54,6 +54,10 @@ impl std::str::FromStr for Listen {
 }
 
 impl Listen {
+    pub fn is_loopback(self) -> bool {
+        self.0.ip().is_loopback()
+    }
+
     /// `flag` is named in the error.
     pub async fn bind(self, flag: &str) -> Result<TcpListener> {
         let listener = match TcpListener::bind(self.0).await {
@@ -78,7 +82,11 @@ pub async fn metrics_and_health(listener: TcpListener, metrics: Arc<Metrics>, re
         .route("/metrics", get(scrape))
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready));
+    routes_on(listener, routes).await;
+}
 
+/// Serves until it is dropped.
+pub async fn routes_on(listener: TcpListener, routes: Router) {
     let clients = Arc::new(Semaphore::new(MOST_CLIENTS));
     while let Ok(seat) = clients.clone().acquire_owned().await {
         let Ok((socket, _)) = listener.accept().await else {

@@ -11,7 +11,7 @@ use super::{
     output::{Colour, Style},
 };
 use crate::{
-    api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, State, Status},
+    api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, Pause, State, Status},
     scaler::{Dependent, Node, Problem, Tree, Why},
     workload::WorkloadKind,
 };
@@ -39,6 +39,8 @@ pub struct Branch {
     message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     since: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    disabled_until: Option<Timestamp>,
     /// Whether no monitor is pinging it. Absent if the Leases do not tell.
     #[serde(skip_serializing_if = "Option::is_none")]
     stale: Option<bool>,
@@ -81,15 +83,9 @@ impl View {
     pub fn new(tree: &Tree<'_>, leases: &Leases) -> View {
         let leadership = Leadership::new(leases, &tree.branches);
         let branch = |node| Branch { stale: leadership.is_stale(node), ..Branch::with_dependents(node) };
-        let mut resources: Vec<_> = tree.branches.iter().map(branch).collect();
-        resources.sort_by_key(|branch| match branch.state {
-            State::Down => 0,
-            State::Unknown => 1,
-            State::Disabled => 2,
-            State::Up => {
-                3 + u8::from(branch.warnings.is_empty() && branch.flapping.is_none() && branch.held_back.is_empty())
-            }
-        });
+        let mut nodes: Vec<_> = tree.branches.iter().collect();
+        nodes.sort_by_key(|node| urgency(node.status));
+        let resources = nodes.into_iter().map(branch).collect();
         let other_stopped = tree.strays.iter().map(Leaf::new).collect();
         View {
             resources,
@@ -124,6 +120,27 @@ impl View {
     }
 }
 
+/// How much a resource needs attention, the most first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Urgency {
+    Down,
+    Unknown,
+    Disabled,
+    Warned,
+    Well,
+}
+
+pub fn urgency(status: &Status) -> Urgency {
+    let is_warned = status.condition(DEGRADED).or(status.condition(FLAPPING)).is_some();
+    match status.state {
+        Some(State::Down) => Urgency::Down,
+        Some(State::Unknown) | None => Urgency::Unknown,
+        Some(State::Disabled) => Urgency::Disabled,
+        Some(State::Up) if is_warned || !status.stops.held_back.is_empty() => Urgency::Warned,
+        Some(State::Up) => Urgency::Well,
+    }
+}
+
 impl Branch {
     pub fn new(id: &Id, status: &Status) -> Branch {
         let unseen = ("Pending".into(), "no operator has looked at it yet".into());
@@ -142,6 +159,7 @@ impl Branch {
             message,
             since: status.since.as_ref().map(|time| time.0),
             warnings: status.condition(DEGRADED).iter().flat_map(|found| found.message.lines()).map(caution).collect(),
+            disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             stale: None,
             flapping: status.condition(FLAPPING).map(|found| Caution::new(&found.reason, &found.message)),
             held_back: Vec::new(),
@@ -176,7 +194,7 @@ impl Branch {
         let rest = style.paint(Colour::Dim, format!("{}  {since}", self.endpoint).trim());
         let stale = if self.stale == Some(true) { style.paint(Colour::Yellow, "  (stale)") } else { String::new() };
         let mut text = format!("{state} {}  {rest}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
-        if matches!(self.state, State::Down | State::Unknown) {
+        if self.state != State::Up && self.message != Pause::endless().message {
             let _ = writeln!(text, "         {}: {}", self.reason, self.message);
         }
         for Caution { reason, message } in &self.warnings {

@@ -17,7 +17,7 @@ use super::{
     serve::{self, Listen},
 };
 use crate::{
-    api::{Id, Reason},
+    api::{Id, Pause, Reason},
     cluster::Readiness,
     files::Inputs,
     latest,
@@ -69,7 +69,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         let what = if spec.enabled {
             Work::ping(target.map_err(BadInput)?, &resource.spec, &[])
         } else {
-            Work::disabled(target.ok())
+            Work::disabled(Pause::endless(), target.ok())
         };
         work.extend(id.map(|id| (id, what)));
     }

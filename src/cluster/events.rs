@@ -13,7 +13,10 @@ use kube::{
 use tokio::sync::mpsc;
 
 use super::{ObjectRef, backoff, in_time};
-use crate::api::names::MANAGER;
+use crate::{
+    api::names::MANAGER,
+    notify::{Notice, Notifier, Subject},
+};
 
 const QUEUE: usize = 8192;
 const LONGEST_NOTE: usize = 1024;
@@ -44,17 +47,28 @@ struct Queued {
 }
 
 #[derive(Clone)]
-pub struct Events(mpsc::Sender<Box<Queued>>);
+pub struct Events {
+    queue: mpsc::Sender<Box<Queued>>,
+    notifier: Option<Notifier>,
+}
 
 impl Events {
     /// The future sends them. It ends when every handle is dropped and the queue is empty.
-    pub fn new(client: Client, instance: String) -> (Events, impl Future<Output = ()>) {
+    pub fn new(client: Client, instance: String, notifier: Option<Notifier>) -> (Events, impl Future<Output = ()>) {
         let (sender, mut queue) = mpsc::channel::<Box<Queued>>(QUEUE);
-        (Events(sender), async move {
+        (Events { queue: sender, notifier }, async move {
             while let Some(queued) = queue.recv().await {
                 send(&client, &object(*queued, &instance)).await;
             }
         })
+    }
+
+    /// Passes it to the webhook, if there is one.
+    pub fn notify(&self, ObjectRef { resource, namespace, name }: ObjectRef<'_>, notice: Notice) {
+        if let Some(notifier) = &self.notifier {
+            let subject = Subject { kind: resource.kind.clone(), namespace: namespace.into(), name: name.into() };
+            notifier.tell(subject, notice);
+        }
     }
 
     /// Also logs it. `action` is what towline was doing.
@@ -74,7 +88,7 @@ impl Events {
             ..ObjectReference::default()
         };
         // If the queue is full, the log has it.
-        let _ = self.0.try_send(Box::new(Queued { about, action, event, at: jiff::Timestamp::now() }));
+        let _ = self.queue.try_send(Box::new(Queued { about, action, event, at: jiff::Timestamp::now() }));
     }
 }
 

@@ -18,6 +18,7 @@ impl Observed {
         let mut status: Status = status.unwrap_or_default();
         // It is kept for as long as the resource exists.
         status.conditions.shrink_to_fit();
+        status.history.shrink_to_fit();
         status.dependents.names.shrink_to_fit();
         Observed {
             version: Version::of(&object.metadata),

@@ -64,6 +64,8 @@ impl Identity {
         servers.sort();
         let inside = match address.scheme.as_str() {
             "amqp" | "amqps" => address.decoded_path().trim_matches('/').to_owned(),
+            // Its numbered databases are up and down together.
+            "redis" | "rediss" => String::new(),
             _ => target.endpoint.splitn(4, '/').nth(3).unwrap_or_default().to_owned(),
         };
         let Login { user, password } = Login::of(&address);

@@ -162,7 +162,9 @@ fn origin(value: &Value, address: &Address) -> Result<Value, String> {
     // A password with a raw `/`, `?` or `#` can make its own beginning look like a host and a port.
     let after_hosts = [Some(&address.path), address.query.as_ref(), address.fragment.as_ref()];
     let at_signs: usize = after_hosts.into_iter().flatten().map(|text| text.matches('@').count()).sum();
-    if at_signs > usize::from(address.options.get("user").is_some_and(|user| user.contains('@'))) {
+    if at_signs.max(at_signs_after_host(value, address))
+        > usize::from(address.options.get("user").is_some_and(|user| user.contains('@')))
+    {
         return Err("it has an @ after its host, so a part of it may be a password; put it in a Secret".into());
     }
     let mut url = Value::plain(&format!("{}://", address.scheme));
@@ -171,6 +173,14 @@ fn origin(value: &Value, address: &Address) -> Result<Value, String> {
         url.push(&server(value, host, *port).ok_or(MIXED)?);
     }
     Ok(url)
+}
+
+/// In the plain text as it was written, since an address keeps only the options that it could read.
+fn at_signs_after_host(value: &Value, address: &Address) -> usize {
+    let Some((host, _)) = address.hosts.first() else { return 0 };
+    let (text, host) = (value.plain_parts().collect::<String>().to_lowercase(), host.to_string().to_lowercase());
+    let split = text.split_once(&format!("@{host}")).or_else(|| text.split_once(&format!("//{host}")));
+    split.map_or(0, |(_, rest)| rest.matches('@').count())
 }
 
 fn server(value: &Value, host: &Host, port: Option<u16>) -> Option<Value> {

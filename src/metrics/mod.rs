@@ -39,6 +39,7 @@ pub struct Metrics {
     errors: IntCounterVec,
     scale_operations: IntCounterVec,
     second_opinions: IntCounterVec,
+    notifications: IntCounterVec,
     failing_watches: IntGaugeVec,
     leader: IntGaugeVec,
     brake: IntGauge,
@@ -78,6 +79,7 @@ impl Metrics {
                 "Connections that were tried again in a dependent's Pod.",
                 &["result"],
             )?,
+            notifications: counters("towline_notifications_total", "Messages for the webhook.", &["result"])?,
             failing_watches: gauges("towline_watches_failing", "Watches of the API server that fail.", &["resource"])?,
             leader: gauges("towline_leader", "1 while this replica holds the Lease.", &["lease"])?,
             brake: add(&registry, brake)?,
@@ -92,6 +94,9 @@ impl Metrics {
         }
         for result in ["reached", "failed", "none"] {
             metrics.second_opinions.with_label_values(&[result]);
+        }
+        for result in ["sent", "failed", "dropped"] {
+            metrics.notifications.with_label_values(&[result]);
         }
         Ok(Arc::new(metrics))
     }
@@ -121,6 +126,10 @@ impl Metrics {
 
     pub fn second_opinion(&self, result: &str) {
         self.second_opinions.with_label_values(&[result]).inc();
+    }
+
+    pub fn add_notifications(&self, result: &str, count: u64) {
+        self.notifications.with_label_values(&[result]).inc_by(count);
     }
 
     pub fn add_failing_watches(&self, resource: &str, change: i64) {

@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use prometheus::{Histogram, HistogramOpts, HistogramVec, Registry};
 
@@ -26,6 +27,7 @@ pub struct Standing<'a> {
     pub reason: Reason,
     pub degradations: Vec<Degradation>,
     pub is_flapping: bool,
+    pub disabled_until: Option<Timestamp>,
 }
 
 struct Row {
@@ -33,6 +35,7 @@ struct Row {
     reason: Reason,
     degradations: Vec<Degradation>,
     is_flapping: bool,
+    disabled_until: Option<Timestamp>,
     successes: u64,
     failures: u64,
     spent: Duration,
@@ -122,6 +125,15 @@ const FAMILIES: &[Family<Row>] = &[
             if row.is_flapping {
                 out.add(1);
             }
+        },
+    },
+    Family {
+        name: "towline_connection_disabled_until_timestamp_seconds",
+        kind: "gauge",
+        help: "When it stops being Disabled; present while that has an end.",
+        for_alerts: true,
+        write: |row, out| {
+            row.disabled_until.iter().for_each(|until| out.add(until.as_second()));
         },
     },
     Family {
@@ -228,6 +240,7 @@ impl Metrics {
             reason: Reason::Pending,
             degradations: Vec::new(),
             is_flapping: false,
+            disabled_until: None,
             successes: 0,
             failures: 0,
             spent: Duration::ZERO,
@@ -245,13 +258,14 @@ impl Metrics {
 }
 
 impl ResourceSeries {
-    pub fn set(&self, Standing { endpoint, reason, degradations, is_flapping }: Standing<'_>) {
+    pub fn set(&self, Standing { endpoint, reason, degradations, is_flapping, disabled_until }: Standing<'_>) {
         let scheme = endpoint.split(':').next().unwrap_or_default();
         let mut row = self.subject.row.lock();
         row.info = text::labels(&[("scheme", scheme), ("endpoint", endpoint), ("state", reason.state().as_str())]);
         row.reason = reason;
         row.degradations = degradations;
         row.is_flapping = is_flapping;
+        row.disabled_until = disabled_until;
     }
 
     /// The last ping no longer describes the resource.

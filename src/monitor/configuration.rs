@@ -6,7 +6,8 @@ use serde_json::json;
 use crate::{api::Spec, cluster::Version};
 
 /// The fields of a spec that cannot make a ping fail.
-const NOT_USED: [&str; 7] = ["description", "enabled", "monitor", "warnings", "dependents", "binding", "pool"];
+const NOT_USED: [&str; 8] =
+    ["description", "enabled", "maintenance", "monitor", "warnings", "dependents", "binding", "pool"];
 
 /// `versions` are those of its Secrets and ConfigMaps. Their data stays out, since a password could be guessed from
 /// its hash.

@@ -1,20 +1,25 @@
-//! What the user asks of a resource: its spec, and a manual ping.
+//! What the user asks of a resource: its spec, a manual ping, and a pause.
 
 use kube::api::ObjectMeta;
 
 use super::plan::Request;
-use crate::api::{FieldError, Kind, Spec};
+use crate::api::{DisableRequest, FieldError, Kind, Spec};
 
 /// All that tells one wish of the user's from the next.
 #[derive(Clone, PartialEq)]
 pub struct Revision {
     pub generation: i64,
     pub request: Option<Request>,
+    pub disable: Option<Box<DisableRequest>>,
 }
 
 impl Revision {
     pub fn of(metadata: &ObjectMeta) -> Revision {
-        Revision { generation: metadata.generation.unwrap_or_default(), request: Request::of(metadata) }
+        Revision {
+            generation: metadata.generation.unwrap_or_default(),
+            request: Request::of(metadata),
+            disable: metadata.annotations.as_ref().and_then(DisableRequest::of),
+        }
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
+use jiff::Timestamp;
 use kube::api::ObjectMeta;
 
 use super::configuration;
 use crate::{
     api::{
-        MonitorOptions, Reason, Spec,
+        MonitorOptions, Pause, Reason, Spec,
         names::{PING_FORCED_AT, PING_REQUESTED_AT},
     },
     cluster::Version,
@@ -62,6 +63,8 @@ pub enum Work {
     Rest {
         reason: Reason,
         message: String,
+        /// When a pause ends.
+        until: Option<Timestamp>,
         target: Option<Arc<Target>>,
     },
 }
@@ -88,12 +91,12 @@ impl Work {
         }))
     }
 
-    pub fn disabled(target: Option<Target>) -> Work {
-        Work::Rest { reason: Reason::Disabled, message: "spec.enabled is false".into(), target: target.map(Arc::new) }
+    pub fn disabled(Pause { reason, message, until }: Pause, target: Option<Target>) -> Work {
+        Work::Rest { reason, message, until, target: target.map(Arc::new) }
     }
 
     pub fn blocked(reason: Reason, message: impl ToString) -> Work {
-        Work::Rest { reason, message: message.to_string(), target: None }
+        Work::Rest { reason, message: message.to_string(), until: None, target: None }
     }
 
     pub(super) fn target(&self) -> Option<&Target> {

@@ -1,4 +1,5 @@
-//! Turns a resource's spec and its Secrets into its pinger's plan and its binder's order, again whenever either changes.
+//! Turns a resource's spec and its Secrets into its pinger's plan and its binder's order, again whenever either changes
+//! and whenever a pause begins or ends.
 
 use std::{future::pending, sync::Arc, time::Duration};
 
@@ -6,6 +7,7 @@ use futures::{
     FutureExt,
     future::{BoxFuture, select_all},
 };
+use jiff::Timestamp;
 use tokio::{
     sync::watch,
     time::{Instant, sleep},
@@ -17,8 +19,9 @@ use super::{
     plan::{Plan, Work},
 };
 use crate::{
-    api::{Id, Reason, Spec},
+    api::{FieldError, Id, Pause, Reason, Spec, Timetable},
     binding::Order,
+    clock,
     cluster::{
         Error, Version, backoff,
         sources::{Entry, Fetched},
@@ -31,17 +34,26 @@ use crate::{
 
 /// For this long a Secret that cannot be fetched changes nothing. After it, the old password may be a wrong one.
 const FETCH_PATIENCE: Duration = Duration::from_secs(10);
+/// The wall clock can be set, and a timer does not follow it. So a pause that is to come is looked at this often.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
+/// The last work that was prepared, and all that it was made from.
+struct Made {
+    generation: i64,
+    sources: Sources,
+    pause: Result<Option<Pause>, FieldError>,
+    work: Work,
+}
 
 pub struct Planner {
     desired: latest::Receiver<Option<Box<Desired>>>,
     plans: latest::Sender<Option<Plan>>,
     orders: latest::Sender<Option<Arc<Order>>>,
-    /// The last that was desired, if it names a Secret or ConfigMap and so may have to be planned again.
+    /// The last that was desired, if it may have to be planned again: it names a Secret or ConfigMap, or has a timetable.
     current: Option<Box<Desired>>,
     entries: Vec<Arc<Entry>>,
     revisions: Vec<watch::Receiver<u64>>,
-    /// The last work that was prepared, with the generation and the data that it was made from.
-    made: Option<(i64, Sources, Work)>,
+    made: Option<Box<Made>>,
     /// Since when its sources cannot be fetched, and how often that has failed.
     failing: Option<(Instant, u32)>,
 }
@@ -79,37 +91,50 @@ impl Planner {
         }
     }
 
-    /// Returns when to try again, if that is needed.
+    /// Returns when to plan again, if that is needed.
     async fn plan(&mut self, id: &Id, context: &Context) -> Option<Duration> {
         let desired = self.desired.take().or(self.current.take())?;
-        let Revision { generation, request } = desired.revision.clone();
+        let Revision { generation, request, disable } = desired.revision.clone();
         let spec = &desired.spec;
         let sources = spec.as_ref().map(Source::all_of).unwrap_or_default();
         // The new entries are taken before the old are dropped, so that what both have is not fetched again.
         self.entries = sources.into_iter().map(|source| context.sources.entry(&id.namespace, source)).collect();
         self.revisions = self.entries.iter().map(|entry| entry.subscribe()).collect();
+        let read = read(context, &self.entries).await;
+
+        let now = Timestamp::now();
+        let timetable = match spec {
+            Ok(spec) => Timetable::at(now, spec.common(), disable.as_deref()),
+            Err(_) => Ok(Timetable::default()),
+        };
+        let next_change = timetable.as_ref().ok().and_then(|timetable| timetable.next_change);
+        let pause = timetable.map(|timetable| timetable.pause);
 
         let mut retry = None;
-        let work = match (spec, read(context, &self.entries).await) {
+        let work = match (spec, read) {
             (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
             (Ok(spec), Ok(Read { sources, versions, binding })) => {
                 self.failing = None;
-                let same = self.made.take().filter(|(known, data, _)| *known == generation && *data == sources);
-                let work = same.map_or_else(|| prepare(id, context, spec, &sources, &versions), |(_, _, work)| work);
+                let work = match self.made.take() {
+                    Some(made) if (made.generation, &made.sources, &made.pause) == (generation, &sources, &pause) => {
+                        made.work
+                    }
+                    _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
+                };
                 let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref());
                 self.orders.send(Some(Arc::new(order)));
-                self.made = Some((generation, sources, work.clone()));
+                self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
                 Some(work)
             }
-            (Ok(spec), Err(error)) => {
+            (Ok(_), Err(error)) => {
                 context.pingers.metrics.request_failed(Controller::Monitor);
                 let (since, failures) = self.failing.get_or_insert((Instant::now(), 0));
                 *failures += 1;
                 retry = Some(error.pause(backoff(*failures, Duration::from_secs(5))));
                 let message = format!("its Secrets and ConfigMaps cannot be read: {error}");
-                match spec.common().enabled {
-                    true => (since.elapsed() > FETCH_PATIENCE).then(|| Work::blocked(Reason::LocalFault, message)),
-                    false => Some(Work::disabled(None)),
+                match pause {
+                    Ok(Some(pause)) => Some(Work::disabled(pause, None)),
+                    _ => (since.elapsed() > FETCH_PATIENCE).then(|| Work::blocked(Reason::LocalFault, message)),
                 }
             }
         };
@@ -121,10 +146,11 @@ impl Planner {
                 changed
             });
         }
-        if !self.entries.is_empty() {
+        if !self.entries.is_empty() || next_change.is_some() {
             self.current = Some(desired);
         }
-        retry
+        let until_change = next_change.map(|time| clock::between(now, time).min(LONGEST_WAIT));
+        retry.into_iter().chain(until_change).min()
     }
 }
 
@@ -159,13 +185,24 @@ async fn read(context: &Context, entries: &[Arc<Entry>]) -> Result<Read, Error> 
     Ok(read)
 }
 
-fn prepare(id: &Id, context: &Context, spec: &Spec, sources: &Sources, versions: &[Version]) -> Work {
+fn prepare(
+    id: &Id,
+    context: &Context,
+    spec: &Spec,
+    pause: Result<Option<Pause>, FieldError>,
+    sources: &Sources,
+    versions: &[Version],
+) -> Work {
     let prepare = || Target::prepare(id, spec, sources, &context.pingers.network, Some(&id.namespace));
     let Ok(target) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(prepare)) else {
         return Work::blocked(Reason::LocalFault, "reading the spec crashed, which is a bug in towline");
     };
+    match pause {
+        Ok(None) => {}
+        Ok(Some(pause)) => return Work::disabled(pause, target.ok()),
+        Err(error) => return Work::blocked(Reason::InvalidSpec, error),
+    }
     match target {
-        target if !spec.common().enabled => Work::disabled(target.ok()),
         Ok(target) => Work::ping(target, spec, versions),
         Err(error) if error.reason == Reason::MissingVariable => {
             Work::blocked(error.reason, format!("{error}{}", context.sources.hint()))

@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
+use super::history;
 use crate::{
     api::*,
     binding::{Bound, pool},
@@ -33,6 +34,7 @@ pub struct Report {
     pub through: Vec<String>,
     pub reason: Reason,
     pub message: String,
+    pub disabled_until: Option<Timestamp>,
     /// Those of the pings. The pool's follows from `pool`.
     pub warnings: Vec<Warning>,
     pub last_ping: Option<Pinged>,
@@ -74,6 +76,7 @@ impl From<&Status> for Report {
             through: status.through.clone(),
             reason,
             message: status.verdict().map(|verdict| verdict.message.clone()).unwrap_or_default(),
+            disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             warnings: warnings_of(status),
             last_ping: None,
             handled_request: status.last_handled_ping_at.clone(),
@@ -132,6 +135,7 @@ impl Report {
         self.connection_limit = self.connection_limit.filter(|_| self.generation == generation);
         (self.generation, self.reason, self.message) = (generation, reason, message);
         self.server_answered = false;
+        self.disabled_until = None;
     }
 
     /// The pool, with the limit that the server gave unless the spec gives one.
@@ -156,6 +160,7 @@ impl Report {
             reason: self.reason,
             degradations,
             is_flapping: self.is_flapping,
+            disabled_until: self.disabled_until,
         }
     }
 
@@ -176,7 +181,7 @@ impl Report {
             || reasons(self) != reasons(old)
             || (&self.outage, &self.configuration) != (&old.outage, &old.configuration)
             || (self.is_held, self.is_flapping) != (old.is_held, old.is_flapping)
-            || self.server_answered != old.server_answered
+            || (self.server_answered, self.disabled_until) != (old.server_answered, old.disabled_until)
             || (self.last_ping.is_none() && self.message != old.message)
     }
 
@@ -225,8 +230,9 @@ impl Report {
             result: if ping.up { "success" } else { "failure" }.to_owned(),
         });
         let first_up_at = old.first_up_at.clone().filter(|_| old.endpoint == self.endpoint);
-        Status {
+        let mut status = Status {
             state: Some(state),
+            disabled_until: self.disabled_until.map(Time),
             since: old.since.clone().filter(|_| old.state == Some(state)).or(Some(now.clone())),
             endpoint: self.endpoint.clone(),
             through: self.through.clone(),
@@ -234,7 +240,7 @@ impl Report {
             conditions,
             last_ping: last_ping.or_else(|| old.last_ping.clone()),
             last_handled_ping_at: self.handled_request.clone(),
-            first_up_at: self.was_up.then(|| first_up_at.unwrap_or(now)),
+            first_up_at: self.was_up.then(|| first_up_at.unwrap_or(now.clone())),
             login_rejected: self.login.clone(),
             outage: self.outage.clone(),
             held_by_brake: self.is_held,
@@ -243,7 +249,9 @@ impl Report {
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),
             pool: self.measured_pool(),
             ..old.clone()
-        }
+        };
+        status.history = history::after_change(old, &status, now.0);
+        status
     }
 
     /// What is worth telling about the change from `old`.

@@ -1,4 +1,4 @@
-//! Keeps a resource's status in step with its pinger's reports, and raises the Events.
+//! Keeps a resource's status in step with its pinger's reports, and raises the Events and the messages.
 
 use std::time::Duration;
 
@@ -111,11 +111,14 @@ async fn write(
 ) -> Result<Option<Box<Report>>, Error> {
     let report = Box::new(reports.borrow().clone());
     let update = status::update(&report, &observed.borrow_and_update(), Timestamp::now());
-    let Some((patch, events)) = update else { return Ok(None) };
+    let Some(status::Update { write, events, notices }) = update else { return Ok(None) };
     let object_ref = ObjectRef::of(id);
-    context.cluster.write(object_ref, patch).await?;
+    context.cluster.write(object_ref, write).await?;
     for event in events {
         context.events.publish(object_ref, uid, "Ping", event);
+    }
+    for notice in notices {
+        context.events.notify(object_ref, notice);
     }
     Ok(Some(report))
 }

@@ -121,10 +121,11 @@ impl ProbeState {
         let resuming = std::mem::take(&mut self.resuming);
         let job = match work {
             Work::Ping(job) => job,
-            Work::Rest { reason, message, target } => {
+            Work::Rest { reason, message, until, target } => {
                 self.probe = None;
                 self.leave(around.brake, around.servers, around.now.instant);
                 self.rest(reason, message, generation, target.as_deref(), around.report);
+                around.report.disabled_until = until;
                 if let Some(request) = request {
                     around.report.handled_request = Some(request.id);
                 }

@@ -3,8 +3,18 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::report::Report;
-use crate::cluster::{Event, Observed, Write};
+use super::{notices, report::Report};
+use crate::{
+    cluster::{Event, Observed, Write},
+    notify::Notice,
+};
+
+/// A write, and what to tell once it is made.
+pub struct Update {
+    pub write: Write,
+    pub events: Vec<Event>,
+    pub notices: Vec<Notice>,
+}
 
 /// A report about an older spec is about to be replaced.
 pub fn is_due(report: &Report, observed: &Observed) -> bool {
@@ -13,19 +23,30 @@ pub fn is_due(report: &Report, observed: &Observed) -> bool {
 
 /// Whether status says all of the report but the fields that older CustomResourceDefinitions drop.
 pub fn lacks_only_newer_fields(report: &Report, observed: &Observed) -> bool {
-    let pruned = Report { outage: None, is_held: false, server_answered: false, configuration: None, ..report.clone() };
+    let pruned = Report {
+        outage: None,
+        is_held: false,
+        server_answered: false,
+        configuration: None,
+        disabled_until: None,
+        ..report.clone()
+    };
     report.differs_from(&pruned) && !pruned.differs_from(&Report::from(&observed.status))
 }
 
-/// The write, if one is due, and the Events to publish once it is made.
-pub fn update(report: &Report, observed: &Observed, now: Timestamp) -> Option<(Write, Vec<Event>)> {
+/// Nothing if no write is due.
+pub fn update(report: &Report, observed: &Observed, now: Timestamp) -> Option<Update> {
     if !is_due(report, observed) {
         return None;
     }
+    let status = report.status(&observed.status, now);
     // The scaler's fields never differ, so they are never in the patch.
-    let changed = changes(json!(observed.status), json!(report.status(&observed.status, now)));
-    let patch = json!({"metadata": {"resourceVersion": observed.version}, "status": changed});
-    Some((Write::Status(patch), report.events(&Report::from(&observed.status))))
+    let changed = changes(json!(observed.status), json!(status));
+    Some(Update {
+        write: Write::Status(json!({"metadata": {"resourceVersion": observed.version}, "status": changed})),
+        events: report.events(&Report::from(&observed.status)),
+        notices: notices::of_change(&observed.status, &status, now),
+    })
 }
 
 /// A merge patch: the fields that differ, at any depth, with null for those that go.

@@ -31,6 +31,7 @@ use futures::future::BoxFuture;
 pub use runner::Outcome;
 pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
 use setup::{Resource, Setup};
+pub use web::request_to;
 
 use crate::{
     api::{Id, PoolOptions, Spec, WarningOptions},

@@ -12,14 +12,19 @@ use super::{
     record::{self, Settings},
     resource::Resource,
 };
-use crate::api::{State, duration, names::PING_REQUESTED_AT};
+use crate::api::{
+    State, duration,
+    names::{DISABLED_REASON, DISABLED_UNTIL, PING_REQUESTED_AT},
+};
 
 /// Beyond the ping's own time-outs: for its turn, the brake, and the write of the status.
 const SLACK: Duration = Duration::from_secs(20);
 
 pub async fn set_enabled(call: &Call, enabled: bool) -> Result<Value> {
     let resource = call.resource().await?;
-    call.caller.patch(resource.object_ref(), &json!({"spec": {"enabled": enabled}}), Run::Real).await?;
+    let annotations = json!({DISABLED_UNTIL: null, DISABLED_REASON: null});
+    let patch = json!({"metadata": {"annotations": annotations}, "spec": {"enabled": enabled}});
+    call.caller.patch(resource.object_ref(), &patch, Run::Real).await?;
     Ok(call.done(&resource.id.name, if enabled { "enabled" } else { "disabled" }, Vec::new()))
 }
 

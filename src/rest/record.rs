@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::resource::Resource;
 use crate::{
-    api::{DEGRADED, Reason, State},
+    api::{DEGRADED, DisableRequest, Reason, State, Timetable},
     endpoint::{Address, SpecError, Variables, written::Masker},
     qorus::{self, Category, MASKED, Opt},
     workload::WorkloadKind,
@@ -116,10 +116,12 @@ pub fn with_texts<E>(value: &Value, change: &impl Fn(&str) -> Result<String, E>)
     })
 }
 
-/// The spec decides whether it is disabled, since status follows a moment later.
+/// The spec and the annotations decide whether it is disabled, since status follows a moment later.
 pub fn state(resource: &Resource) -> State {
+    let request = DisableRequest::of(&resource.annotations);
+    let timetable = Timetable::at(jiff::Timestamp::now(), resource.spec.common(), request.as_deref());
     match resource.status.state {
-        _ if !resource.spec.common().enabled => State::Disabled,
+        _ if timetable.is_ok_and(|timetable| timetable.pause.is_some()) => State::Disabled,
         Some(State::Disabled) | None => State::Unknown,
         Some(state) => state,
     }
@@ -130,7 +132,9 @@ pub fn verdict(resource: &Resource) -> String {
     match (state(resource), resource.status.verdict()) {
         (State::Up, _) => "OK".into(),
         (State::Disabled, _) => "disabled".into(),
-        (_, Some(verdict)) if !matches!(resource.status.reason(), Some(Reason::Pending | Reason::Disabled)) => {
+        (_, Some(verdict))
+            if !matches!(resource.status.reason(), Some(Reason::Pending | Reason::Disabled | Reason::Maintenance)) =>
+        {
             format!("{}: {}", verdict.reason, verdict.message)
         }
         _ => "not checked".into(),
@@ -141,7 +145,8 @@ pub fn record(resource: &Resource, settings: Settings, coordinated_by_default: b
     let Resource { described, status, .. } = resource;
     let (state, address) = (state(resource), settings.address.as_ref());
     let failure = status.verdict().filter(|_| state != State::Disabled && resource.status.state != Some(State::Up));
-    let failure = failure.filter(|_| !matches!(status.reason(), Some(Reason::Pending | Reason::Disabled)));
+    let failure =
+        failure.filter(|_| !matches!(status.reason(), Some(Reason::Pending | Reason::Disabled | Reason::Maintenance)));
     let alerts = failure.into_iter().chain(status.condition(DEGRADED));
     let alerts =
         alerts.map(|found| json!({"alert": found.reason, "reason": found.message, "when": found.last_transition_time}));

@@ -16,7 +16,7 @@ use super::{
     Settings,
     confirm::Read,
     effect::{Effect, WorkloadWrite},
-    feed,
+    events, feed,
     opinion::{Opinion, Question},
     pod_check::{self, SecondOpinion},
     reconciler::{Reconciler, Written},
@@ -77,6 +77,9 @@ pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settin
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
             // Events keep their order, so they get no task of their own.
             if let Effect::Event { workload, uid, event } = effect {
+                if let Some(notice) = events::notice_of(&event) {
+                    io.events.notify(workload.object_ref(), notice);
+                }
                 io.events.publish(workload.object_ref(), &uid, "Scale", event);
             } else {
                 let io = io.clone();

@@ -10,6 +10,7 @@ use super::{
 use crate::{
     api::names::{DEPENDS_ON, MANAGED},
     cluster::{Error, Event},
+    notify::{Change, Notice},
     workload::{Mark, Workload, WorkloadKind},
 };
 
@@ -61,6 +62,16 @@ pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
         }
         _ => None,
     }
+}
+
+/// A stop and a restore are worth a message too.
+pub fn notice_of(event: &Event) -> Option<Notice> {
+    let change = match event.reason {
+        "Stopped" => Change::Stopped,
+        "Restored" => Change::Restored,
+        _ => return None,
+    };
+    Some(Notice::new(change, &event.note))
 }
 
 /// What is true of the workload for as long as the decision stays the same.

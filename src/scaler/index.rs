@@ -303,6 +303,12 @@ impl Index {
         }
         summary
     }
+
+    /// How many workloads this resource keeps stopped.
+    pub fn count_stopped_by(&self, id: &Id) -> i64 {
+        let dependents = self.dependents.get(id).filter_map(|dependent| self.workload(dependent));
+        dependents.filter(|workload| workload.is_stopped() && workload.is_stopped_by(id)).count() as i64
+    }
 }
 
 /// Whether a resource's selector or binding takes in a workload of its namespace.

@@ -207,7 +207,8 @@ impl Reconciler {
 
     pub fn handle_status_result(&mut self, id: Id, result: Result<(), Error>, now: Now) {
         match result {
-            Err(error) if !error.is_not_found() => {
+            // After a conflict the watch shows the newer resource, and that has the summary looked at again.
+            Err(error) if !error.is_outdated() => {
                 self.metrics.request_failed(Controller::Scaler);
                 let Id { kind, namespace, name } = &id;
                 tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write status.dependents");

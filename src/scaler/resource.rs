@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use kube::core::Selector;
 use serde::Deserialize;
@@ -9,10 +10,10 @@ use serde::Deserialize;
 use super::hold::{Hold, Rule};
 use crate::{
     api::{
-        DependentOptions, Dependents, Id, Kind, MonitorOptions, Outage, Reason, State, Status, Stops,
+        DependentOptions, Dependents, HistoryEntry, Id, Kind, MonitorOptions, Outage, Reason, State, Status, Stops,
         duration::{self, GoDuration},
     },
-    cluster::RawResource,
+    cluster::{RawResource, Version},
 };
 
 /// What a resource asks of its dependents.
@@ -54,6 +55,7 @@ pub struct Terms {
     /// Why it asks for no stop, though its pings fail.
     pub excuse: Option<Box<Hold>>,
     pub is_disabled: bool,
+    pub disabled_until: Option<Timestamp>,
     pub outage: Option<Box<Outage>>,
     pub stop_after: Option<Duration>,
     pub interval: Duration,
@@ -94,6 +96,14 @@ pub struct Resource {
     /// What its status says now.
     pub dependents: Dependents,
     pub stops: Stops,
+    pub history: Option<Box<History>>,
+}
+
+/// The monitor writes it too, so a write must name the version that it was read from.
+#[derive(Clone, Debug)]
+pub struct History {
+    pub entries: Vec<HistoryEntry>,
+    pub version: Version,
 }
 
 impl Resource {
@@ -124,6 +134,7 @@ impl Resource {
             verdict,
             excuse,
             is_disabled: status.state == Some(State::Disabled),
+            disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             endpoint: outage.as_ref().and(status.endpoint.clone()).unwrap_or_default(),
             outage,
             stop_after: options.stop_after.map(|given| given.0),
@@ -135,9 +146,11 @@ impl Resource {
             binding,
             hosts: hosts(&status),
         };
+        let history = History { entries: status.history, version: Version::of(&metadata) };
+        let history = (!history.entries.is_empty()).then(|| Box::new(history));
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
-        Resource { id, terms, dependents: status.dependents, stops: status.stops }
+        Resource { id, terms, dependents: status.dependents, stops: status.stops, history }
     }
 
     pub fn admits(&self, namespace: &str) -> bool {

@@ -9,7 +9,13 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::{held_back::HeldBackStops, index::Index, queue::WorkQueue, resource::Resource, watches::Watches};
+use super::{
+    held_back::HeldBackStops,
+    index::Index,
+    queue::WorkQueue,
+    resource::{History, Resource},
+    watches::Watches,
+};
 use crate::{
     api::{Dependents, Id, Outage, Stops},
     cluster::{Error, Write, jitter},
@@ -87,16 +93,21 @@ impl Summaries {
             let dependents =
                 if watches.hides_dependents(&id) { resource.dependents.clone() } else { index.summary(&id) };
             let stops = self.stops(resource, held_back);
-            if (&resource.dependents, &resource.stops) != (&dependents, &stops) {
-                let status = json!({
-                    "dependents": replacing(json!(dependents), &["names"]),
-                    "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
-                });
-                if self.sent.insert(id.clone(), status.clone()).as_ref() == Some(&status) {
-                    continue;
-                }
+            let history = with_higher_count(resource, index);
+            if (&resource.dependents, &resource.stops) == (&dependents, &stops) && history.is_none() {
+                continue;
+            }
+            let mut patch = json!({"status": {
+                "dependents": replacing(json!(dependents), &["names"]),
+                "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
+            }});
+            if let Some(History { entries, version }) = history {
+                patch["status"]["history"] = json!(entries);
+                patch["metadata"] = json!({"resourceVersion": version});
+            }
+            if self.sent.insert(id.clone(), patch.clone()).as_ref() != Some(&patch) {
                 self.writing.insert(id.clone());
-                return Some((id, Write::Status(json!({"status": status}))));
+                return Some((id, Write::Status(patch)));
             }
         }
         None
@@ -127,6 +138,18 @@ impl Summaries {
         self.sent.remove(&id);
         self.queue.push_at(now + error.pause(jitter(RETRY)), id);
     }
+}
+
+/// The resource's history, if its newest entry counts fewer stopped workloads than there are.
+fn with_higher_count(resource: &Resource, index: &Index) -> Option<History> {
+    let history = resource.history.as_deref()?;
+    let stopped = index.count_stopped_by(&resource.id);
+    if stopped <= history.entries.first()?.stopped {
+        return None;
+    }
+    let mut history = history.clone();
+    history.entries.first_mut()?.stopped = stopped;
+    Some(history)
 }
 
 /// A merge patch removes a field only if it names it, as null.

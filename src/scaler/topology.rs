@@ -55,7 +55,7 @@ impl Topology {
     /// The workloads whose exemption is not what it was.
     pub fn changed_from<'a>(&'a self, old: &'a Topology) -> impl Iterator<Item = &'a WorkloadId> {
         let exempt = [self, old].into_iter().flat_map(|one| one.never_stopped.keys().chain(one.dry_run_cycles.keys()));
-        exempt.filter(|id| {
+        exempt.collect::<BTreeSet<_>>().into_iter().filter(|id| {
             self.exemption(id) != old.exemption(id) || self.dry_run_exemption(id) != old.dry_run_exemption(id)
         })
     }

@@ -196,7 +196,8 @@ impl Monitor {
         }
         for (id, monitored) in self.monitored.iter_mut().filter(|(_, monitored)| is_due(monitored.next_report())) {
             monitored.report_at = None;
-            if let Some((write, _)) = status::update(&monitored.report, &monitored.observed, now.wall) {
+            if let Some(status::Update { write, .. }) = status::update(&monitored.report, &monitored.observed, now.wall)
+            {
                 monitored.is_writing = true;
                 return Some(MonitorRequest::WriteStatus(id.clone(), write));
             }
@@ -234,7 +235,11 @@ fn work(id: &Id, spec: &Value) -> Work {
     let prepare = || {
         let spec = Spec::read(id.kind, spec.clone()).unwrap();
         let target = Target::prepare(id, &spec, &Sources::default(), &Network::unconnected(), Some(NAMESPACE)).unwrap();
-        if spec.common().enabled { Work::ping(target, &spec, &[]) } else { Work::disabled(Some(target)) }
+        if spec.common().enabled {
+            Work::ping(target, &spec, &[])
+        } else {
+            Work::disabled(crate::api::Pause::endless(), Some(target))
+        }
     };
     PREPARED.lock().entry(spec.to_string()).or_insert_with(prepare).clone()
 }

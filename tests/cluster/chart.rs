@@ -54,7 +54,7 @@ fn goes_through_its_life(helm: &str) {
     for namespaced in [false, true] {
         let (shop, mut endpoint) = (Namespace::within(&cluster), Switch::on());
         let scope = format!("--set-json=watchNamespaces={}", if namespaced { json!([shop.name]) } else { json!([]) });
-        assert!(cluster.install_chart(helm, &[&scope]).contains("kubectl annotate"));
+        assert!(cluster.install_chart(helm, &[&scope]).contains("towline discover"));
         admitted_pod(&home(&cluster), "operator");
         let account = "system:serviceaccount:towline:towline";
         assert_eq!(may(&cluster, account, "list secrets -A"), !namespaced);

@@ -12,7 +12,7 @@ use std::{
 use rustix::process::{Pid, Signal, kill_process_group};
 use tempfile::TempDir;
 
-use crate::support::{repository, run, tool};
+use crate::support::{operator, repository, run, tool};
 
 /// The command, and the folder in which it works.
 fn demo() -> (Command, TempDir) {
@@ -47,6 +47,9 @@ fn a_demo_that_is_kept_can_be_used_and_ends_whole_however_often_it_is_told_to() 
     let (mut make, scratch) = demo();
     let mut child = make.arg("KEEP=1").process_group(0).stdout(Stdio::piped()).spawn().unwrap();
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let port = lines
+        .find_map(|line| line.strip_prefix("The page is at http://127.0.0.1:")?.trim_end_matches('/').parse().ok());
+    let page = port.map(|port| operator::get(port, "/"));
     let kubeconfig = lines.find_map(|line| Some(line.split_once("KUBECONFIG=")?.1.split_once(" PATH=")?.0.to_owned()));
     let mut kubectl = tool("kubectl");
     kubectl.env("KUBECONFIG", kubeconfig.unwrap()).env("KUBECACHEDIR", "/dev/null");
@@ -60,5 +63,6 @@ fn a_demo_that_is_kept_can_be_used_and_ends_whole_however_often_it_is_told_to() 
     // make may end before the script does, but the output ends only with the script.
     lines.for_each(drop);
     assert!(String::from_utf8_lossy(&listed.unwrap().stdout).contains(" Up "));
+    assert!(page.unwrap().contains("default/datasource/orders"));
     nothing_is_left_in(scratch.path());
 }

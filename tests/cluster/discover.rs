@@ -156,7 +156,9 @@ fn a_password_in_any_place_that_it_reads_is_in_none_of_its_output() {
         for (j, container) in containers.into_iter().enumerate() {
             shop.application(&format!("deployment/app-{i}-{j}"), 0, container);
         }
-        shop.resource(&format!("datasource/by-hand-{i}"), &string, json!({"enabled": false}));
+        if string != WRONG_PASSWORD {
+            shop.resource(&format!("datasource/by-hand-{i}"), &string, json!({"enabled": false}));
+        }
     }
     let (yaml, notes) = outputs(&mut shop.towline(&["discover"]));
     assert!(yaml.contains("secretKeyRef") && notes.contains("move it to a Secret"), "{yaml}{notes}");

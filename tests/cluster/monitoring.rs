@@ -81,7 +81,8 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     shop.patch("connection/secure", json!({"metadata": {"labels": {"towline.dev/shard": "a"}}}));
     shop.resource("connection/outbox", &format!("file://{folder}"), json!({"warnings": {"diskFullPercent": 100}}));
     shop.resource("datasource/api", "postgres://$UNSET/orders", json!({}));
-    shop.resource("connection/off", &Switch::off().url(), json!({"enabled": false}));
+    let paused = json!({"annotations": {"towline.dev/disabled-until": "2999-01-01T00:00:00Z"}});
+    shop.apply("connection/off", json!({"metadata": paused, "spec": {"url": Switch::off().url()}}));
     shop.workload(WEB, 3, "connection/api, secure");
     shop.workload("cronjob/report", 1, "off");
     shop.workload("deployment/patient", 1, "api");

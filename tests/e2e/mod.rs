@@ -7,6 +7,7 @@ mod getting_started;
 mod harm;
 mod init_container;
 mod isolation;
+mod morning_after;
 mod outage;
 mod second_opinion;
 

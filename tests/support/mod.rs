@@ -2,6 +2,7 @@
 
 pub mod admission;
 pub mod black_hole;
+pub mod browser;
 pub mod certs;
 pub mod check;
 pub mod cluster;
@@ -22,6 +23,7 @@ pub mod relay;
 pub mod scripted;
 pub mod server;
 pub mod watch;
+pub mod webhook;
 
 use std::{
     fmt::Debug,

@@ -113,7 +113,7 @@ pub fn get(port: u16, path: &str) -> String {
 pub fn get_from(address: &str, port: u16, path: &str) -> io::Result<String> {
     let mut socket = TcpStream::connect((address, port))?;
     let mut reply = String::new();
-    write!(socket, "GET {path} HTTP/1.0\r\n\r\n")?;
+    write!(socket, "GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n")?;
     socket.read_to_string(&mut reply)?;
     assert!(!reply.contains(MARK), "a credential was shown:\n{reply}");
     Ok(reply.split_once("\r\n\r\n").unwrap().1.to_owned())

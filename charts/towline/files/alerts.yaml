@@ -51,6 +51,17 @@ groups:
             Its outages stopped dependents three or more times within 10 minutes, so towline waits longer before each
             stop. It may be failing under the load of its own clients.
 
+      - alert: TowlineDisabledForLong
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_connection_info{state="Disabled"}[2m]))
+          unless on (kind, namespace, name) last_over_time(towline_connection_disabled_until_timestamp_seconds[2m])
+          unless on (kind, namespace, name) towline_connection_info{state!="Disabled"}
+        for: 24h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} has been Disabled for a day"
+          description: It is not pinged, its dependents are stopped, and no end is set.
+
       - alert: TowlineSlowSocket
         expr: |
           max by (kind, namespace, name) (last_over_time(towline_connection_degraded{reason="Slow"}[2m]))
@@ -202,6 +213,15 @@ groups:
         annotations:
           summary: towline's pings are late
           description: On {{ $labels.instance }}, one ping in ten begins {{ $value | humanizeDuration }} or more after its time.
+
+      - alert: TowlineMessagesLost
+        expr: |
+          sum by (namespace) (increase(towline_notifications_total{result!="sent"}[15m])) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: towline's webhook is missing messages
+          description: It refused them, or was away for too long. The operator's log says which.
 
       - alert: TowlineNoLeader
         # The chart turns the absent() into one for each of its Leases.

@@ -28,6 +28,10 @@
 - {{ printf "--second-opinion-image=%s" (include "towline.image" .) | quote }}
 - --second-opinion-timeout={{ $v.secondOpinion.timeout | default "20s" }}
 {{- end }}
+{{- if ($v.notify).secretName }}
+- --notify-format={{ $v.notify.format | default "slack" }}
+- {{ printf "--notify-source=%s" ($v.notify.source | default "towline") | quote }}
+{{- end }}
 {{- if $v.rest.enabled }}
 - --rest-listen=:{{ $v.rest.port }}
 - --rest-tls-cert=/etc/towline/rest/tls.crt

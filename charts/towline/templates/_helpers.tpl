@@ -74,7 +74,7 @@ image: {{ include "towline.image" . | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 securityContext: {{ toJson .Values.securityContext }}
 resources: {{ toJson .Values.resources }}
-{{- with .Values.extraEnv }}
+{{- with concat (.env | default list) (.Values.extraEnv | default list) }}
 env: {{ toJson . }}
 {{- end }}
 {{- end }}

@@ -7,6 +7,12 @@
 {{- $mounts = append $mounts (dict "name" "rest-tls" "mountPath" "/etc/towline/rest" "readOnly" true) }}
 {{- $volumes = append $volumes (dict "name" "rest-tls" "secret" (dict "secretName" (include "towline.restSecret" .))) }}
 {{- end }}
+{{- $env := list }}
+{{- if (.Values.notify).secretName }}
+{{- /* Optional, because an operator that cannot start restores nothing. */}}
+{{- $key := dict "name" .Values.notify.secretName "key" (.Values.notify.secretKey | default "url") "optional" true }}
+{{- $env = append $env (dict "name" "TOWLINE_NOTIFY_URL" "valueFrom" (dict "secretKeyRef" $key)) }}
+{{- end }}
 {{- range $component, $name := include "towline.deployments" . | fromYaml }}
 {{- $main := eq $component "operator" }}
 ---
@@ -41,7 +47,7 @@ spec:
       topologySpreadConstraints: {{ toJson . }}
       {{- end }}
       containers:
-        - {{- include "towline.container" $ | nindent 10 }}
+        - {{- include "towline.container" (dict "env" $env "Values" $.Values "Chart" $.Chart) | nindent 10 }}
           args:
             {{- include "towline.args" $ | nindent 12 }}
             {{- if not $main }}

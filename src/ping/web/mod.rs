@@ -15,6 +15,7 @@ mod soap;
 mod tests;
 mod zeyos;
 
+pub use self::http::request::to as request_to;
 use super::{
     Setup,
     schemes::{NO_PORT, Scheme, plain, secure},

@@ -83,7 +83,8 @@ pub fn check(resource: &Resource, wait: &Wait, evidence: &Evidence<'_>) -> Resul
     let mut hold = Hold::new(Rule::DependencyStarting, why);
     for Origin { resource, ready_at } in origins {
         let terms = &resource.terms;
-        if terms.stance != Stance::Stop {
+        // In a dry run, the resource itself is switched off.
+        if terms.stance_if_managed != Stance::Stop {
             continue;
         }
         let after_start = ready_at.map(|at| clock::after(at, wait.duration.max(LEAST_WAIT_AFTER_START)));

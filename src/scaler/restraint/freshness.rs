@@ -76,3 +76,7 @@ pub fn no_outage_record() -> Hold {
                CustomResourceDefinitions are older than the operator";
     Hold::new(Rule::StaleStatus, why)
 }
+
+pub fn pause_is_over() -> Hold {
+    Hold::new(Rule::StaleStatus, "the time until which it was Disabled has passed, and no monitor has pinged it since")
+}

@@ -47,6 +47,11 @@ pub fn apply(dependency: &mut Dependency, workload: &Workload, evidence: &Eviden
         dependency.hold = Some(freshness::no_outage_record());
         return;
     }
+    if resource.terms.disabled_until.is_some_and(|until| until <= evidence.now.wall) {
+        dependency.stance = Stance::Keep;
+        dependency.hold = Some(freshness::pause_is_over());
+        return;
+    }
     dependency.hold = check(resource, workload, evidence).err();
 }
 

@@ -58,7 +58,7 @@ tests:
       - {series: 'towline_leader{lease="towline"}', values: 1x100}
     promql_expr_test:
       - {eval_time: 40m, expr: 'count(ALERTS{alertstate="firing"})', exp_samples: [{value: 8}]}
-      - {eval_time: 100m, expr: "count_over_time(ALERTS[59m30s])", exp_samples: []}
+      - {eval_time: 100m, expr: 'count_over_time(ALERTS{alertname!="TowlineDisabledForLong"}[59m30s])', exp_samples: []}
 
   - name: Unknown fires after a while, but not for what the brake holds
     interval: 1m
@@ -332,3 +332,37 @@ tests:
               description: >-
                 No replica that Prometheus can scrape holds a Lease.
                 Outages may go unseen, and stopped workloads may stay stopped.
+
+  - name: Only a resource that is Disabled with no end raises an alert, after a day
+    interval: 1m
+    input_series:
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="forgotten",state="Disabled"}', values: 1x1445 stale}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="forgotten",state="Up"}', values: _x1446 1x5}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="planned",state="Disabled"}', values: 1x1450}
+      - {series: 'towline_connection_disabled_until_timestamp_seconds{kind="Connection",namespace="shop",name="planned"}', values: 999999x1450}
+    alert_rule_test:
+      - {eval_time: 23h, alertname: TowlineDisabledForLong}
+      - eval_time: 24h1m
+        alertname: TowlineDisabledForLong
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: forgotten}
+            exp_annotations:
+              summary: Connection shop/forgotten has been Disabled for a day
+              description: It is not pinged, its dependents are stopped, and no end is set.
+      - {eval_time: 24h7m, alertname: TowlineDisabledForLong}
+
+  - name: A message that is lost raises an alert, and one that is sent does not
+    interval: 1m
+    input_series:
+      - {series: 'towline_notifications_total{namespace="ops",result="sent"}', values: 0+1x40}
+      - {series: 'towline_notifications_total{namespace="ops",result="failed"}', values: 0x10 1x30}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: TowlineMessagesLost}
+      - eval_time: 13m
+        alertname: TowlineMessagesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: ops}
+            exp_annotations:
+              summary: towline's webhook is missing messages
+              description: It refused them, or was away for too long. The operator's log says which.
+      - {eval_time: 30m, alertname: TowlineMessagesLost}

@@ -31,7 +31,7 @@ fn a_password_changes_in_its_place_and_a_new_host_never_gets_the_old_one() {
     shop.is_up(API);
 
     admin.json("PUT user/api", json!({"url": other.url()})).ok();
-    let reply = admin.json("PUT user/api", json!({"monitor": {"interval": "1s"}})).ok();
+    let reply = admin.json("PUT user/api", json!({"desc": "a", "monitor": {"interval": "1s"}})).ok();
     assert!(reply["warnings"].to_string().contains("monitor cannot be set here"), "{reply}");
     assert_eq!((&shop.get(API)["spec"]["env"], data_of(&shop, SECRET)), (&Value::Null, json!({})));
 }

@@ -62,11 +62,12 @@ spec:
                 default: 5s
                 description: The time allowed for DNS, TCP and TLS together.
                 maxLength: 32
-                pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                 type: string
                 x-kubernetes-validations:
+                - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                  rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                 - message: must be from 1ms to 10m
-                  rule: duration(self) >= duration('1ms') && duration(self) <= duration('10m')
+                  rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''1ms'') && duration(self) <= duration(''10m''))'
               delegate:
                 description: The `http://` or `https://` URL of a service that does the ping in towline's place, for any scheme. It is sent the URL, the login and `options`, and its 2xx is Up.
                 maxLength: 8192
@@ -97,13 +98,15 @@ spec:
                     type: array
                   loginGracePeriod:
                     default: 5m
-                    description: For this long a rejected login stops nothing, nor does a certificate or host key that is not trusted. All of them are rotated in two steps.
+                    description: How long a rejected login, or a certificate or host key that is not trusted, is tolerated before it stops anything. It leaves time to update both sides when one is rotated.
                     maxLength: 32
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                   manage:
                     default: true
-                    description: If false, an outage is reported but nothing is scaled.
+                    description: 'If false, it is a dry run: nothing is scaled, and each workload that would be gets a WouldStop Event.'
                     type: boolean
                   namespaces:
                     description: Other namespaces whose workloads may name this resource. `*` is all.
@@ -163,12 +166,24 @@ spec:
                     description: How long an outage must have lasted, from its first failed ping, before it stops anything. A workload's own `towline.dev/stop-after` wins. The default is the operator's `--stop-after`, or else the lesser of 10s and `monitor.interval`.
                     maxLength: 32
                     nullable: true
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                   waitForFirstSuccess:
                     default: false
-                    description: If true, no failure stops anything until a ping has succeeded with the present configuration. An edit of anything that the ping uses, in the spec or in a Secret, makes a new one.
+                    description: If true, no failure stops anything until a ping has succeeded with the present configuration. The wait starts again after any edit of what the ping uses, in the spec or in a Secret.
                     type: boolean
+                  workloads:
+                    description: Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue` or `cronjob/report`.
+                    items:
+                      maxLength: 320
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be kind/name, as in deployment/shop
+                        rule: self.matches('^[^/]+/[^/]+$')
+                    maxItems: 4096
+                    type: array
                 type: object
               description:
                 description: What the endpoint is, for people.
@@ -299,6 +314,36 @@ spec:
                 description: The value that the first column of `query`'s first row must have, as text. Any other value, NULL or no row makes the ping fail. `true`, `t`, `on`, `yes` and `1` are one value, and so are their opposites. Unset, any result passes.
                 maxLength: 1024
                 type: string
+              maintenance:
+                description: Recurring windows in which it is Disabled, so its dependents are stopped.
+                items:
+                  properties:
+                    duration:
+                      description: How long it lasts. It must end before the schedule's next start.
+                      maxLength: 32
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                        rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
+                      - message: must be from 1s to 744h
+                        rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''1s'') && duration(self) <= duration(''744h''))'
+                    schedule:
+                      description: 'When it begins, as in a CronJob: `30 2 * * SUN` is every Sunday at 02:30.'
+                      maxLength: 256
+                      minLength: 1
+                      type: string
+                    timeZone:
+                      default: UTC
+                      description: The schedule's time zone, such as `Europe/Prague`.
+                      maxLength: 64
+                      minLength: 1
+                      type: string
+                  required:
+                  - duration
+                  - schedule
+                  type: object
+                maxItems: 16
+                type: array
               monitor:
                 default:
                   failureThreshold: 3
@@ -317,11 +362,12 @@ spec:
                     default: 10s
                     description: The time between pings.
                     maxLength: 32
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
                     x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                     - message: must be from 100ms to 24h
-                      rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                      rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''100ms'') && duration(self) <= duration(''24h''))'
                   keepOpen:
                     description: If true, the last ping's session stays open until the next ping, which comes at once if the session breaks. It is for HTTP, PostgreSQL, MySQL, Redis, AMQP, MQTT and WebSockets, and takes one of the server's connections.
                     type: boolean
@@ -329,11 +375,12 @@ spec:
                     default: 1s
                     description: The time between the pings that confirm a change.
                     maxLength: 32
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
                     x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                     - message: must be from 10ms to 24h
-                      rule: duration(self) >= duration('10ms') && duration(self) <= duration('24h')
+                      rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''10ms'') && duration(self) <= duration(''24h''))'
                   successThreshold:
                     default: 2
                     description: How many successes in a row make it Up again.
@@ -385,18 +432,19 @@ spec:
                 maxLength: 8192
                 type: string
               query:
-                description: The statement to run after the login, in place of the driver's `SELECT 1`. An error makes the ping fail. It runs on every ping with the login's rights, so it should only read.
+                description: The statement to run after the login, in place of the driver's `SELECT 1`. An error makes the ping fail. It runs on every ping with the login's privileges, so it should only read.
                 maxLength: 8192
                 type: string
               timeout:
                 default: 10s
                 description: 'The time allowed for all that follows: the login and the request.'
                 maxLength: 32
-                pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                 type: string
                 x-kubernetes-validations:
+                - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                  rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                 - message: must be from 1ms to 10m
-                  rule: duration(self) >= duration('1ms') && duration(self) <= duration('10m')
+                  rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''1ms'') && duration(self) <= duration(''10m''))'
               tls:
                 description: How the server's certificate is verified, and which client certificate is shown.
                 properties:
@@ -442,8 +490,10 @@ spec:
                     default: 336h
                     description: A certificate that expires within this time is CertificateExpiring.
                     maxLength: 32
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                   diskFullPercent:
                     default: 85
                     description: A directory whose file system is at least this full is DiskNearlyFull.
@@ -463,16 +513,18 @@ spec:
                     description: A ping that takes longer is Slow. The default is half of `timeout`.
                     maxLength: 32
                     nullable: true
-                    pattern: ^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$
                     type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                 type: object
             required:
             - url
             type: object
             x-kubernetes-validations:
             - fieldPath: .url
-              message: must start with a scheme, as in https://example.com, or hold a variable
-              rule: self.url.contains('$') || self.url.matches('^\\s*[A-Za-z][A-Za-z0-9+.-]*:')
+              message: must start with a scheme, as in https://example.com, be a connection string, or hold a variable
+              rule: self.url.contains('$') || self.url.contains('=') || self.url.contains('tcp(') || self.url.matches('^\\s*[A-Za-z][A-Za-z0-9+.-]*:')
             - fieldPath: .binding.secretName
               message: names a Secret that this spec reads; give the binding a name of its own
               rule: self.?binding.?secretName.orValue('') == '' || !(self.?tls.?secretRef.?name.orValue('') == self.binding.secretName || (has(self.envFrom) && self.envFrom.exists(e, has(e.secretRef) && e.secretRef.name == self.binding.secretName)) || (has(self.env) && self.env.exists(e, has(e.valueFrom) && has(e.valueFrom.secretKeyRef) && e.valueFrom.secretKeyRef.name == self.binding.secretName)))
@@ -569,6 +621,11 @@ spec:
                     format: int64
                     type: integer
                 type: object
+              disabledUntil:
+                description: When it stops being Disabled, if that has an end. The Disabled condition says why.
+                format: date-time
+                nullable: true
+                type: string
               endpoint:
                 description: The scheme, host and port, and a database's name or a local path.
                 nullable: true
@@ -579,8 +636,34 @@ spec:
                 nullable: true
                 type: string
               heldByBrake:
-                description: True while the brake keeps it from turning Down.
+                description: True while mass-failure protection (the brake) keeps it from turning Down, because most other hosts fail too.
                 type: boolean
+              history:
+                description: The last 10 outages, newest first. The times when it was Disabled are among them.
+                items:
+                  properties:
+                    end:
+                      description: When it ended. It is absent while it lasts.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    reason:
+                      description: The reason that it began with.
+                      type: string
+                    start:
+                      description: When its first failed ping began, or when the resource was disabled.
+                      format: date-time
+                      type: string
+                    stopped:
+                      default: 0
+                      description: The most workloads that it kept stopped at one time.
+                      format: int64
+                      type: integer
+                  required:
+                  - reason
+                  - start
+                  type: object
+                type: array
               lastHandledPingAt:
                 description: The value of the annotation `towline.dev/ping-requested-at` that was last answered.
                 nullable: true
@@ -641,7 +724,7 @@ spec:
                     description: '`towline ping --force` said that the fault is the endpoint''s, and not towline''s.'
                     type: boolean
                   lastFailure:
-                    description: When a ping last failed, as far as a stop depends on it. A steady outage does not renew this.
+                    description: When a ping last failed. It is updated only when a stop is due, and not on every ping.
                     format: date-time
                     type: string
                   manual:
@@ -649,7 +732,7 @@ spec:
                     type: boolean
                   monitor:
                     default: {}
-                    description: The monitor that saw `lastFailure`.
+                    description: The operator that saw `lastFailure`.
                     properties:
                       lease:
                         description: Its Lease, as `namespace/name`. With `--leader-elect=false` there is none.
@@ -659,7 +742,7 @@ spec:
                         type: string
                     type: object
                   recovering:
-                    description: The newest ping succeeded, and that is yet to be confirmed. Nothing more is stopped meanwhile.
+                    description: The newest ping succeeded, but `successThreshold` has not been reached. Nothing more is stopped meanwhile.
                     type: boolean
                   since:
                     description: When its first failed ping began.
@@ -717,7 +800,7 @@ spec:
                 nullable: true
                 type: string
               state:
-                description: Up, Down, Disabled, or Unknown when towline could not ask.
+                description: Up, Down, Disabled, or Unknown when towline could not ping it.
                 enum:
                 - Up
                 - Down
@@ -727,7 +810,7 @@ spec:
                 nullable: true
                 type: string
               stops:
-                description: The stops that are due, held back, or recent.
+                description: 'The stops of its dependents: when the next is due, why some are delayed or skipped, and the latest.'
                 properties:
                   confirmAt:
                     description: When the next stop falls due. The endpoint is pinged then, and the stop is made only if that fails.
@@ -745,7 +828,7 @@ spec:
                           type: integer
                         message:
                           default: ''
-                          description: The same in words.
+                          description: The reason, as a sentence.
                           type: string
                         names:
                           default: []

@@ -1,0 +1,219 @@
+//! Recurring maintenance windows, and when they are open.
+
+use std::time::Duration;
+
+use cronexpr::Crontab;
+use jiff::{
+    SignedDuration, Timestamp,
+    civil::{DateTime, date},
+    tz::{TimeZone, TimeZoneDatabase},
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    FieldError,
+    duration::{self, Bounds, GoDuration},
+};
+use crate::clock;
+
+const LENGTH: Bounds = Bounds::millis(1000, 31 * 86_400_000);
+/// More than daylight saving time shifts any clock by.
+const LARGEST_SHIFT: SignedDuration = SignedDuration::from_hours(3);
+/// How many starts of a schedule are compared with its duration.
+const STARTS_CHECKED: usize = 64;
+const NAMED_SCHEDULES: [(&str, &str); 7] = [
+    ("@yearly", "0 0 1 1 *"),
+    ("@annually", "0 0 1 1 *"),
+    ("@monthly", "0 0 1 * *"),
+    ("@weekly", "0 0 * * 0"),
+    ("@daily", "0 0 * * *"),
+    ("@midnight", "0 0 * * *"),
+    ("@hourly", "0 * * * *"),
+];
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Window {
+    /// When it begins, as in a CronJob: `30 2 * * SUN` is every Sunday at 02:30.
+    #[schemars(length(min = 1, max = 256))]
+    pub schedule: String,
+    /// How long it lasts. It must end before the schedule's next start.
+    #[schemars(transform = LENGTH.rule())]
+    pub duration: GoDuration,
+    /// The schedule's time zone, such as `Europe/Prague`.
+    #[serde(default = "utc")]
+    #[schemars(length(min = 1, max = 64))]
+    pub time_zone: String,
+}
+
+fn utc() -> String {
+    "UTC".into()
+}
+
+/// A window whose schedule and zone have been read.
+pub struct Recurrence {
+    /// In UTC, so that it counts the times on a wall clock and knows nothing of daylight saving time.
+    cron: Crontab,
+    zone: TimeZone,
+    length: Duration,
+}
+
+impl Window {
+    /// `index` is its place in `spec.maintenance`.
+    pub fn read(&self, index: usize) -> Result<Recurrence, FieldError> {
+        let field = |name: &str| format!("spec.maintenance[{index}].{name}");
+        LENGTH.check(&field("duration"), self.duration)?;
+        let cron = parse_schedule(&self.schedule).map_err(|problem| FieldError::new(field("schedule"), problem))?;
+        // The zones are built in, so the image and every user's machine agree.
+        let zone = TimeZoneDatabase::bundled().get(self.time_zone.trim()).ok().filter(|zone| !zone.is_unknown());
+        let zone = zone.ok_or_else(|| {
+            FieldError::new(field("timeZone"), "must be a name from the IANA database, such as Europe/Prague or UTC")
+        })?;
+        Ok(Recurrence { cron, zone, length: self.duration.0 })
+    }
+
+    /// Also refuses a window that never opens, and one that would never close.
+    pub(super) fn check(&self, index: usize) -> Result<(), FieldError> {
+        let recurrence = self.read(index)?;
+        let field = |name: &str| format!("spec.maintenance[{index}].{name}");
+        let starts: Vec<_> = recurrence.starts_after(date(2027, 1, 1).at(0, 0, 0, 0)).take(STARTS_CHECKED).collect();
+        if starts.is_empty() {
+            return Err(FieldError::new(field("schedule"), "names a day that never comes"));
+        }
+        let shortest_gap = starts.windows(2).map(|pair| pair[1].duration_since(pair[0]).unsigned_abs()).min();
+        match shortest_gap {
+            Some(gap) if gap <= recurrence.length => {
+                let gap = duration::format(gap);
+                Err(FieldError::new(field("duration"), format!("must be less than the {gap} between two starts")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn parse_schedule(schedule: &str) -> Result<Crontab, &'static str> {
+    let schedule = schedule.trim();
+    if schedule.contains("TZ=") {
+        return Err("must not name a time zone; use timeZone");
+    }
+    let named = NAMED_SCHEDULES.iter().find(|(name, _)| schedule.eq_ignore_ascii_case(name));
+    let schedule = named.map_or(schedule, |(_, fields)| fields).to_ascii_uppercase().replace('?', "*");
+    cronexpr::parse_crontab(&format!("{schedule} UTC")).map_err(
+        |_| "must be a minute (0-59), hour (0-23), day (1-31), month (1-12) and weekday (0-7), as in `30 2 * * SUN`",
+    )
+}
+
+impl Recurrence {
+    /// When the window that is open now closes.
+    pub fn open_until(&self, now: Timestamp) -> Option<Timestamp> {
+        let starts = self.starts_around(now.checked_sub(self.length).ok()?, now);
+        let ends = starts.filter(|start| *start <= now).map(|start| clock::after(start, self.length));
+        ends.filter(|end| *end > now).max()
+    }
+
+    pub fn next_start(&self, now: Timestamp) -> Option<Timestamp> {
+        let soon = self.starts_around(now, now).filter(|start| *start > now).min();
+        soon.or_else(|| self.instant_of(self.starts_after(self.zone.to_datetime(now) + LARGEST_SHIFT).next()?))
+    }
+
+    /// Every start from `first` to `last`, and some on either side.
+    fn starts_around(&self, first: Timestamp, last: Timestamp) -> impl Iterator<Item = Timestamp> {
+        let from = self.zone.to_datetime(first).saturating_sub(LARGEST_SHIFT);
+        let to = self.zone.to_datetime(last).saturating_add(LARGEST_SHIFT);
+        self.starts_after(from).take_while(move |start| *start <= to).filter_map(|start| self.instant_of(start))
+    }
+
+    fn starts_after(&self, time: DateTime) -> impl Iterator<Item = DateTime> {
+        let next = |after: &DateTime| {
+            let as_utc = TimeZone::UTC.to_timestamp(*after).ok()?;
+            Some(self.cron.find_next(as_utc).ok()?.datetime())
+        };
+        std::iter::successors(next(&time), next)
+    }
+
+    /// A time that the clocks skip comes that much later. One that they repeat comes once, the first time.
+    fn instant_of(&self, start: DateTime) -> Option<Timestamp> {
+        self.zone.to_ambiguous_timestamp(start).compatible().ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn window(schedule: &str, length: &str, zone: &str) -> Window {
+        let duration = GoDuration(duration::parse(length).unwrap());
+        Window { schedule: schedule.into(), duration, time_zone: zone.into() }
+    }
+
+    /// Each time that it is open in the 46 hours from `day`, found by looking at every tenth minute.
+    fn openings(window: &Window, day: &str) -> Vec<String> {
+        let recurrence = window.read(0).unwrap();
+        let midnight: Timestamp = format!("{day}T00:00Z").parse().unwrap();
+        let mut found = Vec::new();
+        let mut last_end = None;
+        for step in 0..46 * 6 {
+            let now = midnight + SignedDuration::from_mins(10 * step);
+            let end = recurrence.open_until(now);
+            if let Some(end) = end.filter(|_| end != last_end) {
+                assert_eq!(recurrence.next_start(now - SignedDuration::from_mins(20)), Some(now));
+                found.push(format!("{} to {}", now.strftime("%d %R"), end.strftime("%d %R")));
+            }
+            last_end = end;
+        }
+        found
+    }
+
+    #[test]
+    fn a_window_keeps_its_local_start_and_its_length_when_the_clocks_change() {
+        // Prague's clocks go from 02:00 to 03:00 on 28 March 2027, and from 03:00 back to 02:00 on 31 October.
+        for (schedule, day, expected) in [
+            ("30 1 * * *", "2027-03-27", ["27 00:30 to 27 02:30", "28 00:30 to 28 02:30"]),
+            ("30 2 * * *", "2027-03-27", ["27 01:30 to 27 03:30", "28 01:30 to 28 03:30"]),
+            ("0 9 * * *", "2027-03-27", ["27 08:00 to 27 10:00", "28 07:00 to 28 09:00"]),
+            ("30 2 * * *", "2027-10-30", ["30 00:30 to 30 02:30", "31 00:30 to 31 02:30"]),
+            ("0 9 * * sat,SUN", "2027-10-30", ["30 07:00 to 30 09:00", "31 08:00 to 31 10:00"]),
+        ] {
+            assert_eq!(openings(&window(schedule, "2h", "Europe/Prague"), day), expected, "{schedule} {day}");
+        }
+    }
+
+    #[test]
+    fn a_cron_jobs_other_spellings_work() {
+        for schedule in ["@daily", " 0  0 ? * * ", "0 0 */1 jan-dec *"] {
+            let expected = ["01 00:00 to 01 01:00", "02 00:00 to 02 01:00"];
+            assert_eq!(openings(&window(schedule, "1h", "utc"), "2027-06-01"), expected, "{schedule}");
+        }
+    }
+
+    #[test]
+    fn a_bad_window_names_its_field() {
+        for (schedule, length, zone, expected) in [
+            ("61 * * * *", "1m", "UTC", "schedule: must be a minute"),
+            ("0 0 2 * * *", "1m", "UTC", "schedule: must be a minute"),
+            ("*/0 * * * *", "1m", "UTC", "schedule: must be a minute"),
+            ("é", "1m", "UTC", "schedule: must be a minute"),
+            ("CRON_TZ=UTC 0 2 * * *", "1m", "UTC", "schedule: must not name a time zone"),
+            ("0 0 30 2 *", "1m", "UTC", "schedule: names a day that never comes"),
+            ("* 2 * * *", "1h", "UTC", "duration: must be less than the 1m between two starts"),
+            ("0 2 * * *", "24h", "UTC", "duration: must be less than the 24h between two starts"),
+            ("0 2 * * *", "0s", "UTC", "duration: must be from 1s"),
+            ("0 2 * * *", "1h", "Mars/Olympus", "timeZone: must be a name"),
+            ("0 2 * * *", "1h", "Etc/Unknown", "timeZone: must be a name"),
+        ] {
+            let error = window(schedule, length, zone).check(3).unwrap_err().to_string();
+            assert!(error.starts_with(&format!("spec.maintenance[3].{expected}")), "{schedule}: {error}");
+        }
+        window("0 0 29 2 *", "744h", "UTC").check(0).unwrap();
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn no_schedule_panics(schedule in "([0-9*?LW#/,é-]{1,5} ){4}[0-9A-Z*?#/,-]{1,4}") {
+            let _ = window(&schedule, "1s", "UTC").check(0);
+        }
+    }
+}

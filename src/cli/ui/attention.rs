@@ -1,0 +1,71 @@
+//! The top of the page: what is not well, and why.
+
+use maud::{Markup, html};
+
+use super::parts::{self, Context};
+use crate::{
+    api::{DEGRADED, FLAPPING, State},
+    cli::tree::{Urgency, urgency},
+    scaler::{Node, Tree},
+};
+
+pub fn render(tree: &Tree<'_>, context: Context<'_>) -> Markup {
+    let unwell: Vec<_> = tree.branches.iter().filter(|node| urgency(node.status) != Urgency::Well).collect();
+    let rows = context.filter.rows();
+    html! {
+        h2 { "Needs attention" }
+        @if unwell.is_empty() {
+            p { "Nothing is down." }
+        } @else {
+            table {
+                thead { tr { th { "State" } th { "Resource" } th { "Why" } th { "Since" } th.number { "Stopped" } } }
+                tbody { @for node in unwell.iter().take(rows) { (row(node, context)) } }
+            }
+            (context.more("attention", unwell.len(), "resource"))
+        }
+    }
+}
+
+/// They can be many and are seldom urgent, so they come last.
+pub fn render_problems(tree: &Tree<'_>, context: Context<'_>) -> Markup {
+    html! {
+        @if !tree.problems.is_empty() {
+            h2 { "Settings that have no effect" }
+            ul {
+                @for problem in tree.problems.iter().take(context.filter.rows()) {
+                    li {
+                        (problem.namespace) "/" (problem.kind.to_lowercase()) "/" (problem.name) " "
+                        b { (problem.reason) } ": " (problem.message)
+                    }
+                }
+            }
+            (context.more("problems", tree.problems.len(), "setting"))
+        }
+    }
+}
+
+fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> Markup {
+    let state = status.state.unwrap_or(State::Unknown);
+    let stopped =
+        dependents.iter().filter(|dependent| dependent.workload.is_stopped_by(id) && dependent.workload.is_stopped());
+    html! {
+        tr {
+            td { (parts::state(state)) }
+            td.name { (context.resource("attention", id)) small { (status.endpoint.as_deref().unwrap_or_default()) } }
+            td {
+                @match status.verdict() {
+                    None => p { "No operator has looked at it yet" },
+                    Some(verdict) => @if state != State::Up { p { b { (verdict.reason) } ": " (verdict.message) } },
+                }
+                @for condition in [DEGRADED, FLAPPING].into_iter().filter_map(|kind| status.condition(kind)) {
+                    p { b { (condition.type_) } ": " (condition.message) }
+                }
+                @for held in &status.stops.held_back {
+                    small { (held.count) " not stopped (" (held.reason) "): " (held.message) }
+                }
+            }
+            td { @if let Some(since) = &status.since { (parts::time(since.0)) } }
+            td.number { (stopped.count()) " of " (status.dependents.count) }
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! History and messages, with the real image: it has no time zone files.
+
+use super::*;
+use crate::support::{
+    node::{NodeNamespace, outside::OutsideHost, release::Release},
+    webhook::{Inbox, SECRET_PATH},
+};
+
+#[test]
+#[ignore = "runs in `make test-e2e`"]
+fn an_outage_and_a_window_each_leave_their_history_and_their_messages() {
+    let inbox = Inbox::default();
+    let filled = inbox.clone();
+    let receiver = OutsideHost::start(move |request| {
+        filled.receive(request);
+        200
+    });
+    let shop = NodeNamespace::shared();
+    let release = Release::watching(&shop, &[]);
+    release.home.apply("secret/webhook", json!({"stringData": {"url": format!("{}{SECRET_PATH}\n", receiver.url())}}));
+    release.upgrade(&["--set=notify.secretName=webhook,notify.format=cloudevents"]);
+    release.has_pods(1);
+    open_shop(&shop);
+
+    begin_outage(&shop);
+    shop.becomes(BILLING, "/status/history/0/stopped", 1);
+    shop.scale("billing", 1);
+    web_is_restored(&shop);
+    assert_eq!(inbox.has_events(4), ["resource.down", "workload.stopped", "resource.recovered", "workload.restored"]);
+
+    // It opens at the start of a minute that is at least 5 s away. Kolkata is five and a half hours ahead of UTC.
+    let start = jiff::Timestamp::from_second((jiff::Timestamp::now().as_second() + 65) / 60 * 60).unwrap();
+    let local = (start + jiff::SignedDuration::from_mins(330)).strftime("%M %H * * *").to_string();
+    let window = json!({"schedule": local, "duration": "12s", "timeZone": "Asia/Kolkata"});
+    shop.patch(BILLING, json!({"spec": {"maintenance": [window]}}));
+    let expected = ["resource.disabled", "workload.stopped", "resource.enabled", "workload.restored"];
+    assert_eq!(inbox.has_events(8)[4..], expected);
+    web_is_restored(&shop);
+
+    let history = shop.is_up(BILLING)["history"].take();
+    let end = start + jiff::SignedDuration::from_secs(12);
+    assert_eq!((&history[0]["reason"], &history[0]["end"]), (&json!("Maintenance"), &json!(end)), "{history}");
+    assert!(history[0]["start"].as_str().unwrap() >= start.to_string().as_str(), "{history}");
+    assert_eq!((&history[0]["stopped"], &history[1]["stopped"]), (&json!(1), &json!(1)), "{history}");
+    assert!(history[1]["end"].is_string() && history[2].is_null(), "{history}");
+    release.ran_cleanly(1);
+}
