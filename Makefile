@@ -15,11 +15,11 @@ test-e2e: ## Run the tests with real Pods, on a throw-away node; ONLY=word runs 
 	@scripts/node/tools.sh
 	@scripts/test-e2e.sh $(ONLY)
 
-test-conda: ## Run the tests against MySQL and the chart's oldest Kubernetes; needs micromamba
+test-conda: ## Run the tests against MySQL, MongoDB and the chart's oldest Kubernetes; needs micromamba
 	@scripts/conda-servers.sh
 	@scripts/install-packages.sh conda.txt
 	@scripts/build-tools.sh etcd kubectl helm
-	@scripts/test.sh --include-ignored mysql_real:: oldest_kubernetes::
+	@scripts/test.sh --include-ignored mysql_real:: mongodb_real:: oldest_kubernetes::
 
 tools: ## Install and build all that `make test` needs
 	@scripts/tools.sh

@@ -77,3 +77,27 @@ spec:
         secretKeyRef: {name: bounces, key: password}
   pop3:
     startTls: Always
+---
+# Logs in, and opens the mailbox read-only.
+apiVersion: towline.dev/v1
+kind: Connection
+metadata:
+  name: support
+spec:
+  url: imaps://support:$PASSWORD@imap.example.com/INBOX
+  env:
+    - name: PASSWORD
+      valueFrom:
+        secretKeyRef: {name: support, key: password}
+---
+# Port 143, with STARTTLS if it is offered.
+apiVersion: towline.dev/v1
+kind: Connection
+metadata:
+  name: archive
+spec:
+  url: imap://archive:$PASSWORD@imap.example.com
+  env:
+    - name: PASSWORD
+      valueFrom:
+        secretKeyRef: {name: archive, key: password}

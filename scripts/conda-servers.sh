@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the test servers that only conda-forge has into the cache: MySQL, and the chart's oldest Kubernetes.
+# Installs the test servers that only conda-forge has into the cache: MySQL, MongoDB, and the chart's oldest Kubernetes.
 set -euo pipefail
 # shellcheck source=scripts/env.sh
 source "$(dirname "$0")/env.sh"

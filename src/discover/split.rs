@@ -15,7 +15,7 @@ use crate::{
 };
 
 const DATABASES: &[&str] = &["DB", "DATABASE", "SQL", "DATASOURCE", "RDS"];
-const TLS_PORTS: [u16; 3] = [5671, 8883, 465];
+const TLS_PORTS: [u16; 5] = [5671, 8883, 465, 636, 993];
 
 pub fn drafts<'a>(environment: &'a Environment, around: &Surroundings<'_>) -> Vec<Attempt<'a>> {
     let attempt = |variable: &'a Variable| {

@@ -150,6 +150,23 @@ fn split_forms_are_put_together() {
             &[("KAFKA_BOOTSTRAP_SERVERS", "a.example.com:9092,b.example.com:9092")],
             "a-kafka kafka://a.example.com:9092,b.example.com:9092",
         ),
+        (
+            &[("MONGO_HOST", "docs"), ("MONGO_USER", "app"), ("MONGO_PASSWORD", PASSWORD)],
+            "docs-mongodb mongodb://docs app ${MONGO_PASSWORD}",
+        ),
+        (
+            &[("PW", PASSWORD), ("MONGODB_URI", "mongodb+srv://app:$(PW)@a.example.com/shop?authSource=admin&w=1")],
+            "a-shop mongodb+srv://a.example.com/shop?authSource=admin app ${PW}",
+        ),
+        (&[("NATS_URL", "nats://a.example.com:4222,nats://b.example.com:4222")], "a-nats nats://a.example.com:4222,b.example.com:4222"),
+        (
+            &[("LDAP_URL", "ldaps://people/dc=example,dc=com"), ("LDAP_BIND_DN", "cn=app"), ("LDAP_BIND_PASSWORD", PASSWORD)],
+            "people-ldaps ldaps://people cn=app ${LDAP_BIND_PASSWORD}",
+        ),
+        (
+            &[("IMAP_HOST", "post"), ("IMAP_PORT", "993"), ("IMAP_USER", "app"), ("IMAP_PASSWORD", PASSWORD)],
+            "post-imaps imaps://post:993 app ${IMAP_PASSWORD}",
+        ),
         (&[("STOCK_SERVICE_ADDR", "stock:5050")], "stock-tcp tcp://stock:5050"),
         (
             // As CloudNativePG writes them: one endpoint in three ways.

@@ -45,6 +45,14 @@ const OPTIONS: &[&str] = &[
     "vhost",
     "master_name",
     "sentinelMasterId",
+    "authSource",
+    "authMechanism",
+    "replicaSet",
+    "directConnection",
+    "loadBalanced",
+    "tlsInsecure",
+    "tlsAllowInvalidCertificates",
+    "tlsAllowInvalidHostnames",
 ];
 
 const MIXED: &str =
@@ -136,7 +144,8 @@ fn rebuild(value: &Value, address: &Address) -> Result<Draft, String> {
     let mut draft = Draft::with_url(origin(value, address)?);
     let path = address.decoded_path();
     let name = path.strip_prefix('/').unwrap_or(&path);
-    if !name.is_empty() && name != "/" {
+    // An LDAP path is an entry's name, which is no plain word, and a bind is enough.
+    if !name.is_empty() && name != "/" && !address.scheme.starts_with("ldap") {
         draft.url.push_text("/");
         draft.url.push(&word(value, name).ok_or("its path is no plain name, and may hold a credential")?);
     }

@@ -17,8 +17,8 @@ pub const HOST: &[&str] = &[
     "BROKERS",
 ];
 pub const PORT: &[&str] = &["PORT", "PORT_NUMBER", "TCP_PORT"];
-pub const USER: &[&str] = &["USER", "USERNAME", "USER_NAME", "USER_ID", "LOGIN", "HOST_USER", "SASL_USERNAME"];
-pub const PASSWORD: &[&str] = &["PASSWORD", "PASS", "PASSWD", "PWD", "HOST_PASSWORD", "SASL_PASSWORD"];
+pub const USER: &[&str] = &["USER", "USERNAME", "USER_NAME", "USER_ID", "LOGIN", "HOST_USER", "SASL_USERNAME", "BIND_DN", "BINDDN"];
+pub const PASSWORD: &[&str] = &["PASSWORD", "PASS", "PASSWD", "PWD", "HOST_PASSWORD", "SASL_PASSWORD", "BIND_PASSWORD", "BINDPW"];
 pub const PASSWORD_FILE: &[&str] = &["PASSWORD_FILE", "PASS_FILE", "PASSFILE"];
 pub const DATABASE: &[&str] = &["DATABASE", "DBNAME", "DATABASE_NAME", "DB_NAME", "DB", "NAME"];
 pub const VIRTUAL_HOST: &[&str] = &["VHOST", "VIRTUAL_HOST", "VIRTUALHOST"];
@@ -113,6 +113,10 @@ const PRODUCTS: &[Product] = &[
     Product { secure_scheme: Some("mqtts"), ..product("mqtt", &["MQTT", "MOSQUITTO"], &[1883, 8883]) },
     Product { secure_scheme: Some("kafkas"), ..product("kafka", &["KAFKA"], &[9092]) },
     Product { secure_scheme: Some("smtps"), ..product("smtp", &["SMTP", "MAIL", "EMAIL"], &[25, 587, 465]) },
+    Product { stems: &["MONGO", "MONGODB"], ..product("mongodb", &["MONGO", "MONGODB"], &[27017]) },
+    Product { secure_scheme: Some("nats+tls"), ..product("nats", &["NATS"], &[4222]) },
+    Product { secure_scheme: Some("ldaps"), ..product("ldap", &["LDAP"], &[389, 636]) },
+    Product { secure_scheme: Some("imaps"), ..product("imap", &["IMAP"], &[143, 993]) },
     product("sftp", &["SFTP"], &[]),
 ];
 
@@ -140,6 +144,7 @@ pub fn family(scheme: &str) -> &str {
     match scheme {
         "pgsql" | "postgres" => "postgresql",
         "mariadb" => "mysql",
+        "mongodb+srv" => "mongodb",
         "freetds" => "sqlserver",
         other => other,
     }

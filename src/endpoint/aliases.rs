@@ -24,6 +24,8 @@ const ALIASES: &[(&str, &[&str], Option<u16>)] = &[
     ("amqp", &["pyamqp", "librabbitmq", "rabbitmq"], None),
     ("amqps", &["amqp+ssl", "amqp+tls"], None),
     ("mqtts", &["mqtt+ssl", "mqtt+tls"], None),
+    ("nats+tls", &["natss", "nats+ssl"], None),
+    ("imaps", &["imap+ssl", "imap+tls"], None),
     ("kafka", &["plaintext", "sasl_plaintext"], None),
     ("kafkas", &["sasl_ssl", "kafka+ssl"], None),
 ];

@@ -7,7 +7,10 @@ use super::{
 };
 
 /// In any other scheme, such text may be a part of the path.
-const SCHEMES: [&str; 14] = [
+const SCHEMES: [&str; 17] = [
+    "nats",
+    "ldap",
+    "ldaps",
     "amqp",
     "amqps",
     "pyamqp",

@@ -14,13 +14,13 @@ use hickory_resolver::{
     net::{NetError, runtime::TokioRuntimeProvider},
     proto::{
         op::Query,
-        rr::{Name, RecordType},
+        rr::{Name, RData, RecordType},
     },
     system_conf::read_system_conf,
 };
 
 use super::Fault;
-use crate::api::Reason;
+use crate::{api::Reason, endpoint::{Host, HostPort}};
 
 /// How long the second family's answer is waited for once the first has given addresses.
 const OTHER_FAMILY_WAIT: Duration = Duration::from_millis(100);
@@ -72,14 +72,54 @@ impl Dns {
         if !listed.is_empty() {
             return Ok(listed);
         }
-        let resolver = self.resolver.as_ref().map_err(|error| {
+        Ok(self.search_for(host, namespace).await?.1)
+    }
+
+    /// The name that `host` stands for in that namespace, with no dot at its end.
+    pub async fn full_name(&self, host: &str, namespace: &str) -> Result<String, Fault> {
+        Ok(self.search_for(host, Some(namespace)).await?.0.to_ascii().trim_end_matches('.').to_owned())
+    }
+
+    /// The servers in a full name's SRV records.
+    pub async fn servers(&self, name: &str) -> Result<Vec<HostPort>, Fault> {
+        let server = |record: &RData| {
+            let RData::SRV(found) = record else { return None };
+            Some(HostPort { host: Host::parse(found.target.to_ascii().trim_end_matches('.')).ok()?, port: found.port })
+        };
+        Ok(self.records(name, RecordType::SRV).await?.iter().filter_map(server).collect())
+    }
+
+    /// A full name's TXT records.
+    pub async fn texts(&self, name: &str) -> Result<Vec<String>, Fault> {
+        let text = |record: &RData| {
+            let RData::TXT(found) = record else { return None };
+            Some(String::from_utf8_lossy(&found.txt_data.concat()).into_owned())
+        };
+        Ok(self.records(name, RecordType::TXT).await?.iter().filter_map(text).collect())
+    }
+
+    async fn records(&self, name: &str, kind: RecordType) -> Result<Vec<RData>, Fault> {
+        let Ok(full) = Name::from_ascii(format!("{}.", name.trim_end_matches('.'))) else { return Ok(Vec::new()) };
+        match self.resolver()?.lookup(full, kind).await {
+            Ok(found) => Ok(found.answers().iter().map(|record| record.data.clone()).collect()),
+            Err(error) if error.is_no_records_found() => Ok(Vec::new()),
+            Err(error) => Err(failed(name, &error)),
+        }
+    }
+
+    fn resolver(&self) -> Result<&TokioResolver, Fault> {
+        self.resolver.as_ref().map_err(|error| {
             Fault::new(Reason::LocalFault, "towline has no DNS server; check /etc/resolv.conf").quoting(error)
-        })?;
+        })
+    }
+
+    async fn search_for(&self, host: &str, namespace: Option<&str>) -> Result<(Name, Vec<IpAddr>), Fault> {
+        let resolver = self.resolver()?;
         let mut trouble = None;
         for name in self.search.candidates(host, namespace).iter().filter_map(|name| Name::from_ascii(name).ok()) {
-            match both_families(resolver, name).await {
+            match both_families(resolver, name.clone()).await {
                 Ok(addresses) if addresses.is_empty() => {}
-                Ok(addresses) => return Ok(addresses),
+                Ok(addresses) => return Ok((name, addresses)),
                 // As in glibc, a server's error lets the search go on, and its silence does not.
                 Err(error @ NetError::Dns(_)) => trouble = trouble.or(Some(error)),
                 Err(error) => return Err(failed(host, &error)),

@@ -14,6 +14,7 @@ mod manual;
 mod replay;
 mod retry;
 mod runner;
+mod sasl;
 mod schemes;
 mod service;
 mod setup;
@@ -34,7 +35,7 @@ use setup::{Resource, Setup};
 pub use web::request_to;
 
 use crate::{
-    api::{Id, PoolOptions, Spec, WarningOptions},
+    api::{Id, PoolOptions, Reason, Spec, WarningOptions},
     endpoint::{Endpoint, Host, HostPort, Redactor, Sources, SpecError, Variables},
     net::{Fault, Network, Note, Probe, Route},
 };
@@ -109,4 +110,12 @@ impl Target {
         let protocol = (scheme.prepare)(&mut setup)?;
         Ok(setup.into_target(protocol))
     }
+}
+
+/// Twice as many hexadecimal digits as `BYTES`.
+fn random_hex<const BYTES: usize>() -> Result<String, Fault> {
+    let mut bytes = [0; BYTES];
+    let no_numbers = |_| Fault::new(Reason::LocalFault, "towline has no random numbers");
+    aws_lc_rs::rand::fill(&mut bytes).map_err(no_numbers)?;
+    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -40,6 +40,8 @@ const TLS: &[&str] = &[
     "ssl_ca_certs",
     "ssl_ca_path",
     "ssl_certfile",
+    "tlsCAFile",
+    "tlsCertificateKeyFile",
     "cacert",
     "cacertfile",
     "certfile",

@@ -10,7 +10,7 @@ use std::{
 
 use hickory_resolver::proto::{
     op::{Message, ResponseCode},
-    rr::{RData, Record, RecordType},
+    rr::{Name, RData, Record, RecordType, rdata::{SRV, TXT}},
 };
 
 /// What the server does in place of answering.
@@ -23,6 +23,8 @@ pub enum Trouble {
 #[derive(Default)]
 struct Zone {
     addresses: BTreeMap<String, Vec<Ipv4Addr>>,
+    /// SRV and TXT records.
+    others: Vec<(String, RData)>,
     trouble: Option<Trouble>,
 }
 
@@ -57,6 +59,15 @@ impl Dns {
         self.zone.lock().unwrap().addresses.insert(format!("{name}."), addresses);
     }
 
+    pub fn add_server(&self, name: &str, host: &str, port: u16) {
+        let record = RData::SRV(SRV::new(0, 0, port, Name::from_ascii(format!("{host}.")).unwrap()));
+        self.zone.lock().unwrap().others.push((format!("{name}."), record));
+    }
+
+    pub fn add_text(&self, name: &str, text: &str) {
+        self.zone.lock().unwrap().others.push((format!("{name}."), RData::TXT(TXT::new(vec![text.into()]))));
+    }
+
     pub fn set_trouble(&self, trouble: Option<Trouble>) {
         self.zone.lock().unwrap().trouble = trouble;
     }
@@ -68,10 +79,15 @@ fn answer(zone: &Zone, packet: &[u8]) -> Option<Vec<u8>> {
     }
     let question = Message::from_vec(packet).unwrap();
     let query = question.queries[0].clone();
-    let addresses = zone.addresses.get(&query.name().to_ascii().to_lowercase()).cloned().unwrap_or_default();
+    let name = query.name().to_ascii().to_lowercase();
+    let addresses = zone.addresses.get(&name).cloned().unwrap_or_default();
+    let is_asked_for = |(owner, data): &&(String, RData)| *owner == name && data.record_type() == query.query_type();
+    let others: Vec<_> = zone.others.iter().filter(is_asked_for).map(|(_, data)| data.clone()).collect();
     let mut answer = Message::response(question.metadata.id, question.metadata.op_code);
     if zone.trouble == Some(Trouble::ServerFailure) {
         answer.metadata.response_code = ResponseCode::ServFail;
+    } else if !others.is_empty() {
+        answer.add_answers(others.into_iter().map(|data| Record::from_rdata(query.name().clone(), 3600, data)));
     } else if addresses.is_empty() {
         answer.metadata.response_code = ResponseCode::NXDomain;
     } else if query.query_type() == RecordType::A {

@@ -23,6 +23,12 @@ pub struct ServiceBlocks {
     /// Options for `pop3` and `pop3s`.
     #[serde(default, skip_serializing_if = "unset")]
     pub pop3: Option<Box<Pop3Options>>,
+    /// Options for `imap` and `imaps`.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub imap: Option<Box<ImapOptions>>,
+    /// Options for `ldap` and `ldaps`.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub ldap: Option<Box<LdapOptions>>,
     /// Options for `telnet`.
     #[serde(default, skip_serializing_if = "unset")]
     pub telnet: Option<Box<TelnetOptions>>,
@@ -93,6 +99,22 @@ pub struct SmtpOptions {
 #[serde(rename_all = "camelCase", default)]
 pub struct Pop3Options {
     /// When `pop3` uses STLS. The default is IfOffered.
+    #[serde(skip_serializing_if = "unset")]
+    pub start_tls: Option<StartTls>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct ImapOptions {
+    /// When `imap` uses STARTTLS. The default is IfOffered.
+    #[serde(skip_serializing_if = "unset")]
+    pub start_tls: Option<StartTls>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct LdapOptions {
+    /// When `ldap` uses StartTLS. The default is Never, as in LDAP's clients.
     #[serde(skip_serializing_if = "unset")]
     pub start_tls: Option<StartTls>,
 }

@@ -4,8 +4,8 @@ mod amqp;
 mod grpc;
 mod kafka;
 mod mqtt;
+mod nats;
 mod redis;
-mod sasl;
 mod tls_options;
 mod websocket;
 
@@ -13,7 +13,7 @@ mod websocket;
 pub use kafka::fuzz as fuzz_kafka;
 
 use super::{
-    Verdict,
+    Verdict, random_hex, sasl,
     schemes::{Scheme, plain, secure},
 };
 use crate::{
@@ -30,6 +30,9 @@ pub(super) const SCHEMES: &[Scheme] = &[
     secure("amqps", 5671, amqp::prepare).with_keep_open(),
     plain("mqtt", 1883, mqtt::prepare).with_keep_open(),
     secure("mqtts", 8883, mqtt::prepare).with_keep_open(),
+    plain("nats", 4222, nats::prepare),
+    // Its TLS starts after the greeting.
+    plain("nats+tls", 4222, nats::prepare),
     plain("kafka", 9092, kafka::prepare),
     secure("kafkas", 9093, kafka::prepare),
     plain("grpc", 80, grpc::prepare),
@@ -55,11 +58,4 @@ fn login_refused(had_credentials: bool) -> Fault {
 
 fn not_speaking(protocol: &str) -> Fault {
     Fault::bad_response(format!("the reply is not {protocol}; check the scheme and the port"))
-}
-
-/// Twice as many hexadecimal digits as `BYTES`.
-fn random_hex<const BYTES: usize>() -> Result<String, Fault> {
-    let mut bytes = [0; BYTES];
-    aws_lc_rs::rand::fill(&mut bytes).map_err(|_| Fault::new(Reason::LocalFault, "towline has no random numbers"))?;
-    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -2,6 +2,7 @@
 
 mod encoding;
 pub(super) mod expect;
+mod mongodb;
 mod mysql;
 #[cfg(feature = "odbc")]
 mod odbc;
@@ -42,6 +43,8 @@ pub(super) const SCHEMES: &[Scheme] = &[
     database("freetds", 1433, sqlserver::prepare),
     database("sqlserver", 1433, sqlserver::prepare),
     database("oracle", 1521, oracle::prepare),
+    database("mongodb", 27017, mongodb::prepare),
+    database("mongodb+srv", 27017, mongodb::prepare),
     database("odbc", NO_PORT, odbc::prepare),
     database("sybase", 5000, odbc::prepare),
     database("db2", 50000, odbc::prepare),

@@ -1,4 +1,4 @@
-//! What FTP, SMTP and POP3 share: commands and replies in lines, a change to TLS, and QUIT.
+//! What FTP, SMTP, POP3 and IMAP share: commands and replies in lines, a change to TLS, and QUIT.
 
 use tokio::io::{self, AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 
@@ -142,10 +142,15 @@ impl<'a> Lines<'a> {
     }
 
     /// Says QUIT, however the conversation went.
-    pub async fn quit(mut self, outcome: Result<Note, Halt>) -> Verdict {
+    pub async fn quit(self, outcome: Result<Note, Halt>) -> Verdict {
+        self.leave("QUIT", outcome).await
+    }
+
+    /// The same, with a protocol's own word for it.
+    pub async fn leave(mut self, farewell: &'static str, outcome: Result<Note, Halt>) -> Verdict {
         let probe = self.probe;
         if self.stream.is_some() {
-            probe.goodbye(async { self.send("QUIT", b"").await.and(self.line().await) }).await;
+            probe.goodbye(async { self.send(farewell, b"").await.and(self.line().await) }).await;
         }
         if let Some(stream) = self.stream {
             probe.close(stream.into_inner()).await;

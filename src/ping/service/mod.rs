@@ -1,9 +1,11 @@
-//! Sockets, files, mail and terminals.
+//! Sockets, files, mail, directories and terminals.
 
 mod file;
 mod ftp;
 mod halt;
+mod imap;
 mod input;
+mod ldap;
 mod lines;
 mod pop3;
 mod sftp;
@@ -28,5 +30,9 @@ pub(super) const SCHEMES: &[Scheme] = &[
     secure("esmtptls", 587, smtp::prepare),
     plain("pop3", 110, pop3::prepare),
     secure("pop3s", 995, pop3::prepare),
+    plain("imap", 143, imap::prepare),
+    secure("imaps", 993, imap::prepare),
+    plain("ldap", 389, ldap::prepare),
+    secure("ldaps", 636, ldap::prepare),
     plain("telnet", 23, telnet::prepare),
 ];

@@ -4,6 +4,7 @@ mod amqp;
 mod grpc;
 mod kafka;
 mod mqtt;
+mod nats;
 mod proxy;
 mod redis;
 mod websocket;
@@ -35,7 +36,7 @@ pub fn specs(host: &str) -> Vec<Value> {
         format!("amqp://app:$PASSWORD@{host}/shop;amqp://app:$PASSWORD@{host}/shop"),
     ];
     let others =
-        [spec("redis+sentinel"), spec("rediss+sentinel")].into_iter().chain(forms.map(|url| json!({"url": url})));
+        [spec("redis+sentinel"), spec("rediss+sentinel"), spec("nats"), spec("nats+tls")].into_iter().chain(forms.map(|url| json!({"url": url})));
     schemes.iter().flat_map(|scheme| [spec(scheme), spec(&format!("{scheme}s"))]).chain(others).collect()
 }
 

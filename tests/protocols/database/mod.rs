@@ -1,3 +1,4 @@
+mod mongodb_real;
 mod mysql;
 mod mysql8;
 mod mysql_real;
@@ -28,6 +29,8 @@ pub fn specs(host: &str) -> Vec<serde_json::Value> {
         format!("mariadb://app:$PASSWORD@{host}/orders?ssl-mode=REQUIRED"),
         format!("sqlserver://app:$PASSWORD@{host}/orders?encrypt=strict"),
         format!("db://freetds:app/$PASSWORD@orders%{host}"),
+        format!("mongodb://app:$PASSWORD@{host}/orders"),
+        format!("mongodb://app:$PASSWORD@{host}/?tls=true&authMechanism=PLAIN"),
         format!("oracle://app:$PASSWORD@{host}/orders"),
         format!("jdbc:oracle:thin:app/$PASSWORD@tcps://{host}/orders"),
         format!("jdbc:sqlserver://{host};user=app;password=$PASSWORD;encrypt=disable"),

@@ -106,7 +106,7 @@ fn a_unix_socket_is_named_as_the_cause() {
 #[test]
 fn a_hint_is_given_only_for_a_likely_slip() {
     ping("postgers://127.0.0.1:PORT", free_port()).is_bad_input().says("did you mean postgres?");
-    for scheme in ["ldap", "mongodb", "nats", "tftp"] {
+    for scheme in ["nntp", "cassandra", "stomp", "tftp"] {
         let refused = ping(&format!("{scheme}://127.0.0.1:PORT"), free_port());
         assert!(!refused.is_bad_input().output.contains("did you mean"), "{}", refused.output);
     }

@@ -1,5 +1,7 @@
 mod file;
 mod ftp;
+mod imap;
+mod ldap;
 mod pop3;
 mod servers;
 mod sftp;
@@ -23,7 +25,7 @@ use crate::support::{
 
 /// A spec for each scheme of this family, with all its credentials, for the bad servers at `host`.
 pub fn specs(host: &str) -> Vec<Value> {
-    let schemes = ["ftp", "ftps", "smtp", "smtps", "smtptls", "esmtp", "esmtptls", "pop3", "pop3s", "telnet"];
+    let schemes = ["ftp", "ftps", "smtp", "smtps", "smtptls", "esmtp", "esmtptls", "pop3", "pop3s", "imap", "imaps", "ldap", "ldaps", "telnet"];
     let mut specs = schemes.map(|scheme| json!({"url": format!("{scheme}://app:$PASSWORD@{host}")})).to_vec();
     specs.push(json!({"url": format!("sftp://app:$PASSWORD@{host}"), "sftp": {"insecureSkipHostKey": true}}));
     // With no login and no prompt to wait for, any line of plain text is a Telnet greeting.
@@ -77,7 +79,7 @@ fn session(port: u16, commands: &str, ready: &str) -> TcpStream {
 #[test]
 fn a_line_break_in_a_credential_or_path_is_refused_before_anything_is_sent() {
     let port = crate::support::free_port();
-    for scheme in ["ftp", "pop3", "telnet"] {
+    for scheme in ["ftp", "pop3", "imap", "telnet"] {
         let with = |more| ping(&url(scheme, port), more);
         with(json!({"password": "$PASSWORD\r\nNOOP"})).is_bad_input().says("spec.password: the password holds a line");
         with(json!({"password": "$PASSWORD\n"})).is_bad_input().says("echo");
@@ -85,7 +87,7 @@ fn a_line_break_in_a_credential_or_path_is_refused_before_anything_is_sent() {
     }
     ping(&format!("{}/a%0D%0ANOOP", url("ftp", port)), json!({})).is_bad_input().says("spec.url: the path holds");
     ping(&url("smtp", port), json!({"smtp": {"helloName": "a\r\nNOOP"}})).is_bad_input().says("spec.smtp.helloName");
-    for scheme in ["ftp", "pop3", "smtp", "sftp"] {
+    for scheme in ["ftp", "pop3", "imap", "ldap", "smtp", "sftp"] {
         ping(&url(scheme, port).replace("app", ""), json!({})).is_bad_input().says("spec.username: is needed");
     }
 }
@@ -94,7 +96,8 @@ fn a_line_break_in_a_credential_or_path_is_refused_before_anything_is_sent() {
 fn each_scheme_has_its_default_port() {
     let ports = [("ftp", 21), ("ftps", 21), ("sftp", 22), ("telnet", 23), ("pop3", 110), ("pop3s", 995)];
     let mail = [("smtp", 25), ("smtptls", 25), ("smtps", 465), ("esmtp", 587), ("esmtptls", 587)];
-    for (scheme, port) in ports.into_iter().chain(mail) {
+    let others = [("imap", 143), ("imaps", 993), ("ldap", 389), ("ldaps", 636)];
+    for (scheme, port) in ports.into_iter().chain(mail).chain(others) {
         let checked = check::connection(json!({"url": format!("{scheme}://example.com"), "enabled": false}));
         assert_eq!(checked.entry["endpoint"], format!("{scheme}://example.com:{port}"));
     }

@@ -1,8 +1,13 @@
-//! Dovecot's POP3. With an identity it offers STLS, or starts with TLS if `implicit`.
+//! Dovecot. With an identity it offers to start TLS, or starts with TLS if `implicit`.
 
 use crate::support::{certs::Identity, server::Server};
 
 pub fn start(identity: Option<&Identity>, implicit: bool, extra: &str) -> Server {
+    serve("pop3", identity, implicit, extra)
+}
+
+/// `protocol` is `pop3` or `imap`.
+pub fn serve(protocol: &str, identity: Option<&Identity>, implicit: bool, extra: &str) -> Server {
     let mut server = Server::new();
     let (port, folder, (user, group)) = (server.port, server.path(""), super::names());
     let tls = match identity.map(|identity| super::certificate(&server, identity)) {
@@ -12,7 +17,7 @@ pub fn start(identity: Option<&Identity>, implicit: bool, extra: &str) -> Server
     let (plain_port, tls_port) = if implicit { (0, port) } else { (port, 0) };
     let users = super::passwd(&server);
     let configuration = format!(
-        "protocols = pop3
+        "protocols = {protocol}
          listen = 127.0.0.1
          base_dir = {folder}run
          state_dir = {folder}state
@@ -38,12 +43,12 @@ pub fn start(identity: Option<&Identity>, implicit: bool, extra: &str) -> Server
              mode = 0
            }}
          }}
-         service pop3-login {{
+         service {protocol}-login {{
            chroot =
-           inet_listener pop3 {{
+           inet_listener {protocol} {{
              port = {plain_port}
            }}
-           inet_listener pop3s {{
+           inet_listener {protocol}s {{
              port = {tls_port}
            }}
          }}

@@ -3,6 +3,7 @@
 pub mod dovecot;
 pub mod exim;
 pub mod proftpd;
+pub mod slapd;
 pub mod sshd;
 pub mod telnetd;
 

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// The server chooses the count. Too few would make the proof easy to crack, and too many would hold up a thread.
-/// Kafka allows 4,096 to 16,384.
+/// Kafka allows 4,096 to 16,384, and MongoDB uses 15,000.
 const ITERATIONS: std::ops::RangeInclusive<u32> = 4096..=65_536;
 
 /// The resource's login, if SASL can carry it.
@@ -40,6 +40,7 @@ pub(super) struct Scram {
 pub(super) struct Signature(String);
 
 impl Scram {
+    pub const SHA_1: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, pbkdf2::PBKDF2_HMAC_SHA1);
     pub const SHA_256: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA256, pbkdf2::PBKDF2_HMAC_SHA256);
     pub const SHA_512: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA512, pbkdf2::PBKDF2_HMAC_SHA512);
 
@@ -52,7 +53,7 @@ impl Scram {
         format!("n,,{}", self.first)
     }
 
-    /// Answers the server's challenge. As in Kafka, the password is not normalised.
+    /// Answers the server's challenge. The password is used as it is, since Kafka does not normalise it.
     pub fn prove(&self, challenge: &[u8], password: &Secret) -> Result<(String, Signature), Fault> {
         let bad = || Fault::bad_response("the server's SCRAM challenge is not valid");
         let challenge = str::from_utf8(challenge).map_err(|_| bad())?;
