@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/env.sh"
 
 folder=$TOWLINE_CACHE/conda
-packages=(kubernetes-server=1.30.3 mysql-client=8.4.2 mysql-server=8.4.2)
+packages=(kubernetes-server=1.30.3 mongodb=8.3.7 mysql-client=8.4.2 mysql-server=8.4.2)
 [[ $(cat "$folder/installed" 2>/dev/null) != "${packages[*]}" ]] || exit 0
 
 if ! command -v micromamba >/dev/null; then

@@ -36,6 +36,9 @@ secondOpinion:
 restoreRate: 10
 # -- Watch only these namespaces, with Roles in place of a ClusterRole. Empty is all.
 watchNamespaces: []
+# -- More kinds to stop and restore, each by its CustomResourceDefinition's name, such as rollouts.argoproj.io. It gives the
+# operator permission to patch them, and to get those definitions.
+workloadKinds: []
 # -- Read only the Secrets with these labels.
 secretLabelSelector: ""
 # -- Networks that towline never connects to: link-local, cloud metadata, and the Pod's own loopback.
@@ -112,7 +115,7 @@ keepStoppedPolicy:
   # -- Keep a stopped workload at zero through an upgrade. It needs MutatingAdmissionPolicy v1.
   enabled: false
 restoreOnUninstall:
-  # -- On uninstall, stop the operator, and then restore every stopped workload. Do the same for namespaces that an upgrade takes out of watchNamespaces.
+  # -- On uninstall, stop the operator, and then restore every stopped workload. Do the same for what an upgrade takes out of watchNamespaces or workloadKinds.
   enabled: true
 
 rbac:

@@ -202,8 +202,8 @@ impl Default for WarningOptions {
 pub struct DependentOptions {
     /// If false, it is a dry run: nothing is scaled, and each workload that would be gets a WouldStop Event.
     pub manage: bool,
-    /// Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue` or
-    /// `cronjob/report`.
+    /// Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue`,
+    /// `cronjob/report`, or `rollout/shop` for a kind in the operator's `--workload-kinds`.
     #[serde(skip_serializing_if = "unset")]
     #[schemars(schema_with = "workloads_schema")]
     pub workloads: Vec<String>,

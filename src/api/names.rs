@@ -47,8 +47,9 @@ pub const STOPPED_BY: &str = "towline.dev/stopped-by";
 pub const KEDA_PAUSED_REPLICAS: &str = "autoscaling.keda.sh/paused-replicas";
 pub const SAVED_PAUSED_REPLICAS: &str = "towline.dev/saved-paused-replicas";
 
-/// The label of an operator's Lease. The three annotations after it say what the Lease's holder does.
+/// The label of an operator's Lease. The annotations after it say what the Lease's holder does.
 pub const LEASE: &str = "towline.dev/lease";
 pub const LEASE_CONTROLLERS: &str = "towline.dev/controllers";
 pub const LEASE_NAMESPACES: &str = "towline.dev/watch-namespaces";
 pub const LEASE_SELECTOR: &str = "towline.dev/watch-label-selector";
+pub const LEASE_KINDS: &str = "towline.dev/workload-kinds";

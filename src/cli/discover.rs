@@ -12,6 +12,7 @@ use kube::api::ApiResource;
 use serde::de::DeserializeOwned;
 
 use super::{
+    kinds::KindArgs,
     kubeconfig::ClusterArgs,
     manifests::{self, Format},
     output::{self, Progress},
@@ -50,6 +51,8 @@ pub struct Args {
     #[arg(short, long, value_name = "FORMAT", default_value = "yaml")]
     output: Format,
     #[command(flatten)]
+    kinds: KindArgs,
+    #[command(flatten)]
     cluster: ClusterArgs,
 }
 
@@ -61,6 +64,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let namespace = Some(namespace).filter(|_| !args.all_namespaces);
     let mut reader =
         Reader { cluster: Cluster::new(client, &[]), namespace, progress: Progress::new(), notes: Vec::new() };
+    args.kinds.load(&reader.cluster).await;
     let mut inventories = reader.read_objects().await?;
     reader.read_sources(&mut inventories).await;
 
@@ -98,7 +102,7 @@ struct Reader {
 impl Reader {
     async fn read_objects(&mut self) -> Result<Inventories> {
         let mut all = Inventories::new();
-        for kind in WorkloadKind::ALL {
+        for kind in WorkloadKind::all() {
             for raw in self.list::<RawWorkload>(kind.api_resource(), "they are not examined").await? {
                 let workload = Workload::new(kind, raw);
                 all.entry(workload.id.namespace.clone()).or_default().workloads.push(workload);

@@ -55,6 +55,10 @@ pub struct Lapse {
 }
 
 impl Scope {
+    pub fn kinds(&self) -> &[String] {
+        &self.duties.kinds
+    }
+
     pub fn pings(&self, resource: &Node<'_>) -> bool {
         self.duties.monitor && self.duties.watches(&resource.id.namespace) && self.selector.matches(resource.labels)
     }

@@ -10,6 +10,7 @@ use futures::{
 };
 
 use super::{
+    kinds::KindArgs,
     kubeconfig::{self, ClusterArgs},
     leases::{self, Leases},
 };
@@ -31,6 +32,8 @@ pub struct Scope {
     /// In every namespace
     #[arg(short = 'A', long)]
     all_namespaces: bool,
+    #[command(flatten)]
+    kinds: KindArgs,
 }
 
 /// What the cluster holds.
@@ -88,15 +91,16 @@ impl Snapshot {
         let namespace = (!scope.all_namespaces).then_some(namespace);
         let cluster = Cluster::new(client, namespace.as_slice());
 
+        scope.kinds.load(&cluster).await;
         let mut graph = DependencyGraph::new(namespace.clone());
         for kind in Kind::ALL {
             let add = |raw| Seen::Resource(kind, Change::Applied(raw)).apply_to(&mut graph);
             cluster.list(kind.api_resource(), namespace.as_deref(), add).await.map_err(kubeconfig::explain)?;
         }
-        for kind in WorkloadKind::ALL {
-            let add = |raw| Seen::Workload(kind, Change::Applied(raw)).apply_to(&mut graph);
+        for kind in WorkloadKind::all() {
+            let add = |raw: Result<_, _>| Seen::Workload(kind, Change::Applied(raw.ok()?)).apply_to(&mut graph);
             // Someone who may not list workloads still gets their names, from the resources' status.
-            match cluster.list(kind.api_resource(), namespace.as_deref(), add).await {
+            match kind.list(&cluster, namespace.as_deref(), add).await {
                 Err(error) if error.code == Some(403) => graph.hidden_kinds.push(kind),
                 other => drop(other?),
             }
@@ -112,8 +116,8 @@ impl Snapshot {
             let changes = self.cluster.watch(kind.api_resource(), &required);
             watches.push(changes.map(move |change| Seen::Resource(kind, change)).boxed());
         }
-        for kind in WorkloadKind::ALL {
-            let changes = self.cluster.watch(kind.api_resource(), &optional);
+        for kind in WorkloadKind::all() {
+            let changes = kind.watch(&self.cluster, &optional);
             watches.push(changes.map(move |change| Seen::Workload(kind, change)).boxed());
         }
         let mut syncing = DependencyGraph::new(self.namespace.clone());

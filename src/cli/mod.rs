@@ -6,6 +6,7 @@ mod discover;
 mod history;
 mod import;
 mod input;
+mod kinds;
 mod kubeconfig;
 mod leaders;
 mod leases;

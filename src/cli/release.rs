@@ -12,16 +12,18 @@ use tokio::time::{Instant, sleep};
 
 use super::{
     BadInput,
+    kinds::KindArgs,
     kubeconfig::{self, ClusterArgs},
     leases,
     output::{self, Format},
 };
 use crate::{
     api::names::{MANAGED, SAVED_REPLICAS},
-    cluster::{Cluster, ObjectRef, Version, Write, in_time},
+    cluster::{Cluster, Error, ObjectRef, Version, Write, in_time},
     scaler,
     workload::{
         FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind,
+        kinds,
         record::{RecordStore, Stored},
     },
 };
@@ -37,6 +39,8 @@ struct Common {
     #[arg(short, long, value_name = "FORMAT", default_value = "text")]
     output: Format,
     #[command(flatten)]
+    kinds: KindArgs,
+    #[command(flatten)]
     cluster: ClusterArgs,
 }
 
@@ -46,7 +50,7 @@ struct Common {
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  towline start deployment/web -n shop\n  towline start web")]
 pub struct StartArgs {
-    /// deployment/NAME, statefulset/NAME, cronjob/NAME, or a name that only one of them has
+    /// KIND/NAME, as in deployment/web, or a name that only one workload has
     #[arg(required = true, value_name = "WORKLOAD")]
     workloads: Vec<String>,
     /// Start it even if a dependency is still Down or Disabled; a running operator will stop it again
@@ -60,7 +64,7 @@ pub struct StartArgs {
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  towline forget deployment/web -n shop")]
 pub struct ForgetArgs {
-    /// deployment/NAME, statefulset/NAME, cronjob/NAME, or a name that only one of them has
+    /// KIND/NAME, as in deployment/web, or a name that only one workload has
     #[arg(required = true, value_name = "WORKLOAD")]
     workloads: Vec<String>,
     #[command(flatten)]
@@ -82,6 +86,9 @@ pub struct RestoreArgs {
     /// Leave these namespaces alone
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     except_namespaces: Vec<String>,
+    /// Restore only these custom kinds, as in rollouts.argoproj.io
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = kinds::parse_name)]
+    only_kinds: Vec<String>,
     /// Only say what would be restored
     #[arg(long)]
     dry_run: bool,
@@ -164,12 +171,14 @@ impl Common {
     async fn find(&self, names: &[String]) -> Result<(Cluster, Vec<WorkloadId>)> {
         let cluster = Cluster::new(self.cluster.client().await?, &[]);
         let namespace = self.namespace.as_deref().unwrap_or(cluster.client.default_namespace());
+        self.kinds.load(&cluster).await;
         let mut ids = Vec::new();
         for text in names {
-            let bad = || BadInput(anyhow!("{text}: write deployment/NAME, statefulset/NAME or cronjob/NAME"));
+            let cure = "write deployment/NAME, statefulset/NAME or cronjob/NAME, or name its kind in --workload-kinds";
+            let bad = || BadInput(anyhow!("{text}: {cure}"));
             let (kinds, name) = match text.split_once('/') {
                 Some((kind, name)) => (vec![WorkloadKind::parse(kind).ok_or_else(bad)?], name),
-                None => (WorkloadKind::ALL.to_vec(), text.as_str()),
+                None => (WorkloadKind::all(), text.as_str()),
             };
             if !kubeconfig::is_name(name) {
                 return Err(bad().into());
@@ -179,6 +188,7 @@ impl Common {
             {
                 match Workload::get(&cluster, &id).await {
                     Err(error) if error.is_not_found() => {}
+                    Err(error) if error.code == Some(403) && id.kind.custom().is_some() && name == text => {}
                     other => found.push(other?.id),
                 }
             }
@@ -234,7 +244,7 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     let home = args.stop_operator.first().and_then(|operator| Some(operator.split_once('/')?.0));
     let lease = home.or(args.lease_namespace.as_deref()).map(|home| format!("{home}/{}", args.lease_name));
     let releaser = releaser(&cluster, lease).await;
-    let (mut ids, failed_lists) = releaser.touched().await?;
+    let (mut ids, failed_lists) = find_stopped(&releaser, &args).await?;
     ids.retain(|id| !args.except_namespaces.contains(&id.namespace));
     let restore = async |id| {
         let release = match args.dry_run {
@@ -248,6 +258,28 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     };
     let rows = stream::iter(&ids).map(restore).buffered(AT_ONCE).chain(stream::iter(failed_lists).map(Row::unlisted));
     report(args.common.output, rows.filter(|row| std::future::ready(row.result != "NotStopped"))).await
+}
+
+/// It looks at every kind with a scale subresource that the user may see, in case the operator no longer names one.
+async fn find_stopped(releaser: &Releaser<'_>, args: &RestoreArgs) -> Result<(Vec<WorkloadId>, Vec<FailedList>)> {
+    if !args.only_kinds.is_empty() {
+        let (_, problems) = kinds::load(releaser.cluster, &args.only_kinds).await;
+        for problem in problems.values() {
+            anyhow::ensure!(!problem.is_passing, "{}", problem.message);
+            output::complain(&format!("warning: {}", problem.message));
+        }
+        let custom: Vec<_> = WorkloadKind::all().into_iter().filter(|kind| kind.custom().is_some()).collect();
+        return Ok(releaser.touched(&custom).await?);
+    }
+    let are_all_known = args.common.kinds.load(releaser.cluster).await;
+    let unnamed = kinds::load_all(releaser.cluster).await.unwrap_or_default();
+    let (ids, mut failed) = releaser.touched(&WorkloadKind::all()).await?;
+    failed.retain(|list| unnamed.iter().all(|kind| kind.as_str() != list.kind));
+    if !are_all_known {
+        let error = Error::local("a kind in --workload-kinds could not be read");
+        failed.push(FailedList { kind: "CustomResourceDefinition", namespace: "*".into(), error });
+    }
+    Ok((ids, failed))
 }
 
 /// When this returns, no replica of the operator leads, and none is left to take over.

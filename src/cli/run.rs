@@ -5,6 +5,7 @@ use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 use anyhow::{Result, anyhow};
 use clap::ValueEnum;
 use futures::future::{OptionFuture, join_all};
+use tokio::sync::watch;
 
 use super::{
     input::{BadInput, given},
@@ -23,7 +24,7 @@ use crate::{
     monitor::{self, Pingers},
     notify::Notifier,
     rest, scaler,
-    workload::record::RecordStore,
+    workload::{kinds, record::RecordStore},
 };
 
 /// How long the Events and messages in the queues may hold up the exit.
@@ -75,6 +76,10 @@ pub struct Args {
     /// Watch only these namespaces, which needs only Roles [default: all]
     #[arg(long, env = "TOWLINE_WATCH_NAMESPACES", value_name = "NAMES", value_delimiter = ',')]
     watch_namespaces: Vec<String>,
+    /// More kinds to stop and restore, as in rollouts.argoproj.io: any with a scale subresource
+    #[arg(long, env = "TOWLINE_WORKLOAD_KINDS", value_name = "KINDS", value_delimiter = ',')]
+    #[arg(value_parser = kinds::parse_name)]
+    workload_kinds: Vec<String>,
     /// Ping only the resources with these labels, as one shard; the scaler still acts for all
     #[arg(long, env = "TOWLINE_WATCH_LABEL_SELECTOR", value_name = "SELECTOR")]
     watch_label_selector: Option<String>,
@@ -168,6 +173,7 @@ impl Args {
             scaler: parts.contains(&Part::Scaler),
             namespaces: list(&self.watch_namespaces),
             selector: selector.unwrap_or_default(),
+            kinds: list(&self.workload_kinds),
         }
     }
 
@@ -186,6 +192,7 @@ struct Controllers {
     pingers: Arc<Pingers>,
     monitor: monitor::Settings,
     scaler: scaler::Settings,
+    kinds: watch::Receiver<bool>,
 }
 
 /// Keeps `towline_leader` at 1 until it is dropped.
@@ -209,7 +216,7 @@ impl Controllers {
             match part {
                 Part::Monitor => tasks.spawn(monitor::run(cluster, events, self.pingers.clone(), self.monitor.clone())),
                 Part::Scaler => {
-                    tasks.spawn(scaler::run(cluster, events, metrics.clone(), self.scaler.clone(), former.clone()))
+                    tasks.spawn(scaler::run(cluster, events, metrics.clone(), self.scaler.clone(), former.clone(), self.kinds.clone()))
                 }
             };
         }
@@ -253,7 +260,9 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         rest = Some(rest::Server::new(listener, certificate, api));
     }
     let namespace = given(&args.election.lease_namespace).unwrap_or(own_namespace.clone());
+    let (workload_kinds, (kinds_changed, kinds)) = (list(&args.workload_kinds), watch::channel(false));
     let controllers = Controllers {
+        kinds,
         events,
         pingers: pingers.clone(),
         monitor: monitor::Settings {
@@ -269,6 +278,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             second_opinion: given(&args.second_opinion_image)
                 .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
             record_store: RecordStore { namespace: namespace.clone(), lease_name: args.election.lease_name.clone() },
+            workload_kinds: workload_kinds.clone(),
             own_pod: (own_namespace, pod),
         },
     };
@@ -295,6 +305,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         () = stop => tracing::info!("towline is stopping; stopped workloads keep their saved counts"),
         _ = join_all(terms) => {}
         () = server => {}
+        () = kinds::follow(&cluster, &workload_kinds, kinds_changed) => {}
         Some(()) = OptionFuture::from(rest.as_ref().map(rest::Server::serve)) => {}
     }
 

@@ -18,7 +18,7 @@ pub struct Error {
 }
 
 impl Error {
-    pub(super) fn local(message: &str) -> Error {
+    pub fn local(message: &str) -> Error {
         Error { code: None, message: message.to_owned(), retry_after: Duration::ZERO }
     }
 

@@ -23,6 +23,8 @@ pub struct Duties {
     pub namespaces: Vec<String>,
     /// Which resources the monitor pings. If it is empty, all.
     pub selector: String,
+    /// The custom kinds that the scaler scales.
+    pub kinds: Vec<String>,
 }
 
 impl Duties {
@@ -36,6 +38,7 @@ impl Duties {
             scaler: controllers.contains(&SCALER),
             namespaces: namespaces.map(str::to_owned).collect(),
             selector: annotations.get(LEASE_SELECTOR)?.clone(),
+            kinds: annotations.get(LEASE_KINDS).into_iter().flat_map(|list| list.split_terminator(',')).map(str::to_owned).collect(),
         })
     }
 
@@ -47,6 +50,7 @@ impl Duties {
         annotations.insert(LEASE_CONTROLLERS.into(), controllers.join(","));
         annotations.insert(LEASE_NAMESPACES.into(), self.namespaces.join(","));
         annotations.insert(LEASE_SELECTOR.into(), self.selector.clone());
+        annotations.insert(LEASE_KINDS.into(), self.kinds.join(","));
     }
 
     pub fn watches(&self, namespace: &str) -> bool {

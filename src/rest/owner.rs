@@ -22,15 +22,14 @@ pub async fn workload_of(
     let step = |resource, name, uid| controller_of(cluster, resource, namespace, name, uid);
     let Some(owner) = step(ApiResource::erase::<Pod>(&()), pod, uid).await? else { return Ok(None) };
     let (replica_sets, jobs) = (ApiResource::erase::<ReplicaSet>(&()), ApiResource::erase::<Job>(&()));
-    let (kind, owner) = if is_a(&owner, &replica_sets) {
-        (WorkloadKind::Deployment, step(replica_sets, &owner.name, &owner.uid).await?)
-    } else if is_a(&owner, &jobs) {
-        (WorkloadKind::CronJob, step(jobs, &owner.name, &owner.uid).await?)
-    } else {
-        (WorkloadKind::StatefulSet, Some(owner.clone()))
+    let owner = match [replica_sets, jobs].into_iter().find(|between| is_a(&owner, between)) {
+        Some(between) => step(between, &owner.name, &owner.uid).await?,
+        None => Some(owner.clone()),
     };
-    let owner = owner.filter(|owner| is_a(owner, kind.api_resource()));
-    Ok(owner.map(|owner| (WorkloadId { namespace: namespace.to_owned(), kind, name: owner.name }, owner.uid)))
+    Ok(owner.and_then(|owner| {
+        let kind = WorkloadKind::of_reference(&owner.api_version, &owner.kind)?;
+        Some((WorkloadId { namespace: namespace.to_owned(), kind, name: owner.name }, owner.uid))
+    }))
 }
 
 /// Other groups have kinds of the same names.

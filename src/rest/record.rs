@@ -195,7 +195,7 @@ fn dependent(name: &str, own_namespace: &str) -> Option<Value> {
     let mut parts = name.rsplit('/');
     let (name, kind) = (parts.next()?, WorkloadKind::parse(parts.next()?)?);
     let interface = match kind {
-        WorkloadKind::Deployment => "SERVICE",
+        WorkloadKind::Deployment | WorkloadKind::Custom(_) => "SERVICE",
         WorkloadKind::StatefulSet => "WORKFLOW",
         WorkloadKind::CronJob => "JOB",
     };

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use k8s_openapi::api::coordination::v1::Lease;
 use kube::Api;
 use tokio::{
-    sync::Semaphore,
+    sync::{Semaphore, watch},
     task::JoinSet,
     time::{Instant, sleep_until},
 };
@@ -61,12 +61,31 @@ struct Io {
     questions: Semaphore,
 }
 
-/// Runs until it is dropped. `former` is what the leader before it did.
-pub async fn run(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings, former: Option<Duties>) {
+/// Runs until it is dropped. `former` is what the leader before it did, and `kinds` tells when the custom kinds change.
+pub async fn run(
+    cluster: Cluster,
+    events: Events,
+    metrics: Arc<Metrics>,
+    settings: Settings,
+    former: Option<Duties>,
+    mut kinds: watch::Receiver<bool>,
+) {
+    let _ = kinds.wait_for(|are_loaded| *are_loaded).await;
     let mut beside = JoinSet::new();
     if let Some(former) = former.filter(|former| former.scaler) {
+        unwatched::warn_of_kinds(&former.kinds, &settings.workload_kinds);
         beside.spawn(unwatched::restore(cluster.clone(), settings.record_store.clone(), former.namespaces));
     }
+    // It keeps nothing that matters in memory, so it can start again with other watches.
+    loop {
+        tokio::select! {
+            () = scale(cluster.clone(), events.clone(), metrics.clone(), settings.clone()) => return,
+            Ok(()) = kinds.changed() => {}
+        }
+    }
+}
+
+async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
     let second_opinion = settings.second_opinion.clone();
     let record_store = settings.record_store.clone();
@@ -149,8 +168,7 @@ impl Io {
                 replicas: None,
             });
         }
-        let raw = self.cluster.patch(object_ref, request.write.body(), request.run).await?;
-        let stored = Workload::new(request.workload.kind, raw);
+        let stored = Workload::patch(&self.cluster, &request.workload, &request.write, request.run).await?;
         Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
     }
 

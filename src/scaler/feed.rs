@@ -12,7 +12,7 @@ use super::{api_backends, index::Index, resource::Resource, watches::Watched};
 use crate::{
     api::Id,
     cluster::{
-        Change, Cluster, Health, RawResource, Watch,
+        Change, Cluster, Health, RawResource, Readiness, Watch,
         services::{RawService, Service, ServiceKey},
     },
     workload::{
@@ -52,7 +52,10 @@ fn watch_one(cluster: &Cluster, watched: Watched) -> BoxStream<'static, Update> 
     let all = Watch::default();
     match watched {
         Watched::Workloads(kind) => {
-            updates(watched, cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
+            // A custom kind that cannot be watched must not keep the operator from being ready.
+            let readiness = if kind.custom().is_some() { Readiness::default() } else { cluster.readiness.clone() };
+            let changes = kind.watch(&Cluster { readiness, ..cluster.clone() }, &all);
+            updates(watched, changes, move |(namespace, name), raw| {
                 let workload = raw.map(|raw: RawWorkload| Box::new(Workload::new(kind, raw)));
                 Update::Workload(WorkloadId { namespace, kind, name }, workload)
             })

@@ -220,7 +220,7 @@ impl Index {
     }
 
     pub fn in_namespace<'a>(&'a self, namespace: &'a str) -> impl Iterator<Item = &'a Workload> {
-        let first = WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::ALL[0], name: String::new() };
+        let first = WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::BUILT_IN[0], name: String::new() };
         self.workloads.range(first..).map(|(_, workload)| &**workload).take_while(move |w| w.id.namespace == namespace)
     }
 
@@ -261,6 +261,10 @@ impl Index {
         found.extend(others.filter(|resource| reaches(resource, workload)).map(|resource| (&resource.id, resource)));
         let listing = self.listed_by.get(&workload.id).filter_map(|id| self.resource(id));
         found.extend(listing.map(|resource| (&resource.id, resource)));
+        if workload.lacks_count && !found.is_empty() {
+            let note = format!("it has no count at {}, so it is never stopped; set one", workload.id.kind.count_path());
+            problems.push(Event::warning("InvalidSetting", note));
+        }
 
         let serves = |key: &&ServiceKey| {
             key.0 == *namespace && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))

@@ -73,6 +73,8 @@ pub struct Settings {
     pub stop_after: Option<Duration>,
     pub second_opinion: Option<SecondOpinion>,
     pub record_store: RecordStore,
+    /// `--workload-kinds`.
+    pub workload_kinds: Vec<String>,
     /// The namespace and name of the Pod that this runs in.
     pub own_pod: (String, String),
 }
@@ -83,7 +85,7 @@ impl Settings {
         let (namespace, pod) = &self.own_pod;
         let suffix_parts = match workload.id.kind {
             WorkloadKind::StatefulSet => 1,
-            WorkloadKind::Deployment | WorkloadKind::CronJob => 2,
+            _ => 2,
         };
         let owner = pod.rsplitn(suffix_parts + 1, '-').nth(suffix_parts);
         workload.pod_labels.get("app.kubernetes.io/name").is_some_and(|name| name == "towline")

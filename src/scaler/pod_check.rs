@@ -99,12 +99,11 @@ async fn add_container(api: &Api<Pod>, pod: &Pod, image: &str, question: &Questi
 /// Another workload's Pods can have the same labels.
 fn belongs_to(pod: &Pod, workload: &WorkloadId) -> bool {
     let Some(owner) = controller(&pod.metadata) else { return false };
-    match (workload.kind, pod.labels().get("pod-template-hash")) {
-        (WorkloadKind::Deployment, Some(hash)) => {
+    match pod.labels().get("pod-template-hash").or(pod.labels().get("rollouts-pod-template-hash")) {
+        Some(hash) if workload.kind != WorkloadKind::StatefulSet => {
             owner.kind == "ReplicaSet" && owner.name == format!("{}-{hash}", workload.name)
         }
-        (WorkloadKind::StatefulSet, _) => owner.kind == "StatefulSet" && owner.name == workload.name,
-        _ => false,
+        _ => owner.kind == workload.kind.as_str() && owner.name == workload.name,
     }
 }
 

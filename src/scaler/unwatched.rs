@@ -1,4 +1,4 @@
-//! When `--watch-namespaces` is narrowed, what is stopped in the namespaces that drop out would stay so for good.
+//! When `--watch-namespaces` or `--workload-kinds` is narrowed, what is stopped and drops out would stay so for good.
 
 use std::time::Duration;
 
@@ -6,10 +6,20 @@ use tokio::time::sleep;
 
 use crate::{
     cluster::{Cluster, Error, backoff},
-    workload::{Goal, Release, Releaser, record::RecordStore},
+    workload::{Goal, Release, Releaser, WorkloadKind, record::RecordStore},
 };
 
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
+
+/// The permissions for a kind usually go with it, so this is left to the chart's hook or to a person.
+pub fn warn_of_kinds(former: &[String], present: &[String]) {
+    for kind in former.iter().filter(|kind| !present.contains(kind)) {
+        tracing::warn!(
+            "{kind} is no longer scaled. Unless Helm's upgrade hook has restored those that are stopped, run \
+             `towline restore --all --only-kinds {kind}`"
+        );
+    }
+}
 
 /// Restores the workloads that the former leader watched and this one does not. With no `former` names, that was all.
 pub async fn restore(cluster: Cluster, store: RecordStore, former: Vec<String>) {
@@ -42,7 +52,7 @@ pub async fn restore(cluster: Cluster, store: RecordStore, former: Vec<String>) 
 }
 
 async fn restore_once(releaser: &Releaser<'_>, watched: &[String]) -> Vec<Error> {
-    let (ids, failed_lists) = match releaser.touched().await {
+    let (ids, failed_lists) = match releaser.touched(&WorkloadKind::all()).await {
         Ok(found) => found,
         Err(error) => return vec![error],
     };

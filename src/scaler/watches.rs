@@ -18,9 +18,9 @@ pub enum Watched {
 
 impl Watched {
     pub fn all() -> impl Iterator<Item = Watched> {
-        let workloads = WorkloadKind::ALL.map(Watched::Workloads);
+        let workloads = WorkloadKind::all().into_iter().map(Watched::Workloads);
         let resources = Kind::ALL.map(Watched::Resources);
-        workloads.into_iter().chain(resources).chain([Watched::Services, Watched::ScaledObjects])
+        workloads.chain(resources).chain([Watched::Services, Watched::ScaledObjects])
     }
 }
 
@@ -83,7 +83,7 @@ impl Watches {
 
     /// Whether a count of the resource's dependents would leave some out.
     pub fn hides_dependents(&self, resource: &Id) -> bool {
-        WorkloadKind::ALL.into_iter().any(|kind| self.is_unlisted(Watched::Workloads(kind), &resource.namespace))
+        WorkloadKind::BUILT_IN.into_iter().any(|kind| self.is_unlisted(Watched::Workloads(kind), &resource.namespace))
     }
 
     /// Whether the Services and ScaledObjects around a workload are known well enough to stop it.

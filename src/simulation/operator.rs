@@ -56,6 +56,7 @@ impl Operator {
             stop_after: chart.stop_after,
             second_opinion: chart.second_opinion.then_some(second_opinion),
             record_store: Default::default(),
+            workload_kinds: Vec::new(),
             own_pod: Default::default(),
         };
         let scaler = Reconciler::new(settings, METRICS.with(Arc::clone), Arc::new(term("towline", now)), now);

@@ -53,7 +53,7 @@ fn populate(world: &mut World) {
     }
     world.add_application(api);
     for name in ["web", "worker"] {
-        let kind = world.rng.choice(WorkloadKind::ALL).unwrap();
+        let kind = world.rng.choice(WorkloadKind::BUILT_IN).unwrap();
         let mut application = Application::new(kind, name, 1, world.rng.choice(&choices).unwrap());
         application.has_keda = kind != WorkloadKind::CronJob && world.rng.u8(..4) == 0;
         application.replicas = count_for(world, &application);

@@ -65,9 +65,8 @@ pub struct ScaledObject {
 impl From<RawScaledObject> for ScaledObject {
     fn from(RawScaledObject { metadata, spec, status, .. }: RawScaledObject) -> ScaledObject {
         let field = |name: &str| spec.scale_target_ref[name].as_str().filter(|text| !text.is_empty());
-        let built_in = field("apiVersion").is_none_or(|version| version.starts_with("apps/"));
-        let kind = WorkloadKind::parse(field("kind").unwrap_or("Deployment"))
-            .filter(|kind| built_in && *kind != WorkloadKind::CronJob);
+        let kind = WorkloadKind::of_reference(field("apiVersion").unwrap_or("apps/v1"), field("kind").unwrap_or("Deployment"))
+            .filter(|kind| *kind != WorkloadKind::CronJob);
         let annotation = |name| metadata.annotations.as_ref()?.get(name).cloned();
         ScaledObject {
             name: metadata.name.clone().unwrap_or_default(),
@@ -80,7 +79,7 @@ impl From<RawScaledObject> for ScaledObject {
             paused_replicas: annotation(KEDA_PAUSED_REPLICAS),
             saved: annotation(SAVED_PAUSED_REPLICAS),
             reports_pause: status.is_some_and(|status| status.shows_pause()),
-            ownership: Ownership::of(&metadata),
+            ownership: Ownership::of(&metadata, WorkloadKind::Deployment.count_path()),
         }
     }
 }

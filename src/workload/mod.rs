@@ -1,8 +1,11 @@
-//! Deployments, StatefulSets and CronJobs: how towline reads them, and the patches that stop and restore one. The
-//! scaler, the REST API and the commands all use this model.
+//! Deployments, StatefulSets, CronJobs and custom kinds: how towline reads them, and the patches that stop and restore
+//! one. The scaler, the REST API and the commands all use this model.
 
+mod access;
+mod custom;
 mod id;
 pub mod keda;
+pub mod kinds;
 mod model;
 mod ownership;
 pub mod patch;

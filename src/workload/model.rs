@@ -1,4 +1,4 @@
-//! A Deployment, StatefulSet or CronJob, cut down to what the scaler needs.
+//! A workload, cut down to what the scaler needs.
 
 use std::time::Duration;
 
@@ -7,25 +7,25 @@ use serde::Deserialize;
 
 use super::{
     id::{WorkloadId, WorkloadKind},
-    ownership::Ownership,
+    ownership::{self, Ownership},
     pods::{Pods, RawStatus},
     slips::{self, Slip},
     template::{Labels, Metadata, Template},
 };
 use crate::{
     api::{Id, duration, names::*},
-    cluster::{Cluster, Error, Version},
+    cluster::Version,
 };
 
-/// Any of the three kinds, as the API server sends it.
+/// Any of the built-in kinds, as the API server sends it.
 pub type RawWorkload = kube::core::Object<RawSpec, RawStatus>;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct RawSpec {
-    replicas: Option<i32>,
+    pub(super) replicas: Option<i32>,
     suspend: Option<bool>,
-    template: Template,
+    pub(super) template: Template,
     job_template: Option<JobTemplate>,
     persistent_volume_claim_retention_policy: Option<Retention>,
 }
@@ -68,6 +68,8 @@ pub struct Workload {
     pub slips: Box<[Slip]>,
     /// A CronJob has 0 while it is suspended, and otherwise 1.
     pub replicas: i32,
+    /// It is of a custom kind and its count is unset, so nobody can tell what to restore. It counts as 0.
+    pub lacks_count: bool,
     pub pod_labels: Labels,
     /// The Secrets that its Pods use.
     pub secrets: Box<[String]>,
@@ -82,20 +84,26 @@ pub struct Workload {
 
 impl Workload {
     pub fn new(kind: WorkloadKind, RawWorkload { metadata, spec, status, .. }: RawWorkload) -> Workload {
-        let (version, ownership) = (Version::of(&metadata), Ownership::of(&metadata));
+        let (version, ownership) = (Version::of(&metadata), Ownership::of(&metadata, kind.count_path()));
+        let has_owners_marks = ownership::has_owners_marks(&metadata);
         let ObjectMeta { namespace, name, uid, labels, annotations, deletion_timestamp, generation, .. } = metadata;
         let is_ours = |name: &str| name.strip_prefix(GROUP).is_some_and(|rest| rest.starts_with('/'));
         let (of_jobs, template) = match spec.job_template {
             Some(job) => (job.metadata, job.spec.template),
             None => (Metadata::default(), spec.template),
         };
-        let labels = labels.unwrap_or_default();
-        let annotations = annotations.unwrap_or_default();
+        let mut labels = labels.unwrap_or_default();
+        let mut annotations = annotations.unwrap_or_default();
+        if has_owners_marks {
+            labels.retain(|name, _| name != STOPPED && name != SAVED_REPLICAS);
+            annotations.remove(STOPPED_BY);
+        }
         let of_pods = &template.metadata;
         let of_templates = [&of_pods.labels, &of_pods.annotations, &of_jobs.labels, &of_jobs.annotations];
         let slips = slips::find([&labels, &annotations], &of_templates);
         let replicas = match kind {
             WorkloadKind::CronJob => i32::from(spec.suspend != Some(true)),
+            WorkloadKind::Custom(_) => spec.replicas.unwrap_or(0),
             _ => spec.replicas.unwrap_or(1),
         };
         Workload {
@@ -108,6 +116,7 @@ impl Workload {
             annotations: annotations.into_iter().filter(|(name, _)| is_ours(name)).collect(),
             slips,
             replicas,
+            lacks_count: kind.custom().is_some() && spec.replicas.is_none(),
             pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
             critical_class: template.critical_class(),
             secrets: template.secrets(),
@@ -118,14 +127,9 @@ impl Workload {
         }
     }
 
-    /// Reads it past every cache.
-    pub async fn get(cluster: &Cluster, id: &WorkloadId) -> Result<Workload, Error> {
-        Ok(Workload::new(id.kind, cluster.get(id.object_ref()).await?))
-    }
-
     /// One that has nothing but its name.
     pub fn gone(id: &WorkloadId) -> Workload {
-        let spec = RawSpec::default();
+        let spec = RawSpec { replicas: Some(1), ..RawSpec::default() };
         let raw = RawWorkload { types: None, metadata: ObjectMeta::default(), spec, status: None };
         Workload { id: id.clone(), ..Workload::new(id.kind, raw) }
     }

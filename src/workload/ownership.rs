@@ -22,21 +22,23 @@ pub struct Ownership {
     own_entry: Option<(usize, bool)>,
     /// Whether towline alone is the manager of the count.
     pub owns_count: bool,
-    /// Who else last set `spec.replicas` or `spec.suspend`.
+    /// Who else last set the count.
     pub count_writer: Option<Box<str>>,
     /// Who asks for the present count by server-side apply. A stop takes the count from all earlier managers.
     pub count_applier: Option<Box<str>>,
 }
 
 impl Ownership {
-    pub fn of(metadata: &ObjectMeta) -> Ownership {
+    /// `count_path` is as in `.spec.replicas`.
+    pub fn of(metadata: &ObjectMeta, count_path: &str) -> Ownership {
         let entries = metadata.managed_fields.as_deref().unwrap_or_default();
         let own = entries.iter().position(|entry| {
             entry.manager.as_deref() == Some(MANAGER) && entry.operation.as_deref() == Some("Update")
         });
         let writers = entries.iter().filter(|entry| {
-            let spec = entry.fields_v1.as_ref().map(|fields| &fields.0["f:spec"]);
-            spec.is_some_and(|spec| spec.get("f:replicas").or(spec.get("f:suspend")).is_some())
+            let mut path = count_path.split('.').skip(1);
+            let fields = entry.fields_v1.as_ref().map(|fields| &fields.0);
+            fields.and_then(|fields| path.try_fold(fields, |fields, name| fields.get(format!("f:{name}")))).is_some()
         });
         let is_own = |entry: &ManagedFieldsEntry| entry.manager.as_deref() == Some(MANAGER);
         let owns_count = writers.clone().next().is_some() && writers.clone().all(is_own);
@@ -74,9 +76,21 @@ impl Ownership {
 
 /// Whether the manager applied what it had read from the cluster. One that applies towline's labels has done so.
 fn is_copy(entry: &ManagedFieldsEntry) -> bool {
+    sets_marks(entry) || entry.manager.as_deref().is_some_and(|manager| COPYING_MANAGERS.contains(&manager))
+}
+
+fn sets_marks(entry: &ManagedFieldsEntry) -> bool {
     let labels = entry.fields_v1.as_ref().map(|fields| &fields.0["f:metadata"]["f:labels"]);
-    let has_label = |name: &str| labels.is_some_and(|labels| labels.get(format!("f:{name}")).is_some());
-    has_label(STOPPED)
-        || has_label(SAVED_REPLICAS)
-        || entry.manager.as_deref().is_some_and(|manager| COPYING_MANAGERS.contains(&manager))
+    [STOPPED, SAVED_REPLICAS].iter().any(|name| labels.is_some_and(|labels| labels.get(format!("f:{name}")).is_some()))
+}
+
+/// Some operators copy a resource's labels to the workload that they make for it. If towline has stopped the resource,
+/// those marks are the resource's, and so is the restore.
+pub fn has_owners_marks(metadata: &ObjectMeta) -> bool {
+    let mut entries = metadata.managed_fields.iter().flatten();
+    let is_by_operator = |entry: &ManagedFieldsEntry| {
+        let fields = entry.fields_v1.as_ref().map(|fields| &fields.0["f:metadata"]);
+        sets_marks(entry) && fields.is_some_and(|fields| fields.get("f:ownerReferences").is_some())
+    };
+    metadata.owner_references.iter().flatten().any(|owner| owner.controller == Some(true)) && entries.any(is_by_operator)
 }

@@ -47,9 +47,10 @@ fn saved(workload: &Workload, count: i32) -> Option<String> {
 
 fn change(workload: &Workload, labels: Value, annotations: Value, replicas: Option<i32>) -> Write {
     let metadata = json!({"resourceVersion": workload.version, "labels": labels, "annotations": annotations});
-    Write::Merge(match (replicas, workload.id.kind) {
-        (None, _) => json!({"metadata": metadata}),
-        (Some(count), WorkloadKind::CronJob) => json!({"metadata": metadata, "spec": {"suspend": count == 0}}),
-        (Some(count), _) => json!({"metadata": metadata, "spec": {"replicas": count}}),
-    })
+    let Some(count) = replicas else { return Write::Merge(json!({"metadata": metadata})) };
+    let value = if workload.id.kind == WorkloadKind::CronJob { json!(count == 0) } else { json!(count) };
+    let fields = workload.id.kind.count_path().trim_start_matches('.').rsplit('.');
+    let mut patch = fields.fold(value, |inner, field| json!({field: inner}));
+    patch["metadata"] = metadata;
+    Write::Merge(patch)
 }

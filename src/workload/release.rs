@@ -5,15 +5,16 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::{
+    access::Listed,
     id::{WorkloadId, WorkloadKind},
     keda::{self, RawScaledObject, SCALED_OBJECTS, ScaledObject},
-    model::{Mark, RawWorkload, Workload},
+    model::{Mark, Workload},
     patch,
     record::{Record, Stored},
 };
 use crate::{
     api::names::*,
-    cluster::{Cluster, Error, Lenient, Run, Write, backoff},
+    cluster::{Cluster, Error, Run, Write, backoff},
 };
 
 /// A workload's own controller writes several times after a change, and each makes a guarded write fail.
@@ -77,15 +78,15 @@ impl Releaser<'_> {
 
     /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has. A list that fails holds up
     /// no other, and it is an error only if no workloads can be listed at all.
-    pub async fn touched(&self) -> Result<(Vec<WorkloadId>, Vec<FailedList>), Error> {
+    pub async fn touched(&self, kinds: &[WorkloadKind]) -> Result<(Vec<WorkloadId>, Vec<FailedList>), Error> {
         let mut is_any_listed = false;
         let mut found = Vec::new();
         let mut failed = Vec::new();
         let namespaces: Vec<_> = self.cluster.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
         for namespace in if namespaces.is_empty() { vec![None] } else { namespaces } {
-            for kind in WorkloadKind::ALL {
+            for &kind in kinds {
                 let touched = |object| self.id_if_touched(kind, object);
-                match self.cluster.list_leniently(kind.api_resource(), namespace, touched).await {
+                match kind.list(self.cluster, namespace, touched).await {
                     Ok(ids) => {
                         is_any_listed = true;
                         found.extend(ids);
@@ -97,7 +98,7 @@ impl Releaser<'_> {
                 Ok(objects) => {
                     let touched =
                         objects.into_iter().filter(|object| object.saved.is_some() || object.ownership.is_held());
-                    found.extend(touched.map(|object| object.target));
+                    found.extend(touched.map(|object| object.target).filter(|target| kinds.contains(&target.kind)));
                 }
                 Err(error) => failed.push(FailedList::new("ScaledObject", namespace, error)),
             }
@@ -111,8 +112,8 @@ impl Releaser<'_> {
     }
 
     /// One that cannot be read may be stopped too. Releasing it fails, and so names it.
-    fn id_if_touched(&self, kind: WorkloadKind, object: Lenient<RawWorkload>) -> Option<WorkloadId> {
-        match object.read() {
+    fn id_if_touched(&self, kind: WorkloadKind, object: Listed) -> Option<WorkloadId> {
+        match object {
             Ok(raw) => {
                 let workload = self.recovered(Workload::new(kind, raw));
                 (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
@@ -151,8 +152,7 @@ impl Releaser<'_> {
     }
 
     async fn would_store_zero(&self, workload: &Workload, write: Write) -> Result<bool, Error> {
-        let raw = self.cluster.patch(workload.id.object_ref(), write.body(), Run::Dry).await?;
-        Ok(Workload::new(workload.id.kind, raw).replicas == 0)
+        Ok(Workload::patch(self.cluster, &workload.id, &write, Run::Dry).await?.replicas == 0)
     }
 
     /// Removes all that towline has put on the workload. The label with the count is the last to go.

@@ -41,6 +41,9 @@
 {{- with $v.watchNamespaces }}
 - --watch-namespaces={{ join "," . }}
 {{- end }}
+{{- with $v.workloadKinds }}
+- --workload-kinds={{ join "," . }}
+{{- end }}
 {{- with $v.secretLabelSelector }}
 - {{ printf "--secret-label-selector=%s" . | quote }}
 {{- end }}

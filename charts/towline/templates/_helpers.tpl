@@ -106,3 +106,13 @@ template:
     containers:
       - {{- include "towline.container" . | nindent 8 }}
 {{- end }}
+
+{{/* For a list of names such as rollouts.argoproj.io: each one's group and resource, as a JSON list. */}}
+{{- define "towline.kinds" -}}
+{{- $kinds := list }}
+{{- range . }}
+{{- $parts := splitn "." 2 . }}
+{{- $kinds = append $kinds (dict "resource" $parts._0 "group" $parts._1) }}
+{{- end }}
+{{- toJson $kinds }}
+{{- end }}

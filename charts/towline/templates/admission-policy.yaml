@@ -53,11 +53,12 @@ spec:
         this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
         binding needs permission to delete it
       reason: Forbidden
-    {{- range $resource, $group := dict "deployments" "apps" "statefulsets" "apps" "cronjobs" "batch" }}
+    {{- $kinds := concat (list "cronjobs.batch" "deployments.apps" "statefulsets.apps") (.Values.workloadKinds | default list) }}
+    {{- range include "towline.kinds" $kinds | fromJsonArray }}
     - expression: >-
         !variables.selects
-        || authorizer.group('{{ $group }}').resource('{{ $resource }}').namespace(request.namespace).check('patch').allowed()
-      message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch {{ $resource }} in this namespace
+        || authorizer.group('{{ .group }}').resource('{{ .resource }}').namespace(request.namespace).check('patch').allowed()
+      message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch {{ .resource }} in this namespace
       reason: Forbidden
     {{- end }}
 ---

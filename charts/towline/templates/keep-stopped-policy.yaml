@@ -17,6 +17,9 @@ spec:
     resourceRules:
       - {apiGroups: [apps], apiVersions: [v1], operations: [UPDATE], resources: [deployments, statefulsets]}
       - {apiGroups: [batch], apiVersions: [v1], operations: [UPDATE], resources: [cronjobs]}
+      {{- range include "towline.kinds" .Values.workloadKinds | fromJsonArray }}
+      - {apiGroups: [{{ .group }}], apiVersions: ["*"], operations: [UPDATE], resources: [{{ .resource }}]}
+      {{- end }}
   matchConditions:
     - name: still-labelled
       expression: object.metadata.?labels[?'towline.dev/stopped'].orValue('') == 'true'

@@ -44,6 +44,9 @@ rules:
   {{- end }}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
   - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
+  {{- range include "towline.kinds" $.Values.workloadKinds | fromJsonArray }}
+  - {apiGroups: [{{ .group }}], resources: [{{ .resource }}], verbs: [get, list, watch, patch]}
+  {{- end }}
   {{- if $.Values.rest.enabled }}
   - {apiGroups: [""], resources: [pods], verbs: [get]}
   - {apiGroups: [apps], resources: [replicasets], verbs: [get]}
@@ -62,6 +65,26 @@ metadata:
   labels:
     {{- include "towline.labels" $ | nindent 4 }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ $kind }}, name: {{ include "towline.clusterName" $ }}}
+subjects: [{{ toJson $subject }}]
+{{- end }}
+{{- with .Values.workloadKinds }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "towline.clusterName" $ }}-kinds
+  labels:
+    {{- include "towline.labels" $ | nindent 4 }}
+rules:
+  - {apiGroups: [apiextensions.k8s.io], resources: [customresourcedefinitions], resourceNames: {{ toJson . }}, verbs: [get]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: {{ include "towline.clusterName" $ }}-kinds
+  labels:
+    {{- include "towline.labels" $ | nindent 4 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ include "towline.clusterName" $ }}-kinds}
 subjects: [{{ toJson $subject }}]
 {{- end }}
 {{- $name := include "towline.name" . }}

@@ -39,6 +39,9 @@ spec:
             - --all
             - --stop-operator={{ .Release.Namespace }}/{{ $name }}
             - --lease-name={{ $name }}
+            {{- with .Values.workloadKinds }}
+            - --workload-kinds={{ join "," . }}
+            {{- end }}
             {{- with .Values.watchNamespaces }}
             - --namespace={{ join "," . }}
             {{- end }}

@@ -193,7 +193,7 @@ proptest! {
 
     #[test]
     fn no_order_of_events_stops_it_wrongly_or_loses_its_count(
-        kind in prop::sample::select(&WorkloadKind::ALL[..]),
+        kind in prop::sample::select(&WorkloadKind::BUILT_IN[..]),
         first in 0..4i32,
         has_keda: bool,
         own_pause in prop::sample::select(&[None, Some("2")][..]),
