@@ -1,6 +1,6 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, `discover`, `page`, and `scale`, which runs
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, `discover`, `page`, `pools`, and `scale`, which runs
 //! only when it is named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -11,6 +11,7 @@ mod harm;
 mod logs;
 mod measure;
 mod page;
+mod pools;
 mod react;
 mod scale;
 mod sooner;
@@ -29,15 +30,19 @@ fn main() {
         ("stops", fleet::stops),
         ("discover", discover::run),
         ("page", page::run),
+        ("pools", pools::run),
         ("scale", scale::run),
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, stops, discover, page and scale"
+        "the parts are cpu, react, sooner, harm, fleet, stops, discover, page, pools and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {
         return harm::run_on_the_node();
+    }
+    if std::env::args().any(|argument| argument == pools::ON_THE_NODE) {
+        return pools::run_on_the_node();
     }
     println!("{}", measure::hardware());
     println!("Each figure is the median of three, with the least and the most.");

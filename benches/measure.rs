@@ -143,3 +143,10 @@ pub fn in_parallel(numbers: std::ops::Range<usize>, work: impl Fn(usize) + Sync)
     let next = || numbers.lock().unwrap().next();
     std::thread::scope(|scope| (0..32).for_each(|_| drop(scope.spawn(|| std::iter::from_fn(next).for_each(&work)))));
 }
+
+/// Runs this program again on a node, with one argument.
+pub fn run_on_the_node(argument: &str) {
+    let mut node = std::process::Command::new(crate::support::repository("scripts/node/run.sh"));
+    let status = node.arg(std::env::current_exe().unwrap()).arg(argument).status().unwrap();
+    assert!(status.success(), "the run on the node failed");
+}

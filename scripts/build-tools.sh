@@ -15,7 +15,7 @@ neighbour() (
 )
 
 build() {
-  local name=$1 out=$2 version=k8s.io/component-base/version minor=${KUBERNETES_VERSION#v1.}
+  local name=$1 out=$2 folder version=k8s.io/component-base/version minor=${KUBERNETES_VERSION#v1.}
   local stamp="-X $version.gitVersion=$KUBERNETES_VERSION -X $version.gitMajor=1 -X $version.gitMinor=${minor%.*}"
   case $name in
     etcd) go build -ldflags '-s -w' -o "$out/etcd" go.etcd.io/etcd/server/v3 ;;
@@ -30,6 +30,11 @@ build() {
       neighbour flux "$out" github.com/fluxcd/kustomize-controller \
         github.com/fluxcd/kustomize-controller github.com/fluxcd/source-controller@v1.9.0
       ;;
+    # Of Argo Rollouts, only the CRD is used.
+    rollout-crd.yaml)
+      folder=$(cd / && go mod download -json github.com/argoproj/argo-rollouts@v1.9.2 | sed -n 's/.*"Dir": "\(.*\)".*/\1/p')
+      install -m 644 "$folder/manifests/crds/$name" "$out"
+      ;;
     coredns) GOBIN=$out go install -ldflags '-s -w' github.com/coredns/coredns@v1.14.4 ;;
     blackbox_exporter) GOBIN=$out go install github.com/prometheus/blackbox_exporter@v0.28.0 ;;
     *) echo "build-tools: no recipe for $name" >&2 && exit 2 ;;
@@ -40,7 +45,7 @@ mkdir -p "$TOWLINE_TOOLS"
 cd "$TOWLINE_ROOT/tests/control-plane"
 export CGO_ENABLED=0
 for name in "$@"; do
-  if [[ -x $TOWLINE_TOOLS/$name ]]; then
+  if [[ -e $TOWLINE_TOOLS/$name ]]; then
     continue
   elif [[ -x ${KUBEBUILDER_ASSETS:-/nonexistent}/$name ]]; then
     ln -sf "$(cd "$KUBEBUILDER_ASSETS" && pwd)/$name" "$TOWLINE_TOOLS/$name"

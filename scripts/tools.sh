@@ -8,4 +8,4 @@ source "$(dirname "$0")/env.sh"
 for script in "$TOWLINE_ROOT"/scripts/setup-*.sh; do
   "$script"
 done
-"$TOWLINE_ROOT/scripts/build-tools.sh" kube-apiserver etcd kubectl kube-controller-manager helm helm3 keda flux
+"$TOWLINE_ROOT/scripts/build-tools.sh" kube-apiserver etcd kubectl kube-controller-manager helm helm3 keda flux rollout-crd.yaml

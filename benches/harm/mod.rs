@@ -4,17 +4,14 @@ mod scenarios;
 mod traffic;
 mod worker;
 
-use std::{process::Command, thread};
+use std::thread;
 
 use scenarios::{Following, Outcome};
 
 use crate::{
     measure::{figure, target, until},
     react::WAITS,
-    support::{
-        node::{self, NodeNamespace},
-        repository,
-    },
+    support::node::{self, NodeNamespace},
 };
 
 /// The argument with which this program runs itself on the node.
@@ -43,9 +40,7 @@ struct Round {
 }
 
 pub fn run() {
-    let program = std::env::current_exe().unwrap();
-    let status = Command::new(repository("scripts/node/run.sh")).arg(program).arg(ON_THE_NODE).status().unwrap();
-    assert!(status.success(), "the run on the node failed");
+    crate::measure::run_on_the_node(ON_THE_NODE);
 }
 
 pub fn run_on_the_node() {

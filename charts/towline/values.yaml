@@ -69,6 +69,20 @@ notify:
 bindings:
   # -- Keep the Secrets that spec.binding names. It gives the operator permission to write Secrets.
   enabled: false
+sharedPools:
+  # -- Run a pooler for each Datasource with spec.pool.shared. It gives the operator permission to create and delete
+  # Deployments, Services and Secrets.
+  enabled: false
+  # -- For PostgreSQL. It needs pgbouncer and sh on its PATH.
+  pgbouncerImage: edoburu/pgbouncer:v1.24.1-p1
+  # -- For every other database. It needs haproxy, sh and nc on its PATH.
+  haproxyImage: haproxy:3.2-alpine
+  # -- Those of a pooler's container.
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+    limits: {memory: 256Mi}
+  # -- More of a pooler's Pod spec, such as imagePullSecrets or tolerations.
+  pod: {}
 rest:
   # -- Serve the REST API. It gives the operator permission to get Pods, ReplicaSets and Jobs.
   enabled: false

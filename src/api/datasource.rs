@@ -30,8 +30,8 @@ pub struct DatasourceSpec {
     #[serde(default, skip_serializing_if = "unset")]
     #[schemars(extend("maxProperties" = 64))]
     pub options: BTreeMap<String, String>,
-    /// The size of the dependents' connection pools, which applications read from the binding and apply themselves.
-    /// `min`, `max` and `coord-mode` in the URL win.
+    /// The size of the dependents' connection pools, which applications read from the binding and apply themselves,
+    /// unless it is `shared`. `min`, `max` and `coord-mode` in the URL win.
     #[serde(default, skip_serializing_if = "unset")]
     pub pool: PoolOptions,
 }

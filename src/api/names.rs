@@ -19,6 +19,11 @@ pub const DISABLED_REASON: &str = "towline.dev/disabled-reason";
 /// On a resource that `towline discover` printed: a hash of its spec, which tells whether it has been edited since.
 pub const DISCOVERED: &str = "towline.dev/discovered";
 
+/// On a Datasource: a change of its value renews the sessions of its shared pool.
+pub const RESET_AT: &str = "towline.dev/reset-at";
+/// The label of a pooler's objects and Pod. Its value is the name of its Deployment.
+pub const POOL: &str = "towline.dev/pool";
+
 /// The label of a binding's Secret. It only helps to find one: the owner reference says whose it is.
 pub const BINDING: &str = "towline.dev/binding";
 

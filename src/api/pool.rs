@@ -30,9 +30,13 @@ pub struct PoolOptions {
     #[serde(skip_serializing_if = "unset")]
     #[schemars(range(min = 1, max = LARGEST_POOL))]
     pub server_limit: Option<u32>,
+    /// If true, towline runs a pooler that opens at most `max` connections, and the binding points at it. The operator
+    /// needs the chart's `sharedPools.enabled`.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub shared: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct PoolStatus {
     /// The minimum, as written.
@@ -55,4 +59,20 @@ pub struct PoolStatus {
     /// The most connections that the server takes, if that is known.
     #[serde(skip_serializing_if = "unset")]
     pub server_limit: Option<u32>,
+    /// Present with `spec.pool.shared`, and until the pooler has been removed.
+    #[serde(skip_serializing_if = "unset")]
+    pub pooler: Option<Box<PoolerStatus>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct PoolerStatus {
+    /// The name of its Service in DNS, from when it was first ready. The binding points there.
+    #[serde(skip_serializing_if = "unset")]
+    pub host: Option<String>,
+    /// Whether it runs as the spec asks.
+    pub ready: bool,
+    /// Why not.
+    #[serde(skip_serializing_if = "unset")]
+    pub message: String,
 }

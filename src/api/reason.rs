@@ -82,7 +82,7 @@ impl Reason {
 
 named! {
     /// Why a resource is Degraded, though Up. The gravest comes first, and names the condition.
-    Degradation { Overloaded, RemoteUnhealthy, DiskNearlyFull, CertificateExpiring, PoolOvercommitted, WrongScheme, KeepOpenUnsupported, Slow, LowThroughput }
+    Degradation { PoolerNotReady, Overloaded, RemoteUnhealthy, DiskNearlyFull, CertificateExpiring, PoolOvercommitted, WrongScheme, KeepOpenUnsupported, Slow, LowThroughput }
 }
 
 named! {

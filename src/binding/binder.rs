@@ -1,4 +1,4 @@
-//! Keeps a resource's binding and its pool's share in step with its spec, its Secrets and its dependents.
+//! Keeps a resource's binding, its pool's share and its pooler in step with its spec, its Secrets and its dependents.
 
 use std::{future::pending, sync::Arc, time::Duration};
 
@@ -11,14 +11,16 @@ use tokio::{
 use super::{
     order::{Binding, Obstacle, Order},
     pool,
+    pooler::{self, Pooler},
     secret::{Contents, Found, Secrets},
 };
 use crate::{
-    api::{BOUND, BindingReason, Id, PoolStatus},
+    api::{BOUND, BindingReason, Id, PoolStatus, PoolerStatus},
     cluster::{Cluster, Error, Observed, backoff, sources::SourceCache},
     endpoint::{Redactor, Source, SourceKind},
     latest,
     metrics::{Controller, Metrics},
+    net::Dns,
 };
 
 /// The longest wait before another try, and how often a Secret that no watch shows is looked at.
@@ -49,6 +51,8 @@ pub struct Context {
     /// Turns to keep a binding, if bindings are on.
     pub turns: Option<Semaphore>,
     pub coordinated_by_default: bool,
+    /// Present if shared pools are on.
+    pub poolers: Option<pooler::Settings>,
 }
 
 /// Takes what a binder finds to the resource's status.
@@ -61,6 +65,7 @@ pub async fn run(
     id: &Id,
     uid: &str,
     context: &Context,
+    dns: &Dns,
     publisher: &dyn Publish,
     mut orders: Orders,
     observed: latest::Receiver<Observed>,
@@ -74,7 +79,10 @@ pub async fn run(
     if orders.wait_for(|order| order.as_ref().is_some_and(|order| has_traces || !order.is_empty())).await.is_ok() {
         let following = {
             let secrets = Secrets { cluster: &context.cluster, id, uid };
-            let binder = Binder { context, secrets, publisher, held, attempted: None, failures: 0, writes: None };
+            let pooler = observed.borrow().status.pool.as_ref().and_then(|pool| pool.pooler.clone());
+            let binder = Binder {
+                context, dns, secrets, publisher, held, attempted: None, failures: 0, writes: None, pooler, pooler_waits: 0,
+            };
             binder.follow(orders, observed).boxed()
         };
         following.await;
@@ -83,6 +91,7 @@ pub async fn run(
 
 struct Binder<'a> {
     context: &'a Context,
+    dns: &'a Dns,
     secrets: Secrets<'a>,
     publisher: &'a dyn Publish,
     /// The Secret that this resource is known to own.
@@ -92,6 +101,10 @@ struct Binder<'a> {
     failures: u32,
     /// When it last wrote, and how many writes came close before.
     writes: Option<(Instant, u32)>,
+    /// Present while the resource may own a pooler.
+    pooler: Option<Box<PoolerStatus>>,
+    /// How often in a row that was not as it should be.
+    pooler_waits: u32,
 }
 
 impl Binder<'_> {
@@ -104,9 +117,7 @@ impl Binder<'_> {
                 (order.pool.map(|pool| pool::share(&pool, default, replicas)), observed.deleting)
             };
             let (share, deleting) = facts(&observed.borrow_and_update());
-            if order.resolved {
-                self.publisher.set_pool(share);
-            }
+            self.publish_pool(&order, &share);
 
             let source = order.binding.as_ref().map(|binding| Source::new(SourceKind::Secret, &binding.secret));
             let entry = source.map(|source| context.sources.entry(&self.secrets.id.namespace, source));
@@ -116,7 +127,7 @@ impl Binder<'_> {
                 // The garbage collector is removing the Secret, or setting it free. This also ends a pass that has begun,
                 // which would otherwise find the Secret gone and make it again.
                 true = observed.wait_for(|observed| observed.deleting).map(|seen| seen.is_ok()) => None,
-                again = self.bind(&order, share).boxed(), if !deleting => again,
+                again = self.pass(&order, &share).boxed(), if !deleting => again,
                 else => None,
             };
 
@@ -130,7 +141,7 @@ impl Binder<'_> {
             };
             tokio::select! {
                 changed = orders.changed() => if changed.is_err() { return },
-                true = observed.wait_for(|observed| facts(observed) != (share, deleting)).map(|seen| seen.is_ok()) => {}
+                true = observed.wait_for(|observed| facts(observed) != (share.clone(), deleting)).map(|seen| seen.is_ok()) => {}
                 () = edited => {}
                 () = sleep(again.unwrap_or_default()), if again.is_some() => {}
             }
@@ -141,9 +152,81 @@ impl Binder<'_> {
         self.writes.filter(|(at, _)| at.elapsed() < CALM).map_or(0, |(_, count)| count)
     }
 
-    /// Returns when to come back even if nothing is seen to change.
-    async fn bind(&mut self, order: &Order, share: Option<PoolStatus>) -> Option<Duration> {
+    fn publish_pool(&self, order: &Order, share: &Option<PoolStatus>) {
+        if order.resolved {
+            // Status must go on naming a pooler until it is gone, or a restart would forget it.
+            let pool = share.clone().or_else(|| self.pooler.as_ref().map(|_| PoolStatus::default()));
+            self.publisher.set_pool(pool.map(|pool| PoolStatus { pooler: self.pooler.clone(), ..pool }));
+        }
+    }
+
+    /// The binding never points at a pooler that has yet to be ready, or that has been removed. Returns when to come back
+    /// even if nothing is seen to change.
+    async fn pass(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
+        if order.pooler.is_some() {
+            self.keep_pooler(order, share.as_ref().is_some_and(|share| share.coordinated)).await;
+        }
+        let again = self.bind(order, share).await;
+        let is_bound_as_asked = self.failures == 0 && order.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
+        if order.resolved && order.pooler.is_none() && self.pooler.is_some() && is_bound_as_asked {
+            self.remove_pooler().await;
+        }
+        self.publish_pool(order, share);
+        let Some(pooler) = &self.pooler else { return again };
+        // No watch shows its objects.
+        self.pooler_waits = if pooler.ready && order.pooler.is_some() { 0 } else { self.pooler_waits.saturating_add(1) };
+        let look_again = if self.pooler_waits == 0 { LOOK_AGAIN } else { backoff(self.pooler_waits, LOOK_AGAIN) };
+        Some(again.map_or(look_again, |again| again.min(look_again)))
+    }
+
+    async fn keep_pooler(&mut self, order: &Order, coordinated: bool) {
+        let pooler = Pooler::of(&self.secrets);
         let binding = order.binding.as_deref();
+        let readiness = match (order.pooler.as_deref(), &self.context.poolers) {
+            (None, _) => return,
+            (_, None) => Err("the operator runs no poolers; set the chart's sharedPools.enabled".to_owned()),
+            (Some(Err(problem)), _) => Err(problem.clone()),
+            _ if binding.is_some_and(|binding| binding.secret == pooler.secret_name()) => {
+                Err("spec.binding.secretName is the name of the pooler's own Secret; choose another".to_owned())
+            }
+            (Some(Ok(plan)), Some(settings)) => match pooler.keep(plan, coordinated, settings, self.dns).await {
+                Ok(readiness) => readiness,
+                Err(error) if self.pooler.is_some() && !is_lasting(&error) => return,
+                // A webhook's words could quote the pooler's Secret, in a form that no redactor knows.
+                Err(error) => {
+                    self.context.metrics.request_failed(Controller::Monitor);
+                    let code = error.code.map(|code| format!(" ({code})")).unwrap_or_default();
+                    Err(format!("its objects cannot be written{code}; check the operator's RBAC, quotas and admission"))
+                }
+            },
+        };
+        let known_host = self.pooler.take().and_then(|status| status.host);
+        let host = if readiness.is_ok() { Some(pooler.host()) } else { known_host };
+        self.pooler = Some(Box::new(PoolerStatus { host, ready: readiness.is_ok(), message: readiness.err().unwrap_or_default() }));
+    }
+
+    async fn remove_pooler(&mut self) {
+        let was_never_made = self.context.poolers.is_none() && self.pooler.as_ref().is_some_and(|status| status.host.is_none());
+        match if was_never_made { Ok(()) } else { Pooler::of(&self.secrets).remove().await } {
+            Ok(()) => self.pooler = None,
+            Err(error) => {
+                let message = format!("it is no longer wanted, and cannot be removed: {error}");
+                self.pooler = Some(Box::new(PoolerStatus { host: None, ready: false, message }));
+            }
+        }
+    }
+
+    /// The order's binding, pointed at the pooler if there is to be one.
+    fn pooled(&self, binding: &Binding) -> Binding {
+        let host = self.pooler.as_ref().and_then(|pooler| pooler.host.as_ref());
+        let waiting = || (BindingReason::Unresolved, "the Secret is left as it is until the pooler is ready".to_owned());
+        let entries = binding.entries.clone().and_then(|entries| Ok(entries.through_pooler(host.ok_or_else(waiting)?)));
+        Binding { secret: binding.secret.clone(), entries }
+    }
+
+    async fn bind(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
+        let pooled = order.binding.as_ref().filter(|_| order.pooler.is_some()).map(|binding| self.pooled(binding));
+        let binding = pooled.as_ref().or(order.binding.as_deref());
         let (found, again) = match self.keep(binding, share).await {
             Ok(done) => {
                 self.failures = 0;
@@ -155,7 +238,7 @@ impl Binder<'_> {
                 if !error.is_outdated() {
                     self.context.metrics.request_failed(Controller::Monitor);
                 }
-                if self.failures < PATIENCE && !matches!(error.code, Some(400 | 403 | 413 | 422)) {
+                if self.failures < PATIENCE && !is_lasting(&error) {
                     return again;
                 }
                 let message = format!("the Secret cannot be kept: {}", redacted(&error, binding));
@@ -173,7 +256,7 @@ impl Binder<'_> {
     async fn keep(
         &mut self,
         binding: Option<&Binding>,
-        share: Option<PoolStatus>,
+        share: &Option<PoolStatus>,
     ) -> Result<(Option<Obstacle>, Option<Duration>), Error> {
         let Some(turns) = &self.context.turns else {
             self.held = None;
@@ -221,6 +304,11 @@ impl Binder<'_> {
         let again = old.is_none().then_some(LOOK_AGAIN);
         Ok((Some((BindingReason::SecretCurrent, format!("Secret \"{name}\" holds the connection"))), again))
     }
+}
+
+/// Whether the same write would fail again.
+fn is_lasting(error: &Error) -> bool {
+    matches!(error.code, Some(400 | 403 | 413 | 422))
 }
 
 /// An admission webhook's refusal can quote the Secret.

@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! spec, Secrets -> Entries -> Order -> binder -> the binding's Secret
+//!                                        |-> the pooler's objects
 //!                                        `-> the Bound condition and status.pool
 //! ```
 
@@ -9,6 +10,7 @@ pub mod binder;
 mod entries;
 mod order;
 pub mod pool;
+pub mod pooler;
 mod secret;
 
 pub use binder::Bound;

@@ -1,6 +1,6 @@
 //! What a spec asks of its binder. Pure.
 
-use super::entries::Entries;
+use super::{entries::Entries, pooler::Plan};
 use crate::{
     api::{BindingReason, PoolOptions, Spec},
     endpoint::{Source, Sources},
@@ -16,6 +16,8 @@ pub struct Order {
     pub resolved: bool,
     pub pool: Option<PoolOptions>,
     pub binding: Option<Box<Binding>>,
+    /// With `spec.pool.shared`: the pooler, or why it can have none.
+    pub pooler: Option<Box<Result<Plan, String>>>,
 }
 
 pub struct Binding {
@@ -25,13 +27,14 @@ pub struct Binding {
 }
 
 impl Order {
-    /// `fed_by` is a source that is itself a binding.
+    /// `fed_by` is a source that is itself a binding, and `reset` a hash of the annotation `reset-at`.
     pub fn new(
         generation: i64,
         spec: &Spec,
         sources: &Sources,
         target: Option<&Target>,
         fed_by: Option<&Source>,
+        reset: u32,
     ) -> Order {
         let entries = || {
             // Two that read each other's would be rewritten for ever.
@@ -47,7 +50,11 @@ impl Order {
         };
         let secret = Some(&spec.common().binding.secret_name).filter(|name| !name.is_empty());
         let binding = secret.map(|name| Box::new(Binding { secret: name.clone(), entries: entries() }));
-        Order { generation, resolved: target.is_some(), pool: target.and_then(|target| target.pool), binding }
+        let pool = target.and_then(|target| target.pool);
+        let pooler = target.zip(pool.filter(|pool| pool.shared)).map(|(target, pool)| {
+            Box::new(entries().map_err(|(_, why)| why).and_then(|entries| Plan::new(target, &entries, &pool, reset)))
+        });
+        Order { generation, resolved: target.is_some(), pool, binding, pooler }
     }
 
     pub fn is_empty(&self) -> bool {

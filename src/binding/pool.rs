@@ -4,7 +4,7 @@ use crate::api::{Degradation, PoolOptions, PoolStatus, Warning};
 
 /// `replicas` is the dependents' in all. The server's limit is set only if the spec gives it.
 pub fn share(pool: &PoolOptions, coordinated_by_default: bool, replicas: i64) -> PoolStatus {
-    let PoolOptions { min, max, coordinated, server_limit } = *pool;
+    let PoolOptions { min, max, coordinated, server_limit, shared } = *pool;
     let coordinated = coordinated.unwrap_or(coordinated_by_default);
     let ways = if coordinated { u32::try_from(replicas.max(1)).unwrap_or(u32::MAX) } else { 1 };
     // Never 0, which many pools read as no limit at all.
@@ -15,13 +15,31 @@ pub fn share(pool: &PoolOptions, coordinated_by_default: bool, replicas: i64) ->
         coordinated,
         replica_min: min.map(|min| min.min(replica_max.unwrap_or(min))),
         replica_max,
-        total: replica_max.map(|each| i64::from(each).saturating_mul(replicas.max(0))),
+        total: match shared {
+            true => max.map(i64::from),
+            false => replica_max.map(|each| i64::from(each).saturating_mul(replicas.max(0))),
+        },
         server_limit,
+        pooler: None,
     }
 }
 
 /// It follows from status alone, so a restart finds the same.
 pub fn warning(pool: &PoolStatus) -> Option<Warning> {
+    match &pool.pooler {
+        Some(pooler) if !pooler.ready => {
+            Some(Warning { reason: Degradation::PoolerNotReady, message: pooler.message.clone() })
+        }
+        Some(_) => {
+            let (max, limit) = pool.max.zip(pool.server_limit).filter(|(max, limit)| max > limit)?;
+            let message = format!("the pooler may open {max} connections, and the server takes {limit}; lower its max");
+            Some(Warning { reason: Degradation::PoolOvercommitted, message })
+        }
+        None => overcommitment(pool),
+    }
+}
+
+fn overcommitment(pool: &PoolStatus) -> Option<Warning> {
     let (max, each, total) = (i64::from(pool.max?), i64::from(pool.replica_max?), pool.total?);
     let replicas = total.checked_div(each)?;
     let least = i64::from(pool.min.unwrap_or(1).max(1));
@@ -49,7 +67,7 @@ mod tests {
     use super::*;
 
     fn pool(min: u32, max: u32, coordinated: bool) -> PoolOptions {
-        PoolOptions { min: Some(min), max: Some(max), coordinated: Some(coordinated), server_limit: None }
+        PoolOptions { min: Some(min), max: Some(max), coordinated: Some(coordinated), ..PoolOptions::default() }
     }
 
     #[test]

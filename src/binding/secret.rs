@@ -1,4 +1,4 @@
-//! A binding's Secret: the one place where the operator writes a Secret.
+//! A binding's Secret.
 //!
 //! It is a resource's only if its controller reference has that resource's UID. Every write is guarded by the version
 //! at which that was seen.
@@ -93,7 +93,8 @@ impl Secrets<'_> {
         in_time(self.api().delete(&name.unwrap_or_default(), &params)).await.map(drop)
     }
 
-    fn metadata(&self, name: &str) -> ObjectMeta {
+    /// That of a new object which the resource owns.
+    pub fn metadata(&self, name: &str) -> ObjectMeta {
         let owner = OwnerReference {
             api_version: API_VERSION.into(),
             kind: self.id.kind.as_str().into(),

@@ -19,6 +19,7 @@ mod notify;
 mod output;
 mod ping;
 mod pinging;
+mod pools;
 mod reach;
 mod release;
 mod report;

@@ -14,6 +14,7 @@ use super::{
     network::NetworkArgs,
     notify::NotifyArgs,
     pinging::{PingArgs, Switch},
+    pools::PoolArgs,
     rest::RestArgs,
     serve::{self, Listen},
 };
@@ -100,6 +101,8 @@ pub struct Args {
     election: ElectionArgs,
     #[command(flatten)]
     notify: NotifyArgs,
+    #[command(flatten)]
+    pools: PoolArgs,
     #[command(flatten)]
     rest: RestArgs,
     #[command(flatten)]
@@ -269,6 +272,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             resource_selector: given(&args.watch_label_selector),
             secret_selector: given(&args.secret_label_selector),
             bindings: args.bindings,
+            poolers: args.pools.settings(),
             coordinated_by_default: args.default_datasource_coordinated,
         },
         scaler: scaler::Settings {

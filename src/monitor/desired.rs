@@ -3,13 +3,15 @@
 use kube::api::ObjectMeta;
 
 use super::plan::Request;
-use crate::api::{DisableRequest, FieldError, Kind, Spec};
+use crate::{api::{DisableRequest, FieldError, Kind, Spec, names::RESET_AT}, binding::pooler::short_hash};
 
 /// All that tells one wish of the user's from the next.
 #[derive(Clone, PartialEq)]
 pub struct Revision {
     pub generation: i64,
     pub request: Option<Request>,
+    /// A hash of the annotation `reset-at`.
+    pub reset: u32,
     pub disable: Option<Box<DisableRequest>>,
 }
 
@@ -18,6 +20,7 @@ impl Revision {
         Revision {
             generation: metadata.generation.unwrap_or_default(),
             request: Request::of(metadata),
+ reset: metadata.annotations.as_ref().and_then(|all| all.get(RESET_AT)).map_or(0, |text| short_hash(text)),
             disable: metadata.annotations.as_ref().and_then(DisableRequest::of),
         }
     }

@@ -59,7 +59,7 @@ pub use {
 
 use crate::{
     api::{Id, Kind},
-    binding::binder,
+    binding::{binder, pooler},
     cluster::{Change, Cluster, Events, Observed, RawResource, Watch, sources::SourceCache},
     latest,
 };
@@ -77,6 +77,8 @@ pub struct Settings {
     /// Whether binding Secrets are written.
     pub bindings: bool,
     pub coordinated_by_default: bool,
+    /// Present if shared pools are on.
+    pub poolers: Option<pooler::Settings>,
 }
 
 /// What the tasks of all resources share.
@@ -135,6 +137,7 @@ async fn supervise(
         metrics: pingers.metrics.clone(),
         turns: settings.bindings.then(|| Semaphore::new(BINDING_REQUESTS)),
         coordinated_by_default: settings.coordinated_by_default,
+        poolers: settings.poolers,
     };
     let context = Arc::new(Context { cluster, events, pingers, sources, requests: Semaphore::new(REQUESTS), bindings });
 
@@ -191,7 +194,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
             let publisher = pinger.publisher();
             tokio::join!(
                 planner.run(&id, &context),
-                binder::run(&id, &uid, &context.bindings, &*publisher, orders, stores.clone()),
+                binder::run(&id, &uid, &context.bindings, &context.pingers.network.dns, &*publisher, orders, stores.clone()),
                 pinger.run(plans, Some(stores.clone())),
                 reporter::run(&id, &uid, &context, stores, reports)
             );

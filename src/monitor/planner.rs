@@ -94,7 +94,7 @@ impl Planner {
     /// Returns when to plan again, if that is needed.
     async fn plan(&mut self, id: &Id, context: &Context) -> Option<Duration> {
         let desired = self.desired.take().or(self.current.take())?;
-        let Revision { generation, request, disable } = desired.revision.clone();
+        let Revision { generation, request, disable, reset } = desired.revision.clone();
         let spec = &desired.spec;
         let sources = spec.as_ref().map(Source::all_of).unwrap_or_default();
         // The new entries are taken before the old are dropped, so that what both have is not fetched again.
@@ -121,7 +121,7 @@ impl Planner {
                     }
                     _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
                 };
-                let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref());
+                let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
                 self.orders.send(Some(Arc::new(order)));
                 self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
                 Some(work)

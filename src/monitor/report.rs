@@ -87,8 +87,8 @@ impl From<&Status> for Report {
             server_answered: status.server_answered,
             is_flapping: status.condition(FLAPPING).is_some(),
             configuration: status.configuration.clone(),
-            connection_limit: status.pool.and_then(|pool| pool.server_limit),
-            pool: status.pool,
+            connection_limit: status.pool.as_ref().and_then(|pool| pool.server_limit),
+            pool: status.pool.clone(),
             bound: bound_of(status).map(Box::new),
         }
     }
@@ -140,7 +140,7 @@ impl Report {
 
     /// The pool, with the limit that the server gave unless the spec gives one.
     fn measured_pool(&self) -> Option<PoolStatus> {
-        self.pool.map(|pool| PoolStatus { server_limit: pool.server_limit.or(self.connection_limit), ..pool })
+        self.pool.clone().map(|pool| PoolStatus { server_limit: pool.server_limit.or(self.connection_limit), ..pool })
     }
 
     /// The pings' and the pool's, the gravest first.

@@ -28,6 +28,7 @@ pub use cause::Cause;
 pub use database::options as driver_options;
 #[cfg(any(test, fuzzing))]
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
+use database::options::Encryption;
 use futures::future::BoxFuture;
 pub use runner::Outcome;
 pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
@@ -37,7 +38,7 @@ pub use web::request_to;
 use crate::{
     api::{Id, PoolOptions, Reason, Spec, WarningOptions},
     endpoint::{Endpoint, Host, HostPort, Redactor, Sources, SpecError, Variables},
-    net::{Fault, Network, Note, Probe, Route},
+    net::{Fault, Network, Note, Probe, Route, Verify},
 };
 
 /// What a ping found: what to say of a success, or why it failed.
@@ -81,6 +82,7 @@ pub struct Target {
     /// The endpoint's own first host, however it is reached.
     pub host: Option<Host>,
     pub pool: Option<PoolOptions>,
+    encryption: Option<Encryption>,
     servers: Box<[HostPort]>,
     route: Route,
     warnings: WarningOptions,
@@ -93,6 +95,25 @@ pub struct Target {
 }
 
 impl Target {
+    /// The server, if there is just one and the ping dials it itself.
+    pub fn only_server(&self) -> Option<&HostPort> {
+        let [server] = &*self.servers else { return None };
+        (self.delegate.is_none() && self.route.proxy.is_none()).then_some(server)
+    }
+
+    /// The `sslmode` with which libpq would do as the ping does. There is none if it checks another name than the host's.
+    pub fn ssl_mode(&self) -> Option<&'static str> {
+        Some(match (self.encryption?, self.route.tls.verify) {
+            (Encryption::Never, _) => "disable",
+            (Encryption::IfNeeded, _) => "allow",
+            (Encryption::IfOffered, _) => "prefer",
+            (Encryption::Always, Verify::Nothing) => "require",
+            (Encryption::Always, Verify::Chain) => "verify-ca",
+            (Encryption::Always, Verify::Full) if self.route.tls.server_name.is_some() => return None,
+            (Encryption::Always, Verify::Full) => "verify-full",
+        })
+    }
+
     /// `namespace` is where short host names are looked up.
     pub fn prepare(
         id: &Id,

@@ -33,6 +33,8 @@ pub(super) struct Setup<'a> {
     /// Set when a delegate does the ping.
     pub delegate: Option<HostPort>,
     pub pool: Option<PoolOptions>,
+    /// Set by the drivers that have an `sslmode`.
+    pub encryption: Option<database::options::Encryption>,
     /// With the scheme, these two make `status.endpoint`.
     servers: Vec<HostPort>,
     shown_path: String,
@@ -70,6 +72,7 @@ impl<'a> Setup<'a> {
             has_server_name,
             delegate: None,
             pool,
+            encryption: None,
             servers,
             shown_path,
         })
@@ -176,6 +179,7 @@ impl<'a> Setup<'a> {
             delegate: self.delegate,
             host,
             pool: self.pool,
+            encryption: self.encryption,
             servers: self.servers.into(),
             route: self.route,
             warnings: self.spec.common().warnings,

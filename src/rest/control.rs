@@ -14,7 +14,7 @@ use super::{
 };
 use crate::api::{
     State, duration,
-    names::{DISABLED_REASON, DISABLED_UNTIL, PING_REQUESTED_AT},
+    names::{DISABLED_REASON, DISABLED_UNTIL, PING_REQUESTED_AT, RESET_AT},
 };
 
 /// Beyond the ping's own time-outs: for its turn, the brake, and the write of the status.
@@ -36,9 +36,13 @@ async fn ask(call: &Call, resource: &Resource) -> Result<String> {
     Ok(request)
 }
 
-/// towline holds no pool, so all that can be reset is the wait for the next ping.
+/// Pings now, and renews the sessions of a shared pool.
 pub async fn reset(call: &Call) -> Result<Value> {
-    ask(call, &call.resource().await?).await.map(|_| "OK".into())
+    let (resource, now) = (call.resource().await?, jiff::Timestamp::now().to_string());
+    let is_shared = resource.spec.datasource().is_some_and(|spec| spec.pool.shared);
+    let patch = json!({"metadata": {"annotations": {PING_REQUESTED_AT: now, RESET_AT: is_shared.then_some(&now)}}});
+    call.caller.patch(resource.object_ref(), &patch, Run::Real).await?;
+    Ok("OK".into())
 }
 
 pub async fn ping(call: &Call) -> Result<Value> {

@@ -91,7 +91,8 @@ paths:
         - name: action
           in: query
           description: >-
-            `ping` waits for a ping, which sets the state at once. `reset`, for datasources, asks for one and does not wait.
+            `ping` waits for a ping, which sets the state at once. `reset`, for datasources, asks for one and does not wait,
+            and renews the sessions of a shared pool.
             `enable` and `disable` set `spec.enabled`. `unregister` removes what `acquire` registered.
           schema: {type: string, enum: [ping, enable, disable, reset, unregister]}
         - name: workload

@@ -7,9 +7,11 @@ mod getting_started;
 mod harm;
 mod init_container;
 mod isolation;
+mod kinds;
 mod morning_after;
 mod outage;
 mod second_opinion;
+mod shared_pools;
 
 use serde_json::json;
 

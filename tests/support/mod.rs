@@ -8,6 +8,7 @@ pub mod check;
 pub mod cluster;
 pub mod cutter;
 pub mod dns;
+pub mod fleet;
 pub mod image;
 pub mod mariadb;
 pub mod namespace;

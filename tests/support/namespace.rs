@@ -22,6 +22,8 @@ const KINDS: &[(&str, &str, &str)] = &[
     ("apps/v1", "Deployment", "deployments"),
     ("apps/v1", "StatefulSet", "statefulsets"),
     ("autoscaling/v2", "HorizontalPodAutoscaler", "horizontalpodautoscalers"),
+    ("argoproj.io/v1alpha1", "Rollout", "rollouts"),
+    ("example.com/v1", "Fleet", "fleets"),
     ("batch/v1", "CronJob", "cronjobs"),
     ("batch/v1", "Job", "jobs"),
     ("coordination.k8s.io/v1", "Lease", "leases"),
@@ -291,7 +293,8 @@ impl<'a> Namespace<'a> {
 
 /// A CronJob has 0 while it is suspended, and otherwise 1.
 pub fn replicas(workload: &Value) -> i64 {
-    workload["spec"]["replicas"].as_i64().unwrap_or(i64::from(workload["spec"]["suspend"] != true))
+    let count = workload["spec"]["replicas"].as_i64().or(workload["spec"]["size"]["workers"].as_i64());
+    count.unwrap_or(i64::from(workload["spec"]["suspend"] != true))
 }
 
 pub fn owned_by_towline(object: &Value) -> bool {

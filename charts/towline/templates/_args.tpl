@@ -32,6 +32,12 @@
 - --notify-format={{ $v.notify.format | default "slack" }}
 - {{ printf "--notify-source=%s" ($v.notify.source | default "towline") | quote }}
 {{- end }}
+{{- if ($v.sharedPools).enabled }}
+- {{ printf "--pgbouncer-image=%s" (required "sharedPools.pgbouncerImage is needed" $v.sharedPools.pgbouncerImage) | quote }}
+- {{ printf "--haproxy-image=%s" (required "sharedPools.haproxyImage is needed" $v.sharedPools.haproxyImage) | quote }}
+- {{ printf "--pooler-resources=%s" (toJson ($v.sharedPools.resources | default dict)) | quote }}
+- {{ printf "--pooler-pod=%s" (toJson ($v.sharedPools.pod | default dict)) | quote }}
+{{- end }}
 {{- if $v.rest.enabled }}
 - --rest-listen=:{{ $v.rest.port }}
 - --rest-tls-cert=/etc/towline/rest/tls.crt

@@ -30,6 +30,10 @@ spec:
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
+    - name: isShared
+      expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
+    - name: wasShared
+      expression: "oldObject != null && has(dyn(oldObject.spec).pool) && dyn(oldObject.spec).pool.?shared.orValue(false)"
     - name: binding
       expression: object.spec.?binding.?secretName.orValue('')
     - name: oldBinding
@@ -53,6 +57,16 @@ spec:
         this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
         binding needs permission to delete it
       reason: Forbidden
+    {{- range $resource, $group := dict "deployments" "apps" "services" "" "secrets" "" }}
+    - expression: >-
+        !(variables.isShared || variables.wasShared)
+        || authorizer.group('{{ $group }}').resource('{{ $resource }}').namespace(request.namespace)
+           .check(!variables.wasShared ? 'create' : variables.isShared ? 'patch' : 'delete').allowed()
+      message: >-
+        this spec has a shared pool, so adding, changing or dropping it needs permission to create, patch or delete
+        {{ $resource }} in this namespace
+      reason: Forbidden
+    {{- end }}
     {{- $kinds := concat (list "cronjobs.batch" "deployments.apps" "statefulsets.apps") (.Values.workloadKinds | default list) }}
     {{- range include "towline.kinds" $kinds | fromJsonArray }}
     - expression: >-

@@ -42,6 +42,10 @@ rules:
   {{- if $.Values.bindings.enabled }}
   - {apiGroups: [""], resources: [secrets], verbs: [get, create, update, delete]}
   {{- end }}
+  {{- if ($.Values.sharedPools).enabled }}
+  - {apiGroups: [""], resources: [secrets, services], verbs: [get, create, patch, delete]}
+  - {apiGroups: [apps], resources: [deployments], verbs: [create, delete]}
+  {{- end }}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
   - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
   {{- range include "towline.kinds" $.Values.workloadKinds | fromJsonArray }}

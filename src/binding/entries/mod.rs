@@ -3,6 +3,7 @@
 mod connection;
 mod datasource;
 mod model;
+mod pooled;
 #[cfg(test)]
 mod tests;
 mod uri;

@@ -158,7 +158,7 @@ pub(super) fn word(text: &str, what: &str) -> Result<String, SpecError> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Encryption {
+pub(in crate::ping) enum Encryption {
     Never,
     /// libpq's `allow`: only if the server refuses to do without.
     IfNeeded,
@@ -186,6 +186,7 @@ impl Encryption {
         if setup.route.tls.verify != Verify::Nothing {
             setup.route.tls.verify = verify;
         }
+        setup.encryption = Some(encryption);
         Some(encryption)
     }
 }

@@ -1,6 +1,6 @@
 //! The images in the node's containerd. Each is built when a test first asks for it.
 
-use std::{fs, path::Path, process::Command, sync::LazyLock};
+use std::{fs, path::{Path, PathBuf}, process::Command, sync::LazyLock};
 
 use crate::support::{
     image::Image,
@@ -24,6 +24,12 @@ pub fn postgres() -> &'static str {
     &NAME
 }
 
+/// The machine's PgBouncer and HAProxy, with the clients of PostgreSQL and MariaDB, and busybox.
+pub fn poolers() -> &'static str {
+    static NAME: LazyLock<&str> = LazyLock::new(|| load(&build_poolers(), "localhost/poolers:1"));
+    &NAME
+}
+
 /// Gives an image a second name.
 pub fn tag(image: &str, name: &str) {
     run(ctr().args(["images", "tag", image, name]));
@@ -34,7 +40,7 @@ fn load<'a>(image: &Image, name: &'a str) -> &'a str {
     name
 }
 
-fn ctr() -> Command {
+pub fn ctr() -> Command {
     let mut command = Command::new("ctr");
     command.arg("--address").arg(super::folder().join("containerd.sock")).arg("--namespace=k8s.io");
     command
@@ -54,10 +60,7 @@ fn build_postgres() -> Image {
         programs.display()
     );
     Image::build(&dockerfile, |context| {
-        let rootfs = context.join("rootfs");
-        fs::create_dir_all(rootfs.join("bin")).unwrap();
-        run(Command::new("cp").arg("--dereference").arg(super::folder().join("bin/busybox")).arg(rootfs.join("bin")));
-        run(Command::new(rootfs.join("bin/busybox")).arg("--install").arg(rootfs.join("bin")));
+        let rootfs = with_busybox(context);
         copy_with_libraries(&server, &rootfs);
         copy_with_libraries(&postgres::program("psql"), &rootfs);
         run(Command::new("cp").args(["--parents", "--recursive", "/usr/share/postgresql"]).arg(&rootfs));
@@ -65,6 +68,26 @@ fn build_postgres() -> Image {
         fs::create_dir(rootfs.join(programs.with_file_name("lib").strip_prefix("/").unwrap())).unwrap();
         make_database(&context.join("data"));
     })
+}
+
+fn build_poolers() -> Image {
+    let psql = postgres::program("psql");
+    let path = format!("/bin:/usr/bin:/usr/sbin:{}", psql.parent().unwrap().display());
+    Image::build(&format!("FROM scratch\nCOPY rootfs /\nENV PATH={path}\nUSER 65532:65532"), |context| {
+        let rootfs = with_busybox(context);
+        for program in [&psql, Path::new("/usr/bin/mariadb"), Path::new("/usr/sbin/pgbouncer"), Path::new("/usr/sbin/haproxy")] {
+            copy_with_libraries(program, &rootfs);
+        }
+    })
+}
+
+/// Makes the folder `rootfs`, with busybox's programs in it.
+fn with_busybox(context: &Path) -> PathBuf {
+    let rootfs = context.join("rootfs");
+    fs::create_dir_all(rootfs.join("bin")).unwrap();
+    run(Command::new("cp").arg("--dereference").arg(super::folder().join("bin/busybox")).arg(rootfs.join("bin")));
+    run(Command::new(rootfs.join("bin/busybox")).arg("--install").arg(rootfs.join("bin")));
+    rootfs
 }
 
 fn copy_with_libraries(program: &Path, rootfs: &Path) {

@@ -7,6 +7,7 @@ pub mod filter;
 pub mod images;
 pub mod outside;
 pub mod pods;
+pub mod pooled;
 pub mod release;
 pub mod scene;
 

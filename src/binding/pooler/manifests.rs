@@ -1,0 +1,78 @@
+//! The three objects of a pooler. Pure.
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use serde_json::{Map, Value, json};
+
+use super::{LISTEN_PORT, Settings, haproxy::HEALTH_PORT};
+use crate::{
+    api::names::{MANAGED, MANAGER, POOL},
+    binding::secret::Contents,
+    endpoint::HostPort,
+};
+
+pub enum Program {
+    PgBouncer,
+    /// It reads its server only when it starts.
+    HaProxy(HostPort),
+}
+
+fn labels(pool: &str) -> Value {
+    json!({POOL: pool, "app.kubernetes.io/managed-by": MANAGER})
+}
+
+pub fn secret(pool: &str, files: &Contents) -> Value {
+    let encoded = files.iter().map(|(name, content)| (name.clone(), BASE64_STANDARD.encode(content.bytes()).into()));
+    json!({"metadata": {"labels": labels(pool)}, "data": encoded.collect::<Map<_, _>>()})
+}
+
+pub fn service(pool: &str, port: u16) -> Value {
+    let ports = json!([{"name": "database", "port": port, "targetPort": LISTEN_PORT}]);
+    json!({"metadata": {"labels": labels(pool)}, "spec": {"selector": {POOL: pool}, "ports": ports}})
+}
+
+/// One Pod at a time, since two would each open `max` connections.
+pub fn deployment(pool: &str, secret: &str, program: &Program, settings: &Settings) -> Value {
+    let (image, probe_port, server) = match program {
+        Program::PgBouncer => (&settings.pgbouncer_image, LISTEN_PORT, "in its files".to_owned()),
+        Program::HaProxy(server) => (&settings.haproxy_image, HEALTH_PORT, server.to_string()),
+    };
+    let container = json!({
+        "name": "pooler",
+        "image": image,
+        "command": ["sh", "/pool/run.sh"],
+        "env": [
+            {"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}},
+            {"name": "SERVER", "value": server},
+        ],
+        "ports": [{"name": "database", "containerPort": LISTEN_PORT}],
+        "readinessProbe": {"tcpSocket": {"port": probe_port}, "periodSeconds": 2, "timeoutSeconds": 2, "failureThreshold": 5},
+        "resources": settings.resources,
+        "volumeMounts": [{"name": "pool", "mountPath": "/pool", "readOnly": true}],
+        "securityContext": {
+            "allowPrivilegeEscalation": false,
+            "readOnlyRootFilesystem": true,
+            "capabilities": {"drop": ["ALL"]},
+        },
+    });
+    let mut pod = json!({
+        "automountServiceAccountToken": false,
+        "enableServiceLinks": false,
+        "securityContext": {"runAsNonRoot": true, "runAsUser": 65532, "seccompProfile": {"type": "RuntimeDefault"}},
+        "containers": [container],
+        "volumes": [{"name": "pool", "secret": {"secretName": secret}}],
+    });
+    json_patch::merge(&mut pod, &settings.pod);
+
+    // A resource's selector may match it, and a pooler that is stopped helps nobody.
+    let mut own_labels = labels(pool);
+    own_labels[MANAGED] = "false".into();
+    json!({
+        "metadata": {"labels": own_labels},
+        "spec": {
+            "replicas": 1,
+            "strategy": {"type": "Recreate"},
+            "selector": {"matchLabels": {POOL: pool}},
+            "template": {"metadata": {"labels": labels(pool)}, "spec": pod},
+        },
+    })
+}

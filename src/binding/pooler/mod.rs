@@ -1,0 +1,121 @@
+//! A Datasource's shared pool: PgBouncer or HAProxy, as a Deployment, a Service and a Secret that the resource owns.
+//!
+//! ```text
+//! Entries, Target -> Plan -> pgbouncer or haproxy (files) -> manifests -> store
+//! ```
+
+mod haproxy;
+mod manifests;
+mod pgbouncer;
+mod plan;
+mod store;
+
+use k8s_openapi::api::{
+    apps::v1::Deployment,
+    core::v1::{Secret, Service},
+};
+use kube::api::ApiResource;
+use manifests::Program;
+pub use plan::{Plan, short_hash};
+use serde_json::Value;
+use store::{Found, Slot};
+
+use super::secret::Secrets;
+use crate::{
+    cluster::Error,
+    endpoint::{Host, HostPort},
+    net::Dns,
+};
+
+const LISTEN_PORT: u16 = 6432;
+const MOST_CLIENTS: u32 = 4096;
+
+/// What the operator was told about every pooler's Pod.
+#[derive(Clone)]
+pub struct Settings {
+    pub pgbouncer_image: String,
+    pub haproxy_image: String,
+    pub resources: Value,
+    /// A merge patch of the Pod's spec.
+    pub pod: Value,
+}
+
+/// It is ready, or else this says why not.
+pub type Readiness = Result<(), String>;
+
+pub struct Pooler<'a> {
+    name: String,
+    /// The Secret, the Service and the Deployment, in the order in which they are made.
+    slots: [Slot<'a>; 3],
+}
+
+impl<'a> Pooler<'a> {
+    pub fn of(owner: &'a Secrets<'a>) -> Pooler<'a> {
+        let name = plan::name_for(&owner.id.name);
+        let slots = [
+            Slot { owner, resource: ApiResource::erase::<Secret>(&()), name: format!("{name}-config") },
+            Slot { owner, resource: ApiResource::erase::<Service>(&()), name: name.clone() },
+            Slot { owner, resource: ApiResource::erase::<Deployment>(&()), name: name.clone() },
+        ];
+        Pooler { name, slots }
+    }
+
+    pub fn secret_name(&self) -> &str {
+        &self.slots[0].name
+    }
+
+    /// It works from any namespace.
+    pub fn host(&self) -> String {
+        format!("{}.{}.svc", self.name, self.slots[0].owner.id.namespace)
+    }
+
+    /// Makes the objects as the plan asks. It writes none while one of their names is another's.
+    pub async fn keep(&self, plan: &Plan, coordinated: bool, settings: &Settings, dns: &Dns) -> Result<Readiness, Error> {
+        let mut found = Vec::new();
+        for slot in &self.slots {
+            found.push(slot.find().await?);
+            if let Some(Found::Foreign) = found.last() {
+                let (kind, name) = (&slot.resource.kind, &slot.name);
+                return Ok(Err(format!("{kind} \"{name}\" exists and this resource does not own it, so it is left alone")));
+            }
+        }
+        let readiness = self.readiness(found.last());
+        let (files, program) = match &plan.postgresql {
+            Some(database) => (database.files(plan, coordinated), Program::PgBouncer),
+            None => match self.in_full(&plan.server, dns).await {
+                Some(server) => (haproxy::files(plan, &server), Program::HaProxy(server)),
+                // A pooler that runs is left as it is.
+                None => return Ok(readiness.map_err(|_| "the database's host has no address in DNS yet".into())),
+            },
+        };
+        let wanted = [
+            manifests::secret(&self.name, &files),
+            manifests::service(&self.name, plan.server.port),
+            manifests::deployment(&self.name, self.secret_name(), &program, settings),
+        ];
+        for ((slot, found), wanted) in self.slots.iter().zip(&found).zip(wanted) {
+            slot.put(found, wanted).await?;
+        }
+        Ok(readiness)
+    }
+
+    pub async fn remove(&self) -> Result<(), Error> {
+        for slot in self.slots.iter().rev() {
+            slot.delete().await?;
+        }
+        Ok(())
+    }
+
+    async fn in_full(&self, server: &HostPort, dns: &Dns) -> Option<HostPort> {
+        let Host::Name(name) = &server.host else { return Some(server.clone()) };
+        let full = dns.full_name(name, &self.slots[0].owner.id.namespace).await.ok()?;
+        Some(HostPort { host: Host::parse(&full).ok()?, port: server.port })
+    }
+
+    fn readiness(&self, deployment: Option<&Found>) -> Readiness {
+        match deployment {
+            Some(Found::Owned(found)) if found.data["status"]["readyReplicas"].as_i64() > Some(0) => Ok(()),
+            _ => Err(format!("its Pod is not ready; see `kubectl describe deployment {}`", self.name)),
+        }
+    }
+}
