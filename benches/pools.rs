@@ -37,7 +37,10 @@ pub fn run_on_the_node() {
 fn compare(database: &str, pooler: &str, clients: &Clients<'_>) {
     let seconds_for = |count: u32| {
         let began = Instant::now();
-        assert_eq!(clients.run(&format!("yes 'SELECT 1;' | head -n {count} | client | wc -l")).trim(), count.to_string());
+        assert_eq!(
+            clients.run(&format!("yes 'SELECT 1;' | head -n {count} | client | wc -l")).trim(),
+            count.to_string()
+        );
         began.elapsed().as_secs_f64()
     };
     // One query alone takes the time to start the client and to log in.

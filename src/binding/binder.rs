@@ -3,28 +3,24 @@
 use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
-use tokio::{
-    sync::Semaphore,
-    time::{Instant, sleep},
-};
+use tokio::time::{Instant, sleep};
 
 use super::{
+    context::{Context, LOOK_AGAIN, is_lasting},
     order::{Binding, Obstacle, Order},
     pool,
-    pooler::{self, Pooler},
     secret::{Contents, Found, Secrets},
+    shared_pool::SharedPool,
 };
 use crate::{
-    api::{BOUND, BindingReason, Id, PoolStatus, PoolerStatus},
-    cluster::{Cluster, Error, Observed, backoff, sources::SourceCache},
+    api::{BOUND, BindingReason, Id, PoolStatus},
+    cluster::{Error, Observed, backoff},
     endpoint::{Redactor, Source, SourceKind},
     latest,
-    metrics::{Controller, Metrics},
+    metrics::Controller,
     net::Dns,
 };
 
-/// The longest wait before another try, and how often a Secret that no watch shows is looked at.
-const LOOK_AGAIN: Duration = Duration::from_secs(10);
 /// A failure that may pass by itself is not reported until it has happened this often.
 const PATIENCE: u32 = 5;
 /// After this many writes with no `CALM` between them, repairs slow down: someone else may be writing too.
@@ -41,18 +37,6 @@ pub struct Bound {
     pub secret: Option<String>,
     pub reason: BindingReason,
     pub message: String,
-}
-
-/// What the binders of all resources share.
-pub struct Context {
-    pub cluster: Cluster,
-    pub sources: Arc<SourceCache>,
-    pub metrics: Arc<Metrics>,
-    /// Turns to keep a binding, if bindings are on.
-    pub turns: Option<Semaphore>,
-    pub coordinated_by_default: bool,
-    /// Present if shared pools are on.
-    pub poolers: Option<pooler::Settings>,
 }
 
 /// Takes what a binder finds to the resource's status.
@@ -81,7 +65,15 @@ pub async fn run(
             let secrets = Secrets { cluster: &context.cluster, id, uid };
             let pooler = observed.borrow().status.pool.as_ref().and_then(|pool| pool.pooler.clone());
             let binder = Binder {
-                context, dns, secrets, publisher, held, attempted: None, failures: 0, writes: None, pooler, pooler_waits: 0,
+                context,
+                dns,
+                secrets,
+                publisher,
+                held,
+                attempted: None,
+                failures: 0,
+                writes: None,
+                pooler: SharedPool::new(pooler),
             };
             binder.follow(orders, observed).boxed()
         };
@@ -101,10 +93,7 @@ struct Binder<'a> {
     failures: u32,
     /// When it last wrote, and how many writes came close before.
     writes: Option<(Instant, u32)>,
-    /// Present while the resource may own a pooler.
-    pooler: Option<Box<PoolerStatus>>,
-    /// How often in a row that was not as it should be.
-    pooler_waits: u32,
+    pooler: SharedPool,
 }
 
 impl Binder<'_> {
@@ -155,77 +144,29 @@ impl Binder<'_> {
     fn publish_pool(&self, order: &Order, share: &Option<PoolStatus>) {
         if order.resolved {
             // Status must go on naming a pooler until it is gone, or a restart would forget it.
-            let pool = share.clone().or_else(|| self.pooler.as_ref().map(|_| PoolStatus::default()));
-            self.publisher.set_pool(pool.map(|pool| PoolStatus { pooler: self.pooler.clone(), ..pool }));
+            let pool = share.clone().or_else(|| self.pooler.status.as_ref().map(|_| PoolStatus::default()));
+            self.publisher.set_pool(pool.map(|pool| PoolStatus { pooler: self.pooler.status.clone(), ..pool }));
         }
     }
 
     /// The binding never points at a pooler that has yet to be ready, or that has been removed. Returns when to come back
     /// even if nothing is seen to change.
     async fn pass(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
-        if order.pooler.is_some() {
-            self.keep_pooler(order, share.as_ref().is_some_and(|share| share.coordinated)).await;
-        }
+        let coordinated = share.as_ref().is_some_and(|share| share.coordinated);
+        self.pooler.keep(self.context, &self.secrets, self.dns, order, coordinated).await;
         let again = self.bind(order, share).await;
-        let is_bound_as_asked = self.failures == 0 && order.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
-        if order.resolved && order.pooler.is_none() && self.pooler.is_some() && is_bound_as_asked {
-            self.remove_pooler().await;
+        let is_bound_as_asked =
+            self.failures == 0 && order.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
+        if order.resolved && order.pooler.is_none() && is_bound_as_asked {
+            self.pooler.remove(self.context, &self.secrets).await;
         }
         self.publish_pool(order, share);
-        let Some(pooler) = &self.pooler else { return again };
-        // No watch shows its objects.
-        self.pooler_waits = if pooler.ready && order.pooler.is_some() { 0 } else { self.pooler_waits.saturating_add(1) };
-        let look_again = if self.pooler_waits == 0 { LOOK_AGAIN } else { backoff(self.pooler_waits, LOOK_AGAIN) };
-        Some(again.map_or(look_again, |again| again.min(look_again)))
-    }
-
-    async fn keep_pooler(&mut self, order: &Order, coordinated: bool) {
-        let pooler = Pooler::of(&self.secrets);
-        let binding = order.binding.as_deref();
-        let readiness = match (order.pooler.as_deref(), &self.context.poolers) {
-            (None, _) => return,
-            (_, None) => Err("the operator runs no poolers; set the chart's sharedPools.enabled".to_owned()),
-            (Some(Err(problem)), _) => Err(problem.clone()),
-            _ if binding.is_some_and(|binding| binding.secret == pooler.secret_name()) => {
-                Err("spec.binding.secretName is the name of the pooler's own Secret; choose another".to_owned())
-            }
-            (Some(Ok(plan)), Some(settings)) => match pooler.keep(plan, coordinated, settings, self.dns).await {
-                Ok(readiness) => readiness,
-                Err(error) if self.pooler.is_some() && !is_lasting(&error) => return,
-                // A webhook's words could quote the pooler's Secret, in a form that no redactor knows.
-                Err(error) => {
-                    self.context.metrics.request_failed(Controller::Monitor);
-                    let code = error.code.map(|code| format!(" ({code})")).unwrap_or_default();
-                    Err(format!("its objects cannot be written{code}; check the operator's RBAC, quotas and admission"))
-                }
-            },
-        };
-        let known_host = self.pooler.take().and_then(|status| status.host);
-        let host = if readiness.is_ok() { Some(pooler.host()) } else { known_host };
-        self.pooler = Some(Box::new(PoolerStatus { host, ready: readiness.is_ok(), message: readiness.err().unwrap_or_default() }));
-    }
-
-    async fn remove_pooler(&mut self) {
-        let was_never_made = self.context.poolers.is_none() && self.pooler.as_ref().is_some_and(|status| status.host.is_none());
-        match if was_never_made { Ok(()) } else { Pooler::of(&self.secrets).remove().await } {
-            Ok(()) => self.pooler = None,
-            Err(error) => {
-                let message = format!("it is no longer wanted, and cannot be removed: {error}");
-                self.pooler = Some(Box::new(PoolerStatus { host: None, ready: false, message }));
-            }
-        }
-    }
-
-    /// The order's binding, pointed at the pooler if there is to be one.
-    fn pooled(&self, binding: &Binding) -> Binding {
-        let host = self.pooler.as_ref().and_then(|pooler| pooler.host.as_ref());
-        let waiting = || (BindingReason::Unresolved, "the Secret is left as it is until the pooler is ready".to_owned());
-        let entries = binding.entries.clone().and_then(|entries| Ok(entries.through_pooler(host.ok_or_else(waiting)?)));
-        Binding { secret: binding.secret.clone(), entries }
+        [again, self.pooler.next_look(order)].into_iter().flatten().min()
     }
 
     async fn bind(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
-        let pooled = order.binding.as_ref().filter(|_| order.pooler.is_some()).map(|binding| self.pooled(binding));
+        let pooled =
+            order.binding.as_ref().filter(|_| order.pooler.is_some()).map(|binding| self.pooler.point(binding));
         let binding = pooled.as_ref().or(order.binding.as_deref());
         let (found, again) = match self.keep(binding, share).await {
             Ok(done) => {
@@ -304,11 +245,6 @@ impl Binder<'_> {
         let again = old.is_none().then_some(LOOK_AGAIN);
         Ok((Some((BindingReason::SecretCurrent, format!("Secret \"{name}\" holds the connection"))), again))
     }
-}
-
-/// Whether the same write would fail again.
-fn is_lasting(error: &Error) -> bool {
-    matches!(error.code, Some(400 | 403 | 413 | 422))
 }
 
 /// An admission webhook's refusal can quote the Secret.

@@ -7,12 +7,15 @@
 //! ```
 
 pub mod binder;
+mod context;
 mod entries;
 mod order;
 pub mod pool;
 pub mod pooler;
 mod secret;
+mod shared_pool;
 
 pub use binder::Bound;
+pub use context::Context;
 pub use entries::Entries;
 pub use order::Order;

@@ -22,8 +22,7 @@ use crate::{
     cluster::{Cluster, Error, ObjectRef, Version, Write, in_time},
     scaler,
     workload::{
-        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind,
-        kinds,
+        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind, kinds,
         record::{RecordStore, Stored},
     },
 };

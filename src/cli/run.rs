@@ -218,9 +218,14 @@ impl Controllers {
             let (cluster, events) = (cluster.clone(), events.clone());
             match part {
                 Part::Monitor => tasks.spawn(monitor::run(cluster, events, self.pingers.clone(), self.monitor.clone())),
-                Part::Scaler => {
-                    tasks.spawn(scaler::run(cluster, events, metrics.clone(), self.scaler.clone(), former.clone(), self.kinds.clone()))
-                }
+                Part::Scaler => tasks.spawn(scaler::run(
+                    cluster,
+                    events,
+                    metrics.clone(),
+                    self.scaler.clone(),
+                    former.clone(),
+                    self.kinds.clone(),
+                )),
             };
         }
         tasks.join_next().await;

@@ -38,7 +38,12 @@ impl Duties {
             scaler: controllers.contains(&SCALER),
             namespaces: namespaces.map(str::to_owned).collect(),
             selector: annotations.get(LEASE_SELECTOR)?.clone(),
-            kinds: annotations.get(LEASE_KINDS).into_iter().flat_map(|list| list.split_terminator(',')).map(str::to_owned).collect(),
+            kinds: annotations
+                .get(LEASE_KINDS)
+                .into_iter()
+                .flat_map(|list| list.split_terminator(','))
+                .map(str::to_owned)
+                .collect(),
         })
     }
 

@@ -158,9 +158,16 @@ fn split_forms_are_put_together() {
             &[("PW", PASSWORD), ("MONGODB_URI", "mongodb+srv://app:$(PW)@a.example.com/shop?authSource=admin&w=1")],
             "a-shop mongodb+srv://a.example.com/shop?authSource=admin app ${PW}",
         ),
-        (&[("NATS_URL", "nats://a.example.com:4222,nats://b.example.com:4222")], "a-nats nats://a.example.com:4222,b.example.com:4222"),
         (
-            &[("LDAP_URL", "ldaps://people/dc=example,dc=com"), ("LDAP_BIND_DN", "cn=app"), ("LDAP_BIND_PASSWORD", PASSWORD)],
+            &[("NATS_URL", "nats://a.example.com:4222,nats://b.example.com:4222")],
+            "a-nats nats://a.example.com:4222,b.example.com:4222",
+        ),
+        (
+            &[
+                ("LDAP_URL", "ldaps://people/dc=example,dc=com"),
+                ("LDAP_BIND_DN", "cn=app"),
+                ("LDAP_BIND_PASSWORD", PASSWORD),
+            ],
             "people-ldaps ldaps://people cn=app ${LDAP_BIND_PASSWORD}",
         ),
         (

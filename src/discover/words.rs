@@ -17,8 +17,10 @@ pub const HOST: &[&str] = &[
     "BROKERS",
 ];
 pub const PORT: &[&str] = &["PORT", "PORT_NUMBER", "TCP_PORT"];
-pub const USER: &[&str] = &["USER", "USERNAME", "USER_NAME", "USER_ID", "LOGIN", "HOST_USER", "SASL_USERNAME", "BIND_DN", "BINDDN"];
-pub const PASSWORD: &[&str] = &["PASSWORD", "PASS", "PASSWD", "PWD", "HOST_PASSWORD", "SASL_PASSWORD", "BIND_PASSWORD", "BINDPW"];
+pub const USER: &[&str] =
+    &["USER", "USERNAME", "USER_NAME", "USER_ID", "LOGIN", "HOST_USER", "SASL_USERNAME", "BIND_DN", "BINDDN"];
+pub const PASSWORD: &[&str] =
+    &["PASSWORD", "PASS", "PASSWD", "PWD", "HOST_PASSWORD", "SASL_PASSWORD", "BIND_PASSWORD", "BINDPW"];
 pub const PASSWORD_FILE: &[&str] = &["PASSWORD_FILE", "PASS_FILE", "PASSFILE"];
 pub const DATABASE: &[&str] = &["DATABASE", "DBNAME", "DATABASE_NAME", "DB_NAME", "DB", "NAME"];
 pub const VIRTUAL_HOST: &[&str] = &["VHOST", "VIRTUAL_HOST", "VIRTUALHOST"];

@@ -110,6 +110,7 @@ impl Found {
     pub(super) fn convert(self, lookup: &impl Fn(&str) -> Option<String>, notes: &mut Notes) -> Option<Imported> {
         let Found { place, entry } = self;
         let mut record = entry.record.inspect_err(|problem| notes.skip(&place, problem)).ok()?;
+        record.refer_to_system_properties();
         record.expand(lookup);
         let converted = qorus::import(&record);
         let warnings = converted.as_ref().map_or(record.warnings(), |converted| &converted.warnings);

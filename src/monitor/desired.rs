@@ -3,7 +3,10 @@
 use kube::api::ObjectMeta;
 
 use super::plan::Request;
-use crate::{api::{DisableRequest, FieldError, Kind, Spec, names::RESET_AT}, binding::pooler::short_hash};
+use crate::{
+    api::{DisableRequest, FieldError, Kind, Spec, names::RESET_AT},
+    binding::pooler::short_hash,
+};
 
 /// All that tells one wish of the user's from the next.
 #[derive(Clone, PartialEq)]
@@ -20,7 +23,7 @@ impl Revision {
         Revision {
             generation: metadata.generation.unwrap_or_default(),
             request: Request::of(metadata),
- reset: metadata.annotations.as_ref().and_then(|all| all.get(RESET_AT)).map_or(0, |text| short_hash(text)),
+            reset: metadata.annotations.as_ref().and_then(|all| all.get(RESET_AT)).map_or(0, |text| short_hash(text)),
             disable: metadata.annotations.as_ref().and_then(DisableRequest::of),
         }
     }

@@ -59,7 +59,7 @@ pub use {
 
 use crate::{
     api::{Id, Kind},
-    binding::{binder, pooler},
+    binding::{self, binder, pooler},
     cluster::{Change, Cluster, Events, Observed, RawResource, Watch, sources::SourceCache},
     latest,
 };
@@ -88,7 +88,7 @@ struct Context {
     pingers: Arc<Pingers>,
     sources: Arc<SourceCache>,
     requests: Semaphore,
-    bindings: binder::Context,
+    bindings: binding::Context,
 }
 
 /// A resource's task, which ends when this is dropped.
@@ -131,7 +131,7 @@ async fn supervise(
     let all = watches.len();
     let numbered = watches.into_iter().enumerate().map(|(i, (kind, watch))| watch.map(move |change| (i, kind, change)));
     let mut source_changes = stream::select_all(numbered);
-    let bindings = binder::Context {
+    let bindings = binding::Context {
         cluster: cluster.clone(),
         sources: sources.clone(),
         metrics: pingers.metrics.clone(),
@@ -194,7 +194,15 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
             let publisher = pinger.publisher();
             tokio::join!(
                 planner.run(&id, &context),
-                binder::run(&id, &uid, &context.bindings, &context.pingers.network.dns, &*publisher, orders, stores.clone()),
+                binder::run(
+                    &id,
+                    &uid,
+                    &context.bindings,
+                    &context.pingers.network.dns,
+                    &*publisher,
+                    orders,
+                    stores.clone()
+                ),
                 pinger.run(plans, Some(stores.clone())),
                 reporter::run(&id, &uid, &context, stores, reports)
             );

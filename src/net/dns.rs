@@ -20,7 +20,10 @@ use hickory_resolver::{
 };
 
 use super::Fault;
-use crate::{api::Reason, endpoint::{Host, HostPort}};
+use crate::{
+    api::Reason,
+    endpoint::{Host, HostPort},
+};
 
 /// How long the second family's answer is waited for once the first has given addresses.
 const OTHER_FAMILY_WAIT: Duration = Duration::from_millis(100);

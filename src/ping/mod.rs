@@ -26,11 +26,13 @@ mod web;
 pub use broker::fuzz_kafka;
 pub use cause::Cause;
 pub use database::options as driver_options;
+use database::options::Encryption;
 #[cfg(any(test, fuzzing))]
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
-use database::options::Encryption;
 use futures::future::BoxFuture;
 pub use runner::Outcome;
+#[cfg(test)]
+pub use schemes::connection_schemes;
 pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
 use setup::{Resource, Setup};
 pub use web::request_to;

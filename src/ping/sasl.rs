@@ -40,7 +40,8 @@ pub(super) struct Scram {
 pub(super) struct Signature(String);
 
 impl Scram {
-    pub const SHA_1: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, pbkdf2::PBKDF2_HMAC_SHA1);
+    pub const SHA_1: (hmac::Algorithm, pbkdf2::Algorithm) =
+        (hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, pbkdf2::PBKDF2_HMAC_SHA1);
     pub const SHA_256: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA256, pbkdf2::PBKDF2_HMAC_SHA256);
     pub const SHA_512: (hmac::Algorithm, pbkdf2::Algorithm) = (hmac::HMAC_SHA512, pbkdf2::PBKDF2_HMAC_SHA512);
 

@@ -58,6 +58,11 @@ pub fn kind_of(address: &Address) -> Kind {
     if address.qorus_grammar { Kind::Datasource } else { listed.unwrap_or(Kind::Connection) }
 }
 
+#[cfg(test)]
+pub fn connection_schemes() -> impl Iterator<Item = &'static str> {
+    all().filter(|scheme| scheme.kind == Kind::Connection).map(|scheme| scheme.name)
+}
+
 pub fn is_scheme(name: &str) -> bool {
     all().any(|scheme| scheme.name == name)
 }

@@ -11,6 +11,7 @@ mod credentials;
 mod describe;
 pub mod document;
 mod options;
+mod properties;
 pub mod qconn;
 mod record;
 mod schemes;

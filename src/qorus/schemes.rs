@@ -15,6 +15,7 @@ const BLOCKS: &[(&[&str], &[&str])] = &[
     (&["tibae"], &["tibae"]),
     (&["sftp"], &["sftp"]),
     (&["file", "dir", "ftp", "ftps", "pop3", "pop3s", "telnet", "tcp", "tls"], &[]),
+    (&["imap", "imaps", "ldap", "ldaps", "nats", "nats+tls", "redis+sentinel", "rediss+sentinel"], &[]),
     (&["smtp", "smtps", "smtptls", "esmtp", "esmtptls"], &[]),
     (&["redis", "rediss", "amqp", "amqps", "mqtt", "mqtts", "kafka", "kafkas"], &[]),
 ];
@@ -48,5 +49,14 @@ pub fn decodes_path(scheme: &str) -> bool {
 /// Whether a ping may meet a certificate: TLS from the start, or an upgrade that the server offers.
 pub fn meets_certificate(scheme: &str) -> bool {
     let is_secure = scheme.ends_with('s') && !["ws", "sewiows", "redis", "qorus"].contains(&scheme);
-    is_secure || ["smtp", "esmtp", "pop3"].contains(&scheme)
+    is_secure || ["smtp", "esmtp", "pop3", "imap", "rediss+sentinel"].contains(&scheme)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_scheme_of_a_connection_is_taken_for_a_foreign_one() {
+        let missing: Vec<_> = crate::ping::connection_schemes().filter(|name| super::blocks(name).is_none()).collect();
+        assert_eq!(missing, [""; 0]);
+    }
 }

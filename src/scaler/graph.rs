@@ -117,7 +117,9 @@ impl DependencyGraph {
         let entries = self.index.resource(id).into_iter().flat_map(|resource| &resource.terms.workloads);
         entries.filter_map(|entry| {
             let problem = match WorkloadId::parse(entry, &id.namespace) {
-                None => "which is not a deployment, statefulset or cronjob, or a kind in --workload-kinds that you may read",
+                None => {
+                    "which is not a deployment, statefulset or cronjob, or a kind in --workload-kinds that you may read"
+                }
                 Some(listed) if self.hidden_kinds.contains(&listed.kind) => return None,
                 Some(listed) if self.index.workload(&listed).is_some() => return None,
                 Some(_) => "which does not exist",

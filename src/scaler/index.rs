@@ -220,7 +220,8 @@ impl Index {
     }
 
     pub fn in_namespace<'a>(&'a self, namespace: &'a str) -> impl Iterator<Item = &'a Workload> {
-        let first = WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::BUILT_IN[0], name: String::new() };
+        let first =
+            WorkloadId { namespace: namespace.to_owned(), kind: WorkloadKind::BUILT_IN[0], name: String::new() };
         self.workloads.range(first..).map(|(_, workload)| &**workload).take_while(move |w| w.id.namespace == namespace)
     }
 

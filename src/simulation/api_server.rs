@@ -90,7 +90,7 @@ impl ApiServer {
         let metadata = &mut self.objects.get_mut(key).unwrap()["metadata"];
         let mut entries = metadata["managedFields"].as_array().cloned().unwrap_or_default();
         entries.retain(|entry| entry["manager"] != manager);
-        entries.push(json!({"manager": manager, "operation": "Apply", "fieldsV1": {"f:spec": {"f:replicas": {}}}}));
+        entries.push(json!({"manager": manager, "operation": "Apply", "fieldsV1": count_field(key)}));
         metadata["managedFields"] = entries.into();
         self.version += 1;
         metadata["resourceVersion"] = self.version.to_string().into();
@@ -130,7 +130,7 @@ impl ApiServer {
                     object["metadata"]["generation"] = (object["metadata"]["generation"].as_i64().unwrap() + 1).into();
                 }
                 if metadata_changed || spec_changed {
-                    record_manager(object, manager, sets_count, now);
+                    record_manager(key, object, manager, sets_count, now);
                 }
                 metadata_changed || spec_changed
             }
@@ -176,7 +176,7 @@ fn count(object: &Value) -> [Value; 2] {
 
 /// An update gives its manager an entry in `managedFields`, and takes the count from the others if it changed that.
 /// A write to the scale subresource is recorded only if the count has a manager.
-fn record_manager(object: &mut Value, manager: &str, sets_count: bool, now: Timestamp) {
+fn record_manager(key: &Key, object: &mut Value, manager: &str, sets_count: bool, now: Timestamp) {
     let mut entries = match object["metadata"]["managedFields"].take() {
         Value::Array(entries) => entries,
         _ => Vec::new(),
@@ -188,7 +188,15 @@ fn record_manager(object: &mut Value, manager: &str, sets_count: bool, now: Time
         return;
     }
     entries.retain(|entry| entry["manager"] != manager && !(sets_count && owns_count(entry)));
-    let fields = if sets_count || owned_count { json!({"f:spec": {"f:replicas": {}}}) } else { json!({}) };
+    let fields = if sets_count || owned_count { count_field(key) } else { json!({}) };
     entries.push(json!({"manager": manager, "operation": "Update", "time": now, "fieldsV1": fields}));
     object["metadata"]["managedFields"] = entries.into();
+}
+
+/// The count, as `managedFields` names it.
+fn count_field(key: &Key) -> Value {
+    match key {
+        Key::Workload(id) if id.kind == WorkloadKind::CronJob => json!({"f:spec": {"f:suspend": {}}}),
+        _ => json!({"f:spec": {"f:replicas": {}}}),
+    }
 }

@@ -33,7 +33,8 @@ impl WorkloadKind {
         match self.custom() {
             None => cluster.list_leniently(self.api_resource(), namespace, |object| pick(object.read())).await,
             Some(custom) => {
-                let pick = |object: Lenient<DynamicObject>| pick(object.read().map(|object| custom.as_workload(object)));
+                let pick =
+                    |object: Lenient<DynamicObject>| pick(object.read().map(|object| custom.as_workload(object)));
                 cluster.list_leniently(self.api_resource(), namespace, pick).await
             }
         }

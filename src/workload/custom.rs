@@ -128,7 +128,8 @@ impl CustomKind {
         let at = |path: &str| path.split('.').skip(1).fold(&object.data, |value, field| &value[field]);
         let count = |path: &str| at(path).as_i64().and_then(|count| i32::try_from(count).ok());
         let running = count(&self.scale.status_replicas_path).unwrap_or_default();
-        let count_or_all = |is_counted: bool, path: &str| if is_counted { count(path).unwrap_or_default() } else { running };
+        let count_or_all =
+            |is_counted: bool, path: &str| if is_counted { count(path).unwrap_or_default() } else { running };
         // Argo Rollouts writes it as text.
         let observed = at(".status.observedGeneration");
         let observed = observed.as_i64().or_else(|| observed.as_str()?.parse().ok()).or(object.metadata.generation);

@@ -1,6 +1,11 @@
 //! The kinds of workload, and the name of one.
 
-use std::{cmp::Ordering, fmt, hash::{Hash, Hasher}, sync::LazyLock};
+use std::{
+    cmp::Ordering,
+    fmt,
+    hash::{Hash, Hasher},
+    sync::LazyLock,
+};
 
 use k8s_openapi::api::{
     apps::v1::{Deployment, StatefulSet},
@@ -56,7 +61,8 @@ impl fmt::Debug for Custom {
 }
 
 impl WorkloadKind {
-    pub const BUILT_IN: [WorkloadKind; 3] = [WorkloadKind::Deployment, WorkloadKind::StatefulSet, WorkloadKind::CronJob];
+    pub const BUILT_IN: [WorkloadKind; 3] =
+        [WorkloadKind::Deployment, WorkloadKind::StatefulSet, WorkloadKind::CronJob];
 
     /// The built-in ones, and those that this process has loaded.
     pub fn all() -> Vec<WorkloadKind> {

@@ -65,8 +65,9 @@ pub struct ScaledObject {
 impl From<RawScaledObject> for ScaledObject {
     fn from(RawScaledObject { metadata, spec, status, .. }: RawScaledObject) -> ScaledObject {
         let field = |name: &str| spec.scale_target_ref[name].as_str().filter(|text| !text.is_empty());
-        let kind = WorkloadKind::of_reference(field("apiVersion").unwrap_or("apps/v1"), field("kind").unwrap_or("Deployment"))
-            .filter(|kind| *kind != WorkloadKind::CronJob);
+        let kind =
+            WorkloadKind::of_reference(field("apiVersion").unwrap_or("apps/v1"), field("kind").unwrap_or("Deployment"))
+                .filter(|kind| *kind != WorkloadKind::CronJob);
         let annotation = |name| metadata.annotations.as_ref()?.get(name).cloned();
         ScaledObject {
             name: metadata.name.clone().unwrap_or_default(),

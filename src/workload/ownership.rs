@@ -92,5 +92,6 @@ pub fn has_owners_marks(metadata: &ObjectMeta) -> bool {
         let fields = entry.fields_v1.as_ref().map(|fields| &fields.0["f:metadata"]);
         sets_marks(entry) && fields.is_some_and(|fields| fields.get("f:ownerReferences").is_some())
     };
-    metadata.owner_references.iter().flatten().any(|owner| owner.controller == Some(true)) && entries.any(is_by_operator)
+    metadata.owner_references.iter().flatten().any(|owner| owner.controller == Some(true))
+        && entries.any(is_by_operator)
 }

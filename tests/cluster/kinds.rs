@@ -70,7 +70,10 @@ fn a_workload_that_only_carries_its_owners_marks_is_left_to_its_owner() {
     let uid = shop.apply("configmap/owner", json!({}))["metadata"]["uid"].take();
     let owner = json!({"apiVersion": "v1", "kind": "ConfigMap", "name": "owner", "uid": uid, "controller": true});
     let marks = json!({"towline.dev/stopped": "true", "towline.dev/saved-replicas": "4"});
-    shop.apply(WEB, merged(workload(WEB, 0, "api"), json!({"metadata": {"ownerReferences": [owner], "labels": marks}})));
+    shop.apply(
+        WEB,
+        merged(workload(WEB, 0, "api"), json!({"metadata": {"ownerReferences": [owner], "labels": marks}})),
+    );
     scaler_catches_up(&shop);
     shop.was_left_alone(WEB);
 }

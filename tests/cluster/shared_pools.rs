@@ -33,7 +33,9 @@ fn a_pooler_takes_nothing_of_anothers_is_put_right_and_leaves_nothing() {
     let start = || Operator::of(&cluster, RELEASE, cluster.port, &["--dns-server", &dns.address]);
     let (shop, operator) = (Namespace::within(&cluster), start());
     let labels = json!({"pod-security.kubernetes.io/enforce": "restricted"});
-    cluster.request("PATCH", &format!("/api/v1/namespaces/{}", shop.name), &json!({"metadata": {"labels": labels}})).unwrap();
+    cluster
+        .request("PATCH", &format!("/api/v1/namespaces/{}", shop.name), &json!({"metadata": {"labels": labels}}))
+        .unwrap();
     let url = format!("postgres://app:$PASSWORD@db.example.com.:{}/orders", database.port);
     let spec = json!({"binding": {"secretName": "orders-binding"}, "pool": {"max": 5}});
     shop.resource(ORDERS, &url, merged(shop.password("orders", PASSWORD), spec));
@@ -56,7 +58,11 @@ fn a_pooler_takes_nothing_of_anothers_is_put_right_and_leaves_nothing() {
     // No kubelet runs here.
     let ready = json!({"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]});
     shop.patch(&format!("pod/{}/status", pod["metadata"]["name"].as_str().unwrap()), json!({"status": ready}));
-    shop.becomes(ORDERS, "/status/pool/pooler", json!({"host": format!("orders-pool.{}.svc", shop.name), "ready": true}));
+    shop.becomes(
+        ORDERS,
+        "/status/pool/pooler",
+        json!({"host": format!("orders-pool.{}.svc", shop.name), "ready": true}),
+    );
     shop.until(BINDING, "to point at the pooler", |found| found["data"]["host"] != direct["host"]);
     shop.scale("orders-pool", 3);
     shop.becomes(POOLER, "/spec/replicas", 1);
@@ -79,16 +85,24 @@ fn its_author_needs_the_permissions_that_the_operator_uses() {
     let shop = Namespace::new();
     let allow = |more: Value| {
         let own = json!({"apiGroups": ["towline.dev"], "resources": ["datasources"], "verbs": ["*"]});
-        shop.apply("role/writer", json!({"rules": [own, {"apiGroups": ["", "apps"], "resources": more, "verbs": ["create"]}]}));
+        shop.apply(
+            "role/writer",
+            json!({"rules": [own, {"apiGroups": ["", "apps"], "resources": more, "verbs": ["create"]}]}),
+        );
     };
     allow(json!(["services", "secrets"]));
     let role = json!({"apiGroup": "rbac.authorization.k8s.io", "kind": "Role", "name": "writer"});
     shop.apply("rolebinding/writer", json!({"roleRef": role, "subjects": [{"kind": "User", "name": "writer"}]}));
     let apply = |pool: Value| {
         let spec = json!({"spec": {"url": "mysql://db.example.com", "enabled": false, "pool": pool}});
-        printed(&feed(shop.tool("kubectl").args(["--as=writer", "apply", "-f", "-"]), manifest(ORDERS, spec).to_string()))
+        printed(&feed(
+            shop.tool("kubectl").args(["--as=writer", "apply", "-f", "-"]),
+            manifest(ORDERS, spec).to_string(),
+        ))
     };
-    wait_for("the refusal", || apply(json!({"max": 5, "shared": true})).find("deployments in this namespace").ok_or(()));
+    wait_for("the refusal", || {
+        apply(json!({"max": 5, "shared": true})).find("deployments in this namespace").ok_or(())
+    });
     allow(json!(["services", "secrets", "deployments"]));
     wait_for("the new Role", || apply(json!({"max": 5, "shared": true})).find("created").ok_or(()));
     assert!(apply(json!({"max": 5})).contains("this spec has a shared pool"));

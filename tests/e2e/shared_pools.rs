@@ -55,8 +55,8 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
     assert_eq!(clients.crowd(50, POSTGRESQL_SESSIONS), 5);
 
     clients.try_query("CREATE TABLE progress (step text)");
+    let waits = "DO $$ BEGIN WHILE NOT EXISTS (SELECT FROM progress) LOOP PERFORM pg_sleep(0.2); END LOOP; END $$";
     thread::scope(|scope| {
-        let waits = "DO $$ BEGIN WHILE NOT EXISTS (SELECT FROM progress) LOOP PERFORM pg_sleep(0.2); END LOOP; END $$";
         let long = scope.spawn(|| clients.try_query(&format!("BEGIN; {waits}; SELECT 'whole'; COMMIT")));
         let running = "SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'DO %'";
         wait_for("the transaction", || (clients.try_query(running) == "1").then_some(()).ok_or(()));
@@ -69,7 +69,8 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
         wait_for("the pooler to take it", || (clients.try_query("SELECT 1") == "1").then_some(()).ok_or(()));
         let before = clients.try_query("SELECT now()");
         shop.annotate(ORDERS, "reset-at", "now");
-        let older = format!("SELECT count(*) FROM pg_stat_activity WHERE usename = 'app' AND backend_start < '{before}'");
+        let older =
+            format!("SELECT count(*) FROM pg_stat_activity WHERE usename = 'app' AND backend_start < '{before}'");
         wait_for("all sessions but the busy one to be new", || match clients.try_query(&older) {
             count if count == "1" => Ok(()),
             count => Err(count),
@@ -96,9 +97,11 @@ fn haproxy_keeps_mariadb_to_its_limit_and_takes_a_new_one_in_mid_session() {
     let ports = json!([{"name": "sql", "port": database.0.port}]);
     shop.apply("service/db", json!({"spec": {"ports": ports}}));
     let metadata = json!({"labels": {"kubernetes.io/service-name": "db"}});
-    let slice = json!({"metadata": metadata, "addressType": "IPv4", "ports": ports, "endpoints": [{"addresses": [ADDRESS]}]});
+    let slice =
+        json!({"metadata": metadata, "addressType": "IPv4", "ports": ports, "endpoints": [{"addresses": [ADDRESS]}]});
     shop.apply("endpointslice/db", slice);
-    let clients = Clients::of(&shop, &format!("mariadb://app:$PASSWORD@db:{}/orders", database.0.port), pooled::MARIADB);
+    let clients =
+        Clients::of(&shop, &format!("mariadb://app:$PASSWORD@db:{}/orders", database.0.port), pooled::MARIADB);
     clients.share(true);
     let pod = pooler_pod(&shop);
     let aborted = database.sql("SHOW GLOBAL STATUS LIKE 'Aborted_connects'");
@@ -106,7 +109,8 @@ fn haproxy_keeps_mariadb_to_its_limit_and_takes_a_new_one_in_mid_session() {
 
     thread::scope(|scope| {
         let long = scope.spawn(|| clients.try_query("SELECT SLEEP(600)"));
-        let sleepers = || database.sql("SELECT COUNT(*) FROM information_schema.processlist WHERE info = 'SELECT SLEEP(600)'");
+        let sleepers =
+            || database.sql("SELECT COUNT(*) FROM information_schema.processlist WHERE info = 'SELECT SLEEP(600)'");
         wait_for("the session", || sleepers().find('1').ok_or(()));
         limit_becomes(&shop, &clients, 7, MARIADB_SESSIONS);
         limit_becomes(&shop, &clients, 3, MARIADB_SESSIONS);

@@ -126,6 +126,38 @@ fn it_warns_where_towline_is_stricter_and_of_what_it_cannot_carry_over() {
 }
 
 #[test]
+fn variables_stand_in_for_salesforces_system_properties() {
+    let file = "a = (url = sfsoaps://login.example.com/services/Soap/u/62.0)
+                b = (url = sfsoaps://me:MARKED@login.example.com/services/Soap/u/62.0)
+                c = (url = sfsoaps://login.example.com/services/Soap/u/62.0, username = me, token = MARKED)";
+    let folder = folder(&[("a.qconn", file)]);
+    let login = |imported: &Imported, name: &str| {
+        let spec = imported.spec(name);
+        json!([spec["username"], spec["password"], spec["salesforce"]["token"]])
+    };
+    let imported = import_in(&folder, &["a.qconn"], &[]);
+    imported.ends_with(0).says("kubectl create secret").says("SALESFORCE_PASSWORD");
+    assert_eq!(
+        login(&imported, "a"),
+        json!(["${SALESFORCE_USERNAME}", "${SALESFORCE_PASSWORD}", "${SALESFORCE_TOKEN}"])
+    );
+    assert_eq!(login(&imported, "b"), json!([null, null, "${SALESFORCE_TOKEN}"]));
+    assert_eq!(login(&imported, "c"), json!(["«me»", "${SALESFORCE_PASSWORD}", "«MARKED»"]));
+
+    let filled = import_in(&folder, &["a.qconn", "--expand-env"], &[("SALESFORCE_PASSWORD", "MARKED2")]);
+    assert_eq!(login(&filled, "c"), json!(["«me»", "«MARKED2»", "«MARKED»"]));
+}
+
+#[test]
+fn mongodb_stays_a_user_connection_where_a_delegate_pings_it() {
+    let file = "own = (url = mongodb://db.example.com, delegate = http://pinger.example.com)
+                plain = (url = mongodb://db.example.com)";
+    let imported = import("a.qconn", file);
+    assert_eq!(imported.ends_with(0).object("own")["kind"], "Connection");
+    assert_eq!(imported.object("plain")["kind"], "Datasource");
+}
+
+#[test]
 fn a_file_of_remotes_has_seconds_and_defines_choose_the_lines() {
     let file = "peer = (\n%ifdef LIVE\n url = https://live.example.com,\n%else\n url = http://test.example.com,\n%endif\n timeout = 30)";
     let folder = folder(&[("r.qconn", file)]);

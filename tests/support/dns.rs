@@ -10,7 +10,10 @@ use std::{
 
 use hickory_resolver::proto::{
     op::{Message, ResponseCode},
-    rr::{Name, RData, Record, RecordType, rdata::{SRV, TXT}},
+    rr::{
+        Name, RData, Record, RecordType,
+        rdata::{SRV, TXT},
+    },
 };
 
 /// What the server does in place of answering.
@@ -65,7 +68,11 @@ impl Dns {
     }
 
     pub fn add_text(&self, name: &str, text: &str) {
-        self.zone.lock().unwrap().others.push((format!("{name}."), RData::TXT(TXT::new(vec![text.into()]))));
+        self.zone
+            .lock()
+            .unwrap()
+            .others
+            .push((format!("{name}."), RData::TXT(TXT::try_from(text.to_owned()).unwrap())));
     }
 
     pub fn set_trouble(&self, trouble: Option<Trouble>) {

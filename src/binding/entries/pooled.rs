@@ -95,18 +95,32 @@ mod tests {
     #[test]
     fn every_entry_that_names_the_database_names_the_pooler() {
         for (url, key, expected) in [
-            ("postgres://a:b@db.example.com/orders?sslmode=require&x=1", "uri", "postgresql://a:b@pool:5432/orders?x=1&sslmode=disable"),
+            (
+                "postgres://a:b@db.example.com/orders?sslmode=require&x=1",
+                "uri",
+                "postgresql://a:b@pool:5432/orders?x=1&sslmode=disable",
+            ),
             ("postgres://a:b@/orders?host=db.example.com", "uri", "postgresql://a:b@pool:5432/orders?sslmode=disable"),
-            ("jdbc:postgresql://db.example.com:5433/orders?ssl=true", "jdbc-url", "jdbc:postgresql://pool:5433/orders?sslmode=disable"),
-            ("mysql://a:b@db.example.com/orders?ssl-mode=REQUIRED", "uri", "mysql://a:b@pool:3306/orders?ssl-mode=REQUIRED"),
+            (
+                "jdbc:postgresql://db.example.com:5433/orders?ssl=true",
+                "jdbc-url",
+                "jdbc:postgresql://pool:5433/orders?sslmode=disable",
+            ),
+            (
+                "mysql://a:b@db.example.com/orders?ssl-mode=REQUIRED",
+                "uri",
+                "mysql://a:b@pool:3306/orders?ssl-mode=REQUIRED",
+            ),
             ("mysql://db.example.com", "tls.server-name", "db.example.com"),
             ("jdbc:sqlserver://db.example.com:1433;user=a", "jdbc-url", "jdbc:sqlserver://pool:1433;user=a"),
             ("mongodb://db.example.com/?replicaSet=rs0", "uri", "mongodb://pool:27017/?directConnection=true"),
         ] {
             let spec = Spec::read(Kind::Datasource, json!({"url": url})).unwrap();
-            let data = Entries::resolve(&spec, &Sources::default(), |_| false).unwrap().through_pooler("pool").into_data(None);
+            let data =
+                Entries::resolve(&spec, &Sources::default(), |_| false).unwrap().through_pooler("pool").into_data(None);
             assert_eq!((&*data[key].text(), &*data["host"].text()), (expected, "pool"), "{url}");
-            let leaks = data.iter().filter(|(name, value)| *name != "tls.server-name" && value.text().contains("db.example"));
+            let leaks =
+                data.iter().filter(|(name, value)| *name != "tls.server-name" && value.text().contains("db.example"));
             assert_eq!(leaks.count(), 0, "{url}");
         }
     }

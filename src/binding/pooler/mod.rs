@@ -70,13 +70,21 @@ impl<'a> Pooler<'a> {
     }
 
     /// Makes the objects as the plan asks. It writes none while one of their names is another's.
-    pub async fn keep(&self, plan: &Plan, coordinated: bool, settings: &Settings, dns: &Dns) -> Result<Readiness, Error> {
+    pub async fn keep(
+        &self,
+        plan: &Plan,
+        coordinated: bool,
+        settings: &Settings,
+        dns: &Dns,
+    ) -> Result<Readiness, Error> {
         let mut found = Vec::new();
         for slot in &self.slots {
             found.push(slot.find().await?);
             if let Some(Found::Foreign) = found.last() {
                 let (kind, name) = (&slot.resource.kind, &slot.name);
-                return Ok(Err(format!("{kind} \"{name}\" exists and this resource does not own it, so it is left alone")));
+                return Ok(Err(format!(
+                    "{kind} \"{name}\" exists and this resource does not own it, so it is left alone"
+                )));
             }
         }
         let readiness = self.readiness(found.last());

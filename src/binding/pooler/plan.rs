@@ -14,7 +14,6 @@ pub struct Plan {
     pub server: HostPort,
     pub min: u32,
     pub max: u32,
-    pub coordinated: Option<bool>,
     /// Changes with each reset.
     pub reset: u32,
     /// With none, the pooler is HAProxy.
@@ -33,7 +32,7 @@ impl Plan {
         }
         let postgresql = entries.is_postgresql().then(|| pgbouncer::Database::new(target, entries)).transpose()?;
         let min = pool.min.unwrap_or_default();
-        Ok(Plan { server: server.clone(), min, max, coordinated: pool.coordinated, reset, postgresql })
+        Ok(Plan { server: server.clone(), min, max, reset, postgresql })
     }
 }
 

@@ -57,7 +57,8 @@ impl Slot<'_> {
             Found::Owned(old) if has_all(&json!(old), &wanted) => Ok(()),
             Found::Owned(old) => {
                 wanted["metadata"]["resourceVersion"] = json!(old.metadata.resource_version);
-                let object_ref = ObjectRef { resource: &self.resource, namespace: &self.owner.id.namespace, name: &self.name };
+                let object_ref =
+                    ObjectRef { resource: &self.resource, namespace: &self.owner.id.namespace, name: &self.name };
                 self.owner.cluster.write(object_ref, Write::Merge(wanted)).await.map(drop)
             }
             Found::Nothing => {
@@ -74,7 +75,8 @@ impl Slot<'_> {
 
     pub async fn delete(&self) -> Result<(), Error> {
         let Found::Owned(object) = self.find().await? else { return Ok(()) };
-        let params = DeleteParams::background().preconditions(Preconditions { uid: object.metadata.uid, resource_version: None });
+        let params = DeleteParams::background()
+            .preconditions(Preconditions { uid: object.metadata.uid, resource_version: None });
         self.owner.cluster.fence.check()?;
         in_time(self.api().delete(&self.name, &params)).await.map(drop)
     }

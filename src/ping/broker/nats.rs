@@ -62,7 +62,10 @@ impl Nats {
         let info = info.ok_or_else(|| not_speaking("NATS"))?;
         if !self.starts_with_tls && (info.tls_required || self.needs_tls) {
             if !info.tls_required && !info.tls_available {
-                return Err(Fault::new(Reason::TlsFailed, "the server offers no TLS; turn it on there, or use nats://"));
+                return Err(Fault::new(
+                    Reason::TlsFailed,
+                    "the server offers no TLS; turn it on there, or use nats://",
+                ));
             }
             stream = probe.secure(stream, &server.host, &[]).await?;
             probe.enter(Phase::Login);
@@ -86,7 +89,8 @@ impl Nats {
     /// As in NATS's own clients, a lone word before the `@` is a token.
     fn connect(&self) -> serde_json::Value {
         let version = env!("CARGO_PKG_VERSION");
-        let mut connect = json!({"verbose": false, "pedantic": false, "name": "towline", "lang": "rust", "version": version});
+        let mut connect =
+            json!({"verbose": false, "pedantic": false, "name": "towline", "lang": "rust", "version": version});
         match &self.login {
             None => {}
             Some((token, password)) if password.bytes().is_empty() => connect["auth_token"] = token.as_str().into(),

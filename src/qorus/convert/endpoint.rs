@@ -22,7 +22,7 @@ impl Conversion {
         let url = match url::split_scheme(&url) {
             _ if url.is_empty() => return Err("url is required".into()),
             Some((scheme, rest)) if scheme == "db" => self.database(&rest)?,
-            Some((scheme, rest)) => self.ordinary(record.category, scheme, rest)?,
+            Some((scheme, rest)) => self.ordinary(record, scheme, rest)?,
             None if url.starts_with("jdbc:") => {
                 self.category = Category::Datasource;
                 self.jdbc(&url)?
@@ -74,7 +74,7 @@ impl Conversion {
         Ok(database.url)
     }
 
-    fn ordinary(&mut self, given: Option<Category>, mut scheme: String, mut rest: Text) -> Result<String, String> {
+    fn ordinary(&mut self, record: &Record, mut scheme: String, mut rest: Text) -> Result<String, String> {
         if let Some((inner, after)) = url::split_scheme(&rest).filter(|(inner, _)| inner.starts_with("http")) {
             self.warnings.push(format!("url has a second scheme, {inner}://, which is a misprint and was left out"));
             rest = after;
@@ -85,11 +85,14 @@ impl Conversion {
             self.warnings.push(format!("the add-on scheme {scheme} is pinged as {protocol}"));
             (takes_login, scheme) = (!protocol.starts_with("rest"), protocol.into());
         }
-        if given == Some(Category::Remote) && (scheme == "http" || scheme == "https") {
+        if record.category == Some(Category::Remote) && (scheme == "http" || scheme == "https") {
             scheme = scheme.replace("http", "qorus");
         }
+        let is_users_own_type = record.category == Some(Category::User) || record.options.contains_key("delegate");
         self.category = match scheme.as_str() {
             "qorus" | "qoruss" => Category::Remote,
+            // Qorus has no such driver, so it may be a user connection that a delegate pings.
+            "mongodb" | "mongodb+srv" if is_users_own_type => Category::User,
             driver if is_driver(driver) => Category::Datasource,
             _ => Category::User,
         };

@@ -35,8 +35,9 @@ pub fn specs(host: &str) -> Vec<Value> {
         format!("{host},password=$PASSWORD,ssl=False"),
         format!("amqp://app:$PASSWORD@{host}/shop;amqp://app:$PASSWORD@{host}/shop"),
     ];
-    let others =
-        [spec("redis+sentinel"), spec("rediss+sentinel"), spec("nats"), spec("nats+tls")].into_iter().chain(forms.map(|url| json!({"url": url})));
+    let others = [spec("redis+sentinel"), spec("rediss+sentinel"), spec("nats"), spec("nats+tls")]
+        .into_iter()
+        .chain(forms.map(|url| json!({"url": url})));
     schemes.iter().flat_map(|scheme| [spec(scheme), spec(&format!("{scheme}s"))]).chain(others).collect()
 }
 

@@ -40,7 +40,9 @@ fn a_password_or_a_token_is_really_tried() {
     ping(&url("app:$WRONG@", server.port)).fails_with("LoginRejected");
     ping(&url("", server.port)).fails_with("LoginRejected").says("wants a login");
     ping(&format!("{},{}", url("app:$PASSWORD@", free_port()), url("app:$PASSWORD@", server.port))).is_up();
-    ping(&url("app:$PASSWORD@", server.port).replace("nats:", "nats+tls:")).fails_with("TlsFailed").says("offers no TLS");
+    ping(&url("app:$PASSWORD@", server.port).replace("nats:", "nats+tls:"))
+        .fails_with("TlsFailed")
+        .says("offers no TLS");
     cutter::hangs_up_at_each_step(server.port, |port| ping(&url("app:$PASSWORD@", port)));
     server.stop();
     ping(&url("", server.port)).fails_with("ConnectionRefused");

@@ -59,15 +59,22 @@ fn both_scrams_log_in_with_tls_and_without() {
     let mut server = mongod(|server| {
         let identity = certs::good();
         let both = server.write("tls.pem", identity.certificate + &identity.key);
-        let tls = [format!("--tlsCertificateKeyFile={both}"), format!("--tlsCAFile={}", server.write("ca.pem", certs::ca()))];
-        ["--tlsMode=allowTLS", "--tlsAllowConnectionsWithoutCertificates"].map(String::from).into_iter().chain(tls).collect()
+        let tls =
+            [format!("--tlsCertificateKeyFile={both}"), format!("--tlsCAFile={}", server.write("ca.pem", certs::ca()))];
+        ["--tlsMode=allowTLS", "--tlsAllowConnectionsWithoutCertificates"]
+            .map(String::from)
+            .into_iter()
+            .chain(tls)
+            .collect()
     });
     add_user(&server, "admin", "app", "SCRAM-SHA-256");
     add_user(&server, "orders", "old", "SCRAM-SHA-1");
     let url = |login: &str, rest: &str| format!("mongodb://{login}127.0.0.1:{}{rest}", server.port);
 
     ping(&url("app:$PASSWORD@", "")).is_up().timed(&["connect", "login", "request"]);
-    ping(&url("app:$PASSWORD@", "/orders?authSource=admin&tls=true")).is_up().timed(&["connect", "tls", "login", "request"]);
+    ping(&url("app:$PASSWORD@", "/orders?authSource=admin&tls=true"))
+        .is_up()
+        .timed(&["connect", "tls", "login", "request"]);
     ping(&url("old:$PASSWORD@", "/orders?retryWrites=true&w=majority")).is_up();
     ping(&url("", "")).is_up().says("no user is given");
     for (login, rest) in [("app:$WRONG@", ""), ("old:$WRONG@", "/orders"), ("app:$PASSWORD@", "/orders")] {
@@ -99,7 +106,8 @@ fn a_replica_set_is_found_through_any_member_or_dns_and_is_down_with_no_primary(
     let [mut primary, secondary] = [(); 2].map(|()| mongod(|_| vec!["--replSet=rs0".into()]));
     let [first, second] = [&primary, &secondary].map(|member| format!("127.0.0.1:{}", member.port));
     ping(&format!("mongodb://{first}")).fails_with("BadResponse").says("no primary");
-    let members = [rawdoc! {"_id": 0, "host": &*first}, rawdoc! {"_id": 1, "host": &*second, "priority": 0, "votes": 0}];
+    let members =
+        [rawdoc! {"_id": 0, "host": &*first}, rawdoc! {"_id": 1, "host": &*second, "priority": 0, "votes": 0}];
     let [one, other] = members;
     administer(&primary, "admin", rawdoc! {"replSetInitiate": {"_id": "rs0", "members": [one, other]}});
     wait_for("a primary", || {

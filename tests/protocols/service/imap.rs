@@ -42,7 +42,8 @@ fn a_full_server_is_alive() {
 fn a_refused_login_is_read_by_its_response_code() {
     macro_rules! answering {
         ($offers:literal, $answer:literal) => {{
-            let turns = &[("t CAPABILITY", concat!("* CAPABILITY ", $offers, "\r\nt OK\r\n")), ("t LOGIN \"app\" \"", $answer)];
+            let turns =
+                &[("t CAPABILITY", concat!("* CAPABILITY ", $offers, "\r\nt OK\r\n")), ("t LOGIN \"app\" \"", $answer)];
             let server = dialogue("* OK\r\n", turns);
             ping(&url("imap", server.port), json!({}))
         }};

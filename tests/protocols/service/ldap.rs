@@ -30,7 +30,8 @@ fn a_bind_is_really_tried_and_the_entry_must_exist() {
 #[test]
 fn a_server_that_demands_tls_or_a_login_says_so() {
     let server = slapd::start("ldap", Some(&certs::good()), "security tls=1\nrequire authc");
-    let (url, start_tls) = (format!("ldap://127.0.0.1:{}/dc=example,dc=com", server.port), json!({"ldap": {"startTls": "Always"}}));
+    let (url, start_tls) =
+        (format!("ldap://127.0.0.1:{}/dc=example,dc=com", server.port), json!({"ldap": {"startTls": "Always"}}));
     bind(&url, json!({})).fails_with("DriverUnavailable").says("spec.ldap.startTls");
     bind(&url, start_tls.clone()).is_up().timed(&["connect", "tls", "login", "request"]);
     ping(&url, start_tls).fails_with("LoginRejected").says("wants a login");

@@ -25,7 +25,10 @@ use crate::support::{
 
 /// A spec for each scheme of this family, with all its credentials, for the bad servers at `host`.
 pub fn specs(host: &str) -> Vec<Value> {
-    let schemes = ["ftp", "ftps", "smtp", "smtps", "smtptls", "esmtp", "esmtptls", "pop3", "pop3s", "imap", "imaps", "ldap", "ldaps", "telnet"];
+    let schemes = [
+        "ftp", "ftps", "smtp", "smtps", "smtptls", "esmtp", "esmtptls", "pop3", "pop3s", "imap", "imaps", "ldap",
+        "ldaps", "telnet",
+    ];
     let mut specs = schemes.map(|scheme| json!({"url": format!("{scheme}://app:$PASSWORD@{host}")})).to_vec();
     specs.push(json!({"url": format!("sftp://app:$PASSWORD@{host}"), "sftp": {"insecureSkipHostKey": true}}));
     // With no login and no prompt to wait for, any line of plain text is a Telnet greeting.

@@ -1,6 +1,11 @@
 //! The images in the node's containerd. Each is built when a test first asks for it.
 
-use std::{fs, path::{Path, PathBuf}, process::Command, sync::LazyLock};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+    sync::LazyLock,
+};
 
 use crate::support::{
     image::Image,
@@ -75,7 +80,9 @@ fn build_poolers() -> Image {
     let path = format!("/bin:/usr/bin:/usr/sbin:{}", psql.parent().unwrap().display());
     Image::build(&format!("FROM scratch\nCOPY rootfs /\nENV PATH={path}\nUSER 65532:65532"), |context| {
         let rootfs = with_busybox(context);
-        for program in [&psql, Path::new("/usr/bin/mariadb"), Path::new("/usr/sbin/pgbouncer"), Path::new("/usr/sbin/haproxy")] {
+        for program in
+            [&psql, Path::new("/usr/bin/mariadb"), Path::new("/usr/sbin/pgbouncer"), Path::new("/usr/sbin/haproxy")]
+        {
             copy_with_libraries(program, &rootfs);
         }
     })

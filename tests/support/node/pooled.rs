@@ -66,7 +66,8 @@ impl<'a> Clients<'a> {
     /// Starts so many clients at once. Each must finish, and print a number. Returns the highest.
     #[track_caller]
     pub fn crowd(&self, count: usize, statements: &str) -> u32 {
-        let printed = self.run(&format!("for i in $(seq {count}); do\nclient 2>&1 <<'END' &\n{statements}\nEND\ndone\nwait"));
+        let printed =
+            self.run(&format!("for i in $(seq {count}); do\nclient 2>&1 <<'END' &\n{statements}\nEND\ndone\nwait"));
         let numbers: Vec<u32> = printed.split_whitespace().map(|word| word.parse().expect(&printed)).collect();
         assert_eq!(numbers.len(), count, "{printed}");
         numbers.into_iter().max().unwrap()

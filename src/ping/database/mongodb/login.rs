@@ -47,7 +47,8 @@ impl Login {
             Mechanism::ScramSha256 => self.scram_sha_256(stream, source).await,
             Mechanism::Default if has_sha_256 => self.scram_sha_256(stream, source).await,
             Mechanism::Default | Mechanism::ScramSha1 => {
-                let digest = Md5::new().chain_update(format!("{}:mongo:", self.user)).chain_update(self.password.bytes());
+                let digest =
+                    Md5::new().chain_update(format!("{}:mongo:", self.user)).chain_update(self.password.bytes());
                 let password = Secret::new(format!("{:032x}", u128::from_be_bytes(digest.finalize().into())));
                 let scram = Scram::new(Scram::SHA_1, &self.user, random_hex::<16>()?);
                 converse(stream, source, "SCRAM-SHA-1", &scram, &password).await
@@ -75,7 +76,13 @@ impl Login {
     }
 }
 
-async fn converse(stream: &mut Stream, source: &str, name: &str, scram: &Scram, password: &Secret) -> Result<(), Fault> {
+async fn converse(
+    stream: &mut Stream,
+    source: &str,
+    name: &str,
+    scram: &Scram,
+    password: &Secret,
+) -> Result<(), Fault> {
     let start = rawdoc! {"saslStart": 1, "mechanism": name, "payload": binary(scram.greeting()), "$db": source};
     let challenge = step(stream, &start).await?;
     let id = wire::number(&challenge, "conversationId").unwrap_or_default() as i32;

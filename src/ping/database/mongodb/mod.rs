@@ -110,7 +110,12 @@ impl MongoDb {
         verdict
     }
 
-    async fn greet(&self, probe: &Probe<'_>, seeds: &Seeds, server: &HostPort) -> Result<(Stream, RawDocumentBuf), Fault> {
+    async fn greet(
+        &self,
+        probe: &Probe<'_>,
+        seeds: &Seeds,
+        server: &HostPort,
+    ) -> Result<(Stream, RawDocumentBuf), Fault> {
         let mut stream = probe.open(server, self.tls).await?;
         probe.enter(Phase::Login);
         let driver = rawdoc! {"name": "towline", "version": env!("CARGO_PKG_VERSION")};
@@ -144,7 +149,13 @@ impl MongoDb {
         seeds.auth_source.as_deref().unwrap_or(usual)
     }
 
-    async fn log_in_and_ping(&self, probe: &Probe<'_>, seeds: &Seeds, stream: &mut Stream, hello: &RawDocumentBuf) -> Verdict {
+    async fn log_in_and_ping(
+        &self,
+        probe: &Probe<'_>,
+        seeds: &Seeds,
+        stream: &mut Stream,
+        hello: &RawDocumentBuf,
+    ) -> Verdict {
         if !self.is_usable(hello) {
             return Err(Fault::bad_response(match self.is_direct {
                 true => "the server is neither a primary nor a secondary",
@@ -164,7 +175,7 @@ impl MongoDb {
                 rawdoc! {"ping": 1, "$db": self.database.as_deref().unwrap_or("admin")}
             }
             None => rawdoc! {"listDatabases": 1, "nameOnly": true, "filter": {"name": "admin"}, "$db": "admin",
-                             "$readPreference": {"mode": "primaryPreferred"}},
+            "$readPreference": {"mode": "primaryPreferred"}},
         };
         probe.enter(Phase::Request);
         match wire::run(stream, &command).await? {

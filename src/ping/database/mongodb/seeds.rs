@@ -30,7 +30,10 @@ impl Seeds {
         servers.retain(|server| server.host.bare().ends_with(&format!(".{domain}")));
         servers.truncate(MOST_SERVERS);
         if servers.is_empty() {
-            return Err(Fault::new(Reason::DnsFailed, format!("{record} has no SRV record that names a host in {domain}")));
+            return Err(Fault::new(
+                Reason::DnsFailed,
+                format!("{record} has no SRV record that names a host in {domain}"),
+            ));
         }
         probe.step(|| Note::new(format!("DNS lists {} servers", servers.len())));
         let option = |wanted: &str| {

@@ -45,7 +45,8 @@ async fn exchange(stream: &mut Stream, operation: i32, body: &[u8]) -> Result<Re
     if !(HEADER..=LONGEST_REPLY).contains(&length) {
         return Err(not_mongodb());
     }
-    let (_id, answers, operation) = (stream.read_i32_le().await?, stream.read_i32_le().await?, stream.read_i32_le().await?);
+    let (_id, answers, operation) =
+        (stream.read_i32_le().await?, stream.read_i32_le().await?, stream.read_i32_le().await?);
     let before_document = match (answers, operation) {
         (REQUEST_ID, OP_REPLY) => 20,
         (REQUEST_ID, OP_MSG) => 5,
@@ -54,8 +55,10 @@ async fn exchange(stream: &mut Stream, operation: i32, body: &[u8]) -> Result<Re
     let mut body = vec![0; length - HEADER];
     stream.read_exact(&mut body).await?;
     // A checksum may follow the document.
-    let document = body.get(before_document..).and_then(|rest| rest.get(..u32::from_le_bytes(*rest.first_chunk()?) as usize));
-    let document = document.and_then(|bytes| RawDocumentBuf::from_bytes(bytes.to_vec()).ok()).ok_or_else(not_mongodb)?;
+    let document =
+        body.get(before_document..).and_then(|rest| rest.get(..u32::from_le_bytes(*rest.first_chunk()?) as usize));
+    let document =
+        document.and_then(|bytes| RawDocumentBuf::from_bytes(bytes.to_vec()).ok()).ok_or_else(not_mongodb)?;
     Ok(match number(&document, "ok").ok_or_else(not_mongodb)? {
         0 => Err(Refusal {
             code: number(&document, "code").unwrap_or_default(),

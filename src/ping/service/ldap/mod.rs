@@ -92,7 +92,8 @@ impl Ldap {
         }
         probe.enter(Phase::Request);
         let result = ask(stream, &wire::search(&self.base)).await?;
-        let wants_login = [OPERATIONS_ERROR, INAPPROPRIATE_LOGIN, INSUFFICIENT_RIGHTS, UNWILLING].contains(&result.code);
+        let wants_login =
+            [OPERATIONS_ERROR, INAPPROPRIATE_LOGIN, INSUFFICIENT_RIGHTS, UNWILLING].contains(&result.code);
         match result.code {
             SUCCESS | REFERRAL if self.login.is_some() => Ok(Note::new("the bind and the search succeeded")),
             SUCCESS | REFERRAL => Ok(Note::new("an anonymous search succeeded; no user is given to bind as")),

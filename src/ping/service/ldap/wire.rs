@@ -30,7 +30,7 @@ pub struct LdapResult {
 
 fn element(tag: u8, content: &[u8]) -> Vec<u8> {
     let length = match u8::try_from(content.len()) {
-        Ok(short @ ..0x80) => vec![short],
+        Ok(short @ ..=0x7f) => vec![short],
         _ => [&[0x84][..], &(content.len() as u32).to_be_bytes()].concat(),
     };
     [&[tag], &length[..], content].concat()
@@ -46,7 +46,10 @@ pub fn start_tls() -> Request {
 
 pub fn simple_bind(name: &str, password: &[u8]) -> Request {
     let version = element(INTEGER, &[3]);
-    Request { bytes: message(2, 0x60, &[version, element(STRING, name.as_bytes()), element(0x80, password)]), response: 1 }
+    Request {
+        bytes: message(2, 0x60, &[version, element(STRING, name.as_bytes()), element(0x80, password)]),
+        response: 1,
+    }
 }
 
 /// For the one entry of this name, and none of its attributes.
@@ -99,7 +102,7 @@ async fn read_message(stream: &mut (impl AsyncRead + Unpin)) -> Result<Vec<u8>, 
         return Err(not_ldap());
     }
     let length = match stream.read_u8().await? {
-        short @ ..0x80 => short.into(),
+        short @ ..=0x7f => short.into(),
         long @ 0x81..=0x84 => {
             let mut digits = [0; 4];
             stream.read_exact(&mut digits[usize::from(0x84 - long)..]).await?;

@@ -1,0 +1,30 @@
+//! What the binders of all resources share.
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::sync::Semaphore;
+
+use super::pooler;
+use crate::{
+    cluster::{Cluster, Error, sources::SourceCache},
+    metrics::Metrics,
+};
+
+/// The longest wait before another try, and how often an object that no watch shows is looked at.
+pub const LOOK_AGAIN: Duration = Duration::from_secs(10);
+
+pub struct Context {
+    pub cluster: Cluster,
+    pub sources: Arc<SourceCache>,
+    pub metrics: Arc<Metrics>,
+    /// Turns to keep a binding, if bindings are on.
+    pub turns: Option<Semaphore>,
+    pub coordinated_by_default: bool,
+    /// Present if shared pools are on.
+    pub poolers: Option<pooler::Settings>,
+}
+
+/// Whether the same write would fail again.
+pub fn is_lasting(error: &Error) -> bool {
+    matches!(error.code, Some(400 | 403 | 413 | 422))
+}
