@@ -203,7 +203,7 @@ spec:
                     description: If true, no failure stops anything until a ping has succeeded with the present configuration. The wait starts again after any edit of what the ping uses, in the spec or in a Secret.
                     type: boolean
                   workloads:
-                    description: Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue` or `cronjob/report`.
+                    description: Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue`, `cronjob/report`, or `rollout/shop` for a kind in the operator's `--workload-kinds`.
                     items:
                       maxLength: 320
                       type: string
@@ -495,6 +495,20 @@ spec:
                     nullable: true
                     type: string
                 type: object
+              imap:
+                description: Options for `imap` and `imaps`.
+                nullable: true
+                properties:
+                  startTls:
+                    description: When `imap` uses STARTTLS. The default is IfOffered.
+                    enum:
+                    - IfOffered
+                    - Always
+                    - Never
+                    - null
+                    nullable: true
+                    type: string
+                type: object
               kafka:
                 description: Options of `kafka(s)`.
                 nullable: true
@@ -511,6 +525,20 @@ spec:
                   topic:
                     description: A topic that must exist. A partition of it with no leader makes the connection Degraded. It is never created.
                     maxLength: 1024
+                    type: string
+                type: object
+              ldap:
+                description: Options for `ldap` and `ldaps`.
+                nullable: true
+                properties:
+                  startTls:
+                    description: When `ldap` uses StartTLS. The default is Never, as in LDAP's clients.
+                    enum:
+                    - IfOffered
+                    - Always
+                    - Never
+                    - null
+                    nullable: true
                     type: string
                 type: object
               maintenance:
@@ -1174,6 +1202,22 @@ spec:
                     minimum: 0.0
                     nullable: true
                     type: integer
+                  pooler:
+                    description: Present with `spec.pool.shared`, and until the pooler has been removed.
+                    nullable: true
+                    properties:
+                      host:
+                        description: The name of its Service in DNS, from when it was first ready. The binding points there.
+                        nullable: true
+                        type: string
+                      message:
+                        description: Why not.
+                        type: string
+                      ready:
+                        default: false
+                        description: Whether it runs as the spec asks.
+                        type: boolean
+                    type: object
                   replicaMax:
                     description: 'One replica''s maximum: the binding''s `pool-max`.'
                     minimum: 0.0

@@ -254,6 +254,10 @@ spec:
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
+    - name: isShared
+      expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
+    - name: wasShared
+      expression: "oldObject != null && has(dyn(oldObject.spec).pool) && dyn(oldObject.spec).pool.?shared.orValue(false)"
     - name: binding
       expression: object.spec.?binding.?secretName.orValue('')
     - name: oldBinding
@@ -276,6 +280,30 @@ spec:
       message: >-
         this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
         binding needs permission to delete it
+      reason: Forbidden
+    - expression: >-
+        !(variables.isShared || variables.wasShared)
+        || authorizer.group('apps').resource('deployments').namespace(request.namespace)
+           .check(!variables.wasShared ? 'create' : variables.isShared ? 'patch' : 'delete').allowed()
+      message: >-
+        this spec has a shared pool, so adding, changing or dropping it needs permission to create, patch or delete
+        deployments in this namespace
+      reason: Forbidden
+    - expression: >-
+        !(variables.isShared || variables.wasShared)
+        || authorizer.group('').resource('secrets').namespace(request.namespace)
+           .check(!variables.wasShared ? 'create' : variables.isShared ? 'patch' : 'delete').allowed()
+      message: >-
+        this spec has a shared pool, so adding, changing or dropping it needs permission to create, patch or delete
+        secrets in this namespace
+      reason: Forbidden
+    - expression: >-
+        !(variables.isShared || variables.wasShared)
+        || authorizer.group('').resource('services').namespace(request.namespace)
+           .check(!variables.wasShared ? 'create' : variables.isShared ? 'patch' : 'delete').allowed()
+      message: >-
+        this spec has a shared pool, so adding, changing or dropping it needs permission to create, patch or delete
+        services in this namespace
       reason: Forbidden
     - expression: >-
         !variables.selects

@@ -175,7 +175,7 @@ spec:
                     description: If true, no failure stops anything until a ping has succeeded with the present configuration. The wait starts again after any edit of what the ping uses, in the spec or in a Secret.
                     type: boolean
                   workloads:
-                    description: Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue` or `cronjob/report`.
+                    description: Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue`, `cronjob/report`, or `rollout/shop` for a kind in the operator's `--workload-kinds`.
                     items:
                       maxLength: 320
                       type: string
@@ -399,7 +399,7 @@ spec:
                 maxLength: 8192
                 type: string
               pool:
-                description: The size of the dependents' connection pools, which applications read from the binding and apply themselves. `min`, `max` and `coord-mode` in the URL win.
+                description: The size of the dependents' connection pools, which applications read from the binding and apply themselves, unless it is `shared`. `min`, `max` and `coord-mode` in the URL win.
                 properties:
                   coordinated:
                     description: If true, `max` is one budget for all the dependents' replicas. The default is the operator's `--default-datasource-coordinated`.
@@ -423,6 +423,9 @@ spec:
                     minimum: 1.0
                     nullable: true
                     type: integer
+                  shared:
+                    description: If true, towline runs a pooler that opens at most `max` connections, and the binding points at it. The operator needs the chart's `sharedPools.enabled`.
+                    type: boolean
                 type: object
                 x-kubernetes-validations:
                 - message: min must not be above max
@@ -770,6 +773,22 @@ spec:
                     minimum: 0.0
                     nullable: true
                     type: integer
+                  pooler:
+                    description: Present with `spec.pool.shared`, and until the pooler has been removed.
+                    nullable: true
+                    properties:
+                      host:
+                        description: The name of its Service in DNS, from when it was first ready. The binding points there.
+                        nullable: true
+                        type: string
+                      message:
+                        description: Why not.
+                        type: string
+                      ready:
+                        default: false
+                        description: Whether it runs as the spec asks.
+                        type: boolean
+                    type: object
                   replicaMax:
                     description: 'One replica''s maximum: the binding''s `pool-max`.'
                     minimum: 0.0
