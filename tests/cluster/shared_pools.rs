@@ -64,10 +64,10 @@ fn a_pooler_takes_nothing_of_anothers_is_put_right_and_leaves_nothing() {
         json!({"host": format!("orders-pool.{}.svc", shop.name), "ready": true}),
     );
     shop.until(BINDING, "to point at the pooler", |found| found["data"]["host"] != direct["host"]);
+    let rewritten: Vec<_> = shop.writes().into_iter().filter(|path| path.contains("orders-pool")).collect();
+    assert!(rewritten.is_empty(), "it wrote what was there: {rewritten:?}");
     shop.scale("orders-pool", 3);
     shop.becomes(POOLER, "/spec/replicas", 1);
-    let writes: Vec<_> = shop.writes().into_iter().filter(|path| path.contains("orders-pool")).collect();
-    assert_eq!(writes, ["deployments/orders-pool"], "it wrote what was there");
 
     shop.password("orders", "MARKED\n[pgbouncer]");
     shop.until(ORDERS, "to refuse a line break", |found| found["status"]["pool"].to_string().contains("no line break"));

@@ -3,15 +3,20 @@
 
 use kube::{
     Api,
-    api::{ApiResource, DeleteParams, DynamicObject, ListParams, ObjectMeta, PostParams, Preconditions},
+    api::{
+        ApiResource, DeleteParams, DynamicObject, ListParams, ObjectMeta, Patch, PatchParams, PostParams, Preconditions,
+    },
 };
 use serde_json::{Value, json};
 
 use crate::{
-    api::names::{MANAGER, POOL},
+    api::names::POOL,
     binding::secret::Secrets,
-    cluster::{Error, ObjectRef, Write, in_time, sources::controller},
+    cluster::{Error, in_time, sources::controller},
 };
+
+/// It is not the scaler's, which gives up every field that it finds under its own name.
+const FIELD_MANAGER: &str = "towline-pooler";
 
 pub enum Found {
     Nothing,
@@ -57,16 +62,16 @@ impl Slot<'_> {
             Found::Owned(old) if has_all(&json!(old), &wanted) => Ok(()),
             Found::Owned(old) => {
                 wanted["metadata"]["resourceVersion"] = json!(old.metadata.resource_version);
-                let object_ref =
-                    ObjectRef { resource: &self.resource, namespace: &self.owner.id.namespace, name: &self.name };
-                self.owner.cluster.write(object_ref, Write::Merge(wanted)).await.map(drop)
+                let params = PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
+                self.owner.cluster.fence.check()?;
+                in_time(self.api().patch_metadata(&self.name, &params, &Patch::Merge(wanted))).await.map(drop)
             }
             Found::Nothing => {
                 let labels = wanted.as_object_mut().and_then(|fields| fields.remove("metadata")).unwrap_or_default();
                 let mut new = DynamicObject::new(&self.name, &self.resource).data(wanted);
                 new.metadata = self.owner.metadata(&self.name);
                 new.metadata.labels = serde_json::from_value(labels["labels"].clone()).ok();
-                let params = PostParams { field_manager: Some(MANAGER.into()), ..PostParams::default() };
+                let params = PostParams { field_manager: Some(FIELD_MANAGER.into()), ..PostParams::default() };
                 self.owner.cluster.fence.check()?;
                 in_time(self.api().create(&params, &new)).await.map(drop)
             }
