@@ -4,11 +4,14 @@ set -euo pipefail
 # shellcheck source=scripts/env.sh
 source "$(dirname "$0")/env.sh"
 
+# For the programs that no benchmark waits for. They compile faster with no optimising and no debug information.
+quick=(-gcflags 'all=-N -l -dwarf=false' -ldflags '-s -w')
+
 # Builds a controller that tests/neighbours pins, and puts the CRDs of the named modules in one file beside it.
 neighbour() (
   local name=$1 out=$2 package=$3 module
   cd "$TOWLINE_ROOT/tests/neighbours/$name"
-  go build -ldflags '-s -w' -o "$out/$name" "$package"
+  go build "${quick[@]}" -o "$out/$name" "$package"
   for module in "${@:4}"; do
     cat "$(go mod download -json "$module" | sed -n 's/.*"Dir": "\(.*\)".*/\1/p')"/config/crd/bases/*.yaml
   done >"$TOWLINE_TOOLS/$name-crds.yaml"
@@ -20,9 +23,9 @@ build() {
   case $name in
     etcd) go build -ldflags '-s -w' -o "$out/etcd" go.etcd.io/etcd/server/v3 ;;
     kube*) go build -ldflags "-s -w $stamp" -o "$out/$name" "k8s.io/kubernetes/cmd/$name" ;;
-    helm) GOBIN=$out go install -ldflags '-s -w' "helm.sh/helm/v4/cmd/helm@$HELM4_VERSION" ;;
+    helm) GOBIN=$out go install "${quick[@]}" "helm.sh/helm/v4/cmd/helm@$HELM4_VERSION" ;;
     helm3)
-      GOBIN=$out go install -ldflags '-s -w' "helm.sh/helm/v3/cmd/helm@$HELM3_VERSION"
+      GOBIN=$out go install "${quick[@]}" "helm.sh/helm/v3/cmd/helm@$HELM3_VERSION"
       mv "$out/helm" "$out/helm3"
       ;;
     keda) neighbour keda "$out" github.com/kedacore/keda/v2/cmd/operator github.com/kedacore/keda/v2 ;;
@@ -35,7 +38,7 @@ build() {
       folder=$(cd / && go mod download -json github.com/argoproj/argo-rollouts@v1.9.2 | sed -n 's/.*"Dir": "\(.*\)".*/\1/p')
       install -m 644 "$folder/manifests/crds/$name" "$out"
       ;;
-    coredns) GOBIN=$out go install -ldflags '-s -w' github.com/coredns/coredns@v1.14.4 ;;
+    coredns) GOBIN=$out go install "${quick[@]}" github.com/coredns/coredns@v1.14.4 ;;
     blackbox_exporter) GOBIN=$out go install github.com/prometheus/blackbox_exporter@v0.28.0 ;;
     *) echo "build-tools: no recipe for $name" >&2 && exit 2 ;;
   esac
@@ -43,7 +46,8 @@ build() {
 
 mkdir -p "$TOWLINE_TOOLS"
 cd "$TOWLINE_ROOT/tests/control-plane"
-export CGO_ENABLED=0
+# The compiler takes more memory, and less time to collect it.
+export CGO_ENABLED=0 GOGC=${GOGC:-400}
 for name in "$@"; do
   if [[ -e $TOWLINE_TOOLS/$name ]]; then
     continue
