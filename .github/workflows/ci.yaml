@@ -36,7 +36,7 @@ jobs:
         with: {go-version-file: tests/control-plane/go.mod, cache: false}
       - uses: mamba-org/setup-micromamba@v2
         with: {init-shell: none}
-      - name: Keep the Kubernetes programs and Helm
+      - name: Keep the compiled Go programs
         uses: actions/cache@v4
         with:
           path: ${{ env.TOWLINE_CACHE }}/tools-*
