@@ -39,8 +39,14 @@ clusters: [{name: throw-away, cluster: {server: "https://127.0.0.1:$port", certi
 users: [{name: admin, user: {token: "$token"}}]
 EOF
 
+# In these versions MutatingAdmissionPolicy is in beta, and off by default.
+beta=()
+if [[ $("$kubernetes/kube-apiserver" --version) == *v1.3[45].* ]]; then
+  beta=(--feature-gates MutatingAdmissionPolicy=true --runtime-config admissionregistration.k8s.io/v1beta1=true)
+fi
+
 start_api_server() {
-  "$kubernetes/kube-apiserver" --etcd-servers "$etcd" --cert-dir . --secure-port "$port" \
+  "$kubernetes/kube-apiserver" "${beta[@]}" --etcd-servers "$etcd" --cert-dir . --secure-port "$port" \
     --bind-address 127.0.0.1 --advertise-address 127.0.0.1 --endpoint-reconciler-type none \
     --token-auth-file tokens.csv --authorization-mode RBAC --service-cluster-ip-range 10.0.0.0/24 \
     --service-account-key-file accounts.key --service-account-signing-key-file accounts.key \

@@ -126,7 +126,7 @@ admissionPolicy:
   # -- Refuse a spec that uses a Secret, or selects or lists workloads, from a user who lacks the RBAC permissions for them.
   enabled: true
 keepStoppedPolicy:
-  # -- Keep a stopped workload at zero through an upgrade. It needs MutatingAdmissionPolicy v1.
+  # -- Keep a stopped workload at zero through an upgrade. The cluster must serve MutatingAdmissionPolicy, as v1 or v1beta1.
   enabled: false
 restoreOnUninstall:
   # -- On uninstall, stop the operator, and then restore every stopped workload. Do the same for what an upgrade takes out of watchNamespaces or workloadKinds.

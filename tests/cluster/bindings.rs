@@ -61,7 +61,7 @@ pub fn binding(name: &str, more: Value) -> Value {
     merged(json!({"binding": {"secretName": name}}), more)
 }
 
-fn entries(secret: &Value) -> Value {
+pub fn entries(secret: &Value) -> Value {
     let text = |value: &Value| String::from_utf8(BASE64_STANDARD.decode(value.as_str().unwrap()).unwrap()).unwrap();
     secret["data"].as_object().unwrap().iter().map(|(key, value)| (key.clone(), text(value))).collect()
 }

@@ -136,7 +136,9 @@ fn with_the_admission_policy_no_pod_is_created_in_mid_outage() {
     let (shop, _operator, mut endpoint) = with_api(&[]);
     let values = format!("keepStoppedPolicy.enabled=true,watchNamespaces={{{}}}", shop.name);
     let render = ["template", "charts/towline", "-s", "templates/keep-stopped-policy.yaml", "--set", &values];
-    let policy = run(shop.tool("helm").args(render));
+    let served = run(shop.tool("kubectl").args(["api-resources", "--api-group=admissionregistration.k8s.io"]));
+    let version = served.split_whitespace().skip_while(|word| *word != "mutatingadmissionpolicies").nth(1).unwrap();
+    let policy = run(shop.tool("helm").args(render).arg(format!("--api-versions={version}/MutatingAdmissionPolicy")));
     assert!(feed(shop.tool("kubectl").args(["apply", "-f", "-"]), policy).status.success());
     helm(&shop, "helm", &web(3, 1));
     shop.workload("cronjob/report", 1, "api");

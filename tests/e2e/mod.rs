@@ -29,7 +29,7 @@ const WEB: &str = "deployment/web";
 fn open_shop(shop: &Namespace<'_>) {
     shop.deploy_httpd("billing", 1, "");
     shop.deploy_httpd("web", 3, "billing");
-    shop.has_pods("billing", 1);
+    shop.accepts_connections("billing", HTTP_PORT);
     shop.resource(BILLING, &format!("http://billing:{HTTP_PORT}"), json!({}));
     shop.is_up(BILLING);
     shop.has_pods("web", 3);
@@ -52,7 +52,7 @@ fn web_is_restored(shop: &Namespace<'_>) {
 /// Deploys PostgreSQL as `db`, and the Datasource `orders`, which knows it by that short name.
 fn deploy_orders(shop: &Namespace<'_>, more: serde_json::Value) {
     shop.deploy_postgres("db");
-    shop.has_pods("db", 1);
+    shop.accepts_connections("db", 5432);
     shop.resource(ORDERS, "postgres://app:$PASSWORD@db/orders", merged(shop.password("orders", PASSWORD), more));
     shop.is_up(ORDERS);
 }

@@ -40,7 +40,7 @@ fn with_default_settings_a_service_that_loses_its_pods_stops_all_its_dependents(
 
     shop.scale("db", 0);
     for name in dependents {
-        shop.event(&format!("deployment/{name}"), "StopDelayed", "yet to last 10s");
+        shop.event(&format!("deployment/{name}"), "StopDelayed", "not yet lasted 10s");
         shop.stops(&format!("deployment/{name}"), 1);
         shop.has_pods(name, 0);
     }

@@ -48,7 +48,7 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
     let shop = NodeNamespace::shared();
     let release = pooled::release(&shop);
     shop.deploy_postgres("db");
-    shop.has_pods("db", 1);
+    shop.accepts_connections("db", 5432);
     let clients = Clients::of(&shop, "postgres://app:$PASSWORD@db/orders", pooled::PSQL);
     clients.share(true);
     let pod = pooler_pod(&shop);

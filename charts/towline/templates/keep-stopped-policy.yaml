@@ -1,7 +1,12 @@
 {{- if .Values.keepStoppedPolicy.enabled }}
+{{- $served := .Capabilities.APIVersions }}
+{{- $version := "v1" }}
+{{- if and ($served.Has "admissionregistration.k8s.io/v1beta1/MutatingAdmissionPolicy") (not ($served.Has "admissionregistration.k8s.io/v1/MutatingAdmissionPolicy")) }}
+{{- $version = "v1beta1" }}
+{{- end }}
 # An update that would start a stopped workload lands whole, but its count goes into the label, and no Pod starts.
 # towline's own restore removes the label in the same write, so it does not match.
-apiVersion: admissionregistration.k8s.io/v1
+apiVersion: admissionregistration.k8s.io/{{ $version }}
 kind: MutatingAdmissionPolicy
 metadata:
   name: {{ include "towline.clusterName" . }}-keep-stopped
@@ -38,7 +43,7 @@ spec:
                        value: string(dyn(object.spec).?replicas.orValue(1))},
              JSONPatch{op: 'add', path: '/spec/replicas', value: 0}]
 ---
-apiVersion: admissionregistration.k8s.io/v1
+apiVersion: admissionregistration.k8s.io/{{ $version }}
 kind: MutatingAdmissionPolicyBinding
 metadata:
   name: {{ include "towline.clusterName" . }}-keep-stopped

@@ -36,8 +36,11 @@ impl Database {
         if (text.starts_with("md5") && text.len() == 35) || text.starts_with("SCRAM-SHA-256$") {
             return Err("PgBouncer would take this password for a hash; choose another".into());
         }
-        if name == "pgbouncer" || name == "*" {
-            return Err("PgBouncer keeps the names pgbouncer and * for itself; name another database".into());
+        // Its manual allows any name in quotes, but its parser does not.
+        if name == "pgbouncer" || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_.-".contains(c)) {
+            return Err("for PgBouncer, the database's name must have only ASCII letters, digits, _, . and -, \
+                and must not be pgbouncer; name another database"
+                .into());
         }
         let ssl_mode =
             target.ssl_mode().ok_or("PgBouncer checks only the host's own name; remove spec.tls.serverName")?;
@@ -50,7 +53,7 @@ impl Database {
     pub fn files(&self, plan: &Plan, coordinated: bool) -> Contents {
         let empty = || Secret::new("");
         let (certificate, key) = self.identity.clone().unwrap_or_else(|| (empty(), empty()));
-        let users = format!("{} {}\n", quoted(&self.user, '"'), quoted(&self.password.text(), '"'));
+        let users = format!("{} {}\n", quoted(&self.user), quoted(&self.password.text()));
         let files = [
             ("run.sh", Secret::new(include_str!("pgbouncer.sh"))),
             ("pgbouncer.ini", Secret::new(self.settings(plan, coordinated))),
@@ -65,11 +68,10 @@ impl Database {
     /// When `connect_query` changes, PgBouncer closes each session as soon as it is idle. That is the reset.
     fn settings(&self, plan: &Plan, coordinated: bool) -> String {
         let Plan { server, min, max, reset, .. } = plan;
-        let (key, name) = (quoted(&self.name, '"'), quoted(&self.name, '\''));
-        let (host, port) = (server.host.bare(), server.port);
+        let (name, host, port) = (&self.name, server.host.bare(), server.port);
         let mut lines = vec![
             "[databases]".to_owned(),
-            format!("{key} = host={host} port={port} dbname={name} connect_query='SELECT {reset}'"),
+            format!("{name} = host={host} port={port} dbname={name} connect_query='SELECT {reset}'"),
             "[pgbouncer]".into(),
             "listen_addr = *".into(),
             format!("listen_port = {LISTEN_PORT}"),
@@ -104,6 +106,6 @@ fn check(what: &str, value: &[u8], longest: usize) -> Result<(), String> {
     }
 }
 
-fn quoted(text: &str, mark: char) -> String {
-    format!("{mark}{}{mark}", text.replace(mark, &format!("{mark}{mark}")))
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
 }

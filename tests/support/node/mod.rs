@@ -11,7 +11,7 @@ pub mod pooled;
 pub mod release;
 pub mod scene;
 
-use std::{ops::Deref, path::PathBuf, sync::LazyLock, thread};
+use std::{ops::Deref, path::PathBuf, sync::LazyLock, thread, time::Duration};
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use serde_json::Value;
@@ -55,13 +55,18 @@ enum Turn {
 impl NodeNamespace {
     /// For a test that runs beside others.
     pub fn shared() -> NodeNamespace {
-        // A test that waits to be alone does not hold up those that can share.
-        NodeNamespace::with(Turn::Shared { _guard: TURNS.read_recursive() })
+        NodeNamespace::with(Turn::Shared { _guard: TURNS.read() })
     }
 
     /// For a test that affects the whole cluster. It waits until the others, and their namespaces, have gone.
     pub fn alone() -> NodeNamespace {
-        let turn = Turn::Alone { _guard: TURNS.write() };
+        // It does not join the lock's queue, where it would hold up the tests that can share.
+        let turn = loop {
+            thread::sleep(Duration::from_millis(500));
+            if let Some(_guard) = TURNS.try_write() {
+                break Turn::Alone { _guard };
+            }
+        };
         wait_for("the other tests' namespaces to go", || {
             let names = run(cluster().tool("kubectl").args(["get", "namespaces", "--output=name"]));
             if names.contains("/test-") { Err(names) } else { Ok(()) }

@@ -1,5 +1,10 @@
 //! Workloads whose Pods run, and what tests ask about those Pods. A Deployment's Pods have its name as the label `app`.
 
+use std::{
+    net::{SocketAddr, TcpStream},
+    time::Duration,
+};
+
 use serde_json::{Value, json};
 
 use super::images;
@@ -90,6 +95,14 @@ impl Namespace<'_> {
             let names = pods.iter().map(|pod| pod["metadata"]["name"].as_str().unwrap().to_owned()).collect();
             if pods.len() == count && pods.iter().all(is_ready) { Ok(names) } else { Err(names) }
         })
+    }
+
+    /// Waits until a Service leads to a Pod. kube-proxy makes it do so some time after the Pod is ready.
+    #[track_caller]
+    pub fn accepts_connections(&self, service: &str, port: u16) {
+        let found = self.get(&format!("service/{service}"));
+        let address = SocketAddr::new(found["spec"]["clusterIP"].as_str().unwrap().parse().unwrap(), port);
+        wait_for(&format!("the Service {service}"), || TcpStream::connect_timeout(&address, Duration::from_secs(1)));
     }
 
     /// The address of each Pod that has one.
