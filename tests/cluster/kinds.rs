@@ -96,7 +96,7 @@ fn an_argo_rollout_is_discovered_spared_in_mid_canary_and_stopped_under_keda() {
     operator.metric_becomes("towline_leader", &[], Some(1.0));
     shop.application(ROLLOUT, 4, env(&[("REDIS_HOST", "cache.example.com")]));
     let discovered = run(&mut shop.towline(&["discover"]));
-    assert!(discovered.contains("- rollout/shop"), "{discovered}");
+    assert!(discovered.contains(r#"workloads: ["rollout/shop"]"#), "{discovered}");
 
     let target = json!({"apiVersion": "argoproj.io/v1alpha1", "kind": "Rollout"});
     let scaled = merged(neighbours::scaled_object("shop", json!({})), json!({"spec": {"scaleTargetRef": target}}));

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::support::{
-    feed,
+    admission, feed,
     namespace::{manifest, merged, workload},
     printed, run, wait_for,
 };
@@ -136,8 +136,7 @@ fn with_the_admission_policy_no_pod_is_created_in_mid_outage() {
     let (shop, _operator, mut endpoint) = with_api(&[]);
     let values = format!("keepStoppedPolicy.enabled=true,watchNamespaces={{{}}}", shop.name);
     let render = ["template", "charts/towline", "-s", "templates/keep-stopped-policy.yaml", "--set", &values];
-    let served = run(shop.tool("kubectl").args(["api-resources", "--api-group=admissionregistration.k8s.io"]));
-    let version = served.split_whitespace().skip_while(|word| *word != "mutatingadmissionpolicies").nth(1).unwrap();
+    let version = admission::api_version(&shop, "mutating");
     let policy = run(shop.tool("helm").args(render).arg(format!("--api-versions={version}/MutatingAdmissionPolicy")));
     assert!(feed(shop.tool("kubectl").args(["apply", "-f", "-"]), policy).status.success());
     helm(&shop, "helm", &web(3, 1));

@@ -5,7 +5,7 @@ use std::process::Stdio;
 use serde_json::{Value, json};
 
 use super::{bindings::*, *};
-use crate::support::{PASSWORD, namespace::merged, postgres::Postgres, printed, repository, server::Server, wait_for};
+use crate::support::{PASSWORD, namespace::merged, postgres::Postgres, printed, server::Server, wait_for};
 
 /// One that takes this many connections from ordinary users.
 fn small_postgres(limit: u32) -> Postgres {
@@ -172,13 +172,16 @@ fn numbers_that_cannot_be_meant_are_refused_or_stall_it_and_stop_nothing() {
 }
 
 #[test]
-fn the_pgbouncer_of_the_manual_is_a_hard_limit_and_its_own_limit_can_be_given() {
+fn a_pgbouncer_of_ones_own_is_a_hard_limit_and_its_own_limit_can_be_given() {
     let (shop, postgres, mut pooler) = (Namespace::new(), small_postgres(20), Server::new());
-    let page = std::fs::read_to_string(repository("docs/bindings.md")).unwrap();
-    let settings = page.split("```ini\n").nth(1).unwrap().split("```").next().unwrap();
-    let settings = settings.replace("host=db.example.com", &format!("host=127.0.0.1 port={}", postgres.port));
-    let settings = settings.replace("0.0.0.0", "127.0.0.1").replace("6432", &pooler.port.to_string());
-    pooler.write("pgbouncer.ini", settings.replace("/etc/pgbouncer/", "") + "unix_socket_dir =\n");
+    let settings = format!(
+        "[databases]\norders = host=127.0.0.1 port={}\n\
+         [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {}\nunix_socket_dir =\n\
+         auth_type = scram-sha-256\nauth_file = userlist.txt\n\
+         pool_mode = transaction\nmax_client_conn = 500\nmax_db_connections = 20\n",
+        postgres.port, pooler.port
+    );
+    pooler.write("pgbouncer.ini", settings);
     pooler.write("userlist.txt", format!("\"app\" \"{PASSWORD}\"\n"));
     let mut command = pooler.unprivileged("pgbouncer");
     command.arg("pgbouncer.ini");

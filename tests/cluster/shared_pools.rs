@@ -10,7 +10,9 @@ use crate::support::{
     feed,
     namespace::{manifest, merged},
     postgres::Postgres,
-    printed, run, server::Server, wait_for,
+    printed, run,
+    server::Server,
+    wait_for,
 };
 
 const ORDERS: &str = "datasource/orders";

@@ -30,6 +30,8 @@ fn facts(object: &Value) -> Facts {
     });
     let mut facts = fixtures::values(&name_of(object), &parts);
     facts.retain(|fact| !fact.contains(".message = ") && !fact.contains(".lastPing.") && !fact.ends_with(" = null"));
+    // The API server adds this default, and an older one drops it.
+    facts.retain(|fact| !fact.contains(".updateStrategy.rollingUpdate.maxUnavailable = "));
     facts
 }
 

@@ -48,7 +48,19 @@ impl<'a> Policy<'a> {
     }
 
     fn paths(&self) -> [String; 2] {
-        ["policies", "policybindings"]
-            .map(|plural| format!("/apis/admissionregistration.k8s.io/v1/{}admission{plural}", self.kind))
+        let version = api_version(self.namespace, self.kind);
+        ["policies", "policybindings"].map(|plural| format!("/apis/{version}/{}admission{plural}", self.kind))
+    }
+}
+
+/// The `apiVersion` of the `mutating` or `validating` policies. Kubernetes 1.34 has the former only in beta.
+pub fn api_version(namespace: &Namespace<'_>, kind: &str) -> &'static str {
+    let stable = "admissionregistration.k8s.io/v1";
+    let served =
+        wait_for("the API server", || namespace.cluster.request("GET", &format!("/apis/{stable}"), &Value::Null));
+    if served.to_string().contains(&format!("{kind}admissionpolicies")) {
+        stable
+    } else {
+        "admissionregistration.k8s.io/v1beta1"
     }
 }

@@ -1,6 +1,10 @@
 //! HTTP servers that bend the rules, and that curl and browsers still work with.
 
-use std::{io::Write, thread::sleep, time::Duration};
+use std::{
+    io::{Read, Write},
+    thread::sleep,
+    time::Duration,
+};
 
 use serde_json::json;
 
@@ -45,18 +49,19 @@ fn a_server_that_resets_http_2_for_http_1_gets_that() {
     let identity = certs::good();
     let server = Scripted::start(move |socket| {
         let mut tls = rustls::StreamOwned::new(identity.session(&rustls::version::TLS13, &["h2", "http/1.1"]), socket);
-        // The preface of HTTP/2 also ends in an empty line.
-        if !read_request(&mut tls)?.starts_with("PRI") {
+        tls.conn.complete_io(&mut tls.sock)?;
+        if tls.conn.alpn_protocol() != Some(b"h2") {
+            read_request(&mut tls)?;
             return tls.write_all(reply(200, "", "").as_bytes());
         }
         let (settings, reset) = ([0, 0, 0, 4, 0, 0, 0, 0, 0], [0, 0, 4, 3, 0, 0, 0, 0, 1, 0, 0, 0, 0x0d]);
         tls.write_all(&settings)?;
-        // The client acknowledges those after it has sent its request.
-        let mut heard = Vec::new();
-        while !heard.windows(5).any(|frame| frame == [0, 0, 0, 4, 1]) {
-            let mut byte = [0];
-            std::io::Read::read_exact(&mut tls, &mut byte)?;
-            heard.extend(byte);
+        // After the preface, skip frames until the request's HEADERS have come.
+        tls.read_exact(&mut [0; 24])?;
+        let mut header = [0; 9];
+        while header[3] != 1 {
+            tls.read_exact(&mut header)?;
+            tls.read_exact(&mut vec![0; u16::from_be_bytes([header[1], header[2]]).into()])?;
         }
         tls.write_all(&reset)?;
         std::io::copy(&mut tls, &mut std::io::sink()).map(drop)

@@ -11,7 +11,7 @@ use futures::{FutureExt, future::FusedFuture};
 use key::Key;
 use known_hosts::KnownHosts;
 use parking_lot::Mutex;
-use russh::{ChannelMsg, ChannelOpenFailure, Disconnect, keys::PrivateKey};
+use russh::{ChannelMsg, ChannelOpenFailure, ChannelStream, Disconnect, client::Msg, keys::PrivateKey};
 use russh_sftp::client::{RawSftpSession, error::Error as SftpError};
 use transport::Session;
 
@@ -141,7 +141,21 @@ impl Sftp {
         let Some(user) = &self.user else { return Ok(super::lines::success(false)) };
         login::log_in(probe, session, user, key, self.password.as_ref(), &self.password_way).await?;
         probe.step(|| Note::new("starting SFTP"));
-        let sftp = subsystem(session).await?;
+        let mut channel = subsystem(session).await?;
+        // A request that the library makes just as its stream ends is never answered. So it gets a pipe, and the end is seen here.
+        let (near, mut far) = tokio::io::duplex(PIPE);
+        tokio::select! {
+            biased;
+            outcome = self.look_at_path(probe, RawSftpSession::new(near)) => outcome,
+            _ = tokio::io::copy_bidirectional(&mut channel, &mut far) => {
+                Err(Fault::bad_response("the server ended its SFTP without an answer").into())
+            }
+        }
+    }
+
+    async fn look_at_path(&self, probe: &Probe<'_>, sftp: RawSftpSession) -> Result<Note, Halt> {
+        // The ping's own time-out decides.
+        sftp.set_timeout(u32::MAX.into());
         let broken = |error| Fault::bad_response("the server's SFTP did not answer as it should").quoting(error);
         sftp.init().await.map_err(broken)?;
         probe.enter(Phase::Request);
@@ -161,7 +175,7 @@ impl Sftp {
     }
 }
 
-async fn subsystem(session: &mut Session) -> Result<RawSftpSession, Halt> {
+async fn subsystem(session: &mut Session) -> Result<ChannelStream<Msg>, Halt> {
     let refused = || Fault::bad_response("the login succeeded, but the server gives this user no SFTP");
     let mut channel = match session.ssh.channel_open_session().await {
         Ok(channel) => channel,
@@ -174,12 +188,7 @@ async fn subsystem(session: &mut Session) -> Result<RawSftpSession, Halt> {
     if channel.request_subsystem(true, "sftp").await.is_ok() {
         while let Some(message) = channel.wait().await {
             match message {
-                ChannelMsg::Success => {
-                    let sftp = RawSftpSession::new(channel.into_stream());
-                    // The ping's own time-out decides.
-                    sftp.set_timeout(u32::MAX.into());
-                    return Ok(sftp);
-                }
+                ChannelMsg::Success => return Ok(channel.into_stream()),
                 ChannelMsg::Failure | ChannelMsg::Eof | ChannelMsg::Close => return Err(refused().into()),
                 _ => {}
             }
