@@ -19,6 +19,14 @@ const POSTGRESQL_SESSIONS: &str =
     "SELECT count(*) FROM pg_stat_activity WHERE usename = 'app' AND (SELECT pg_sleep(0.5)) IS NOT NULL";
 const MARIADB_SESSIONS: &str = "DO SLEEP(0.5); SELECT COUNT(*) FROM information_schema.processlist WHERE user = 'app'";
 
+/// A transaction that lasts until another one uses the sequence `progress`.
+const UNTIL_PROGRESS: &str = "BEGIN; SET LOCAL statement_timeout = '5min';
+    WITH RECURSIVE waiting AS (
+        SELECT 1 UNION ALL
+        SELECT 1 FROM waiting WHERE pg_sleep(0.2) IS NOT NULL AND pg_sequence_last_value('progress') IS NULL
+    ) SELECT DISTINCT 'whole' FROM waiting;
+    COMMIT";
+
 fn pooler_pod(shop: &Namespace<'_>) -> Vec<String> {
     shop.has_pods_labelled("towline.dev/pool", "orders-pool", 1)
 }
@@ -54,11 +62,10 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
     let pod = pooler_pod(&shop);
     assert_eq!(clients.crowd(50, POSTGRESQL_SESSIONS), 5);
 
-    clients.try_query("CREATE TABLE progress (step text)");
-    let waits = "DO $$ BEGIN WHILE NOT EXISTS (SELECT FROM progress) LOOP PERFORM pg_sleep(0.2); END LOOP; END $$";
+    clients.try_query("CREATE SEQUENCE progress");
     thread::scope(|scope| {
-        let long = scope.spawn(|| clients.try_query(&format!("BEGIN; {waits}; SELECT 'whole'; COMMIT")));
-        let running = "SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'DO %'";
+        let long = scope.spawn(|| clients.try_query(UNTIL_PROGRESS));
+        let running = "SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'WITH %'";
         wait_for("the transaction", || (clients.try_query(running) == "1").then_some(()).ok_or(()));
         limit_becomes(&shop, &clients, 7, POSTGRESQL_SESSIONS);
 
@@ -75,7 +82,7 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
             count if count == "1" => Ok(()),
             count => Err(count),
         });
-        clients.try_query("INSERT INTO progress VALUES ('done')");
+        clients.try_query("SELECT nextval('progress')");
         assert_eq!(long.join().unwrap(), "whole");
     });
 
