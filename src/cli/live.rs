@@ -55,6 +55,7 @@ pub struct Live {
     next_leases: BoxFuture<'static, Leases>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "each is applied at once, and none is stored")]
 enum Seen {
     Resource(Kind, Change<RawResource>),
     Workload(WorkloadKind, Change<RawWorkload>),
