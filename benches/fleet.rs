@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::{
     cpu,
     logs::{Arrivals, Audit},
-    measure::{self, INTERVAL, figure, in_parallel, mebibytes, target, until},
+    measure::{self, figure, in_parallel, mebibytes, target, until},
     support::{
         PASSWORD,
         cluster::{Cluster, RELEASE},
@@ -54,6 +54,14 @@ pub fn stops() {
     fleet.a_thousand_dependents();
 }
 
+/// What silent hosts cost the other Connections.
+pub fn silent() {
+    let cluster = Cluster::with_controllers("");
+    let fleet = with_no_connections(&cluster);
+    fleet.grow(0, ALL);
+    fleet.with_a_tenth_silent();
+}
+
 pub fn run() {
     let cluster = Cluster::with_controllers("");
     let mut fleet = with_no_connections(&cluster);
@@ -90,7 +98,6 @@ pub fn run() {
     );
 
     fleet.steady();
-    fleet.with_a_tenth_silent();
     let memory = fleet.among_unrelated_objects(costs[1].2);
     fleet.among_unrelated_slices(memory);
     fleet.ten_thousand_stopped();
@@ -194,11 +201,9 @@ impl Fleet<'_> {
             )
         };
         let healthy = watch("All healthy");
-        let began = Instant::now();
         self.servers[1].signal(Signal::STOP);
         let silent = watch("A tenth silent, the others' pings");
         until("the silent ones to be Down", || down() >= ALL / 10);
-        println!("  the silent ones, 50 to a host, were all Down after {:.0?}", began.elapsed());
         self.settle();
         let (count, memory) = (down(), mebibytes(&self.operator, "VmHWM"));
         let is_other = |write: &&Value| {
@@ -212,9 +217,7 @@ impl Fleet<'_> {
         let what = format!("{count} are Down, with {others} writes about the others; the peak was {memory:.0} MiB");
         target(&what, count == ALL / 10 && others == 0 && no_later);
         self.servers[1].signal(Signal::CONT);
-        sleep(INTERVAL);
         until("all to be Up", || self.count("towline_connection_up", &[]) == ALL);
-        self.settle();
     }
 
     pub fn one_dependent(&self) {

@@ -91,18 +91,26 @@ impl Arrivals {
         Arrivals { log: Tail::from_now(nginx.path("arrivals").into()), first: HashMap::new() }
     }
 
-    /// For the pings since the last call: their number, and the 99th percentile of how many seconds later in the
+    /// For the scheduled pings since the last call: their number, and the 99th percentile of how many seconds later in the
     /// interval each came than the first of its Connection.
     pub fn lateness(&mut self) -> (usize, f64) {
-        let (text, interval, mut late) = (self.log.read(), INTERVAL.as_secs_f64(), Vec::new());
+        let text = self.log.read();
         self.log.1 += text.len() as u64;
+        let interval = INTERVAL.as_secs_f64();
+        // The brake asks for extra pings. Of several in one interval, the one nearest to its time is the scheduled one.
+        let mut scheduled: HashMap<(&str, u64), f64> = HashMap::new();
         for (time, name) in text.lines().filter_map(|line| line.split_once(' ')) {
             let time: f64 = time.parse().unwrap();
-            let since = time - *self.first.entry(name.to_owned()).or_insert(time);
             // The first may itself have been up to a second late.
-            late.extend((since > 0.0).then_some((since + 1.0) % interval - 1.0));
+            let since = time - *self.first.entry(name.to_owned()).or_insert(time) + 1.0;
+            let late = since % interval - 1.0;
+            let nearest = scheduled.entry((name, (since / interval) as u64)).or_insert(late);
+            if late.abs() < nearest.abs() {
+                *nearest = late;
+            }
         }
+        let mut late: Vec<_> = scheduled.iter().filter(|((_, round), _)| *round > 0).map(|(_, late)| *late).collect();
         late.sort_by(f64::total_cmp);
-        (text.lines().count(), late[late.len() * 99 / 100])
+        (scheduled.len(), late[late.len() * 99 / 100])
     }
 }

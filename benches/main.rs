@@ -1,7 +1,7 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `stops`, `discover`, `page`, `pools`, and `scale`, which runs
-//! only when it is named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `stops`, `discover`, `page`, `pools`, and
+//! `scale`, which runs only when it is named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
@@ -27,6 +27,7 @@ fn main() {
         ("sooner", sooner::run),
         ("harm", harm::run),
         ("fleet", fleet::run),
+        ("silent", fleet::silent),
         ("stops", fleet::stops),
         ("discover", discover::run),
         ("page", page::run),
@@ -35,7 +36,7 @@ fn main() {
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, stops, discover, page, pools and scale"
+        "the parts are cpu, react, sooner, harm, fleet, silent, stops, discover, page, pools and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {

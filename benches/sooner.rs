@@ -1,4 +1,4 @@
-//! How soon an outage and a recovery are seen, and how many pings that takes. All settings are the defaults.
+//! How soon an outage and a recovery are seen, and how many pings that takes. Intervals and time-outs are the defaults.
 
 use std::{thread::sleep, time::Duration};
 
@@ -58,16 +58,22 @@ pub fn run() {
     within("50 on a host that drops packets, to all Down", runs, 30.0);
     let runs = side_by_side(|| Scene::new(&cluster, MANY, &json!({})).freezes());
     within("50 on a host that takes connections and says nothing, to all Down", runs, 30.0);
+    let runs = side_by_side(|| Scene::with_flags(&cluster, MANY, &json!({}), &["--max-pings-per-host=64"]).freezes());
+    within("The same, with maxPingsPerHost: 64", runs, 30.0);
 }
 
 impl<'a> Scene<'a> {
     /// `web` depends on all that are on the server. `more` goes into their specs.
     fn new(cluster: &'a Cluster, resources: usize, more: &Value) -> Scene<'a> {
+        Scene::with_flags(cluster, resources, more, &[])
+    }
+
+    fn with_flags(cluster: &'a Cluster, resources: usize, more: &Value, flags: &[&str]) -> Scene<'a> {
         let shop = Namespace::within(cluster);
         let addresses: Vec<_> = (1..=OTHER_HOSTS).map(|host| format!("127.0.1.{host}")).collect();
         let (mut server, others) = (nginx::plain(""), nginx::on_addresses(&addresses));
         server.stop_signal = Signal::KILL;
-        let operator = Operator::start(&shop, &[]);
+        let operator = Operator::start(&shop, flags);
         for (i, address) in addresses.iter().enumerate() {
             let url = format!("http://{address}:{}", others.port);
             shop.apply(&format!("connection/other-{i}"), json!({"spec": {"url": url}}));
