@@ -30,7 +30,7 @@ lint: ## Run the formatter's check and the linters
 fuzz: ## Fuzz each parser for 3 minutes; ONLY=url fuzzes one, and FUZZ_SECONDS=600 for longer
 	@scripts/fuzz.sh $(ONLY)
 
-bench: ## Run the benchmarks, which takes about 45 minutes; ONLY=cpu, react, sooner, harm, fleet, silent, stops, discover, page or pools runs one part, and ONLY=scale 100,000 Connections
+bench: ## Run the benchmarks, which takes about 55 minutes; ONLY=cpu, react, sooner, harm, fleet, silent, stops, discover, page or pools runs one part, and ONLY=scale 100,000 Connections
 	@scripts/install-packages.sh demo.txt tests.txt
 	@$(if $(filter harm pools,$(or $(ONLY),harm)),scripts/node/tools.sh)
 	@scripts/build-tools.sh kube-apiserver etcd kube-controller-manager helm blackbox_exporter
