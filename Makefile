@@ -36,6 +36,7 @@ bench: ## Run the benchmarks, which takes about 55 minutes; ONLY=cpu, react, soo
 	@scripts/build-tools.sh kube-apiserver etcd kube-controller-manager helm blackbox_exporter
 	cargo bench --locked --bench bench -- $(ONLY)
 
-generate: ## Write the generated files again: CRDs, plain manifests and references
+generate: ## Write the generated files again: CRDs, plain manifests, references, and each copy of Cargo.toml's version
 	@scripts/build-tools.sh helm
+	@cargo update --workspace --quiet
 	@TOWLINE_GENERATE=1 scripts/test.sh generated

@@ -12,7 +12,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -22,7 +22,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -32,7 +32,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -42,7 +42,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -52,7 +52,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -61,7 +61,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - {apiGroups: [towline.dev], resources: [connections, datasources], verbs: [get, list, watch]}
   - {apiGroups: [towline.dev], resources: [connections/status, datasources/status], verbs: [patch]}
@@ -83,7 +83,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - {apiGroups: [towline.dev], resources: [connections, datasources], verbs: ["create","update","patch","delete","deletecollection"]}
@@ -95,7 +95,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - {apiGroups: [towline.dev], resources: [connections, datasources], verbs: ["get","list","watch"]}
@@ -107,7 +107,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: towline}
 subjects: [{"kind":"ServiceAccount","name":"towline","namespace":"towline"}]
 ---
@@ -119,7 +119,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - apiGroups: [coordination.k8s.io]
@@ -143,7 +143,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: towline-election}
 subjects: [{"kind":"ServiceAccount","name":"towline","namespace":"towline"}]
 ---
@@ -155,7 +155,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   selector:
     app.kubernetes.io/name: towline
@@ -171,7 +171,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
     app.kubernetes.io/component: operator
 spec:
   replicas: 1
@@ -185,7 +185,7 @@ spec:
       labels:
         app.kubernetes.io/name: towline
         app.kubernetes.io/instance: "towline"
-        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/version: "0.2.0"
         app.kubernetes.io/component: operator
     spec:
       serviceAccountName: towline
@@ -195,7 +195,7 @@ spec:
       containers:
         -
           name: towline
-          image: "towline:0.1.0"
+          image: "towline:0.2.0"
           imagePullPolicy: IfNotPresent
           securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true}
           resources: {"limits":{"memory":"512Mi"},"requests":{"cpu":"50m","memory":"64Mi"}}
@@ -230,7 +230,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   failurePolicy: Fail
   matchConstraints:
@@ -328,7 +328,7 @@ metadata:
   labels:
     app.kubernetes.io/name: towline
     app.kubernetes.io/instance: "towline"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   policyName: towline
   validationActions: [Deny]

@@ -36,13 +36,6 @@ fn the_images_last_stage_runs_check_and_not_as_root() {
 }
 
 #[test]
-fn the_chart_has_the_binarys_version() {
-    let chart = fs::read_to_string(repository("charts/towline/Chart.yaml")).unwrap();
-    let chart: Value = serde_yaml::from_str(&chart).unwrap();
-    assert_eq!([&chart["version"], &chart["appVersion"]], [env!("CARGO_PKG_VERSION"); 2]);
-}
-
-#[test]
 fn a_releases_chart_and_manifests_name_its_image() {
     let (folder, helm) = (tempfile::tempdir().unwrap(), PathBuf::from(tool("helm").get_program()));
     let package = |version| {

@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: towline REST API
-  version: 0.1.0
+  version: 0.2.0
   description: >-
     Connections and Datasources under the routes of the Qorus Integration Engine. Each request is made to the Kubernetes API
     server with the caller's token, so RBAC decides. Any argument may be in the query, in a JSON body or in a form.
