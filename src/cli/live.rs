@@ -10,9 +10,9 @@ use futures::{
 };
 
 use super::{
-    kinds::KindArgs,
-    kubeconfig::{self, ClusterArgs},
-    leases::{self, Leases},
+    args::{kinds::KindArgs, kubeconfig, kubeconfig::ClusterArgs},
+    leases,
+    leases::Leases,
 };
 use crate::{
     api::{Id, Kind},

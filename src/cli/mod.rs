@@ -1,42 +1,21 @@
-//! The command line: one file a command.
+//! The command line.
 
-mod check;
-mod crds;
-mod discover;
-mod history;
-mod import;
-mod input;
-mod kinds;
-mod kubeconfig;
+mod args;
+mod commands;
 mod leaders;
 mod leases;
 mod live;
-mod logs;
-mod lookup;
-mod manifests;
-mod network;
-mod notify;
-mod output;
-mod ping;
-mod pinging;
-mod pools;
-mod reach;
-mod release;
-mod report;
-mod rest;
-mod run;
+mod render;
 mod selector;
 mod serve;
-mod status;
-mod switch;
-mod tree;
 mod ui;
-mod watch;
 
 use std::{ffi::OsString, path::Path, process::ExitCode};
 
+use args::{input::BadInput, network};
 use clap::{CommandFactory, Parser, Subcommand};
-use input::BadInput;
+use commands::{check, crds, discover, history, import, ping, reach, release, run, status, switch, watch};
+use render::output;
 
 /// Pings connections and databases with real logins, and stops the workloads that depend on one while it is down.
 #[derive(Parser)]

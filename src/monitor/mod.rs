@@ -6,55 +6,44 @@
 //!                        `-> Order -> binder ------'-> the binding's Secret
 //! ```
 
-mod brake;
-mod configuration;
-mod desired;
-mod endpoints;
-mod health;
-mod history;
-mod kept;
-mod limits;
-mod notices;
+mod context;
 mod observer;
-mod outage;
+mod peers;
 mod pinger;
-mod plan;
-mod planner;
-mod publisher;
-mod report;
-mod reporter;
-mod schedule;
-mod servers;
-mod shared;
+mod spec;
 mod state;
-pub mod status;
-mod witness;
+mod status;
 
 use std::{
     collections::{HashMap, HashSet},
     sync::Arc,
 };
 
-pub use brake::BrakeSettings;
-use desired::{Desired, Revision};
+use context::Context;
 use futures::{StreamExt, stream};
-pub use limits::Limits;
+pub use peers::{brake::BrakeSettings, limits::Limits, shared::Pingers};
 pub use pinger::Pinger;
-pub use plan::{Plan, Work};
-use planner::Planner;
-pub use report::Report;
-pub use shared::Pingers;
+pub use spec::plan::{Plan, Work};
+use spec::{
+    desired::{Desired, Revision},
+    planner::Planner,
+};
+pub use status::report::Report;
+use status::reporter;
 use tokio::{
     sync::{Semaphore, watch},
     task::AbortHandle,
 };
 #[cfg(test)]
 pub use {
-    brake::Brake,
-    endpoints::{Endpoints, Slice},
-    plan::Request,
-    servers::Servers,
+    peers::{
+        brake::Brake,
+        endpoints::{Endpoints, Slice},
+        servers::Servers,
+    },
+    spec::plan::Request,
     state::{ProbeState, Surroundings},
+    status::patch as status_patch,
 };
 
 use crate::{
@@ -79,16 +68,6 @@ pub struct Settings {
     pub coordinated_by_default: bool,
     /// Present if shared pools are on.
     pub poolers: Option<pooler::Settings>,
-}
-
-/// What the tasks of all resources share.
-struct Context {
-    cluster: Cluster,
-    events: Events,
-    pingers: Arc<Pingers>,
-    sources: Arc<SourceCache>,
-    requests: Semaphore,
-    bindings: binding::Context,
 }
 
 /// A resource's task, which ends when this is dropped.

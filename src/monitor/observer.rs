@@ -5,7 +5,7 @@ use k8s_openapi::api::{core::v1::Service, discovery::v1::EndpointSlice};
 use kube::api::ApiResource;
 use tokio::sync::watch;
 
-use super::{endpoints::Endpoints, shared::Pingers};
+use super::peers::{endpoints::Endpoints, shared::Pingers};
 use crate::cluster::{Change, Cluster, Health, Watch, services::RawService};
 
 /// Runs until it is dropped. `listed` turns true once the Services are known, since they say which path a host is on.

@@ -7,13 +7,14 @@ use futures::FutureExt;
 use tokio::time::{Instant, sleep_until};
 
 use super::{
-    kept::Kept,
-    limits::HostQueue,
-    plan::{Plan, Work},
-    publisher::Publisher,
-    report::Report,
-    shared::{Peers, Pingers, Waker},
+    peers::{
+        kept::Kept,
+        limits::HostQueue,
+        shared::{Peers, Pingers, Waker},
+    },
+    spec::plan::{Plan, Work},
     state::{ProbeState, Surroundings},
+    status::{publisher::Publisher, report::Report},
 };
 use crate::{
     api::{Degradation, Id, Term},
@@ -62,7 +63,7 @@ impl Pinger {
         (Pinger { id, shared, term, state, waker, kept: Kept::default(), publisher }, receiver)
     }
 
-    pub(super) fn publisher(&self) -> Arc<Publisher> {
+    pub fn publisher(&self) -> Arc<Publisher> {
         self.publisher.clone()
     }
 

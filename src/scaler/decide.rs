@@ -1,9 +1,9 @@
 //! The one next write for a workload. Pure. The rules that can hold a stop back have been applied: see `restraint`.
 
 use super::{
-    hold::{Hold, Rule},
-    lanes::Lane,
-    resource::Stance,
+    cache::resource::Stance,
+    checks::hold::{Hold, Rule},
+    writes::lanes::Lane,
 };
 use crate::{
     api::{Id, names::*},

@@ -6,59 +6,34 @@
 //!                                           `-> summaries -> status.dependents, status.stops
 //! ```
 
-mod api_backends;
-mod confirm;
-mod conflict;
+mod cache;
+mod checks;
 mod controller;
-mod cycles;
 mod decide;
-mod dry_run;
-mod effect;
-mod events;
-mod expectation;
-mod explain;
-mod feed;
-mod gate;
-mod graph;
-mod held_back;
-mod hold;
-mod holders;
-mod index;
-mod lanes;
-mod lasting;
-mod opinion;
 mod patch;
-mod pod_check;
-mod progress;
 mod queue;
 mod reconciler;
-mod records;
-mod resource;
-mod restraint;
 mod settling;
-mod summaries;
-mod topology;
-mod unwatched;
-mod watches;
+mod status;
+mod view;
+mod writes;
 
 use std::time::Duration;
 
-pub use controller::run;
-pub use explain::Why;
-pub use graph::{DependencyGraph, Dependent, Node, Problem, Tree};
-pub use holders::holders;
-pub use pod_check::SecondOpinion;
+pub use controller::{pod_check::SecondOpinion, run};
+pub use view::{
+    explain::Why,
+    graph::{DependencyGraph, Dependent, Node, Problem, Tree},
+    stopped_by::holders,
+};
 #[cfg(test)]
 pub use {
-    confirm::Read,
-    effect::Effect,
-    feed::Update,
-    opinion::{Opinion, Question},
+    cache::{resource::Resource, watches::Watched},
+    checks::opinion::{Opinion, Question},
+    controller::feed::Update,
     patch::Target,
-    reconciler::{Reconciler, Written},
-    records::RecordRequest,
-    resource::Resource,
-    watches::Watched,
+    reconciler::{Reconciler, Written, effect::Effect},
+    writes::{backup::RecordRequest, confirm::Read},
 };
 
 use crate::workload::{Workload, WorkloadKind, record::RecordStore};

@@ -20,7 +20,7 @@ use crate::{
     cluster::{Error, Observed, Write},
     endpoint::Sources,
     monitor::{
-        Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status,
+        Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status_patch,
     },
     net::Network,
     ping::{Outcome, Target},
@@ -196,7 +196,8 @@ impl Monitor {
         }
         for (id, monitored) in self.monitored.iter_mut().filter(|(_, monitored)| is_due(monitored.next_report())) {
             monitored.report_at = None;
-            if let Some(status::Update { write, .. }) = status::update(&monitored.report, &monitored.observed, now.wall)
+            if let Some(status_patch::Update { write, .. }) =
+                status_patch::update(&monitored.report, &monitored.observed, now.wall)
             {
                 monitored.is_writing = true;
                 return Some(MonitorRequest::WriteStatus(id.clone(), write));

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::parts::{self, Context};
 use crate::{
     api::{DEGRADED, FLAPPING, State},
-    cli::tree::{Urgency, urgency},
+    cli::render::tree::{Urgency, urgency},
     scaler::{Node, Tree},
 };
 

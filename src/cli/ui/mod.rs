@@ -20,11 +20,11 @@ use jiff::Timestamp;
 use tokio::sync::mpsc;
 
 use super::{
-    BadInput,
-    kubeconfig::ClusterArgs,
+    args::{input::BadInput, kubeconfig::ClusterArgs},
     live::{Scope, Snapshot},
-    output,
-    serve::{self, Listen},
+    render::output,
+    serve,
+    serve::Listen,
 };
 
 const DEFAULT_LISTEN: &str = "127.0.0.1:8765";

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use super::selection::Filter;
 use crate::{
     api::{Id, State},
-    cli::output::local_time,
+    cli::render::output::local_time,
 };
 
 /// What every part needs to know.

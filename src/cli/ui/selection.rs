@@ -6,7 +6,7 @@ use serde::Deserialize;
 use url::form_urlencoded::Serializer;
 
 use crate::{
-    cli::tree::urgency,
+    cli::render::tree::urgency,
     scaler::{Dependent, Tree},
 };
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{Probe, ProbeState, Surroundings};
-use crate::{api::State, monitor::endpoints::ServiceView};
+use crate::{api::State, monitor::peers::endpoints::ServiceView};
 
 /// The most early pings that are saved up for a Service's changes, and for broken sessions.
 const MOST_FOR_SERVICE: u8 = 12;

@@ -1,13 +1,11 @@
 //! What a ping changes in the report.
 
-use super::{Probe, ProbeState, Surroundings};
+use super::{Probe, ProbeState, Surroundings, health, health::Warnings, outage, outage::Failure};
 use crate::{
     api::{Configuration, Reason, State},
     monitor::{
-        health::{self, Warnings},
-        outage::{self, Failure},
-        plan::Job,
-        report::{Pinged, Report},
+        spec::plan::Job,
+        status::report::{Pinged, Report},
     },
     ping::{Cause, Outcome},
 };

@@ -5,11 +5,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use super::{Probe, ProbeState, Surroundings};
+use super::{Probe, ProbeState, Surroundings, health, outage};
 use crate::{
     api::Reason,
-    clock::{self, Now},
-    monitor::{endpoints::ServiceView, health, outage, plan::Job},
+    clock,
+    clock::Now,
+    monitor::{peers::endpoints::ServiceView, spec::plan::Job},
 };
 
 /// After a restart, a resource is pinged within this time even if its interval is longer.

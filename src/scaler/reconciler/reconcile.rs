@@ -4,26 +4,33 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{InFlight, Reconciler};
+use super::{
+    InFlight, Reconciler,
+    effect::{Effect, WorkloadWrite},
+    progress::Progress,
+};
 use crate::{
     api::{Id, Outage, micro_time},
     clock::Now,
     cluster::Event,
     scaler::{
-        confirm::Read,
-        conflict::ConflictBackoff,
+        cache::{index::Index, resource::Stance},
+        checks,
+        checks::{
+            Evidence, dry_run,
+            dry_run::DryRun,
+            hold::{Hold, Rule},
+        },
         decide::{Action, Decision, Dependency, Facts, decide},
-        dry_run::{self, DryRun},
-        effect::{Effect, WorkloadWrite},
-        events,
-        gate::{self, Gate, History, Proposal, Readings, Turn, Why},
-        hold::{Hold, Rule},
-        index::Index,
-        lanes::Lane,
         patch,
-        progress::Progress,
-        resource::Stance,
-        restraint::{self, Evidence},
+        status::events,
+        writes::{
+            confirm::Read,
+            conflict::ConflictBackoff,
+            gate,
+            gate::{Gate, History, Proposal, Readings, Turn, Why},
+            lanes::Lane,
+        },
     },
     workload::{Workload, WorkloadId},
 };
@@ -165,11 +172,11 @@ impl Reconciler {
             asked_since,
         };
         for dependency in dependencies {
-            restraint::apply(dependency, workload, &evidence);
+            checks::apply(dependency, workload, &evidence);
         }
         let evidence = Evidence { opinions: None, ..evidence };
         for dependency in rehearsed {
-            restraint::apply(dependency, workload, &evidence);
+            checks::apply(dependency, workload, &evidence);
         }
     }
 

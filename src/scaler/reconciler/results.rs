@@ -9,8 +9,8 @@ use crate::{
     metrics::Controller,
     scaler::{
         decide::{Action, AppliedZero},
-        events,
-        expectation::Expectation,
+        status::events,
+        writes::expectation::Expectation,
     },
     workload::{Mark, Workload, WorkloadId, record::Stored},
 };

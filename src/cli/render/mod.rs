@@ -1,0 +1,6 @@
+//! What the commands print.
+
+pub mod manifests;
+pub mod output;
+pub mod report;
+pub mod tree;

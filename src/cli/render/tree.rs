@@ -1,0 +1,310 @@
+//! What `status` and `ping` show of a resource, for people and for programs. Its JSON is a contract with users.
+
+use std::{collections::HashSet, fmt::Write};
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::output::{Colour, Style};
+use crate::{
+    api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, Pause, State, Status},
+    cli::{
+        leaders::{Leadership, Warning},
+        leases::Leases,
+    },
+    scaler::{Dependent, Node, Problem, Tree, Why},
+    workload::WorkloadKind,
+};
+
+#[derive(PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct View {
+    resources: Vec<Branch>,
+    /// Stopped workloads that depend on none of `resources`.
+    other_stopped: Vec<Leaf>,
+    /// The work that has no leader, or may have none.
+    warnings: Vec<Warning>,
+    problems: Vec<Problem>,
+}
+
+#[derive(PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Branch {
+    kind: Kind,
+    namespace: String,
+    name: String,
+    endpoint: String,
+    pub state: State,
+    reason: String,
+    message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    since: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    disabled_until: Option<Timestamp>,
+    /// Whether no monitor is pinging it. Absent if the Leases do not tell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stale: Option<bool>,
+    warnings: Vec<Caution>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    flapping: Option<Caution>,
+    /// As the scaler wrote it to `status.stops`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    held_back: Vec<HeldBack>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    dependents: Vec<Leaf>,
+    /// Dependents in other namespaces, or that this user may not list, as far as status names them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    other_dependents: Vec<String>,
+}
+
+#[derive(PartialEq, Serialize)]
+struct Caution {
+    reason: String,
+    message: String,
+}
+
+#[derive(PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Leaf {
+    kind: &'static str,
+    namespace: String,
+    name: String,
+    stopped: bool,
+    /// The count that it runs at, or will be restored to. A CronJob has 1, or 0 if its owner suspended it.
+    replicas: i32,
+    stopped_by: Vec<String>,
+    /// Why the resource that it is shown under does not stop it, if that resource's status names it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    held_back: Option<Caution>,
+    why: Why,
+}
+
+impl View {
+    pub fn new(tree: &Tree<'_>, leases: &Leases) -> View {
+        let leadership = Leadership::new(leases, &tree.branches);
+        let branch = |node| Branch { stale: leadership.is_stale(node), ..Branch::with_dependents(node) };
+        let mut nodes: Vec<_> = tree.branches.iter().collect();
+        nodes.sort_by_key(|node| urgency(node.status));
+        let resources = nodes.into_iter().map(branch).collect();
+        let other_stopped = tree.strays.iter().map(Leaf::new).collect();
+        View {
+            resources,
+            other_stopped,
+            warnings: leadership.warnings(&tree.branches),
+            problems: tree.problems.clone(),
+        }
+    }
+
+    /// `namespace` is the one that was asked about, unless all were.
+    pub fn render(&self, namespace: Option<&str>, style: Style) -> String {
+        let mut text = String::new();
+        for warning in &self.warnings {
+            let _ = writeln!(text, "{}: {}", style.paint(Colour::Yellow, warning.reason), warning.message);
+        }
+        text.extend(self.resources.iter().map(|branch| branch.render(namespace, style)));
+        if self.resources.is_empty() {
+            text = match namespace {
+                Some(name) => format!("There is no Connection or Datasource in the namespace {name}; try -n or -A.\n"),
+                None => "There is no Connection or Datasource.\n".to_owned(),
+            };
+        }
+        if !self.other_stopped.is_empty() {
+            text += "Also stopped:\n";
+            text += &twigs(self.other_stopped.iter().map(|leaf| leaf.render(namespace, None, style)).collect());
+        }
+        if !self.problems.is_empty() {
+            text += "Problems:\n";
+            text += &twigs(self.problems.iter().map(|problem| render_problem(problem, namespace, style)).collect());
+        }
+        text
+    }
+}
+
+/// How much a resource needs attention, the most first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Urgency {
+    Down,
+    Unknown,
+    Disabled,
+    Warned,
+    Well,
+}
+
+pub fn urgency(status: &Status) -> Urgency {
+    let is_warned = status.condition(DEGRADED).or(status.condition(FLAPPING)).is_some();
+    match status.state {
+        Some(State::Down) => Urgency::Down,
+        Some(State::Unknown) | None => Urgency::Unknown,
+        Some(State::Disabled) => Urgency::Disabled,
+        Some(State::Up) if is_warned || !status.stops.held_back.is_empty() => Urgency::Warned,
+        Some(State::Up) => Urgency::Well,
+    }
+}
+
+impl Branch {
+    pub fn new(id: &Id, status: &Status) -> Branch {
+        let unseen = ("Pending".into(), "no operator has looked at it yet".into());
+        let (reason, message) = status.verdict().map_or(unseen, |v| (v.reason.clone(), v.message.clone()));
+        let caution = |line: &str| {
+            let (reason, message) = line.split_once(": ").unwrap_or((DEGRADED, line));
+            Caution::new(reason, message)
+        };
+        Branch {
+            kind: id.kind,
+            namespace: id.namespace.clone(),
+            name: id.name.clone(),
+            endpoint: status.endpoint.clone().unwrap_or_default(),
+            state: status.state.unwrap_or(State::Unknown),
+            reason,
+            message,
+            since: status.since.as_ref().map(|time| time.0),
+            warnings: status.condition(DEGRADED).iter().flat_map(|found| found.message.lines()).map(caution).collect(),
+            disabled_until: status.disabled_until.as_ref().map(|time| time.0),
+            stale: None,
+            flapping: status.condition(FLAPPING).map(|found| Caution::new(&found.reason, &found.message)),
+            held_back: Vec::new(),
+            dependents: Vec::new(),
+            other_dependents: Vec::new(),
+        }
+    }
+
+    fn with_dependents(Node { id, status, dependents, .. }: &Node<'_>) -> Branch {
+        let mut branch = Branch { held_back: status.stops.held_back.clone(), ..Branch::new(id, status) };
+        let mut others = status.dependents.names.clone();
+        for dependent in dependents {
+            let workload = dependent.workload;
+            let name = workload.id.relative_to(&id.namespace);
+            others.retain(|other| *other != name);
+            // Status is written a moment after the stop.
+            let held_back = if workload.is_stopped() { None } else { branch.hold_of(&name) };
+            branch.dependents.push(Leaf { held_back, ..Leaf::new(dependent) });
+        }
+        Branch { other_dependents: others, ..branch }
+    }
+
+    fn hold_of(&self, workload: &String) -> Option<Caution> {
+        let group = self.held_back.iter().find(|group| group.names.contains(workload))?;
+        Some(Caution::new(&group.reason, &group.message))
+    }
+
+    pub fn render(&self, namespace: Option<&str>, style: Style) -> String {
+        let id = Id::new(self.kind, &self.namespace, &self.name);
+        let state = style.paint(Colour::of(self.state), &format!("{:<8}", self.state));
+        let since = self.since.map(|since| format!("for {}", age(since))).unwrap_or_default();
+        let rest = style.paint(Colour::Dim, format!("{}  {since}", self.endpoint).trim());
+        let stale = if self.stale == Some(true) { style.paint(Colour::Yellow, "  (stale)") } else { String::new() };
+        let mut text = format!("{state} {}  {rest}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
+        if self.state != State::Up && self.message != Pause::endless().message {
+            let _ = writeln!(text, "         {}: {}", self.reason, self.message);
+        }
+        for Caution { reason, message } in &self.warnings {
+            let _ = writeln!(text, "         {}: {message}", style.paint(Colour::Yellow, reason));
+        }
+        if let Some(flapping) = &self.flapping {
+            let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, FLAPPING), flapping.message);
+        }
+        let leaves = self.dependents.iter().map(|leaf| leaf.render(Some(&self.namespace), Some(&id), style));
+        text + &twigs(leaves.chain(self.other_lines(style)).collect())
+    }
+
+    /// The dependents that only status names, and then a count of the held-back stops that it does not name.
+    fn other_lines(&self, style: Style) -> Vec<String> {
+        let mut names: Vec<_> = self.other_dependents.iter().collect();
+        let listed: HashSet<_> = self.dependents.iter().map(|leaf| leaf.name_from(Some(&self.namespace))).collect();
+        let held = self.held_back.iter().flat_map(|group| &group.names);
+        names.extend(held.filter(|name| !listed.contains(*name) && !self.other_dependents.contains(name)));
+
+        let mut lines = Vec::new();
+        for name in names {
+            lines.push(match self.hold_of(name) {
+                Some(hold) => format!("{name}  {}", hold.as_hold(style)),
+                None => name.clone(),
+            });
+        }
+        for group in &self.held_back {
+            let is_shown = |leaf: &&Leaf| leaf.held_back.is_none() && leaf.why.message == group.message;
+            let shown = self.dependents.iter().filter(is_shown).count();
+            let unnamed = group.count.saturating_sub((group.names.len() + shown) as i64);
+            if unnamed > 0 {
+                let hold = Caution::new(&group.reason, &group.message);
+                lines.push(format!("{unnamed} more of its dependents  {}", hold.as_hold(style)));
+            }
+        }
+        lines
+    }
+}
+
+impl Caution {
+    fn new(reason: &str, message: &str) -> Caution {
+        Caution { reason: reason.into(), message: message.into() }
+    }
+
+    fn as_hold(&self, style: Style) -> String {
+        format!("{}: {}", style.paint(Colour::Yellow, &format!("not stopped ({})", self.reason)), self.message)
+    }
+}
+
+impl Leaf {
+    fn new(Dependent { workload, why }: &Dependent<'_>) -> Leaf {
+        let stopped = workload.is_stopped();
+        Leaf {
+            kind: workload.id.kind.as_str(),
+            namespace: workload.id.namespace.clone(),
+            name: workload.id.name.clone(),
+            stopped,
+            replicas: workload.wanted_replicas(),
+            stopped_by: workload.stopped_by().filter(|_| stopped).map(|name| name.escape_debug().to_string()).collect(),
+            held_back: None,
+            why: why.clone(),
+        }
+    }
+
+    /// As a status in that namespace names it.
+    fn name_from(&self, namespace: Option<&str>) -> String {
+        let prefix = if namespace == Some(&self.namespace) { String::new() } else { format!("{}/", self.namespace) };
+        format!("{prefix}{}/{}", self.kind.to_lowercase(), self.name)
+    }
+
+    /// What stopped it is named unless that is just the resource that it is shown `under`.
+    fn render(&self, namespace: Option<&str>, under: Option<&Id>, style: Style) -> String {
+        let obvious =
+            self.stopped_by.is_empty() || under.is_some_and(|id| self.stopped_by == [id.relative_to(&self.namespace)]);
+        let by = if obvious { String::new() } else { format!(" by {}", self.stopped_by.join(", ")) };
+        let state = match (self.kind == WorkloadKind::CronJob.as_str(), self.stopped, self.replicas) {
+            (true, true, _) => style.paint(Colour::Red, &format!("suspended{by}")),
+            (true, false, 0) => "suspended by its owner".into(),
+            (true, false, _) => "scheduled".into(),
+            (false, true, saved) => style.paint(Colour::Red, &format!("stopped{by}, {saved} saved")),
+            (false, false, 1) => "1 replica".into(),
+            (false, false, count) => format!("{count} replicas"),
+        };
+        let Why { reason, message, is_news } = &self.why;
+        let why = match (is_news, self.stopped || self.replicas == 0) {
+            (false, _) => String::new(),
+            (true, true) => format!(" ({}): {message}", style.paint(Colour::Yellow, reason)),
+            (true, false) => format!(", {}", Caution::new(reason, message).as_hold(style)),
+        };
+        format!("{}  {state}{why}", self.name_from(namespace))
+    }
+}
+
+fn render_problem(problem: &Problem, shown_namespace: Option<&str>, style: Style) -> String {
+    let Problem { kind, namespace, name, reason, message } = problem;
+    let prefix = if shown_namespace.is_some() { String::new() } else { format!("{namespace}/") };
+    format!("{prefix}{}/{name}  {}: {message}", kind.to_lowercase(), style.paint(Colour::Yellow, reason))
+}
+
+fn twigs(lines: Vec<String>) -> String {
+    let twig =
+        |(i, line): (usize, &String)| format!("         {} {line}\n", if i + 1 < lines.len() { "├─" } else { "└─" });
+    lines.iter().enumerate().map(twig).collect()
+}
+
+fn age(since: Timestamp) -> String {
+    match Timestamp::now().duration_since(since).as_secs().max(0) {
+        seconds @ ..120 => format!("{seconds}s"),
+        seconds @ ..7200 => format!("{}m", seconds / 60),
+        seconds @ ..172_800 => format!("{}h", seconds / 3600),
+        seconds => format!("{}d", seconds / 86_400),
+    }
+}

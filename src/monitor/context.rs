@@ -1,0 +1,20 @@
+//! What the tasks of all resources share.
+
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
+
+use super::peers::shared::Pingers;
+use crate::{
+    binding,
+    cluster::{Cluster, Events, sources::SourceCache},
+};
+
+pub struct Context {
+    pub cluster: Cluster,
+    pub events: Events,
+    pub pingers: Arc<Pingers>,
+    pub sources: Arc<SourceCache>,
+    pub requests: Semaphore,
+    pub bindings: binding::Context,
+}

@@ -1,0 +1,9 @@
+//! What the resources of one monitor share, and learn from each other.
+
+pub mod brake;
+pub mod endpoints;
+pub mod kept;
+pub mod limits;
+pub mod servers;
+pub mod shared;
+pub mod witness;

@@ -1,0 +1,108 @@
+//! What a pinger is to do: a resource's spec and Secrets, made ready.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::Timestamp;
+use kube::api::ObjectMeta;
+
+use super::configuration;
+use crate::{
+    api::{
+        MonitorOptions, Pause, Reason, Spec,
+        names::{PING_FORCED_AT, PING_REQUESTED_AT},
+    },
+    cluster::Version,
+    ping::Target,
+};
+
+/// An annotation can be far longer than anything that status should echo.
+const LONGEST_REQUEST: usize = 256;
+
+#[derive(Clone)]
+pub struct Plan {
+    pub generation: i64,
+    pub request: Option<Request>,
+    pub work: Work,
+}
+
+/// A manual ping.
+#[derive(Clone, PartialEq)]
+pub struct Request {
+    /// The value of `towline.dev/ping-requested-at`.
+    pub id: String,
+    /// Whether it overrules the brake.
+    pub force: bool,
+}
+
+impl Request {
+    pub fn of(metadata: &ObjectMeta) -> Option<Request> {
+        let annotations = metadata.annotations.as_ref()?;
+        let text = annotations.get(PING_REQUESTED_AT).filter(|text| !text.is_empty())?;
+        let force = annotations.get(PING_FORCED_AT) == Some(text);
+        Some(Request { id: text.chars().take(LONGEST_REQUEST).collect(), force })
+    }
+}
+
+impl Plan {
+    pub fn is_same(&self, other: &Plan) -> bool {
+        let same_work = match (&self.work, &other.work) {
+            (Work::Ping(one), Work::Ping(other)) => Arc::ptr_eq(&one.target, &other.target),
+            (Work::Rest { message, target, .. }, Work::Rest { message: other, target: other_target, .. }) => {
+                message == other && target.as_ref().map(Arc::as_ptr) == other_target.as_ref().map(Arc::as_ptr)
+            }
+            _ => false,
+        };
+        same_work && (self.generation, &self.request) == (other.generation, &other.request)
+    }
+}
+
+#[derive(Clone)]
+pub enum Work {
+    Ping(Arc<Job>),
+    /// It is Disabled or cannot be pinged, and stays so until the plan changes.
+    Rest {
+        reason: Reason,
+        message: String,
+        /// When a pause ends.
+        until: Option<Timestamp>,
+        target: Option<Arc<Target>>,
+    },
+}
+
+pub struct Job {
+    pub target: Arc<Target>,
+    pub options: MonitorOptions,
+    pub login_grace: Duration,
+    pub waits_for_first_success: bool,
+    /// A hash of all that the target was made from.
+    pub configuration: String,
+}
+
+impl Work {
+    /// `versions` are those of the Secrets and ConfigMaps that the target was made from.
+    pub fn ping(target: Target, spec: &Spec, versions: &[Version]) -> Work {
+        let common = spec.common();
+        Work::Ping(Arc::new(Job {
+            target: Arc::new(target),
+            options: common.monitor,
+            login_grace: common.dependents.login_grace_period.0,
+            waits_for_first_success: common.dependents.wait_for_first_success,
+            configuration: configuration::hash(spec, versions),
+        }))
+    }
+
+    pub fn disabled(Pause { reason, message, until }: Pause, target: Option<Target>) -> Work {
+        Work::Rest { reason, message, until, target: target.map(Arc::new) }
+    }
+
+    pub fn blocked(reason: Reason, message: impl ToString) -> Work {
+        Work::Rest { reason, message: message.to_string(), until: None, target: None }
+    }
+
+    pub fn target(&self) -> Option<&Target> {
+        match self {
+            Work::Ping(job) => Some(&job.target),
+            Work::Rest { target, .. } => target.as_deref(),
+        }
+    }
+}

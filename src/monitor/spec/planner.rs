@@ -1,0 +1,212 @@
+//! Turns a resource's spec and its Secrets into its pinger's plan and its binder's order, again whenever either changes
+//! and whenever a pause begins or ends.
+
+use std::{future::pending, sync::Arc, time::Duration};
+
+use futures::{
+    FutureExt,
+    future::{BoxFuture, select_all},
+};
+use jiff::Timestamp;
+use tokio::{
+    sync::watch,
+    time::{Instant, sleep},
+};
+
+use super::{
+    desired::{Desired, Revision},
+    plan::{Plan, Work},
+};
+use crate::{
+    api::{FieldError, Id, Pause, Reason, Spec, Timetable},
+    binding::Order,
+    clock,
+    cluster::{
+        Error, Version, backoff,
+        sources::{Entry, Fetched},
+    },
+    endpoint::{Source, Sources},
+    latest,
+    metrics::Controller,
+    monitor::context::Context,
+    ping::Target,
+};
+
+/// For this long a Secret that cannot be fetched changes nothing. After it, the old password may be a wrong one.
+const FETCH_PATIENCE: Duration = Duration::from_secs(10);
+/// The wall clock can be set, and a timer does not follow it. So a pause that is to come is looked at this often.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
+/// The last work that was prepared, and all that it was made from.
+struct Made {
+    generation: i64,
+    sources: Sources,
+    pause: Result<Option<Pause>, FieldError>,
+    work: Work,
+}
+
+pub struct Planner {
+    desired: latest::Receiver<Option<Box<Desired>>>,
+    plans: latest::Sender<Option<Plan>>,
+    orders: latest::Sender<Option<Arc<Order>>>,
+    /// The last that was desired, if it may have to be planned again: it names a Secret or ConfigMap, or has a timetable.
+    current: Option<Box<Desired>>,
+    entries: Vec<Arc<Entry>>,
+    revisions: Vec<watch::Receiver<u64>>,
+    made: Option<Box<Made>>,
+    /// Since when its sources cannot be fetched, and how often that has failed.
+    failing: Option<(Instant, u32)>,
+}
+
+impl Planner {
+    pub fn new(
+        desired: latest::Receiver<Option<Box<Desired>>>,
+        plans: latest::Sender<Option<Plan>>,
+        orders: latest::Sender<Option<Arc<Order>>>,
+    ) -> Planner {
+        Planner {
+            desired,
+            plans,
+            orders,
+            current: None,
+            entries: Vec::new(),
+            revisions: Vec::new(),
+            made: None,
+            failing: None,
+        }
+    }
+
+    pub async fn run(&mut self, id: &Id, context: &Context) {
+        loop {
+            // Boxed, so that a resource that waits takes little memory.
+            let retry = self.plan(id, context).boxed().await;
+            let mut others: Vec<_> =
+                self.revisions.iter_mut().map(|revision| revision.changed().map(drop).boxed()).collect();
+            others.extend(retry.map(|pause| sleep(pause).boxed()));
+            others.shrink_to_fit();
+            tokio::select! {
+                changed = self.desired.changed() => if changed.is_err() { return },
+                () = any(others) => {}
+            }
+        }
+    }
+
+    /// Returns when to plan again, if that is needed.
+    async fn plan(&mut self, id: &Id, context: &Context) -> Option<Duration> {
+        let desired = self.desired.take().or(self.current.take())?;
+        let Revision { generation, request, disable, reset } = desired.revision.clone();
+        let spec = &desired.spec;
+        let sources = spec.as_ref().map(Source::all_of).unwrap_or_default();
+        // The new entries are taken before the old are dropped, so that what both have is not fetched again.
+        self.entries = sources.into_iter().map(|source| context.sources.entry(&id.namespace, source)).collect();
+        self.revisions = self.entries.iter().map(|entry| entry.subscribe()).collect();
+        let read = read(context, &self.entries).await;
+
+        let now = Timestamp::now();
+        let timetable = match spec {
+            Ok(spec) => Timetable::at(now, spec.common(), disable.as_deref()),
+            Err(_) => Ok(Timetable::default()),
+        };
+        let next_change = timetable.as_ref().ok().and_then(|timetable| timetable.next_change);
+        let pause = timetable.map(|timetable| timetable.pause);
+
+        let mut retry = None;
+        let work = match (spec, read) {
+            (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
+            (Ok(spec), Ok(Read { sources, versions, binding })) => {
+                self.failing = None;
+                let work = match self.made.take() {
+                    Some(made) if (made.generation, &made.sources, &made.pause) == (generation, &sources, &pause) => {
+                        made.work
+                    }
+                    _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
+                };
+                let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
+                self.orders.send(Some(Arc::new(order)));
+                self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
+                Some(work)
+            }
+            (Ok(_), Err(error)) => {
+                context.pingers.metrics.request_failed(Controller::Monitor);
+                let (since, failures) = self.failing.get_or_insert((Instant::now(), 0));
+                *failures += 1;
+                retry = Some(error.pause(backoff(*failures, Duration::from_secs(5))));
+                let message = format!("its Secrets and ConfigMaps cannot be read: {error}");
+                match pause {
+                    Ok(Some(pause)) => Some(Work::disabled(pause, None)),
+                    _ => (since.elapsed() > FETCH_PATIENCE).then(|| Work::blocked(Reason::LocalFault, message)),
+                }
+            }
+        };
+        if let Some(work) = work {
+            let plan = Plan { generation, request, work };
+            self.plans.send_if_modified(|old| {
+                let changed = old.as_ref().is_none_or(|old| !old.is_same(&plan));
+                *old = Some(plan);
+                changed
+            });
+        }
+        if !self.entries.is_empty() || next_change.is_some() {
+            self.current = Some(desired);
+        }
+        let until_change = next_change.map(|time| clock::between(now, time).min(LONGEST_WAIT));
+        retry.into_iter().chain(until_change).min()
+    }
+}
+
+/// Never ends if there are none.
+async fn any(futures: Vec<BoxFuture<'_, ()>>) {
+    if futures.is_empty() {
+        return pending().await;
+    }
+    select_all(futures).await;
+}
+
+/// The Secrets and ConfigMaps that a spec names, as far as they exist.
+#[derive(Default)]
+struct Read {
+    sources: Sources,
+    versions: Vec<Version>,
+    /// One of them that is a binding, if any is.
+    binding: Option<Source>,
+}
+
+async fn read(context: &Context, entries: &[Arc<Entry>]) -> Result<Read, Error> {
+    let mut read = Read::default();
+    for entry in entries {
+        let _turn = context.requests.acquire().await;
+        let Some(Fetched { data, version, is_binding }) = context.sources.read(entry).await? else { continue };
+        read.sources.objects.insert(entry.source().clone(), data);
+        read.versions.push(version);
+        if is_binding {
+            read.binding.get_or_insert_with(|| entry.source().clone());
+        }
+    }
+    Ok(read)
+}
+
+fn prepare(
+    id: &Id,
+    context: &Context,
+    spec: &Spec,
+    pause: Result<Option<Pause>, FieldError>,
+    sources: &Sources,
+    versions: &[Version],
+) -> Work {
+    let prepare = || Target::prepare(id, spec, sources, &context.pingers.network, Some(&id.namespace));
+    let Ok(target) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(prepare)) else {
+        return Work::blocked(Reason::LocalFault, "reading the spec crashed, which is a bug in towline");
+    };
+    match pause {
+        Ok(None) => {}
+        Ok(Some(pause)) => return Work::disabled(pause, target.ok()),
+        Err(error) => return Work::blocked(Reason::InvalidSpec, error),
+    }
+    match target {
+        Ok(target) => Work::ping(target, spec, versions),
+        Err(error) if error.reason == Reason::MissingVariable => {
+            Work::blocked(error.reason, format!("{error}{}", context.sources.hint()))
+        }
+        Err(error) => Work::blocked(error.reason, error),
+    }
+}

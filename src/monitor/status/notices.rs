@@ -1,0 +1,83 @@
+//! What a change of status is worth a message about. Pure.
+//!
+//! It reads only the two statuses, so a new leader finds nothing old to repeat.
+
+use jiff::Timestamp;
+
+use super::history;
+use crate::{
+    api::{FLAPPING, HistoryEntry, State, Status, duration},
+    notify::{Change, Notice},
+};
+
+pub fn of_change(old: &Status, new: &Status, now: Timestamp) -> Vec<Notice> {
+    let mut notices = Vec::new();
+    let before = history::of(old);
+    let was_open = before.first().filter(|entry| entry.end.is_none());
+    let is_open = new.history.first().filter(|entry| entry.end.is_none());
+    if was_open != is_open {
+        let ended = was_open.and(new.history.iter().find(|entry| entry.end.is_some()));
+        notices.extend(ended.and_then(|entry| of_end(entry, new, now)));
+        notices.extend(is_open.map(|entry| of_start(entry, new)));
+    }
+    match (old.held_by_brake, new.held_by_brake) {
+        (false, true) => notices.push(Notice::new(Change::BrakeEngaged, "")),
+        (true, false) => notices.push(Notice::new(Change::BrakeReleased, "")),
+        _ => {}
+    }
+    if let (None, Some(flapping)) = (old.condition(FLAPPING), new.condition(FLAPPING)) {
+        notices.push(Notice::new(Change::Flapping, &flapping.message));
+    }
+    notices
+}
+
+fn of_start(entry: &HistoryEntry, status: &Status) -> Notice {
+    let message = status.verdict().map(|verdict| verdict.message.as_str()).unwrap_or_default();
+    let notice = match entry.state() {
+        State::Disabled => Notice::new(Change::Disabled, message),
+        _ => Notice::new(Change::Down, format!("{}: {message}", entry.reason)),
+    };
+    Notice { reason: Some(entry.reason.clone()), ..notice }
+}
+
+/// An entry that only gives way to a pause has not ended well.
+fn of_end(entry: &HistoryEntry, status: &Status, now: Timestamp) -> Option<Notice> {
+    let change = match (entry.state(), status.state) {
+        (_, Some(State::Disabled)) => return None,
+        (State::Disabled, _) => Change::Enabled,
+        _ => Change::Recovered,
+    };
+    let length = entry.length(now);
+    let notice = Notice::new(change, format!("after {}", duration::format(length)));
+    Some(Notice { reason: Some(entry.reason.clone()), lasted: Some(length), ..notice })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{api::Reason::*, monitor::status::history::tests::statuses};
+
+    fn told(statuses: &[Status]) -> Vec<String> {
+        let notices = statuses.windows(2).flat_map(|pair| of_change(&pair[0], &pair[1], Timestamp::UNIX_EPOCH));
+        notices.map(|notice| format!("{:?} {}", notice.change, notice.detail).trim().to_owned()).collect()
+    }
+
+    #[test]
+    fn an_outage_is_told_once_at_each_end() {
+        for (reasons, expected) in [
+            (&[Pending, Reachable, MissingVariable, Reachable][..], &[][..]),
+            (&[Timeout, DnsFailed, LocalFault, Timeout, Reachable], &["Down Timeout:", "Recovered after 40s"]),
+            (&[Timeout, Maintenance, Reachable], &["Down Timeout:", "Disabled", "Enabled after 10s"]),
+            (&[Disabled, Timeout], &["Disabled", "Enabled after 10s", "Down Timeout:"]),
+        ] {
+            assert_eq!(told(&statuses(reasons)), expected, "{reasons:?}");
+        }
+    }
+
+    #[test]
+    fn the_brake_is_told_when_it_engages_and_when_it_lets_go() {
+        let mut statuses = statuses(&[Reachable, LocalFault, LocalFault, Reachable]);
+        statuses[2..4].iter_mut().for_each(|status| status.held_by_brake = true);
+        assert_eq!(told(&statuses), ["BrakeEngaged", "BrakeReleased"]);
+    }
+}

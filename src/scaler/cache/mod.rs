@@ -1,0 +1,8 @@
+//! The scaler's picture of the cluster, as the watches show it.
+
+pub mod api_backends;
+mod cycles;
+pub mod index;
+pub mod resource;
+pub mod topology;
+pub mod watches;

@@ -1,0 +1,281 @@
+//! A Connection or Datasource as the scaler sees it: who may depend on it, and what it asks of them.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
+use kube::core::Selector;
+use serde::Deserialize;
+
+use crate::{
+    api::{
+        DependentOptions, Dependents, HistoryEntry, Id, Kind, MonitorOptions, Outage, Reason, State, Status, Stops,
+        duration, duration::GoDuration,
+    },
+    cluster::{RawResource, Version},
+    scaler::checks::hold::{Hold, Rule},
+};
+
+/// What a resource asks of its dependents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stance {
+    /// It scales nothing, as if it were not there.
+    Aside,
+    /// They may run.
+    Release,
+    /// Nothing is known for sure: it keeps those that `stopped-by` says it holds.
+    Unsure,
+    /// It was Down or Disabled, but that is yet to be confirmed: it keeps any that are stopped, and stops no more.
+    Keep,
+    Stop,
+}
+
+/// Reasons are text here, so that one from a later release is no error.
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Options {
+    manage: Option<bool>,
+    workloads: Vec<String>,
+    selector: Option<LabelSelector>,
+    namespaces: Vec<String>,
+    ignore_reasons: Vec<String>,
+    wait_for_first_success: bool,
+    stop_after: Option<GoDuration>,
+    login_grace_period: Option<GoDuration>,
+}
+
+/// All of a resource that bears on its dependents.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Terms {
+    pub stance: Stance,
+    /// The same but for `manage: false`, for the dry run.
+    pub stance_if_managed: Stance,
+    /// Its state and reason, for Events.
+    pub verdict: String,
+    /// Why it asks for no stop, though its pings fail.
+    pub excuse: Option<Box<Hold>>,
+    pub is_disabled: bool,
+    pub disabled_until: Option<Timestamp>,
+    pub outage: Option<Box<Outage>>,
+    pub stop_after: Option<Duration>,
+    pub interval: Duration,
+    pub login_grace: Duration,
+    /// Its endpoint, while it has an outage.
+    pub endpoint: String,
+    /// `spec.dependents.workloads`, as it is written.
+    pub workloads: Box<[String]>,
+    pub selector: Option<Selector>,
+    pub namespaces: Vec<String>,
+    /// The Secret whose users depend on it.
+    pub binding: Option<String>,
+    /// The hosts that its pings need.
+    pub hosts: Box<[String]>,
+}
+
+impl Terms {
+    /// Whether these, read just now, still ask for the stop that the cache's do.
+    pub fn confirms(&self, cached: &Terms) -> bool {
+        let outage = |terms: &Terms| terms.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
+        self.stance == Stance::Stop && outage(self) == outage(cached) && self.stop_after == cached.stop_after
+    }
+
+    /// Whether both have the same dependents and servers.
+    pub fn is_wired_like(&self, other: &Terms) -> bool {
+        (self.stance == Stance::Aside) == (other.stance == Stance::Aside)
+            && (self.stance_if_managed == Stance::Aside) == (other.stance_if_managed == Stance::Aside)
+            && self.workloads == other.workloads
+            && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
+            && (&self.binding, &self.hosts) == (&other.binding, &other.hosts)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Resource {
+    pub id: Id,
+    pub terms: Terms,
+    /// What its status says now.
+    pub dependents: Dependents,
+    pub stops: Stops,
+    pub history: Option<Box<History>>,
+}
+
+/// The monitor writes it too, so a write must name the version that it was read from.
+#[derive(Clone, Debug)]
+pub struct History {
+    pub entries: Vec<HistoryEntry>,
+    pub version: Version,
+}
+
+impl Resource {
+    pub fn new(kind: Kind, RawResource { metadata, spec, status, .. }: RawResource) -> Resource {
+        let status: Status = status.and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default();
+        let options = spec.get("dependents").map_or(Ok(Options::default()), Options::deserialize);
+        let stance_if_managed = match &options {
+            _ if metadata.deletion_timestamp.is_some() => Stance::Aside,
+            Ok(options) => stance(options, &status, metadata.generation == Some(status.observed_generation)),
+            Err(_) => Stance::Unsure,
+        };
+        let options = options.unwrap_or_default();
+        let stance = if options.manage == Some(false) { Stance::Aside } else { stance_if_managed };
+        let verdict = match (status.state, status.verdict()) {
+            (Some(State::Down), Some(verdict)) => format!("Down ({})", verdict.reason),
+            (state, _) => state.unwrap_or(State::Unknown).to_string(),
+        };
+        let excuse = excuse(&options, &status).filter(|_| stance_if_managed == Stance::Unsure).map(Box::new);
+        let outage = status.outage.clone().filter(|_| status.state == Some(State::Down));
+        let interval = spec.pointer("/monitor/interval").and_then(|text| duration::parse(text.as_str()?).ok());
+        let selector = options.selector.and_then(|selector| Selector::try_from(selector).ok());
+        // Status names only a Secret that the resource owns. A spec can name anyone's.
+        let asked = spec.pointer("/binding/secretName").and_then(|name| name.as_str());
+        let binding = status.binding.as_ref().map(|owned| owned.name.clone()).filter(|name| asked == Some(name));
+        let terms = Terms {
+            stance,
+            stance_if_managed,
+            verdict,
+            excuse,
+            is_disabled: status.state == Some(State::Disabled),
+            disabled_until: status.disabled_until.as_ref().map(|time| time.0),
+            endpoint: outage.as_ref().and(status.endpoint.clone()).unwrap_or_default(),
+            outage,
+            stop_after: options.stop_after.map(|given| given.0),
+            interval: interval.unwrap_or(MonitorOptions::default().interval.0),
+            login_grace: options.login_grace_period.unwrap_or(DependentOptions::default().login_grace_period).0,
+            workloads: options.workloads.into(),
+            selector: selector.filter(|selector| !selector.selects_all()),
+            namespaces: options.namespaces,
+            binding,
+            hosts: hosts(&status),
+        };
+        let history = History { entries: status.history, version: Version::of(&metadata) };
+        let history = (!history.entries.is_empty()).then(|| Box::new(history));
+        let id =
+            Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
+        Resource { id, terms, dependents: status.dependents, stops: status.stops, history }
+    }
+
+    pub fn admits(&self, namespace: &str) -> bool {
+        self.id.namespace == namespace || self.terms.namespaces.iter().any(|given| given == "*" || given == namespace)
+    }
+}
+
+/// `current` says whether the status is about the spec as it is now.
+fn stance(options: &Options, status: &Status, current: bool) -> Stance {
+    let reason = status.verdict().map(|verdict| &verdict.reason);
+    match status.state {
+        Some(State::Up) => Stance::Release,
+        Some(State::Unknown) if status.server_answered => Stance::Release,
+        None | Some(State::Unknown) => Stance::Unsure,
+        Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Stance::Release,
+        _ if excuse(options, status).is_some() => Stance::Unsure,
+        Some(State::Down | State::Disabled) if current => Stance::Stop,
+        Some(State::Down | State::Disabled) => Stance::Keep,
+    }
+}
+
+/// Why a resource that does not work stops nothing, by its own status and options.
+fn excuse(options: &Options, status: &Status) -> Option<Hold> {
+    let has_succeeded = match &status.configuration {
+        Some(configuration) if status.state == Some(State::Down) => configuration.succeeded,
+        _ => status.first_up_at.is_some(),
+    };
+    let is_past_grace = status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over);
+    let (rule, why) = match status.reason() {
+        Some(Reason::LocalFault) if status.held_by_brake => (
+            Rule::LocalFault,
+            "the brake (mass-failure protection) is engaged: most hosts fail together, so the fault is probably towline's own",
+        ),
+        Some(Reason::LocalFault) => {
+            (Rule::LocalFault, "the fault seems to be towline's own, as that resource's status says")
+        }
+        _ if !matches!(status.state, Some(State::Down | State::Disabled)) => return None,
+        _ if options.wait_for_first_success && !has_succeeded => {
+            (Rule::NeverSucceeded, "no ping has succeeded with its present configuration (waitForFirstSuccess)")
+        }
+        Some(Reason::LoginRejected) if !is_past_grace => {
+            (Rule::GracePeriod, "a rejected login stops nothing until loginGracePeriod is over")
+        }
+        _ => return None,
+    };
+    Some(Hold::new(rule, why))
+}
+
+fn hosts(status: &Status) -> Box<[String]> {
+    let authority = status.endpoint.as_deref().and_then(|endpoint| endpoint.split('/').nth(2)).unwrap_or_default();
+    let servers = authority.split(',').chain(status.through.iter().map(String::as_str));
+    let host = |server: &str| match server.strip_prefix('[') {
+        Some(rest) => rest.split(']').next().map(str::to_owned),
+        None => server.split(':').next().map(str::to_owned),
+    };
+    servers.filter_map(host).filter(|host| !host.is_empty()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn terms(dependents: Value, reason: &str, more: Value) -> Terms {
+        let state = reason.parse().map_or(State::Down, Reason::state);
+        let ready = json!({"type": "Ready", "status": "", "reason": reason, "message": "",
+                           "lastTransitionTime": "2026-01-01T00:00:00Z"});
+        let mut status = json!({"state": state, "observedGeneration": 2, "conditions": [ready]});
+        status.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        let raw = json!({"metadata": {"generation": 2}, "spec": {"dependents": dependents}, "status": status});
+        Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).terms
+    }
+
+    #[test]
+    fn only_a_confirmed_outage_that_is_not_excused_stops() {
+        let rejected = |over| json!({"loginRejected": {"since": "2026-01-01T00:00:00Z", "graceOver": over}});
+        let patient = || json!({"waitForFirstSuccess": true});
+        for (dependents, reason, more, expected) in [
+            (json!({}), "Timeout", json!({}), Stance::Stop),
+            (json!({}), "Disabled", json!({}), Stance::Stop),
+            (json!({}), "FromALaterRelease", json!({}), Stance::Stop),
+            (json!({}), "Reachable", json!({}), Stance::Release),
+            (json!({}), "LocalFault", json!({}), Stance::Unsure),
+            (json!({}), "DriverUnavailable", json!({}), Stance::Unsure),
+            (json!({}), "DriverUnavailable", json!({"serverAnswered": true}), Stance::Release),
+            (json!({}), "Timeout", json!({"observedGeneration": 1}), Stance::Keep),
+            (json!({}), "LoginRejected", rejected(false), Stance::Unsure),
+            (json!({}), "LoginRejected", rejected(true), Stance::Stop),
+            (json!({"manage": false}), "Disabled", json!({}), Stance::Aside),
+            (json!({"ignoreReasons": ["Timeout"]}), "Timeout", json!({}), Stance::Release),
+            (json!({"ignoreReasons": ["Timeout"]}), "TlsFailed", json!({}), Stance::Stop),
+            (patient(), "Timeout", json!({}), Stance::Unsure),
+            (patient(), "Timeout", json!({"firstUpAt": "2026-01-01T00:00:00Z"}), Stance::Stop),
+            (json!("unreadable"), "Timeout", json!({}), Stance::Unsure),
+        ] {
+            assert_eq!(
+                terms(dependents.clone(), reason, more.clone()).stance,
+                expected,
+                "{dependents} {reason} {more}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_binding_counts_only_while_the_spec_asks_for_it_and_the_resource_owns_it() {
+        let binding = |asked: &str, owned: Value| {
+            let raw = json!({"metadata": {}, "spec": {"binding": {"secretName": asked}}, "status": {"binding": owned}});
+            Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).terms.binding
+        };
+        assert_eq!(binding("a", json!({"name": "a"})).as_deref(), Some("a"));
+        assert_eq!(binding("a", Value::Null), None);
+        assert_eq!(binding("b", json!({"name": "a"})), None);
+    }
+
+    #[test]
+    fn an_empty_selector_selects_none() {
+        for selector in [json!({}), json!({"matchLabels": {}, "matchExpressions": []})] {
+            assert_eq!(terms(json!({"selector": selector}), "Timeout", json!({})).selector, None);
+        }
+    }
+
+    #[test]
+    fn every_host_of_the_endpoint_counts_and_so_do_the_proxy_and_the_delegate() {
+        let more = json!({"endpoint": "postgres://a:1,[::1]:2/orders", "through": ["squid.net:3128"]});
+        assert_eq!(*terms(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
+    }
+}

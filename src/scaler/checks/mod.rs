@@ -1,0 +1,98 @@
+//! Down is an observation, and a stop is a decision. These are the rules between the two. Each is a pure function that
+//! gives the reason to leave a workload running, if it has one. None of them delays a restore.
+
+mod chain;
+pub mod dry_run;
+mod freshness;
+pub mod hold;
+mod lasted;
+pub mod opinion;
+
+pub use chain::Starts;
+pub use freshness::{Leases, Liveness};
+use hold::{Hold, Rule};
+use jiff::Timestamp;
+use opinion::Opinions;
+
+use super::{
+    Settings,
+    cache::{
+        index::Index,
+        resource::{Resource, Stance},
+        topology::Topology,
+        watches::Watches,
+    },
+    decide::Dependency,
+};
+use crate::{api::names::STOP_AFTER, clock::Now, workload::Workload};
+
+/// All that the rules read.
+pub struct Evidence<'a> {
+    pub now: Now,
+    pub settings: &'a Settings,
+    pub index: &'a Index,
+    pub topology: &'a Topology,
+    pub starts: &'a Starts,
+    pub leases: &'a Leases,
+    pub watches: &'a Watches,
+    /// This workload's second opinions, if any are to be asked for.
+    pub opinions: Option<&'a Opinions>,
+    /// Since when a dependency has asked for this workload's stop.
+    pub asked_since: Timestamp,
+}
+
+/// Sets the hold of a dependency that asks for a stop.
+pub fn apply(dependency: &mut Dependency, workload: &Workload, evidence: &Evidence<'_>) {
+    let Some(resource) = evidence.index.resource(&dependency.id).filter(|_| dependency.stance == Stance::Stop) else {
+        return;
+    };
+    // An older release's status does not say how long the outage has lasted.
+    if resource.terms.outage.is_none() && !resource.terms.is_disabled {
+        dependency.stance = Stance::Keep;
+        dependency.hold = Some(freshness::no_outage_record());
+        return;
+    }
+    if resource.terms.disabled_until.is_some_and(|until| until <= evidence.now.wall) {
+        dependency.stance = Stance::Keep;
+        dependency.hold = Some(freshness::pause_is_over());
+        return;
+    }
+    dependency.hold = check(resource, workload, evidence).err();
+}
+
+fn check(resource: &Resource, workload: &Workload, evidence: &Evidence<'_>) -> Result<(), Hold> {
+    let own_wait =
+        workload.stop_after().map_err(|problem| Hold::new(Rule::InvalidSetting, format!("{STOP_AFTER} {problem}")))?;
+    let Some(outage) = &resource.terms.outage else { return can_be_undone(workload, evidence) };
+    let wait =
+        lasted::Wait::of(resource, outage, own_wait.or(resource.terms.stop_after).or(evidence.settings.stop_after));
+    if workload.is_stopped() {
+        return wait.check(resource, outage);
+    }
+    can_be_undone(workload, evidence)?;
+    wait.check(resource, outage)?;
+    lasted::still_failing(outage)?;
+    freshness::check(resource, outage, evidence.leases, evidence.asked_since)?;
+    if !outage.manual {
+        chain::check(resource, &wait, evidence)?;
+    }
+    evidence.opinions.map_or(Ok(()), |opinions| opinions.check(resource, workload))
+}
+
+fn can_be_undone(workload: &Workload, evidence: &Evidence<'_>) -> Result<(), Hold> {
+    if workload.replicas > 0 && !evidence.watches.shows_surroundings(&workload.id) {
+        let why = "towline cannot watch the Services or ScaledObjects of its namespace, so a stop might be for good";
+        return Err(Hold::new(Rule::StaleStatus, why));
+    }
+    rollout(workload)
+}
+
+/// From zero, Kubernetes raises only the newest revision.
+fn rollout(workload: &Workload) -> Result<(), Hold> {
+    if workload.pods.has_older_revision {
+        let why = "Pods of an older revision still serve, and a restore would not bring them back. It is stopped once \
+                   the rollout ends";
+        return Err(Hold::new(Rule::Rollout, why));
+    }
+    Ok(())
+}

@@ -1,0 +1,114 @@
+//! A second opinion: whether one of a workload's own Pods gets through where towline does not. Pure; `pod_check` asks.
+
+use std::collections::BTreeMap;
+
+use aws_lc_rs::digest::{SHA256, digest};
+use jiff::Timestamp;
+
+use super::hold::{Hold, Rule};
+use crate::{
+    api::{FailedStep, Id, Outage},
+    scaler::cache::resource::Resource,
+    workload::{Labels, Workload, WorkloadId, WorkloadKind},
+};
+
+/// The start of the name of every ephemeral container that towline adds.
+pub const CONTAINER_PREFIX: &str = "towline-reach-";
+
+#[derive(Clone, Debug)]
+pub struct Question {
+    pub workload: WorkloadId,
+    pub pod_labels: Labels,
+    pub resource: Id,
+    /// The same for one outage, so that a new leader finds the answer that the last one got.
+    pub container: String,
+    /// The arguments of `towline`. They hold only what status shows.
+    pub arguments: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Opinion {
+    /// This Pod got through.
+    Reached(String),
+    Failed,
+    /// No answer came, for this reason.
+    None(String),
+}
+
+impl Opinion {
+    /// The `result` that the metrics count it under.
+    pub fn as_str(&self) -> &'static str {
+        match self {
+            Opinion::Reached(_) => "reached",
+            Opinion::Failed => "failed",
+            Opinion::None(_) => "none",
+        }
+    }
+}
+
+/// One workload's opinions: for each resource, the container that was asked for, and its answer once that has come.
+#[derive(Default)]
+pub struct Opinions(BTreeMap<Id, (String, Option<Opinion>)>);
+
+impl Opinions {
+    pub fn check(&self, resource: &Resource, workload: &Workload) -> Result<(), Hold> {
+        let Some(question) = question(resource, workload) else { return Ok(()) };
+        match self.0.get(&resource.id).filter(|(container, _)| *container == question.container) {
+            Some((_, Some(Opinion::Failed | Opinion::None(_)))) => Ok(()),
+            Some((_, Some(Opinion::Reached(pod)))) => {
+                let why = format!("its Pod {pod} gets through, so check towline's own network and NetworkPolicies");
+                Err(Hold::new(Rule::ReachableFromPod, why))
+            }
+            Some((_, None)) | None => Err(Hold::new(Rule::AskingPod, "one of its Pods is trying the connection too")),
+        }
+    }
+
+    /// The question to ask, unless it has been asked.
+    pub fn ask(&mut self, resource: &Resource, workload: &Workload) -> Option<Question> {
+        let question = question(resource, workload)?;
+        if self.0.get(&resource.id).is_some_and(|(container, _)| *container == question.container) {
+            return None;
+        }
+        self.0.insert(resource.id.clone(), (question.container.clone(), None));
+        Some(question)
+    }
+
+    pub fn answer(&mut self, question: &Question, opinion: Opinion) {
+        if let Some((_, answer)) = self.0.get_mut(&question.resource).filter(|(name, _)| *name == question.container) {
+            *answer = Some(opinion);
+        }
+    }
+}
+
+/// Only a failure to connect or to shake hands can be tried with no credentials. A CronJob has no Pod that stays.
+fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
+    let outage = resource.terms.outage.as_ref().filter(|outage| !outage.forced)?;
+    let step = match outage.failed_step? {
+        _ if workload.id.kind == WorkloadKind::CronJob => return None,
+        FailedStep::Connect => "connect",
+        FailedStep::Handshake => "handshake",
+        FailedStep::Trust => return None,
+    };
+    let Id { namespace, .. } = &resource.id;
+    let mut arguments = vec!["reach".to_owned(), format!("--step={step}")];
+    if *namespace != workload.id.namespace {
+        arguments.push(format!("--namespace={namespace}"));
+    }
+    // A kubelet would read `$(NAME)` in an argument, and only a database's name can hold that.
+    let parts: Vec<_> = resource.terms.endpoint.splitn(4, '/').take(3).collect();
+    arguments.extend(["--".to_owned(), parts.join("/")]);
+    Some(Question {
+        workload: workload.id.clone(),
+        pod_labels: workload.pod_labels.clone(),
+        resource: resource.id.clone(),
+        container: container_name(&resource.id, outage, step),
+        arguments,
+    })
+}
+
+fn container_name(resource: &Id, outage: &Outage, step: &str) -> String {
+    let since: Timestamp = outage.since.0;
+    let hash = digest(&SHA256, format!("{resource} {since} {step}").as_bytes());
+    let hex: String = hash.as_ref().iter().take(5).map(|byte| format!("{byte:02x}")).collect();
+    format!("{CONTAINER_PREFIX}{hex}")
+}

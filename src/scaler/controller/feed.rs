@@ -1,0 +1,143 @@
+//! The scaler's watches as one stream, and how each change goes into the index.
+
+use std::{collections::HashSet, future::ready};
+
+use futures::{
+    StreamExt,
+    stream::{self, BoxStream},
+};
+use kube::api::{ApiResource, DynamicObject};
+
+use crate::{
+    api::Id,
+    cluster::{
+        Change, Cluster, Health, RawResource, Readiness, Watch,
+        services::{RawService, Service, ServiceKey},
+    },
+    scaler::cache::{api_backends, index::Index, resource::Resource, watches::Watched},
+    workload::{
+        RawWorkload, Workload, WorkloadId,
+        keda::{RawScaledObject, SCALED_OBJECTS, ScaledObject},
+    },
+};
+
+/// An object by its name, and what it is now, unless it is gone.
+pub enum Update {
+    Workload(WorkloadId, Option<Box<Workload>>),
+    Resource(Id, Option<Box<Resource>>),
+    Service((String, String), Option<Box<Service>>),
+    ScaledObject((String, String), Option<Box<ScaledObject>>),
+    /// A webhook configuration or an APIService, as `Kind/name`, and the Services that the API server needs for it.
+    ApiBackends(String, Vec<ServiceKey>),
+    /// All of those have been listed once.
+    ApiBackendsListed,
+    /// Each of the other watches has been listed, or has failed to be.
+    Listed,
+    /// How one of those is now, in one namespace or in all.
+    Health(Watched, Option<String>, Health),
+}
+
+pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
+    let streams: Vec<_> = Watched::all().map(|watched| watch_one(cluster, watched)).collect();
+    let mut unlisted = streams.len();
+    let counted = stream::select_all(streams).filter(move |update| {
+        let is_listed = matches!(update, Update::Listed);
+        unlisted -= usize::from(is_listed);
+        ready(!is_listed || unlisted == 0)
+    });
+    stream::select(counted, watch_api_backends(cluster)).boxed()
+}
+
+fn watch_one(cluster: &Cluster, watched: Watched) -> BoxStream<'static, Update> {
+    let all = Watch::default();
+    match watched {
+        Watched::Workloads(kind) => {
+            // A custom kind that cannot be watched must not keep the operator from being ready.
+            let readiness = if kind.custom().is_some() { Readiness::default() } else { cluster.readiness.clone() };
+            let changes = kind.watch(&Cluster { readiness, ..cluster.clone() }, &all);
+            updates(watched, changes, move |(namespace, name), raw| {
+                let workload = raw.map(|raw: RawWorkload| Box::new(Workload::new(kind, raw)));
+                Update::Workload(WorkloadId { namespace, kind, name }, workload)
+            })
+        }
+        Watched::Resources(kind) => {
+            updates(watched, cluster.watch(kind.api_resource(), &all), move |(namespace, name), raw| {
+                let resource = raw.map(|raw: RawResource| Box::new(Resource::new(kind, raw)));
+                Update::Resource(Id { namespace, kind, name }, resource)
+            })
+        }
+        Watched::Services => {
+            let services = ApiResource::erase::<k8s_openapi::api::core::v1::Service>(&());
+            updates(watched, cluster.watch(&services, &all), |key, raw: Option<RawService>| {
+                Update::Service(key, raw.map(|raw| Box::new(raw.spec)))
+            })
+        }
+        Watched::ScaledObjects => {
+            let optional = Watch { optional: true, ..all };
+            updates(watched, cluster.watch(&SCALED_OBJECTS, &optional), |key, raw: Option<RawScaledObject>| {
+                Update::ScaledObject(key, raw.map(|raw| Box::new(raw.into())))
+            })
+        }
+    }
+}
+
+fn updates<K: kube::Resource + Send + 'static>(
+    watched: Watched,
+    changes: BoxStream<'static, Change<K>>,
+    convert: impl Fn((String, String), Option<K>) -> Update + Send + 'static,
+) -> BoxStream<'static, Update> {
+    let updates = changes.filter_map(move |change| {
+        ready(match change {
+            Change::Listed => Some(Update::Listed),
+            Change::Health(namespace, health) => Some(Update::Health(watched, namespace, health)),
+            change => change.into_entry().map(|(key, object)| convert(key, object)),
+        })
+    });
+    updates.boxed()
+}
+
+/// These watches are apart from the others, so that trouble with them holds up no restore.
+fn watch_api_backends(cluster: &Cluster) -> BoxStream<'static, Update> {
+    let cluster_wide = Cluster { namespaces: [].into(), ..cluster.clone() };
+    let without_it = Some("it may stop a workload that serves one of them; that takes a cluster-wide permission");
+    let optional = Watch { optional: true, without_it, ..Watch::default() };
+    let streams = api_backends::KINDS
+        .iter()
+        .map(|kind| cluster_wide.watch::<DynamicObject>(kind, &optional).map(move |change| (&kind.kind, change)));
+    let mut listed = HashSet::new();
+    let updates = stream::select_all(streams).filter_map(move |(kind, change)| {
+        ready(match change {
+            Change::Health(_, Health::Working) => {
+                listed.insert(kind);
+                (listed.len() == api_backends::KINDS.len()).then_some(Update::ApiBackendsListed)
+            }
+            change => change.into_entry().map(|((_, name), object)| {
+                let services = object.as_ref().map(api_backends::services_of).unwrap_or_default();
+                Update::ApiBackends(format!("{kind}/{name}"), services)
+            }),
+        })
+    });
+    updates.boxed()
+}
+
+impl Update {
+    /// Returns the workloads that it may bear on.
+    pub fn apply(self, index: &mut Index) -> Vec<WorkloadId> {
+        match self {
+            Update::Workload(id, workload) => {
+                index.set_workload(&id, workload.map(|workload| *workload));
+                vec![id]
+            }
+            Update::Resource(id, resource) => index.set_resource(&id, resource.map(|resource| *resource)),
+            Update::Service((namespace, name), service) => {
+                index.set_service(namespace, name, service.map(|service| *service))
+            }
+            Update::ScaledObject(key, object) => index.set_scaled_object(key, object.map(|object| *object)),
+            Update::ApiBackends(name, services) => {
+                index.set_api_backends(name, services);
+                Vec::new()
+            }
+            Update::ApiBackendsListed | Update::Listed | Update::Health(..) => Vec::new(),
+        }
+    }
+}

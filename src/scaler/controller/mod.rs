@@ -1,0 +1,201 @@
+//! The scaler's I/O: watches in, requests out. Every decision is the reconciler's.
+
+pub mod feed;
+pub mod pod_check;
+mod unwatched;
+
+use std::sync::Arc;
+
+use futures::StreamExt;
+use jiff::Timestamp;
+use k8s_openapi::api::coordination::v1::Lease;
+use kube::Api;
+use pod_check::SecondOpinion;
+use tokio::{
+    sync::{Semaphore, watch},
+    task::JoinSet,
+    time::{Instant, sleep_until},
+};
+
+use super::{
+    Settings,
+    cache::resource::Resource,
+    checks::opinion::{Opinion, Question},
+    reconciler::{
+        Reconciler, Written,
+        effect::{Effect, WorkloadWrite},
+    },
+    status::events,
+    writes::{backup::RecordRequest, confirm::Read},
+};
+use crate::{
+    api::{Id, Term},
+    clock::Now,
+    cluster::{Cluster, Duties, Error, Events, ObjectRef, in_time, live_term},
+    metrics::Metrics,
+    workload::{
+        Workload, WorkloadId,
+        record::{RecordStore, Stored},
+        reference::is_name,
+    },
+};
+
+/// How many watch events are taken in before the next reconcile.
+const BATCH: usize = 256;
+/// How many Pods are asked for a second opinion at once. The time for an answer starts with its turn.
+const QUESTIONS: usize = 32;
+
+/// The result of an effect.
+enum Answer {
+    Write(WorkloadId, Result<Written, Error>),
+    RecordsLoaded(Result<Stored, Error>),
+    RecordsWritten(usize, Result<(), Error>),
+    WriteStatus(Id, Result<(), Error>),
+    Read(Id, Result<Box<Resource>, Error>),
+    Lease(String, Result<Option<Term>, Error>),
+    Opinion(Box<Question>, Opinion),
+}
+
+/// What it takes to carry out an effect.
+struct Io {
+    cluster: Cluster,
+    events: Events,
+    second_opinion: Option<SecondOpinion>,
+    record_store: RecordStore,
+    questions: Semaphore,
+}
+
+/// Runs until it is dropped. `former` is what the leader before it did, and `kinds` tells when the custom kinds change.
+pub async fn run(
+    cluster: Cluster,
+    events: Events,
+    metrics: Arc<Metrics>,
+    settings: Settings,
+    former: Option<Duties>,
+    mut kinds: watch::Receiver<bool>,
+) {
+    let _ = kinds.wait_for(|are_loaded| *are_loaded).await;
+    let mut beside = JoinSet::new();
+    if let Some(former) = former.filter(|former| former.scaler) {
+        unwatched::warn_of_kinds(&former.kinds, &settings.workload_kinds);
+        beside.spawn(unwatched::restore(cluster.clone(), settings.record_store.clone(), former.namespaces));
+    }
+    // It keeps nothing that matters in memory, so it can start again with other watches.
+    loop {
+        tokio::select! {
+            () = scale(cluster.clone(), events.clone(), metrics.clone(), settings.clone()) => return,
+            Ok(()) = kinds.changed() => {}
+        }
+    }
+}
+
+async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
+    let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
+    let second_opinion = settings.second_opinion.clone();
+    let record_store = settings.record_store.clone();
+    let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
+    let io = Arc::new(Io { cluster, events, second_opinion, record_store, questions: Semaphore::new(QUESTIONS) });
+    let mut requests = JoinSet::new();
+    loop {
+        while let Some(effect) = reconciler.poll_effect(Now::read()) {
+            // Events keep their order, so they get no task of their own.
+            if let Effect::Event { workload, uid, event } = effect {
+                if let Some(notice) = events::notice_of(&event) {
+                    io.events.notify(workload.object_ref(), notice);
+                }
+                io.events.publish(workload.object_ref(), &uid, "Scale", event);
+            } else {
+                let io = io.clone();
+                requests.spawn(async move { io.request(effect).await });
+            }
+        }
+        let timeout = reconciler.poll_timeout();
+        tokio::select! {
+            Some(batch) = updates.next() => {
+                let now = Now::read();
+                for update in batch {
+                    reconciler.handle_update(update, now);
+                }
+            }
+            Some(answer) = requests.join_next() => match answer {
+                Ok(Some(answer)) => deliver(answer, &mut reconciler),
+                Ok(None) => {}
+                // The reconciler would wait for that answer for ever, so the whole controller starts again.
+                Err(_) => return,
+            },
+            () = sleep_until(timeout.unwrap_or_else(Instant::now)), if timeout.is_some() => {}
+        }
+    }
+}
+
+impl Io {
+    async fn request(&self, effect: Effect) -> Option<Answer> {
+        let cluster = &self.cluster;
+        Some(match effect {
+            Effect::Event { .. } => return None,
+            Effect::Write(request) => {
+                let result = self.write(&request).await;
+                Answer::Write(request.workload, result)
+            }
+            Effect::Records(RecordRequest::Load) => {
+                Answer::RecordsLoaded(self.record_store.load_and_tidy(cluster).await)
+            }
+            Effect::Records(RecordRequest::Write(part, write)) => {
+                Answer::RecordsWritten(part, self.record_store.write(cluster, part, write).await)
+            }
+            Effect::WriteStatus(id, write) => {
+                let result = cluster.write(ObjectRef::of(&id), write).await;
+                Answer::WriteStatus(id, result.map(drop))
+            }
+            Effect::Read(Read::Resource(id)) => {
+                let result = cluster.get(ObjectRef::of(&id)).await;
+                let resource = result.map(|raw| Box::new(Resource::new(id.kind, raw)));
+                Answer::Read(id, resource)
+            }
+            Effect::Read(Read::Lease(lease)) => {
+                let result = self.live_term(&lease).await;
+                Answer::Lease(lease, result)
+            }
+            Effect::AskPod(question) => {
+                let _turn = self.questions.acquire().await;
+                let opinion = pod_check::ask(cluster, self.second_opinion.as_ref()?, &question).await;
+                Answer::Opinion(Box::new(question), opinion)
+            }
+        })
+    }
+
+    async fn write(&self, request: &WorkloadWrite) -> Result<Written, Error> {
+        let object_ref = request.object_ref();
+        if !request.sets_count() {
+            return Ok(Written {
+                version: self.cluster.write(object_ref, request.write.clone()).await?,
+                replicas: None,
+            });
+        }
+        let stored = Workload::patch(&self.cluster, &request.workload, &request.write, request.run).await?;
+        Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
+    }
+
+    /// The name comes from a status, so it goes into a URL only if it is one.
+    async fn live_term(&self, lease: &str) -> Result<Option<Term>, Error> {
+        let Some((namespace, name)) = lease.split_once('/').filter(|(one, other)| is_name(one) && is_name(other))
+        else {
+            return Ok(None);
+        };
+        let found = in_time(Api::<Lease>::namespaced(self.cluster.client.clone(), namespace).get(name)).await?;
+        Ok(live_term(&found, Timestamp::now()))
+    }
+}
+
+fn deliver(answer: Answer, reconciler: &mut Reconciler) {
+    let now = Now::read();
+    match answer {
+        Answer::Write(id, result) => reconciler.handle_write_result(id, result, now),
+        Answer::WriteStatus(id, result) => reconciler.handle_status_result(id, result, now),
+        Answer::Read(id, result) => reconciler.handle_read_result(&id, result, now),
+        Answer::RecordsLoaded(result) => reconciler.handle_records_loaded(result, now),
+        Answer::RecordsWritten(part, result) => reconciler.handle_records_written(part, result, now),
+        Answer::Lease(lease, result) => reconciler.handle_lease_result(lease, result, now),
+        Answer::Opinion(question, opinion) => reconciler.handle_opinion(*question, opinion),
+    }
+}

@@ -1,0 +1,310 @@
+//! The scaler's logic, with no I/O. `handle_*` takes what has happened, `poll_effect` gives what to do about it, and
+//! `poll_timeout` says when to ask again. Time is a parameter.
+//!
+//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, and `results` what comes of it.
+
+pub mod effect;
+mod progress;
+mod reconcile;
+mod results;
+
+use std::{
+    collections::{BTreeSet, HashMap, VecDeque},
+    sync::Arc,
+    time::Duration,
+};
+
+use effect::Effect;
+use progress::Progress;
+pub use results::Written;
+use tokio::time::Instant;
+
+use super::{
+    Settings,
+    cache::{index::Index, resource::Resource, topology::Topology, watches::Watches},
+    checks::{
+        Leases, Liveness, Starts,
+        opinion::{Opinion, Question},
+    },
+    controller::feed::Update,
+    decide::Action,
+    patch::Target,
+    queue::{Fifo, WorkQueue},
+    status::{events, held_back::HeldBackStops, summaries::Summaries},
+    writes::{
+        backup::Records,
+        confirm::{Confirmations, Read},
+        gate::Turn,
+        lanes::Lanes,
+    },
+};
+use crate::{
+    api::{Id, Outage, Term},
+    clock::Now,
+    cluster::{Error, Event, Run, Version},
+    metrics::{Controller, Metrics},
+    workload::WorkloadId,
+};
+
+/// Unless a stop depends on it, the topology is worked out again at most this often.
+const TOPOLOGY_GAP: Duration = Duration::from_secs(1);
+
+/// A write that has not been answered yet.
+struct InFlight {
+    action: Action,
+    target: Target,
+    run: Run,
+    /// The target's version that it was decided on.
+    before: Version,
+    /// The workload's count then.
+    replicas_before: i32,
+    /// It undoes another controller's change.
+    is_repeat: bool,
+    /// The outages that it stops the workload for.
+    outages: Vec<(Id, Outage)>,
+    /// What to publish if it succeeds.
+    event: Option<Event>,
+}
+
+pub struct Reconciler {
+    settings: Settings,
+    metrics: Arc<Metrics>,
+    index: Index,
+    /// Whether each watch has been listed, or has failed to be. Nothing is done before.
+    is_listed: bool,
+    watches: Watches,
+    /// Whether the API server's own Services have been listed. Only stops wait for that.
+    knows_api_backends: bool,
+    topology: Topology,
+    next_topology: Instant,
+    starts: Starts,
+    leases: Leases,
+    confirmations: Confirmations,
+    held_back: HeldBackStops,
+    records: Records,
+    has_records_to_prune: bool,
+    progress: HashMap<WorkloadId, Box<Progress>>,
+    in_flight: HashMap<WorkloadId, InFlight>,
+    lanes: Lanes,
+    queue: WorkQueue<WorkloadId>,
+    /// The workloads that wait for their turn to be restored.
+    restores: Fifo<WorkloadId>,
+    next_restore: Instant,
+    summaries: Summaries,
+    effects: VecDeque<Effect>,
+}
+
+impl Reconciler {
+    /// `term` is the scaler's own, which a monitor under the same Lease shares.
+    pub fn new(settings: Settings, metrics: Arc<Metrics>, term: Arc<Term>, now: Now) -> Reconciler {
+        Reconciler {
+            settings,
+            metrics,
+            index: Index::default(),
+            is_listed: false,
+            watches: Watches::default(),
+            knows_api_backends: false,
+            topology: Topology::default(),
+            next_topology: now.instant,
+            starts: Starts::default(),
+            leases: Leases::new(term),
+            confirmations: Confirmations::default(),
+            held_back: HeldBackStops::default(),
+            records: Records::new(now.instant),
+            has_records_to_prune: false,
+            progress: HashMap::new(),
+            in_flight: HashMap::new(),
+            lanes: Lanes::default(),
+            queue: WorkQueue::default(),
+            restores: Fifo::default(),
+            next_restore: now.instant,
+            summaries: Summaries::default(),
+            effects: VecDeque::new(),
+        }
+    }
+
+    pub fn handle_update(&mut self, mut update: Update, now: Now) {
+        match &mut update {
+            Update::Listed => self.is_listed = true,
+            Update::Health(watched, namespace, health) => {
+                self.watches.set(*watched, namespace.clone(), *health);
+                self.revisit_all(now);
+            }
+            Update::ApiBackendsListed => self.knows_api_backends = true,
+            Update::Workload(id, new) => {
+                if let Some(old) =
+                    self.index.workload(id).filter(|old| new.as_ref().is_none_or(|new| new.uid != old.uid))
+                {
+                    self.records.forget(&old.uid, now.instant);
+                }
+                if let Some(new) = new {
+                    self.observe_record(new, now);
+                    if let Some(event) = events::dependencies_removed(new, &self.index) {
+                        self.publish(id, event);
+                    }
+                    // The watch can be quicker than the answer, and status should show the stop and its count at once.
+                    if let Some(write) = self.in_flight.get(id).filter(|_| new.is_stopped()) {
+                        for (resource, outage) in &write.outages {
+                            self.summaries.count_stop(resource.clone(), outage.clone(), now.instant);
+                        }
+                    }
+                }
+                let is_first_list = !self.is_listed || self.watches.misses_workload(id);
+                self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
+            }
+            Update::Resource(id, new) => {
+                let old_terms = self.index.resource(id).map(|old| &old.terms);
+                if old_terms != new.as_ref().map(|new| &new.terms) {
+                    self.confirmations.forget(id);
+                    for waiting in self.held_back.waiting_on(id) {
+                        self.queue.push(waiting.clone());
+                    }
+                }
+                self.summaries.observed(id, new.as_deref(), &self.index, now.instant);
+            }
+            _ => {}
+        }
+        for id in update.apply(&mut self.index) {
+            self.queue.push(id);
+        }
+    }
+
+    pub fn handle_read_result(&mut self, id: &Id, result: Result<Box<Resource>, Error>, now: Now) {
+        let is_confirmed = match result {
+            Ok(read) => Ok(self.index.resource(id).is_some_and(|cached| read.terms.confirms(&cached.terms))),
+            Err(error) if error.is_not_found() => Ok(false),
+            Err(error) => Err(error),
+        };
+        if let Ok(is_confirmed) = is_confirmed {
+            self.confirmations.record(id, is_confirmed, now.instant);
+        }
+        self.finish_read(&Read::Resource(id.clone()), is_confirmed.err(), now);
+    }
+
+    /// The result is the term of the Lease's holder, if that is alive.
+    pub fn handle_lease_result(&mut self, lease: String, result: Result<Option<Term>, Error>, now: Now) {
+        let liveness = match result {
+            Ok(term) => Ok(term.map_or(Liveness::Nobody, Liveness::Leads)),
+            Err(error) if error.is_not_found() => Ok(Liveness::Nobody),
+            Err(error) if error.code == Some(403) => Ok(Liveness::Hidden),
+            Err(error) => Err(error),
+        };
+        if let Ok(liveness) = &liveness {
+            self.leases.record(lease.clone(), liveness.clone(), now.instant);
+        }
+        self.finish_read(&Read::Lease(lease), liveness.err(), now);
+    }
+
+    pub fn handle_opinion(&mut self, question: Question, opinion: Opinion) {
+        self.metrics.second_opinion(opinion.as_str());
+        if let Opinion::None(why) = &opinion {
+            self.publish(&question.workload, events::no_second_opinion(&question, why));
+        }
+        if let Some(progress) = self.progress.get_mut(&question.workload) {
+            progress.opinions.answer(&question, opinion);
+        }
+        self.queue.push(question.workload);
+    }
+
+    pub fn handle_status_result(&mut self, id: Id, result: Result<(), Error>, now: Now) {
+        match result {
+            // After a conflict the watch shows the newer resource, and that has the summary looked at again.
+            Err(error) if !error.is_outdated() => {
+                self.metrics.request_failed(Controller::Scaler);
+                let Id { kind, namespace, name } = &id;
+                tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write status.dependents");
+                self.summaries.failed(id, &error, now.instant);
+            }
+            _ => self.summaries.written(&id),
+        }
+    }
+
+    /// The next thing to do. Call it until it gives nothing.
+    pub fn poll_effect(&mut self, now: Now) -> Option<Effect> {
+        while self.effects.is_empty() && self.is_listed {
+            if self.next_topology <= now.instant {
+                self.refresh_topology(now);
+            }
+            if let Some(id) = self.queue.pop(now.instant) {
+                self.reconcile(id, Turn::NotYet, now);
+            } else if let Some(id) = self.lanes.pop_waiting(|namespace| self.confirmations.is_awaited_in(namespace)) {
+                self.reconcile(id, Turn::NotYet, now);
+            } else if self.next_restore <= now.instant
+                && let Some(id) = self.restores.pop()
+            {
+                self.reconcile(id, Turn::Granted, now);
+            } else {
+                self.prune_records(now);
+                if let Some(request) = self.records.poll_request(now.instant) {
+                    return Some(Effect::Records(request));
+                }
+                // Only now is every workload linked, so only now can a summary be right.
+                let (id, write) =
+                    self.summaries.poll_write(&self.index, &self.held_back, &self.watches, now.instant)?;
+                return Some(Effect::WriteStatus(id, write));
+            }
+        }
+        self.effects.pop_front()
+    }
+
+    /// When to call `poll_effect` again, even if nothing happens before.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        if !self.is_listed {
+            return None;
+        }
+        let restore = (!self.restores.is_empty()).then_some(self.next_restore);
+        let topology = (self.topology.revision != self.index.revision()).then_some(self.next_topology);
+        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout(), self.records.poll_timeout()]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    /// What a failing watch held up can go on, or the other way round.
+    fn revisit_all(&mut self, now: Now) {
+        if !self.is_listed {
+            return;
+        }
+        for id in self.progress.keys().cloned().collect::<BTreeSet<_>>() {
+            self.queue.push(id);
+        }
+        for id in self.index.resources().map(|resource| resource.id.clone()) {
+            self.summaries.touch(id, now.instant);
+        }
+    }
+
+    fn refresh_topology(&mut self, now: Now) {
+        if self.topology.revision == self.index.revision() {
+            return;
+        }
+        let old = std::mem::replace(&mut self.topology, Topology::of(&self.index));
+        self.next_topology = now.instant + TOPOLOGY_GAP;
+        for id in self.topology.changed_from(&old) {
+            self.queue.push(id.clone());
+        }
+    }
+
+    fn finish_read(&mut self, read: &Read, error: Option<Error>, now: Now) {
+        for workload in self.confirmations.finish(read) {
+            if let Some(error) = &error {
+                self.fail(&workload, Some("stop"), error, now);
+            }
+            self.queue.push(workload);
+        }
+    }
+
+    fn fail(&mut self, id: &WorkloadId, operation: Option<&str>, error: &Error, now: Now) {
+        if let Some(operation) = operation {
+            self.metrics.scaled(operation, false);
+        }
+        self.metrics.request_failed(Controller::Scaler);
+        if self.progress.entry(id.clone()).or_default().history.failed(error, now.instant) {
+            self.publish(id, events::scale_failed(error));
+        }
+    }
+
+    fn publish(&mut self, id: &WorkloadId, event: Event) {
+        let uid = self.index.workload(id).map(|workload| workload.uid.clone()).unwrap_or_default();
+        self.effects.push_back(Effect::Event { workload: id.clone(), uid, event });
+    }
+}

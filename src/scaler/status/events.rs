@@ -1,0 +1,155 @@
+//! The Events that tell of the scaler's writes, and of those that it holds back.
+
+use crate::{
+    api::names::{DEPENDS_ON, MANAGED},
+    cluster::{Error, Event},
+    notify::{Change, Notice},
+    scaler::{
+        cache::{index::Index, resource::Stance},
+        checks::{hold::Rule, opinion::Question},
+        decide::{Action, AppliedZero, Decision, Facts},
+    },
+    workload::{Mark, Workload, WorkloadKind},
+};
+
+/// What to say once the decision's write has been made.
+pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
+    let workload = facts.workload;
+    let is_cron_job = workload.id.kind == WorkloadKind::CronJob;
+    match decision.action.as_ref()? {
+        Action::Stop { .. } => {
+            let stopping = facts.dependencies.iter().filter(|d| d.stance == Stance::Stop);
+            let causes: Vec<_> = stopping
+                .filter(|dependency| decision.holders.contains(&dependency.id))
+                .map(|d| format!("{} is {}", d.id.relative_to(&workload.id.namespace), d.verdict))
+                .collect();
+            let done = if is_cron_job { "Suspended".into() } else { format!("Scaled from {} to 0", workload.replicas) };
+            let again = match workload.mark() {
+                Mark::None => String::new(),
+                _ if workload.ownership.owns_count => String::new(),
+                _ => format!(" again, after {} started it", named(workload.ownership.count_writer.as_deref())),
+            };
+            Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
+        }
+        Action::Restore { .. } | Action::Raise { .. } if is_cron_job => {
+            Some(Event::normal("Restored", "Resumed, because no dependency is down any more"))
+        }
+        Action::Restore { replicas } | Action::Raise { replicas } => {
+            let note =
+                format!("Scaled from {} back to {replicas}, because no dependency is down any more", workload.replicas);
+            Some(Event::normal("Restored", note))
+        }
+        Action::Clear => {
+            let applier = workload.zero_applier()?;
+            let note = match is_cron_job {
+                true => format!("{applier} applied suspend: true during the outage, so it stays suspended"),
+                false => format!(
+                    "{applier} applied replicas: 0 during the outage, so it stays at 0. The saved count was {}",
+                    workload.wanted_replicas()
+                ),
+            };
+            Some(Event::warning("LeftAtZero", note))
+        }
+        Action::Relabel if workload.has_lost_labels => {
+            let note = format!(
+                "Its labels were removed while it was stopped, and are put back: the saved count is {}. To keep it at 0 \
+                 after recovery, run `towline forget`",
+                workload.wanted_replicas()
+            );
+            Some(Event::warning("LabelsRestored", note))
+        }
+        _ => None,
+    }
+}
+
+/// A stop and a restore are worth a message too.
+pub fn notice_of(event: &Event) -> Option<Notice> {
+    let change = match event.reason {
+        "Stopped" => Change::Stopped,
+        "Restored" => Change::Restored,
+        _ => return None,
+    };
+    Some(Notice::new(change, &event.note))
+}
+
+/// What is true of the workload for as long as the decision stays the same.
+pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
+    let workload = facts.workload;
+    let mut events = decision.events.clone();
+    if let Some(applier) = workload.zero_applier().filter(|_| facts.applied_zero == Some(AppliedZero::InDoubt)) {
+        let note = format!(
+            "{applier} applied a count during the outage. An admission policy changes every count to 0, so towline cannot \
+             tell what was asked for, and will restore it. To keep it at 0 after recovery, run `towline forget`"
+        );
+        events.push(Event::normal("StillSaved", note));
+    }
+    for (id, hold) in decision.shown_holds(workload) {
+        let note = format!("It is not stopped for {}: {}", id.relative_to(&workload.id.namespace), hold.why);
+        events.push(match hold.rule {
+            // It has an Event of its own, with or without an outage.
+            Rule::InvalidSetting => continue,
+            Rule::Cycle => Event::warning("NeverStopped", format!("It is never stopped: {}", hold.why)),
+            Rule::Rollout | Rule::Critical | Rule::Exempt => Event::warning("NeverStopped", note),
+            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting => Event::normal(hold.rule.as_str(), note),
+            _ => Event::warning(hold.rule.as_str(), note),
+        });
+    }
+    events
+}
+
+/// `index` still has the workload as it was. An annotation is easily lost, and then nothing protects the workload.
+pub fn dependencies_removed(new: &Workload, index: &Index) -> Option<Event> {
+    let old = index.workload(&new.id).filter(|old| old.uid == new.uid)?;
+    if old.annotations.get(DEPENDS_ON)? == new.annotations.get(DEPENDS_ON).map_or("", String::as_str) {
+        return None;
+    }
+    let left = index.resolve(new).0;
+    let mut lost = index.resolve(old).0;
+    lost.retain(|dependency| left.iter().all(|other| other.id != dependency.id));
+    let names: Vec<_> = lost.iter().take(8).map(|dependency| dependency.id.relative_to(&new.id.namespace)).collect();
+    let note = format!(
+        "It no longer depends on {}, because its annotation {DEPENDS_ON} changed. `kubectl rollout undo` can do that; \
+         a workload that is listed in the resource's spec.dependents.workloads keeps its dependency",
+        names.join(", ")
+    );
+    (!lost.is_empty()).then(|| Event::warning("DependencyRemoved", note))
+}
+
+pub fn no_second_opinion(question: &Question, why: &str) -> Event {
+    let name = question.resource.relative_to(&question.workload.namespace);
+    Event::warning("NoSecondOpinion", format!("No Pod could try {name} too, so towline's own result stands: {why}"))
+}
+
+pub fn contested(writer: Option<&str>) -> Event {
+    let note = format!(
+        "{} keeps starting this workload or removing its labels during the outage, so towline now waits longer each \
+         time before it stops it again. Have that controller leave the replica count alone, or set {MANAGED} to \"false\"",
+        named(writer)
+    );
+    Event::warning("Contested", note)
+}
+
+pub fn altered(action: &Action, stored: i32) -> Event {
+    let sent = if let Action::Restore { replicas } | Action::Raise { replicas } = action { *replicas } else { 0 };
+    let note = format!(
+        "towline asked for {sent} replicas, but the API server stored {stored}: an admission webhook or policy changes \
+         the count. The saved count is kept, and the update is being retried"
+    );
+    Event::warning("ScaleFailed", note)
+}
+
+pub fn record_too_old(count: i32) -> Event {
+    let note = format!(
+        "Its labels were removed and it changed more than once while towline could not see it, so its owner may have \
+         set the 0, and it stays at 0. If it should run, scale it: the saved count was {count}"
+    );
+    Event::warning("LeftAtZero", note)
+}
+
+pub fn scale_failed(error: &Error) -> Event {
+    Event::warning("ScaleFailed", format!("The update failed, and is being retried: {error}"))
+}
+
+fn named(writer: Option<&str>) -> &str {
+    writer.unwrap_or("another controller")
+}

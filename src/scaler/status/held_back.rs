@@ -1,0 +1,91 @@
+//! The stops that are held back just now, by resource, for its `status.stops`.
+
+use std::collections::{BTreeMap, HashMap};
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{HeldBack, Id},
+    scaler::{
+        cache::index::MOST_NAMES,
+        checks::hold::{Hold, Rule},
+    },
+    workload::WorkloadId,
+};
+
+/// Status names at most this many different reasons.
+const MOST_GROUPS: usize = 20;
+
+/// What one workload has to do with one resource.
+#[derive(Clone, Default, PartialEq)]
+struct Entry {
+    /// Why it runs, if that is to be shown.
+    why: Option<(Rule, String)>,
+    /// From when on it needs a failed ping.
+    confirm_at: Option<Timestamp>,
+}
+
+#[derive(Default)]
+pub struct HeldBackStops {
+    by_resource: HashMap<Id, BTreeMap<WorkloadId, Entry>>,
+    by_workload: HashMap<WorkloadId, Vec<Id>>,
+}
+
+impl HeldBackStops {
+    /// `shown` are the holds that status is to show, out of all `holds`. Returns the resources that it changes.
+    pub fn set(&mut self, workload: &WorkloadId, holds: &[(Id, Hold)], shown: &[(Id, Hold)]) -> Vec<Id> {
+        let mut entries: BTreeMap<Id, Entry> = BTreeMap::new();
+        for (resource, hold) in shown {
+            entries.entry(resource.clone()).or_default().why = Some((hold.rule, hold.why.clone()));
+        }
+        for (resource, at) in holds.iter().flat_map(|(_, hold)| &hold.needs) {
+            let confirm_at = &mut entries.entry(resource.clone()).or_default().confirm_at;
+            *confirm_at = Some(confirm_at.map_or(*at, |other| other.min(*at)));
+        }
+
+        let mut changed = self.by_workload.remove(workload).unwrap_or_default();
+        changed.retain(|resource| !entries.contains_key(resource));
+        for resource in &changed {
+            if let Some(waiting) = self.by_resource.get_mut(resource) {
+                waiting.remove(workload);
+                if waiting.is_empty() {
+                    self.by_resource.remove(resource);
+                }
+            }
+        }
+        if !entries.is_empty() {
+            self.by_workload.insert(workload.clone(), entries.keys().cloned().collect());
+        }
+        for (resource, entry) in entries {
+            let old = self.by_resource.entry(resource.clone()).or_default().insert(workload.clone(), entry.clone());
+            if old != Some(entry) {
+                changed.push(resource);
+            }
+        }
+        changed
+    }
+
+    /// The workloads that wait on this resource, whether or not they depend on it themselves.
+    pub fn waiting_on(&self, resource: &Id) -> impl Iterator<Item = &WorkloadId> {
+        self.by_resource.get(resource).into_iter().flat_map(BTreeMap::keys)
+    }
+
+    pub fn confirm_at(&self, resource: &Id) -> Option<Timestamp> {
+        self.by_resource.get(resource)?.values().filter_map(|entry| entry.confirm_at).min()
+    }
+
+    /// The workloads that run for the same reason make one group.
+    pub fn groups(&self, resource: &Id) -> Vec<HeldBack> {
+        let mut groups = BTreeMap::new();
+        for (workload, entry) in self.by_resource.get(resource).into_iter().flatten() {
+            let Some(why @ (rule, message)) = &entry.why else { continue };
+            let new = || HeldBack { reason: rule.as_str().into(), message: message.clone(), ..HeldBack::default() };
+            let group = groups.entry(why).or_insert_with(new);
+            group.count += 1;
+            if group.names.len() < MOST_NAMES {
+                group.names.push(workload.relative_to(&resource.namespace));
+            }
+        }
+        groups.into_values().take(MOST_GROUPS).collect()
+    }
+}

@@ -1,0 +1,165 @@
+//! When the scaler's part of each resource's status is written, and with what.
+
+use std::{
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
+use serde_json::{Value, json};
+use tokio::time::Instant;
+
+use super::held_back::HeldBackStops;
+use crate::{
+    api::{Dependents, Id, Outage, Stops},
+    cluster::{Error, Write, jitter},
+    scaler::{
+        cache::{
+            index::Index,
+            resource::{History, Resource},
+            watches::Watches,
+        },
+        queue::WorkQueue,
+    },
+};
+
+/// The changes of many dependents make one write.
+const GATHER: Duration = Duration::from_millis(500);
+/// A stop may be waiting for the write, so it is gathered for less.
+const GATHER_URGENTLY: Duration = Duration::from_millis(50);
+const RETRY: Duration = Duration::from_secs(5);
+const AT_ONCE: usize = 8;
+
+#[derive(Default)]
+pub struct Summaries {
+    queue: WorkQueue<Id>,
+    writing: HashSet<Id>,
+    /// What was last sent, until the resource changes. Sending it again would be futile: either the watch is behind, or
+    /// an older CustomResourceDefinition drops a part of it.
+    sent: HashMap<Id, Value>,
+    /// The outages that have stopped something, until status has counted them.
+    uncounted: HashMap<Id, Outage>,
+}
+
+impl Summaries {
+    /// The resource's summary may be out of date.
+    pub fn touch(&mut self, id: Id, now: Instant) {
+        self.queue.push_at(now + GATHER, id);
+    }
+
+    /// The watch has shown the resource.
+    pub fn observed(&mut self, id: &Id, resource: Option<&Resource>, index: &Index, now: Instant) {
+        self.sent.remove(id);
+        let says_nothing =
+            |resource: &Resource| resource.dependents == Dependents::default() && resource.stops == Stops::default();
+        if !resource.is_some_and(says_nothing) || index.has_dependents(id) || self.uncounted.contains_key(id) {
+            self.touch(id.clone(), now);
+        }
+    }
+
+    pub fn touch_urgently(&mut self, id: Id, now: Instant) {
+        self.queue.push_at(now + GATHER_URGENTLY, id);
+    }
+
+    /// This outage has stopped a workload.
+    pub fn count_stop(&mut self, id: Id, outage: Outage, now: Instant) {
+        self.uncounted.insert(id.clone(), outage);
+        self.touch(id, now);
+    }
+
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        if self.writing.len() < AT_ONCE { self.queue.next_time() } else { None }
+    }
+
+    pub fn poll_write(
+        &mut self,
+        index: &Index,
+        held_back: &HeldBackStops,
+        watches: &Watches,
+        now: Instant,
+    ) -> Option<(Id, Write)> {
+        while self.writing.len() < AT_ONCE {
+            let id = self.queue.pop(now)?;
+            if self.writing.contains(&id) {
+                self.touch_urgently(id, now);
+                continue;
+            }
+            let Some(resource) = index.resource(&id) else {
+                self.uncounted.remove(&id);
+                continue;
+            };
+            // Every summary is looked at again when a watch recovers.
+            if watches.misses_resource(&id) {
+                continue;
+            }
+            let dependents =
+                if watches.hides_dependents(&id) { resource.dependents.clone() } else { index.summary(&id) };
+            let stops = self.stops(resource, held_back);
+            let history = with_higher_count(resource, index);
+            if (&resource.dependents, &resource.stops) == (&dependents, &stops) && history.is_none() {
+                continue;
+            }
+            let mut patch = json!({"status": {
+                "dependents": replacing(json!(dependents), &["names"]),
+                "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
+            }});
+            if let Some(History { entries, version }) = history {
+                patch["status"]["history"] = json!(entries);
+                patch["metadata"] = json!({"resourceVersion": version});
+            }
+            if self.sent.insert(id.clone(), patch.clone()).as_ref() != Some(&patch) {
+                self.writing.insert(id.clone());
+                return Some((id, Write::Status(patch)));
+            }
+        }
+        None
+    }
+
+    fn stops(&mut self, resource: &Resource, held_back: &HeldBackStops) -> Stops {
+        let id = &resource.id;
+        let mut stops = Stops {
+            confirm_at: held_back.confirm_at(id).map(MicroTime),
+            held_back: held_back.groups(id),
+            recent: resource.stops.recent.clone(),
+        };
+        if let Some(outage) = self.uncounted.get(id) {
+            stops.record(outage);
+            if stops.recent == resource.stops.recent {
+                self.uncounted.remove(id);
+            }
+        }
+        stops
+    }
+
+    pub fn written(&mut self, id: &Id) {
+        self.writing.remove(id);
+    }
+
+    pub fn failed(&mut self, id: Id, error: &Error, now: Instant) {
+        self.writing.remove(&id);
+        self.sent.remove(&id);
+        self.queue.push_at(now + error.pause(jitter(RETRY)), id);
+    }
+}
+
+/// The resource's history, if its newest entry counts fewer stopped workloads than there are.
+fn with_higher_count(resource: &Resource, index: &Index) -> Option<History> {
+    let history = resource.history.as_deref()?;
+    let stopped = index.count_stopped_by(&resource.id);
+    if stopped <= history.entries.first()?.stopped {
+        return None;
+    }
+    let mut history = history.clone();
+    history.entries.first_mut()?.stopped = stopped;
+    Some(history)
+}
+
+/// A merge patch removes a field only if it names it, as null.
+fn replacing(mut value: Value, optional_fields: &[&str]) -> Value {
+    if let Some(fields) = value.as_object_mut() {
+        for name in optional_fields {
+            fields.entry(*name).or_insert(Value::Null);
+        }
+    }
+    value
+}

@@ -1,0 +1,129 @@
+//! Why a workload runs, waits or is stopped, for `towline status`. Pure.
+//!
+//! It puts the scaler's own `decide` into words. The rules that hold a stop back need the scaler's memory, so their
+//! results are read from where the scaler wrote them: each resource's `status.stops`.
+
+use serde::Serialize;
+
+use crate::{
+    api::{HeldBack, Id, State, Status},
+    scaler::{
+        cache::{index::Index, resource::Stance},
+        checks::dry_run,
+        decide::{Decision, Dependency, Facts, decide},
+    },
+    workload::Workload,
+};
+
+/// Its reasons are a contract with users.
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Why {
+    pub reason: String,
+    pub message: String,
+    /// Whether it says more than the resource's state and the workload's count do.
+    #[serde(skip)]
+    pub is_news: bool,
+}
+
+fn why(reason: &str, message: impl Into<String>) -> Why {
+    Why { reason: reason.to_owned(), message: message.into(), is_news: true }
+}
+
+fn obvious(reason: &str, message: impl Into<String>) -> Why {
+    Why { is_news: false, ..why(reason, message) }
+}
+
+pub struct Explainer<'a> {
+    workload: &'a Workload,
+    dependencies: &'a [Dependency],
+    decision: Decision,
+    index: &'a Index,
+}
+
+impl<'a> Explainer<'a> {
+    pub fn new(workload: &'a Workload, dependencies: &'a [Dependency], index: &'a Index) -> Explainer<'a> {
+        let facts = Facts {
+            workload,
+            dependencies,
+            scaled_objects: &[],
+            manage: true,
+            is_dry_run: false,
+            is_self: false,
+            exemption: None,
+            applied_zero: None,
+            has_keda_settled: true,
+            is_record_behind: false,
+        };
+        Explainer { workload, dependencies, decision: decide(&facts), index }
+    }
+
+    /// As it is shown under one of its dependencies, or under none.
+    pub fn explain(&self, under: Option<(&Dependency, &Status)>) -> Why {
+        match under {
+            _ if self.workload.is_stopped() => self.stopped(under.map(|(dependency, _)| &dependency.id)),
+            Some((dependency, status)) if self.workload.replicas > 0 => self.running(dependency, status),
+            _ => why("StoppedByOwner", "towline did not stop it, and will not start it"),
+        }
+    }
+
+    fn stopped(&self, under: Option<&Id>) -> Why {
+        let namespace = &self.workload.id.namespace;
+        let holders = self.dependencies.iter().filter(|dependency| self.decision.holders.contains(&dependency.id));
+        let mut causes: Vec<_> =
+            holders.map(|holder| format!("{} is {}", holder.id.relative_to(namespace), holder.verdict)).collect();
+        let unlisted = self.workload.stopped_by().filter(|name| !self.index.would_know(name));
+        causes.extend(unlisted.map(|name| format!("{} stopped it, in another namespace", name.escape_debug())));
+        if !causes.is_empty() {
+            let is_plain = causes.len() == 1
+                && self.dependencies.iter().any(|dependency| {
+                    Some(&dependency.id) == under
+                        && dependency.stance == Stance::Stop
+                        && self.decision.holders.contains(&dependency.id)
+                });
+            return Why { is_news: !is_plain, ..why("DependencyNotUp", causes.join(", and ")) };
+        }
+        // The decision's own Events: it waits to be started, or its count is lost.
+        match self.decision.events.last() {
+            Some(event) => why(event.reason, event.note.clone()),
+            None => why("RestorePending", "it is about to be restored. If this lasts, see its Events"),
+        }
+    }
+
+    fn running(&self, dependency: &Dependency, status: &Status) -> Why {
+        let state = status.state.unwrap_or(State::Unknown);
+        let name = self.workload.id.relative_to(&dependency.id.namespace);
+        if let Some(group) = group_of(&name, &status.stops.held_back, dependency) {
+            return why(&group.reason, group.message.clone());
+        }
+        if let Some(switch) = dry_run::switched_off(self.workload, dependency, true) {
+            return Why { is_news: state != State::Up, ..why("DryRun", switch) };
+        }
+        if let Some((_, hold)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {
+            return why(hold.rule.as_str(), hold.why.clone());
+        }
+        match (dependency.stance, state) {
+            (_, State::Up) => obvious("DependencyUp", "the resource is Up"),
+            (Stance::Release, State::Down) => why("ReasonIgnored", "the reason is in dependents.ignoreReasons"),
+            (Stance::Keep, _) => why("StaleStatus", "the resource's spec has changed, and has not been pinged since"),
+            (Stance::Stop, _) if status.stops.held_back.iter().any(has_unnamed) => {
+                why("HeldBack", "status names only the first 20 workloads for each rule; see its Events")
+            }
+            (Stance::Stop, _) => why("StopPending", "it is about to be stopped. If this lasts, see its Events"),
+            _ => why("DependencyUnknown", "an Unknown resource stops nothing"),
+        }
+    }
+}
+
+fn has_unnamed(group: &HeldBack) -> bool {
+    group.count > group.names.len() as i64
+}
+
+/// The group that names the workload, or else the only one that has members whom it does not name.
+fn group_of<'a>(name: &String, groups: &'a [HeldBack], dependency: &Dependency) -> Option<&'a HeldBack> {
+    let named = groups.iter().find(|group| group.names.contains(name));
+    let open: Vec<_> = groups.iter().filter(|group| has_unnamed(group)).collect();
+    match open[..] {
+        [only] if named.is_none() && dependency.stance != Stance::Release => Some(only),
+        _ => named,
+    }
+}

@@ -1,0 +1,5 @@
+//! What the commands show of the scaler's decisions.
+
+pub mod explain;
+pub mod graph;
+pub mod stopped_by;
