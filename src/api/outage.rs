@@ -40,7 +40,7 @@ pub struct Outage {
     pub failed_step: Option<FailedStep>,
     /// The operator that saw `lastFailure`.
     #[serde(default)]
-    pub monitor: Term,
+    pub monitor: LeaseTerm,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -53,7 +53,7 @@ pub enum FailedStep {
 /// One unbroken period in which one operator held the leader election's Lease.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub struct Term {
+pub struct LeaseTerm {
     /// Its Lease, as `namespace/name`. With `--leader-elect=false` there is none.
     #[serde(skip_serializing_if = "unset")]
     pub lease: String,

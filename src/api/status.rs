@@ -113,13 +113,13 @@ impl Status {
     }
 
     /// The condition that explains the state.
-    pub fn verdict(&self) -> Option<&Condition> {
+    pub fn result(&self) -> Option<&Condition> {
         self.condition(READY).or_else(|| self.condition(DISABLED))
     }
 
     /// The reason for the state, unless a later release wrote one that this one does not know.
     pub fn reason(&self) -> Option<Reason> {
-        self.verdict()?.reason.parse().ok()
+        self.result()?.reason.parse().ok()
     }
 }
 

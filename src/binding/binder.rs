@@ -6,8 +6,8 @@ use futures::FutureExt;
 use tokio::time::{Instant, sleep};
 
 use super::{
-    context::{Context, LOOK_AGAIN, is_lasting},
-    order::{Binding, Obstacle, Order},
+    context::{Context, REQUEUE_AFTER, is_lasting},
+    desired::{Binding, DesiredBinding, Obstacle},
     pool,
     secret::{Contents, Found, Secrets},
     shared_pool::SharedPool,
@@ -22,12 +22,12 @@ use crate::{
 };
 
 /// A failure that may pass by itself is not reported until it has happened this often.
-const PATIENCE: u32 = 5;
+const QUIET_FAILURES: u32 = 5;
 /// After this many writes with no `CALM` between them, repairs slow down: someone else may be writing too.
 const QUICK_WRITES: u32 = 8;
 const CALM: Duration = Duration::from_secs(60);
 
-pub type Orders = latest::Receiver<Option<Arc<Order>>>;
+pub type DesiredBindings = latest::Receiver<Option<Arc<DesiredBinding>>>;
 
 /// The state of a binding.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,7 +51,7 @@ pub async fn run(
     context: &Context,
     dns: &Dns,
     publisher: &dyn Publish,
-    mut orders: Orders,
+    mut orders: DesiredBindings,
     observed: latest::Receiver<Observed>,
 ) {
     let has_traces = {
@@ -97,7 +97,7 @@ struct Binder<'a> {
 }
 
 impl Binder<'_> {
-    async fn follow(mut self, mut orders: Orders, mut observed: latest::Receiver<Observed>) {
+    async fn follow(mut self, mut orders: DesiredBindings, mut observed: latest::Receiver<Observed>) {
         let context = self.context;
         loop {
             let Some(order) = orders.borrow_and_update().clone() else { return };
@@ -125,7 +125,7 @@ impl Binder<'_> {
                 let Some(revision) = &mut revision else { return pending().await };
                 let _ = revision.changed().await;
                 if let Some(excess) = writes.checked_sub(QUICK_WRITES) {
-                    sleep(backoff(excess, LOOK_AGAIN)).await;
+                    sleep(backoff(excess, REQUEUE_AFTER)).await;
                 }
             };
             tokio::select! {
@@ -141,7 +141,7 @@ impl Binder<'_> {
         self.writes.filter(|(at, _)| at.elapsed() < CALM).map_or(0, |(_, count)| count)
     }
 
-    fn publish_pool(&self, order: &Order, share: &Option<PoolStatus>) {
+    fn publish_pool(&self, order: &DesiredBinding, share: &Option<PoolStatus>) {
         if order.resolved {
             // Status must go on naming a pooler until it is gone, or a restart would forget it.
             let pool = share.clone().or_else(|| self.pooler.status.as_ref().map(|_| PoolStatus::default()));
@@ -151,7 +151,7 @@ impl Binder<'_> {
 
     /// The binding never points at a pooler that has yet to be ready, or that has been removed. Returns when to come back
     /// even if nothing is seen to change.
-    async fn pass(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
+    async fn pass(&mut self, order: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
         let coordinated = share.as_ref().is_some_and(|share| share.coordinated);
         self.pooler.keep(self.context, &self.secrets, self.dns, order, coordinated).await;
         let again = self.bind(order, share).await;
@@ -164,7 +164,7 @@ impl Binder<'_> {
         [again, self.pooler.next_look(order)].into_iter().flatten().min()
     }
 
-    async fn bind(&mut self, order: &Order, share: &Option<PoolStatus>) -> Option<Duration> {
+    async fn bind(&mut self, order: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
         let pooled =
             order.binding.as_ref().filter(|_| order.pooler.is_some()).map(|binding| self.pooler.point(binding));
         let binding = pooled.as_ref().or(order.binding.as_deref());
@@ -175,11 +175,11 @@ impl Binder<'_> {
             }
             Err(error) => {
                 self.failures += 1;
-                let again = Some(error.pause(backoff(self.failures, LOOK_AGAIN)));
+                let again = Some(error.pause(backoff(self.failures, REQUEUE_AFTER)));
                 if !error.is_outdated() {
                     self.context.metrics.request_failed(Controller::Monitor);
                 }
-                if self.failures < PATIENCE && !is_lasting(&error) {
+                if self.failures < QUIET_FAILURES && !is_lasting(&error) {
                     return again;
                 }
                 let message = format!("the Secret cannot be kept: {}", redacted(&error, binding));
@@ -229,7 +229,7 @@ impl Binder<'_> {
                      change spec.binding.secretName"
                 );
                 let unwatched = self.context.sources.is_narrowed();
-                return Ok((Some((BindingReason::SecretNotOwned, message)), unwatched.then_some(LOOK_AGAIN)));
+                return Ok((Some((BindingReason::SecretNotOwned, message)), unwatched.then_some(REQUEUE_AFTER)));
             }
         };
         let contents: Contents = match entries {
@@ -242,7 +242,7 @@ impl Binder<'_> {
         }
         self.held = self.attempted.take();
         // A watch that is broken from before a Secret is made until after it is deleted shows neither.
-        let again = old.is_none().then_some(LOOK_AGAIN);
+        let again = old.is_none().then_some(REQUEUE_AFTER);
         Ok((Some((BindingReason::SecretCurrent, format!("Secret \"{name}\" holds the connection"))), again))
     }
 }

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// The longest wait before another try, and how often an object that no watch shows is looked at.
-pub const LOOK_AGAIN: Duration = Duration::from_secs(10);
+pub const REQUEUE_AFTER: Duration = Duration::from_secs(10);
 
 pub struct Context {
     pub cluster: Cluster,

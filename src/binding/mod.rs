@@ -8,8 +8,8 @@
 
 pub mod binder;
 mod context;
+mod desired;
 mod entries;
-mod order;
 pub mod pool;
 pub mod pooler;
 mod secret;
@@ -17,5 +17,5 @@ mod shared_pool;
 
 pub use binder::Bound;
 pub use context::Context;
+pub use desired::DesiredBinding;
 pub use entries::Entries;
-pub use order::Order;

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    context::{Context, LOOK_AGAIN, is_lasting},
-    order::{Binding, Order},
+    context::{Context, REQUEUE_AFTER, is_lasting},
+    desired::{Binding, DesiredBinding},
     pooler::Pooler,
     secret::Secrets,
 };
@@ -28,7 +28,14 @@ impl SharedPool {
     }
 
     /// Does nothing unless the order asks for a pooler.
-    pub async fn keep(&mut self, context: &Context, owner: &Secrets<'_>, dns: &Dns, order: &Order, coordinated: bool) {
+    pub async fn keep(
+        &mut self,
+        context: &Context,
+        owner: &Secrets<'_>,
+        dns: &Dns,
+        order: &DesiredBinding,
+        coordinated: bool,
+    ) {
         let Some(plan) = order.pooler.as_deref() else { return };
         let pooler = Pooler::of(owner);
         let readiness = match (plan, &context.poolers) {
@@ -74,12 +81,12 @@ impl SharedPool {
     }
 
     /// When to look at its objects again, since no watch shows them.
-    pub fn next_look(&mut self, order: &Order) -> Option<Duration> {
+    pub fn next_look(&mut self, order: &DesiredBinding) -> Option<Duration> {
         if self.status.as_ref()?.ready && order.pooler.is_some() {
             self.waits = 0;
-            return Some(LOOK_AGAIN);
+            return Some(REQUEUE_AFTER);
         }
         self.waits = self.waits.saturating_add(1);
-        Some(backoff(self.waits, LOOK_AGAIN))
+        Some(backoff(self.waits, REQUEUE_AFTER))
     }
 }

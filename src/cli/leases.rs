@@ -14,7 +14,7 @@ use kube::{
 use super::selector;
 use crate::{
     api::names::LEASE,
-    cluster::{Cluster, Duties, Error, in_time, live_term},
+    cluster::{Cluster, Error, LeaseScope, in_time, live_term},
     scaler::Node,
     workload::reference::is_name,
 };
@@ -43,7 +43,7 @@ pub struct FoundLease {
 
 #[derive(PartialEq)]
 pub struct Scope {
-    duties: Duties,
+    duties: LeaseScope,
     selector: Selector,
 }
 
@@ -108,10 +108,10 @@ impl FoundLease {
         let lapse = Lapse { renewed, expired: renewed.checked_add(duration).unwrap_or(renewed) };
         // A renewal in the future shows only that this machine's clock is behind.
         let is_held = live_term(lease, asked_at.max(renewed)).is_some();
-        let scope = |duties: Duties| Some(Scope { selector: selector::parse(&duties.selector)?, duties });
+        let scope = |duties: LeaseScope| Some(Scope { selector: selector::parse(&duties.selector)?, duties });
         FoundLease {
             name: format!("{}/{}", lease.namespace().unwrap_or_default(), lease.name_any()),
-            scope: Duties::of(lease).and_then(scope),
+            scope: LeaseScope::of(lease).and_then(scope),
             lapse: if is_held { None } else { Some(lapse) },
         }
     }

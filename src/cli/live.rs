@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     api::{Id, Kind},
-    cluster::{Change, Cluster, Health, RawResource, Watch},
+    cluster::{Change, Cluster, RawResource, Watch, WatchStatus},
     scaler::DependencyGraph,
     workload::{RawWorkload, WorkloadId, WorkloadKind},
 };
@@ -76,10 +76,10 @@ impl Seen {
         Some(())
     }
 
-    fn health(&self) -> Option<(&'static str, Health)> {
+    fn health(&self) -> Option<(&'static str, WatchStatus)> {
         match self {
-            Seen::Resource(kind, Change::Health(_, health)) => Some((kind.as_str(), *health)),
-            Seen::Workload(kind, Change::Health(_, health)) => Some((kind.as_str(), *health)),
+            Seen::Resource(kind, Change::WatchStatus(_, health)) => Some((kind.as_str(), *health)),
+            Seen::Workload(kind, Change::WatchStatus(_, health)) => Some((kind.as_str(), *health)),
             _ => None,
         }
     }
@@ -157,7 +157,7 @@ impl Live {
     fn apply(&mut self, seen: Seen) -> bool {
         let snapshot = &mut self.snapshot;
         match seen.health() {
-            Some((kind, Health::Failing { .. })) => snapshot.failing.insert(kind),
+            Some((kind, WatchStatus::Failing { .. })) => snapshot.failing.insert(kind),
             Some((kind, _)) => snapshot.failing.remove(kind),
             None => false,
         };

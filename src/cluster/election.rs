@@ -16,7 +16,7 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Cluster, Duties, Error, Version, in_time, lease::term_of};
+use super::{Cluster, Error, LeaseScope, Version, in_time, lease::term_of};
 
 /// How often a follower looks at the Lease, which is how long a hand-over takes at most.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -45,9 +45,9 @@ pub struct Election {
     name: String,
     identity: String,
     duration: Duration,
-    duties: Duties,
+    duties: LeaseScope,
     /// What the Lease said of its holder before this process took it.
-    former_duties: Option<Duties>,
+    former_duties: Option<LeaseScope>,
     /// The Lease as this process last wrote it, while it may still be the holder.
     held: Option<Lease>,
     /// The end of the current term, which its fence shares.
@@ -61,7 +61,7 @@ impl Election {
         name: &str,
         identity: &str,
         duration: Duration,
-        duties: Duties,
+        duties: LeaseScope,
     ) -> Election {
         let api = Api::namespaced(cluster.client.clone(), namespace);
         let (name, identity, until) = (name.into(), identity.into(), Arc::new(Mutex::new(Instant::now())));
@@ -81,7 +81,7 @@ impl Election {
     /// Runs `work` whenever this process leads, and drops it when that ends. It never returns.
     ///
     /// `work` is told what the leader before it did.
-    pub async fn run<F: Future<Output = ()>>(&mut self, work: impl Fn(Cluster, Option<Duties>) -> F) {
+    pub async fn run<F: Future<Output = ()>>(&mut self, work: impl Fn(Cluster, Option<LeaseScope>) -> F) {
         loop {
             let until = Arc::new(Mutex::new(self.acquire().await + self.term()));
             self.until = until.clone();
@@ -165,7 +165,7 @@ impl Election {
         if let Some(spec) = found.as_mut().and_then(|lease| lease.spec.as_mut()) {
             spec.acquire_time = Some(MicroTime(jiff::Timestamp::now()));
         }
-        if let Some(duties) = found.as_ref().and_then(Duties::of).filter(|duties| *duties != self.duties) {
+        if let Some(duties) = found.as_ref().and_then(LeaseScope::of).filter(|duties| *duties != self.duties) {
             self.former_duties = Some(duties);
         }
         self.claim(found).await.map(Some)

@@ -7,7 +7,7 @@ use k8s_openapi::api::coordination::v1::Lease;
 use kube::ResourceExt;
 
 use crate::{
-    api::{Term, names::*},
+    api::{LeaseTerm, names::*},
     clock,
 };
 
@@ -16,7 +16,7 @@ const SCALER: &str = "scaler";
 
 /// What a Lease's holder does. It is written on the Lease, so that `towline status` can tell whose work has no leader.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Duties {
+pub struct LeaseScope {
     pub monitor: bool,
     pub scaler: bool,
     /// With none, all are watched.
@@ -27,13 +27,13 @@ pub struct Duties {
     pub kinds: Vec<String>,
 }
 
-impl Duties {
+impl LeaseScope {
     /// A Lease of an older release does not say.
-    pub fn of(lease: &Lease) -> Option<Duties> {
+    pub fn of(lease: &Lease) -> Option<LeaseScope> {
         let annotations = lease.annotations();
         let controllers: Vec<_> = annotations.get(LEASE_CONTROLLERS)?.split(',').collect();
         let namespaces = annotations.get(LEASE_NAMESPACES)?.split(',').filter(|name| !name.is_empty());
-        Some(Duties {
+        Some(LeaseScope {
             monitor: controllers.contains(&MONITOR),
             scaler: controllers.contains(&SCALER),
             namespaces: namespaces.map(str::to_owned).collect(),
@@ -64,10 +64,10 @@ impl Duties {
 }
 
 /// The term of its holder, if it has one.
-pub(super) fn term_of(lease: &Lease) -> Option<Term> {
+pub(super) fn term_of(lease: &Lease) -> Option<LeaseTerm> {
     let spec = lease.spec.as_ref()?;
     let holder = spec.holder_identity.as_ref().filter(|holder| !holder.is_empty())?;
-    Some(Term {
+    Some(LeaseTerm {
         lease: format!("{}/{}", lease.metadata.namespace.as_ref()?, lease.metadata.name.as_ref()?),
         term: format!("{holder}@{}", spec.acquire_time.as_ref()?.0),
     })
@@ -76,7 +76,7 @@ pub(super) fn term_of(lease: &Lease) -> Option<Term> {
 /// The same, if the holder has renewed the Lease within its duration.
 ///
 /// This compares two machines' clocks. If they differ by more than that duration, either way, the holder counts as dead.
-pub fn live_term(lease: &Lease, now: Timestamp) -> Option<Term> {
+pub fn live_term(lease: &Lease, now: Timestamp) -> Option<LeaseTerm> {
     let spec = lease.spec.as_ref()?;
     let renewed = spec.renew_time.as_ref()?.0;
     let duration = Duration::from_secs(spec.lease_duration_seconds?.max(0).unsigned_abs().into());

@@ -24,7 +24,7 @@ use kube::{
     api::{ApiResource, DynamicObject, GetParams, ListParams, ObjectList, ObjectMeta, Patch, PatchParams},
     core::Request,
 };
-pub use lease::{Duties, live_term};
+pub use lease::{LeaseScope, live_term};
 pub use lenient::Lenient;
 pub use observed::Observed;
 pub use readiness::Readiness;
@@ -32,10 +32,10 @@ pub use retry::{backoff, client, jitter};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 use tokio::sync::Notify;
-pub use watch::{Change, Health, Watch};
+pub use watch::{Change, Watch, WatchStatus};
 
 use crate::{
-    api::{Id, Term, names::MANAGER},
+    api::{Id, LeaseTerm, names::MANAGER},
     metrics::Metrics,
 };
 
@@ -51,7 +51,7 @@ pub struct Cluster {
     pub namespaces: Arc<[String]>,
     pub fence: Fence,
     /// The time as the leader that this handle belongs to.
-    pub term: Arc<Term>,
+    pub term: Arc<LeaseTerm>,
     pub readiness: Readiness,
     /// Rings when a watch whose first lists failed begins to work.
     pub recovered: Arc<Notify>,

@@ -30,7 +30,7 @@ const PAGE: u32 = 200;
 const LONGEST_WATCH: u32 = 120;
 const LONGEST_RETRY: Duration = Duration::from_secs(4);
 /// How often an optional kind that is not installed is looked for.
-const LOOK_AGAIN: Duration = Duration::from_secs(15);
+const REQUEUE_AFTER: Duration = Duration::from_secs(15);
 /// An API server that is starting may not know a kind yet. After this many failures in a row, it really is gone.
 const MOST_MISSES: u32 = 5;
 
@@ -43,11 +43,11 @@ pub enum Change<T> {
     /// Each namespace has been listed, or has failed to be. It comes once.
     Listed,
     /// How the watch of one namespace is now, or of all if none is named.
-    Health(Option<String>, Health),
+    WatchStatus(Option<String>, WatchStatus),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Health {
+pub enum WatchStatus {
     /// All that exists has been told, and nothing has been missed since.
     Working,
     Failing {
@@ -63,7 +63,7 @@ impl<T> Change<T> {
             Change::Applied(object) => Change::Applied(convert(object)),
             Change::Deleted { namespace, name } => Change::Deleted { namespace, name },
             Change::Listed => Change::Listed,
-            Change::Health(namespace, health) => Change::Health(namespace, health),
+            Change::WatchStatus(namespace, health) => Change::WatchStatus(namespace, health),
         }
     }
 }
@@ -78,7 +78,7 @@ impl<K: Resource> Change<K> {
                 Some(((namespace, name), Some(object)))
             }
             Change::Deleted { namespace, name } => Some(((namespace, name), None)),
-            Change::Listed | Change::Health(..) => None,
+            Change::Listed | Change::WatchStatus(..) => None,
         }
     }
 }
@@ -138,7 +138,7 @@ impl Cluster {
         });
         let told = stream::select_all(streams).flat_map(move |change| {
             let is_last_list = match &change {
-                Change::Health(namespace, now) => health.set(namespace, *now),
+                Change::WatchStatus(namespace, now) => health.set(namespace, *now),
                 _ => false,
             };
             stream::iter([Some(change), is_last_list.then_some(Change::Listed)].into_iter().flatten())
@@ -159,7 +159,7 @@ struct Lister<K> {
     hasher: RandomState,
     untold: VecDeque<Change<K>>,
     /// Nothing until its first list has ended.
-    health: Option<Health>,
+    health: Option<WatchStatus>,
     failures: u32,
     /// How many lists in a row were told that there is no such kind.
     misses: u32,
@@ -200,7 +200,7 @@ impl<K: Watched> Lister<K> {
             }
             let Some(events) = &mut self.events else {
                 // What kept an optional kind from being listed may be what kept that other one.
-                let is_taken_for_absent = self.pause == LOOK_AGAIN;
+                let is_taken_for_absent = self.pause == REQUEUE_AFTER;
                 tokio::select! {
                     () = tokio::time::sleep(self.pause) => {}
                     () = self.recovered.notified(), if is_taken_for_absent => {}
@@ -240,7 +240,7 @@ impl<K: Watched> Lister<K> {
             Event::InitDone => {
                 self.misses = 0;
                 self.forget_unlisted();
-                self.set_health(Health::Working);
+                self.set_health(WatchStatus::Working);
             }
         }
     }
@@ -263,7 +263,7 @@ impl<K: Watched> Lister<K> {
             }
             self.take(Event::Init);
             self.take(Event::InitDone);
-            self.pause = LOOK_AGAIN;
+            self.pause = REQUEUE_AFTER;
             return;
         }
         let cure = if error.is_not_found() { "; is their CustomResourceDefinition installed?" } else { "" };
@@ -272,15 +272,15 @@ impl<K: Watched> Lister<K> {
         }
         // A list that succeeds before a watch that is refused must not be repeated at full speed.
         self.failures =
-            if self.health == Some(Health::Working) && error.code != Some(403) { 0 } else { self.failures + 1 };
+            if self.health == Some(WatchStatus::Working) && error.code != Some(403) { 0 } else { self.failures + 1 };
         self.pause = error.pause(backoff(self.failures, LONGEST_RETRY));
         if self.misses > MOST_MISSES {
             self.take(Event::Init);
             self.forget_unlisted();
-            self.set_health(Health::NotInstalled);
+            self.set_health(WatchStatus::NotInstalled);
         } else {
-            let was_listed = self.health.is_some_and(|health| health != Health::Failing { was_listed: false });
-            self.set_health(Health::Failing { was_listed });
+            let was_listed = self.health.is_some_and(|health| health != WatchStatus::Failing { was_listed: false });
+            self.set_health(WatchStatus::Failing { was_listed });
         }
     }
 
@@ -289,13 +289,13 @@ impl<K: Watched> Lister<K> {
         self.untold.extend(gone.map(|(key, _)| deleted(&key)));
     }
 
-    fn set_health(&mut self, health: Health) {
+    fn set_health(&mut self, health: WatchStatus) {
         let before = self.health.replace(health);
-        if health == Health::Working && before == Some(Health::Failing { was_listed: false }) {
+        if health == WatchStatus::Working && before == Some(WatchStatus::Failing { was_listed: false }) {
             self.recovered.notify_waiters();
         }
         if before != Some(health) {
-            self.untold.push_back(Change::Health(self.namespace.clone(), health));
+            self.untold.push_back(Change::WatchStatus(self.namespace.clone(), health));
         }
     }
 }

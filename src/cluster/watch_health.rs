@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc};
 use super::{
     Cluster,
     readiness::{Readiness, Waiting},
-    watch::Health,
+    watch::WatchStatus,
 };
 use crate::metrics::Metrics;
 
@@ -34,9 +34,9 @@ impl WatchHealth {
     }
 
     /// Returns whether that was the last namespace to end its first list.
-    pub fn set(&mut self, namespace: &Option<String>, health: Health) -> bool {
+    pub fn set(&mut self, namespace: &Option<String>, health: WatchStatus) -> bool {
         let failing_before = self.failing();
-        let is_first = self.works.insert(namespace.clone(), health == Health::Working).is_none();
+        let is_first = self.works.insert(namespace.clone(), health == WatchStatus::Working).is_none();
         self.publish(self.failing() - failing_before);
         is_first && self.works.len() == self.namespaces
     }

@@ -42,7 +42,7 @@ pub use {
         servers::Servers,
     },
     spec::plan::Request,
-    state::{ProbeState, Surroundings},
+    state::{ProbeContext, ProbeState},
     status::patch as status_patch,
 };
 
@@ -130,13 +130,13 @@ async fn supervise(
                     context.sources.changed(kind, namespace, name);
                 }
                 Change::Listed => drop(listed.insert(i)),
-                Change::Health(..) => {}
+                Change::WatchStatus(..) => {}
             },
             // Secrets and ConfigMaps are listed first, so that each is fetched once.
             Some((kind, change)) = resources.next(), if listed.len() == all => match change {
                 Change::Applied(object) => apply(&context, &mut running, kind, object),
                 Change::Deleted { namespace, name } => drop(running.remove(&Id { namespace, kind, name })),
-                Change::Listed | Change::Health(..) => {}
+                Change::Listed | Change::WatchStatus(..) => {}
             },
             else => return,
         }

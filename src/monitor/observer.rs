@@ -6,7 +6,7 @@ use kube::api::ApiResource;
 use tokio::sync::watch;
 
 use super::peers::{endpoints::Endpoints, shared::Pingers};
-use crate::cluster::{Change, Cluster, Health, Watch, services::RawService};
+use crate::cluster::{Change, Cluster, Watch, WatchStatus, services::RawService};
 
 /// Runs until it is dropped. `listed` turns true once the Services are known, since they say which path a host is on.
 pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<bool>) {
@@ -25,7 +25,7 @@ pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<boo
                 },
             },
             Some(change) = slices.next() => match change {
-                Change::Health(namespace, health) => endpoints.write().set_synced(namespace, health == Health::Working),
+                Change::WatchStatus(namespace, health) => endpoints.write().set_synced(namespace, health == WatchStatus::Working),
                 change => if let Some((key, slice)) = change.into_entry() {
                     let changed = endpoints.write().set_slice(key, slice.map(Into::into));
                     changed.iter().for_each(|service| pingers.service_changed(service));

@@ -13,11 +13,11 @@ use super::{
         shared::{Peers, Pingers, Waker},
     },
     spec::plan::{Plan, Work},
-    state::{ProbeState, Surroundings},
+    state::{ProbeContext, ProbeState},
     status::{publisher::Publisher, report::Report},
 };
 use crate::{
-    api::{Degradation, Id, Term},
+    api::{Degradation, Id, LeaseTerm},
     clock::Now,
     cluster::Observed,
     latest,
@@ -27,7 +27,7 @@ use crate::{
 pub struct Pinger {
     id: Arc<Id>,
     shared: Arc<Pingers>,
-    term: Arc<Term>,
+    term: Arc<LeaseTerm>,
     state: ProbeState,
     waker: Arc<Waker>,
     kept: Kept,
@@ -48,7 +48,7 @@ impl Pinger {
     pub fn new(
         id: Arc<Id>,
         shared: Arc<Pingers>,
-        term: Arc<Term>,
+        term: Arc<LeaseTerm>,
         known: Report,
     ) -> (Pinger, latest::Receiver<Report>) {
         let series = shared.metrics.resource(&id, known.standing());
@@ -87,7 +87,7 @@ impl Pinger {
         if target_of(&before) != target_of(access) {
             self.kept = Kept::default();
         }
-        self.step(|state, around| state.handle_plan(plan, around));
+        self.step(|state, context| state.handle_plan(plan, context));
     }
 
     fn access_for(&self, plan: &Plan) -> Option<Access> {
@@ -100,14 +100,14 @@ impl Pinger {
     }
 
     /// Gives the state an input, and publishes what came of it.
-    fn step(&mut self, handle: impl FnOnce(&mut ProbeState, &mut Surroundings<'_>)) {
+    fn step(&mut self, handle: impl FnOnce(&mut ProbeState, &mut ProbeContext<'_>)) {
         self.publisher.publish_if(|report| {
             let endpoints = &self.shared.endpoints.read();
             self.shared.with_peers(|Peers { brake, servers, .. }| {
                 let namespace = &self.id.namespace;
-                let mut around =
-                    Surroundings { now: Now::read(), namespace, report, brake, servers, endpoints, term: &self.term };
-                handle(&mut self.state, &mut around);
+                let mut context =
+                    ProbeContext { now: Now::read(), namespace, report, brake, servers, endpoints, term: &self.term };
+                handle(&mut self.state, &mut context);
             });
             self.state.take_report_changed()
         });
@@ -140,16 +140,16 @@ impl Pinger {
     fn take_stops(&mut self, statuses: &mut Statuses) {
         if let Some(statuses) = statuses {
             let stops = statuses.borrow_and_update().status.stops.clone();
-            self.step(|state, around| state.handle_stops(&stops, around));
+            self.step(|state, context| state.handle_stops(&stops, context));
         }
     }
 
     async fn act(&mut self, access: &Access, due: Instant) {
         let mut pings = false;
-        self.step(|state, around| pings = state.handle_timeout(around));
+        self.step(|state, context| pings = state.handle_timeout(context));
         if pings {
             let outcome = self.ping(access, due, self.state.connect_limit()).await;
-            self.step(|state, around| state.handle_ping(outcome, around));
+            self.step(|state, context| state.handle_ping(outcome, context));
         }
     }
 

@@ -259,7 +259,7 @@ impl<'a> Probe<'a> {
         stream.broken.take().or(ended.and_then(Result::err).map(Fault::from))
     }
 
-    /// Runs a step that the verdict can do without, for at most 2 s and half the time that is left.
+    /// Runs a step that the result can do without, for at most 2 s and half the time that is left.
     pub async fn if_soon<T>(&self, step: impl Future<Output = T>) -> Option<T> {
         let deadline = self.deadline(self.route.connect_timeout, self.route.timeout);
         let left = deadline.map_or(LONGEST_EXTRA, |deadline| (deadline - Instant::now()) / 2);

@@ -19,7 +19,7 @@ const TIMEOUT: Duration = Duration::from_secs(15);
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
 /// No try begins later than this after the first.
-const PATIENCE: Duration = Duration::from_secs(3600);
+const DELIVERY_TIMEOUT: Duration = Duration::from_secs(3600);
 
 pub struct Webhook {
     request: Request,
@@ -54,7 +54,7 @@ impl Webhook {
     pub(super) async fn deliver(&self, message: &Message, network: &Network) -> Result<(), String> {
         let mut request = Request { body: message.body.to_string().into(), ..self.request.clone() };
         request.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(message.content_type));
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + DELIVERY_TIMEOUT;
         let mut backoff = FIRST_RETRY;
         loop {
             let Err(Failure { problem, retry_after }) = self.post(&request, network).await else { return Ok(()) };

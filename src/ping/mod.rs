@@ -44,20 +44,20 @@ use crate::{
 };
 
 /// What a ping found: what to say of a success, or why it failed.
-type Verdict = Result<Note, Fault>;
+type PingResult = Result<Note, Fault>;
 
 /// The conversation of one protocol with one endpoint. It needs no time-out of its own, as long as it is in a phase.
 trait Protocol: Send + Sync + 'static {
-    fn ping(&self, probe: &Probe<'_>) -> impl Future<Output = Verdict> + Send;
+    fn ping(&self, probe: &Probe<'_>) -> impl Future<Output = PingResult> + Send;
 }
 
 /// [`Protocol`], in the form that can be boxed.
 trait AnyProtocol: Send + Sync {
-    fn ping<'a>(&'a self, probe: &'a Probe<'a>) -> BoxFuture<'a, Verdict>;
+    fn ping<'a>(&'a self, probe: &'a Probe<'a>) -> BoxFuture<'a, PingResult>;
 }
 
 impl<P: Protocol> AnyProtocol for P {
-    fn ping<'a>(&'a self, probe: &'a Probe<'a>) -> BoxFuture<'a, Verdict> {
+    fn ping<'a>(&'a self, probe: &'a Probe<'a>) -> BoxFuture<'a, PingResult> {
         Box::pin(Protocol::ping(self, probe))
     }
 }

@@ -1,12 +1,12 @@
 //! The two cases in which one ping holds its conversation again, whatever the protocol.
 
-use super::{AnyProtocol, Verdict};
+use super::{AnyProtocol, PingResult};
 use crate::{
     api::Reason,
     net::{Note, Phase, Probe},
 };
 
-pub(super) async fn converse(protocol: &dyn AnyProtocol, probe: &Probe<'_>) -> Verdict {
+pub(super) async fn converse(protocol: &dyn AnyProtocol, probe: &Probe<'_>) -> PingResult {
     let mut fault = match protocol.ping(probe).await {
         Err(fault) => fault,
         up => return up,

@@ -6,7 +6,7 @@ use futures::FutureExt;
 use jiff::Timestamp;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Cause, KeepOpen, Target, Verdict, retry, warnings};
+use super::{Cause, KeepOpen, PingResult, Target, retry, warnings};
 use crate::{
     api::{Degradation, Reason, State, Warning, duration},
     endpoint::HostPort,
@@ -88,10 +88,10 @@ impl Target {
 
     async fn run(&self, probe: &Probe<'_>, connect_limit: Option<Duration>) -> Outcome {
         let began = Timestamp::now();
-        let verdict = self.bounded(probe, connect_limit).await;
+        let result = self.bounded(probe, connect_limit).await;
         let last_phase = probe.phase();
         let (measured, raised, steps) = probe.finish();
-        let (reason, cause, note) = match verdict {
+        let (reason, cause, note) = match result {
             Ok(note) => (Reason::Reachable, Cause::Other, note),
             Err(fault) => {
                 let fault = own_trouble(&fault).unwrap_or(fault);
@@ -120,14 +120,14 @@ impl Target {
     }
 
     /// The deadline moves with the phase, so it is read again after each step of the conversation.
-    async fn bounded(&self, probe: &Probe<'_>, connect_limit: Option<Duration>) -> Verdict {
+    async fn bounded(&self, probe: &Probe<'_>, connect_limit: Option<Duration>) -> PingResult {
         let (connect_timeout, timeout) = (self.route.connect_timeout, self.route.timeout);
         let at_the_latest = Instant::now() + connect_timeout + timeout + UNTIMED;
         let mut conversation = pin!(AssertUnwindSafe(retry::converse(&*self.protocol, probe)).catch_unwind());
         let mut alarm = pin!(sleep_until(at_the_latest));
         poll_fn(|cx| {
-            if let Poll::Ready(verdict) = conversation.poll_unpin(cx) {
-                return Poll::Ready(verdict.unwrap_or_else(|_| Err(Fault::new(Reason::LocalFault, CRASHED))));
+            if let Poll::Ready(result) = conversation.poll_unpin(cx) {
+                return Poll::Ready(result.unwrap_or_else(|_| Err(Fault::new(Reason::LocalFault, CRASHED))));
             }
             let usual = probe.deadline(connect_timeout, timeout).unwrap_or(at_the_latest);
             let early = connect_limit.and_then(|limit| Some(probe.entered(Phase::Connect)? + limit));

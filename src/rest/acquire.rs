@@ -47,7 +47,7 @@ pub async fn acquire(call: &Call) -> Result<Value> {
 
     let name = &resource.described.name;
     let failure = match record::state(&resource) {
-        State::Down => Some(("CONNECTION-DOWN", format!("{name} is Down: {}", record::verdict(&resource)))),
+        State::Down => Some(("CONNECTION-DOWN", format!("{name} is Down: {}", record::result(&resource)))),
         State::Disabled => Some(("CONNECTION-DISABLED", format!("{name} is Disabled"))),
         State::Up | State::Unknown => None,
     };

@@ -75,7 +75,7 @@ fn answer(resource: &Resource) -> Value {
         "desc": resource.described.desc,
         "url": Settings::masked(resource).url,
         "ok": state == State::Up,
-        "info": record::verdict(resource),
+        "info": record::result(resource),
         "time": seconds,
         "result": format!("{seconds:.3}s"),
     })

@@ -128,14 +128,14 @@ pub fn state(resource: &Resource) -> State {
 }
 
 /// `OK`, `not checked`, or why not.
-pub fn verdict(resource: &Resource) -> String {
-    match (state(resource), resource.status.verdict()) {
+pub fn result(resource: &Resource) -> String {
+    match (state(resource), resource.status.result()) {
         (State::Up, _) => "OK".into(),
         (State::Disabled, _) => "disabled".into(),
-        (_, Some(verdict))
+        (_, Some(result))
             if !matches!(resource.status.reason(), Some(Reason::Pending | Reason::Disabled | Reason::Maintenance)) =>
         {
-            format!("{}: {}", verdict.reason, verdict.message)
+            format!("{}: {}", result.reason, result.message)
         }
         _ => "not checked".into(),
     }
@@ -144,7 +144,7 @@ pub fn verdict(resource: &Resource) -> String {
 pub fn record(resource: &Resource, settings: Settings, coordinated_by_default: bool) -> Value {
     let Resource { described, status, .. } = resource;
     let (state, address) = (state(resource), settings.address.as_ref());
-    let failure = status.verdict().filter(|_| state != State::Disabled && resource.status.state != Some(State::Up));
+    let failure = status.result().filter(|_| state != State::Disabled && resource.status.state != Some(State::Up));
     let failure =
         failure.filter(|_| !matches!(status.reason(), Some(Reason::Pending | Reason::Disabled | Reason::Maintenance)));
     let alerts = failure.into_iter().chain(status.condition(DEGRADED));
@@ -161,7 +161,7 @@ pub fn record(resource: &Resource, settings: Settings, coordinated_by_default: b
         "tags": settings.tags,
         "up": state == State::Up,
         "state": state,
-        "status": verdict(resource),
+        "status": result(resource),
         "last_check": status.last_ping.as_ref().map(|ping| &ping.time),
         "monitor": true,
         "enabled": state != State::Disabled,

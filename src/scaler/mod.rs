@@ -22,7 +22,7 @@ use std::time::Duration;
 
 pub use controller::{pod_check::SecondOpinion, run};
 pub use view::{
-    explain::Why,
+    explain::Explanation,
     graph::{DependencyGraph, Dependent, Node, Problem, Tree},
     stopped_by::holders,
 };
@@ -33,10 +33,10 @@ pub use {
     controller::feed::Update,
     patch::Target,
     reconciler::{Reconciler, Written, effect::Effect},
-    writes::{backup::RecordRequest, confirm::Read},
+    writes::{backup::BackupRequest, confirm::Read},
 };
 
-use crate::workload::{Workload, WorkloadKind, record::RecordStore};
+use crate::workload::{Workload, WorkloadKind, backup::BackupStore};
 
 #[derive(Clone)]
 pub struct Settings {
@@ -47,7 +47,7 @@ pub struct Settings {
     /// `--stop-after`.
     pub stop_after: Option<Duration>,
     pub second_opinion: Option<SecondOpinion>,
-    pub record_store: RecordStore,
+    pub backup_store: BackupStore,
     /// `--workload-kinds`.
     pub workload_kinds: Vec<String>,
     /// The namespace and name of the Pod that this runs in.

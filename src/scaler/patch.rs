@@ -1,6 +1,6 @@
 //! The write that carries out an action.
 
-use super::decide::{Action, Decision, Facts};
+use super::decide::{Action, DecideInput, Decision};
 use crate::{
     cluster::{Version, Write},
     workload::{keda::ScaledObject, patch},
@@ -16,22 +16,22 @@ pub enum Target {
 
 impl Target {
     /// Its version in the cache, unless it is gone.
-    pub fn version<'a>(&self, facts: &Facts<'a>) -> Option<&'a Version> {
+    pub fn version<'a>(&self, input: &DecideInput<'a>) -> Option<&'a Version> {
         match self {
-            Target::Workload if facts.workload.uid.is_empty() => None,
-            Target::Workload => Some(&facts.workload.version),
+            Target::Workload if input.workload.uid.is_empty() => None,
+            Target::Workload => Some(&input.workload.version),
             Target::ScaledObject(name) => {
-                facts.scaled_objects.iter().find(|object| object.name == *name).map(|object| &object.version)
+                input.scaled_objects.iter().find(|object| object.name == *name).map(|object| &object.version)
             }
         }
     }
 }
 
-pub fn of(facts: &Facts<'_>, decision: &Decision) -> Option<(Target, Write)> {
-    let workload = facts.workload;
+pub fn of(input: &DecideInput<'_>, decision: &Decision) -> Option<(Target, Write)> {
+    let workload = input.workload;
     let to_workload = |write| Some((Target::Workload, write));
     let to_scaled_object = |at: usize, write: fn(&ScaledObject) -> Option<Write>| {
-        let object = facts.scaled_objects.get(at)?;
+        let object = input.scaled_objects.get(at)?;
         Some((Target::ScaledObject(object.name.clone()), write(object)?))
     };
     match *decision.action.as_ref()? {
@@ -41,9 +41,9 @@ pub fn of(facts: &Facts<'_>, decision: &Decision) -> Option<(Target, Write)> {
         Action::Raise { replicas } => to_workload(patch::raise(workload, replicas)),
         Action::CheckZero => to_workload(patch::trial(workload)),
         Action::Clear => to_workload(patch::release(workload, None)),
-        Action::Disown => to_workload(workload.ownership.give_up()?),
+        Action::ReleaseFields => to_workload(workload.ownership.give_up()?),
         Action::Pause(at) => to_scaled_object(at, |object| Some(object.pause())),
         Action::Unpause(at) => to_scaled_object(at, |object| Some(object.unpause())),
-        Action::DisownScaledObject(at) => to_scaled_object(at, |object| object.ownership.give_up()),
+        Action::ReleaseScaledObjectFields(at) => to_scaled_object(at, |object| object.ownership.give_up()),
     }
 }

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     api::{Id, Reason, State, Status, names::*},
     cluster::Event,
-    workload::{Mark, Workload, WorkloadId},
+    workload::{SavedReplicas, Workload, WorkloadId},
 };
 
 /// How old the failure behind a stop can be, when the monitor's writes fail and the scaler's do not.
@@ -86,21 +86,23 @@ impl World {
         if application.has_keda {
             return;
         }
-        let recorded = self.records.get(&workload.uid).and_then(|text| text.split('@').next()?.parse().ok());
+        let recorded = self.backup.get(&workload.uid).and_then(|text| text.split('@').next()?.parse().ok());
         if application.replicas == 0 && workload.ownership.count_applier.is_some() {
             return assert_eq!(workload.replicas, 0, "{} is raised, though its owner applied zero", workload.id);
         }
         let is_towlines = workload.replicas == 0 || workload.ownership.owns_count;
-        let has_no_count = workload.mark() == Mark::None && is_towlines && workload.replicas != application.replicas;
+        let has_no_count = workload.saved_replicas() == SavedReplicas::None
+            && is_towlines
+            && workload.replicas != application.replicas;
         let count = if has_no_count { recorded.unwrap_or(0) } else { workload.wanted_replicas() };
         assert_eq!(count, application.replicas, "the count of {} is lost", workload.id);
     }
 
     /// towline never takes a count of KEDA's for the saved one, nor drops the saved one while KEDA's is lower.
     fn check_kedas_count(&self, before: &Workload, after: &Workload) {
-        let Mark::Saved(saved) = before.mark() else { return };
+        let SavedReplicas::Count(saved) = before.saved_replicas() else { return };
         if self.count_writers.get(&before.id).is_some_and(|writer| SCALE_WRITERS.contains(&writer.as_str())) {
-            let kept = if let Mark::Saved(count) = after.mark() { count } else { after.replicas };
+            let kept = if let SavedReplicas::Count(count) = after.saved_replicas() { count } else { after.replicas };
             let is_owners_zero = self.applications[&after.id].replicas == 0;
             assert!(kept >= saved || is_owners_zero, "the count of {} is lost to KEDA", after.id);
         }
@@ -132,11 +134,11 @@ impl World {
         for (id, application) in &self.applications {
             let workload = self.workload(id).unwrap();
             require(workload.replicas == application.replicas, id, "is not restored")?;
-            require(workload.mark() == Mark::None, id, "is still marked")?;
+            require(workload.saved_replicas() == SavedReplicas::None, id, "is still marked")?;
             require(!workload.annotations.contains_key(STOPPED_BY), id, "still has stopped-by")?;
             require(!workload.ownership.is_held(), id, "has fields that towline still owns")?;
         }
-        require(self.records.is_empty(), "a second record", "is left")?;
+        require(self.backup.is_empty(), "a second record", "is left")?;
         for (key, stored) in &self.stored {
             match (key, &**stored) {
                 (_, Parsed::ScaledObject(object)) => {

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     api::{Id, Reason, names::*},
     cluster::Write,
-    workload::{Mark, Workload, WorkloadId},
+    workload::{SavedReplicas, Workload, WorkloadId},
 };
 
 #[derive(Clone, Debug)]
@@ -141,7 +141,7 @@ impl World {
     pub fn rescale(&mut self, id: &WorkloadId, replicas: i32) {
         // A patch to zero, or to what admission has made of the stop, is nothing that towline could tell from that stop.
         let is_like_the_stop = |workload: &Workload| match replicas {
-            0 => workload.mark() != Mark::None || workload.replicas == 0,
+            0 => workload.saved_replicas() != SavedReplicas::None || workload.replicas == 0,
             _ => workload.replicas == replicas && workload.ownership.owns_count,
         };
         if self.workload(id).is_some_and(is_like_the_stop) {

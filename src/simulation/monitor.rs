@@ -15,19 +15,19 @@ use super::{
     objects::{NAMESPACE, Parsed},
 };
 use crate::{
-    api::{Id, Spec, Term},
+    api::{Id, LeaseTerm, Spec},
     clock::Now,
     cluster::{Error, Observed, Write},
     endpoint::Sources,
     monitor::{
-        Brake, BrakeSettings, Endpoints, Plan, ProbeState, Report, Request, Servers, Surroundings, Work, status_patch,
+        Brake, BrakeSettings, Endpoints, Plan, ProbeContext, ProbeState, Report, Request, Servers, Work, status_patch,
     },
     net::Network,
     ping::{Outcome, Target},
 };
 
 /// How long the monitor waits for its watch to show a write, and after a write that failed.
-const WATCH_PATIENCE: Duration = Duration::from_secs(5);
+const WATCH_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_secs(1);
 
 pub enum MonitorRequest {
@@ -54,7 +54,7 @@ struct Monitored {
 }
 
 pub struct Monitor {
-    pub term: Term,
+    pub term: LeaseTerm,
     brake: Brake,
     servers: Servers,
     endpoints: Endpoints,
@@ -62,7 +62,7 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(term: Term) -> Monitor {
+    pub fn new(term: LeaseTerm) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
         Monitor {
             term,
@@ -121,9 +121,9 @@ impl Monitor {
             monitored.planned = planned;
             monitored.pinging_since = None;
             let plan = Plan { generation: observed.generation, request: request.clone(), work: work(id, spec) };
-            self.step(id, now, |state, around| state.handle_plan(plan, around));
+            self.step(id, now, |state, context| state.handle_plan(plan, context));
         }
-        self.step(id, now, |state, around| state.handle_stops(&observed.status.stops, around));
+        self.step(id, now, |state, context| state.handle_stops(&observed.status.stops, context));
     }
 
     fn forget(&mut self, id: &Id, now: Now) {
@@ -133,9 +133,9 @@ impl Monitor {
         self.wake(now);
     }
 
-    fn step<T>(&mut self, id: &Id, now: Now, handle: impl FnOnce(&mut ProbeState, &mut Surroundings<'_>) -> T) -> T {
+    fn step<T>(&mut self, id: &Id, now: Now, handle: impl FnOnce(&mut ProbeState, &mut ProbeContext<'_>) -> T) -> T {
         let monitored = self.monitored.get_mut(id).unwrap();
-        let mut around = Surroundings {
+        let mut context = ProbeContext {
             now,
             namespace: NAMESPACE,
             report: &mut monitored.report,
@@ -144,7 +144,7 @@ impl Monitor {
             endpoints: &self.endpoints,
             term: &self.term,
         };
-        let result = handle(&mut monitored.state, &mut around);
+        let result = handle(&mut monitored.state, &mut context);
         if monitored.state.take_report_changed() {
             monitored.report_at.get_or_insert(now.instant);
         }
@@ -173,7 +173,7 @@ impl Monitor {
         if let Some(monitored) = self.monitored.get_mut(id)
             && monitored.pinging_since.take_if(|since| *since == outcome.began).is_some()
         {
-            self.step(id, now, |state, around| state.handle_ping(outcome, around));
+            self.step(id, now, |state, context| state.handle_ping(outcome, context));
         }
     }
 
@@ -181,7 +181,7 @@ impl Monitor {
         let Some(monitored) = self.monitored.get_mut(id) else { return };
         let failed = result.is_err_and(|error| !error.is_outdated());
         monitored.is_writing = false;
-        monitored.report_at.get_or_insert(now.instant + if failed { RETRY } else { WATCH_PATIENCE });
+        monitored.report_at.get_or_insert(now.instant + if failed { RETRY } else { WATCH_TIMEOUT });
     }
 
     pub fn poll_request(&mut self, now: Now) -> Option<MonitorRequest> {

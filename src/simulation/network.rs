@@ -11,10 +11,10 @@ use super::{
     world::World,
 };
 use crate::{
-    api::{Term, names::MANAGER},
+    api::{LeaseTerm, names::MANAGER},
     clock::Now,
     cluster::{Error, Run, Write},
-    scaler::{Effect, Read, RecordRequest, Target, Written},
+    scaler::{BackupRequest, Effect, Read, Target, Written},
     workload::WorkloadId,
 };
 
@@ -32,7 +32,7 @@ pub struct Network {
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
     last_event: HashMap<Discriminant<Key>, Duration>,
     /// The term in the Lease of a shard's monitor that has died, and when that runs out.
-    dead_monitor: Option<(Term, Duration)>,
+    dead_monitor: Option<(LeaseTerm, Duration)>,
     /// Each with its end.
     pub troubles: Vec<(Trouble, Duration)>,
     pub lags_until: Duration,
@@ -76,7 +76,7 @@ impl World {
     }
 
     /// What the Lease of a shard's monitor shows.
-    fn live_term(&self) -> Option<Term> {
+    fn live_term(&self) -> Option<LeaseTerm> {
         match self.operator.as_ref().and_then(|operator| operator.monitor.as_ref()) {
             Some(monitor) => Some(monitor.term.clone()),
             None => self.network.dead_monitor.clone().filter(|(_, until)| *until > self.elapsed).map(|(term, _)| term),
@@ -209,18 +209,16 @@ impl World {
                     operator.scaler.handle_status_result(id, result.map(drop), now);
                 });
             }
-            Effect::Records(RecordRequest::Load) => {
-                let load = |world: &mut World| Ok(world.records.clone());
-                self.call(load, |operator, result, now| operator.scaler.handle_records_loaded(result, now));
+            Effect::Backup(BackupRequest::Load) => {
+                let load = |world: &mut World| Ok(world.backup.clone());
+                self.call(load, |operator, result, now| operator.scaler.handle_backup_loaded(result, now));
             }
-            Effect::Records(RecordRequest::Write(part, write)) => {
+            Effect::Backup(BackupRequest::Write(part, write)) => {
                 let write = move |world: &mut World| {
                     world.write_records(&write);
                     Ok(())
                 };
-                self.call(write, move |operator, result, now| {
-                    operator.scaler.handle_records_written(part, result, now)
-                });
+                self.call(write, move |operator, result, now| operator.scaler.handle_backup_written(part, result, now));
             }
             Effect::AskPod(question) => self.ask_pod(question),
             Effect::Read(Read::Lease(lease)) => {
@@ -244,8 +242,8 @@ impl World {
         self.tally.writes += 1;
         for (uid, text) in patch["data"].as_object().unwrap() {
             match text.as_str() {
-                Some(text) => self.records.insert(uid.clone(), text.into()),
-                None => self.records.remove(uid),
+                Some(text) => self.backup.insert(uid.clone(), text.into()),
+                None => self.backup.remove(uid),
             };
         }
     }

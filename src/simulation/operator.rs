@@ -10,9 +10,9 @@ use super::{
     objects::{NAMESPACE, Parsed},
 };
 use crate::{
-    api::Term,
+    api::LeaseTerm,
     clock::Now,
-    cluster::Health,
+    cluster::WatchStatus,
     metrics::Metrics,
     scaler::{self, Effect, Reconciler, SecondOpinion, Update, Watched},
 };
@@ -43,8 +43,8 @@ pub struct Operator {
     pub monitor: Option<Monitor>,
 }
 
-pub fn term(lease: &str, now: Now) -> Term {
-    Term { lease: format!("towline/{lease}"), term: now.wall.to_string() }
+pub fn term(lease: &str, now: Now) -> LeaseTerm {
+    LeaseTerm { lease: format!("towline/{lease}"), term: now.wall.to_string() }
 }
 
 impl Operator {
@@ -55,7 +55,7 @@ impl Operator {
             restore_gap: RESTORE_GAP,
             stop_after: chart.stop_after,
             second_opinion: chart.second_opinion.then_some(second_opinion),
-            record_store: Default::default(),
+            backup_store: Default::default(),
             workload_kinds: Vec::new(),
             own_pod: Default::default(),
         };
@@ -84,9 +84,9 @@ impl Operator {
     }
 
     pub fn handle_synced(&mut self, synced: bool, now: Now) {
-        let health = if synced { Health::Working } else { Health::Failing { was_listed: true } };
+        let health = if synced { WatchStatus::Working } else { WatchStatus::Failing { was_listed: true } };
         for watched in Watched::all() {
-            self.scaler.handle_update(Update::Health(watched, None, health), now);
+            self.scaler.handle_update(Update::WatchStatus(watched, None, health), now);
         }
         if synced {
             self.scaler.handle_update(Update::Listed, now);

@@ -42,7 +42,7 @@ pub struct World {
     pub api: ApiServer,
     pub stored: BTreeMap<Key, Rc<Parsed>>,
     /// The data of the ConfigMaps of second records.
-    pub records: BTreeMap<String, String>,
+    pub backup: BTreeMap<String, String>,
     pub network: Network,
     pub chart: Chart,
     pub operator: Option<Operator>,
@@ -70,7 +70,7 @@ impl World {
             steps: 0,
             api: ApiServer::default(),
             stored: BTreeMap::new(),
-            records: BTreeMap::new(),
+            backup: BTreeMap::new(),
             network: Network::default(),
             chart: Chart::default(),
             operator: None,

@@ -18,7 +18,7 @@ use super::{
 use crate::cluster::{Cluster, Error, in_time};
 
 /// How often the operator reads the definitions again.
-const LOOK_AGAIN: Duration = Duration::from_secs(10);
+const REQUEUE_AFTER: Duration = Duration::from_secs(10);
 
 static KNOWN: RwLock<Vec<&'static CustomKind>> = RwLock::new(Vec::new());
 static DEFINITIONS: LazyLock<ApiResource> = LazyLock::new(|| {
@@ -116,6 +116,6 @@ pub async fn follow(cluster: &Cluster, names: &[String], changes: watch::Sender<
             changes.send_replace(true);
         }
         told = problems;
-        sleep(LOOK_AGAIN).await;
+        sleep(REQUEUE_AFTER).await;
     }
 }

@@ -7,9 +7,9 @@ use serde::Deserialize;
 
 use super::{
     id::{WorkloadId, WorkloadKind},
+    misspellings::{self, Misspelling},
     ownership::{self, Ownership},
     pods::{Pods, RawStatus},
-    slips::{self, Slip},
     template::{Labels, Metadata, Template},
 };
 use crate::{
@@ -45,10 +45,10 @@ struct Retention {
 
 /// What towline's labels say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mark {
+pub enum SavedReplicas {
     None,
     /// towline lowered it from this count.
-    Saved(i32),
+    Count(i32),
     /// It is marked, but its count was removed or is no number.
     CountLost,
 }
@@ -65,7 +65,7 @@ pub struct Workload {
     /// Only towline's.
     pub annotations: Labels,
     /// Its settings that are misspelt or in the wrong place.
-    pub slips: Box<[Slip]>,
+    pub misspellings: Box<[Misspelling]>,
     /// A CronJob has 0 while it is suspended, and otherwise 1.
     pub replicas: i32,
     /// It is of a custom kind and its count is unset, so nobody can tell what to restore. It counts as 0.
@@ -100,7 +100,7 @@ impl Workload {
         }
         let of_pods = &template.metadata;
         let of_templates = [&of_pods.labels, &of_pods.annotations, &of_jobs.labels, &of_jobs.annotations];
-        let slips = slips::find([&labels, &annotations], &of_templates);
+        let misspellings = misspellings::find([&labels, &annotations], &of_templates);
         let replicas = match kind {
             WorkloadKind::CronJob => i32::from(spec.suspend != Some(true)),
             WorkloadKind::Custom(_) => spec.replicas.unwrap_or(0),
@@ -114,7 +114,7 @@ impl Workload {
             labels,
             has_lost_labels: false,
             annotations: annotations.into_iter().filter(|(name, _)| is_ours(name)).collect(),
-            slips,
+            misspellings,
             replicas,
             lacks_count: kind.custom().is_some() && spec.replicas.is_none(),
             pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
@@ -135,11 +135,14 @@ impl Workload {
     }
 
     /// Either label alone is a mark, so that removing one by hand loses no count.
-    pub fn mark(&self) -> Mark {
+    pub fn saved_replicas(&self) -> SavedReplicas {
         match (self.labels.get(SAVED_REPLICAS), self.is_labelled_stopped()) {
-            (None, false) => Mark::None,
-            _ if self.id.kind == WorkloadKind::CronJob => Mark::Saved(1),
-            (saved, _) => saved.and_then(|n| n.parse().ok()).filter(|n| *n > 0).map_or(Mark::CountLost, Mark::Saved),
+            (None, false) => SavedReplicas::None,
+            _ if self.id.kind == WorkloadKind::CronJob => SavedReplicas::Count(1),
+            (saved, _) => saved
+                .and_then(|n| n.parse().ok())
+                .filter(|n| *n > 0)
+                .map_or(SavedReplicas::CountLost, SavedReplicas::Count),
         }
     }
 
@@ -182,13 +185,13 @@ impl Workload {
     }
 
     pub fn is_stopped(&self) -> bool {
-        self.replicas == 0 && self.mark() != Mark::None
+        self.replicas == 0 && self.saved_replicas() != SavedReplicas::None
     }
 
     /// The count that its owner wants.
     pub fn wanted_replicas(&self) -> i32 {
-        match self.mark() {
-            Mark::Saved(count) if self.replicas == 0 || self.has_altered_stop() => count,
+        match self.saved_replicas() {
+            SavedReplicas::Count(count) if self.replicas == 0 || self.has_altered_stop() => count,
             _ => self.replicas,
         }
     }
@@ -206,7 +209,7 @@ impl Workload {
 
     /// Its own `stop-after`: a label's, or else an annotation's. An error says what is wrong with it.
     pub fn stop_after(&self) -> Result<Option<Duration>, &'static str> {
-        if self.slips.iter().any(|slip| slip.meant == STOP_AFTER) {
+        if self.misspellings.iter().any(|misspelling| misspelling.meant == STOP_AFTER) {
             return Err("is misspelt or in the wrong place");
         }
         let text = self.labels.get(STOP_AFTER).or(self.annotations.get(STOP_AFTER));
@@ -220,16 +223,16 @@ impl Workload {
         }
         users(&self.labels).eq(users(&other.labels))
             && users(&self.annotations).eq(users(&other.annotations))
-            && self.slips == other.slips
+            && self.misspellings == other.misspellings
             && (&self.pod_labels, &self.secrets, self.deleting) == (&other.pod_labels, &other.secrets, other.deleting)
     }
 
     /// A setting that is on unless a label, or else an annotation, turns it off. An error is a value that is neither.
     /// An opt-out counts even if it is misspelt or in the wrong place.
     pub fn switch(&self, name: &str) -> Result<bool, ()> {
-        if self.slips.iter().any(|slip| slip.meant == name && slip.spares()) {
+        if self.misspellings.iter().any(|misspelling| misspelling.meant == name && misspelling.spares()) {
             return Ok(false);
         }
-        self.labels.get(name).or(self.annotations.get(name)).map_or(Ok(true), |value| slips::on_or_off(value))
+        self.labels.get(name).or(self.annotations.get(name)).map_or(Ok(true), |value| misspellings::on_or_off(value))
     }
 }

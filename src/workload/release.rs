@@ -6,11 +6,11 @@ use tokio::time::{Instant, sleep};
 
 use super::{
     access::Listed,
+    backup::{Record, Stored},
     id::{WorkloadId, WorkloadKind},
     keda::{self, RawScaledObject, SCALED_OBJECTS, ScaledObject},
-    model::{Mark, Workload},
+    model::{SavedReplicas, Workload},
     patch,
-    record::{Record, Stored},
 };
 use crate::{
     api::names::*,
@@ -67,7 +67,7 @@ impl Releaser<'_> {
     }
 
     fn recovered(&self, mut workload: Workload) -> Workload {
-        if workload.mark() == Mark::None
+        if workload.saved_replicas() == SavedReplicas::None
             && let Some(record) = self.records.get(&workload.uid).and_then(|text| Record::parse(text))
             && record.explains(&workload)
         {
@@ -129,14 +129,16 @@ impl Releaser<'_> {
 
     async fn outcome(&self, workload: &Workload, scaled: &[ScaledObject], goal: Goal) -> Result<Release, Error> {
         let unmarked = Release::Unmarked(workload.replicas);
-        Ok(match workload.mark() {
-            Mark::None => Release::WasNotStopped,
+        Ok(match workload.saved_replicas() {
+            SavedReplicas::None => Release::WasNotStopped,
             _ if goal == Goal::Forget => unmarked,
             _ if goal == Goal::Restore && self.has_owners_zero(workload).await? => unmarked,
-            Mark::Saved(count) if workload.is_below(count, scaled.iter().any(ScaledObject::will_autoscale)) => {
+            SavedReplicas::Count(count)
+                if workload.is_below(count, scaled.iter().any(ScaledObject::will_autoscale)) =>
+            {
                 Release::Restored(count)
             }
-            Mark::CountLost if workload.is_stopped() => Release::CountLost,
+            SavedReplicas::CountLost if workload.is_stopped() => Release::CountLost,
             _ => unmarked,
         })
     }
@@ -250,5 +252,5 @@ impl Releaser<'_> {
 }
 
 fn is_marked(workload: &Workload) -> bool {
-    workload.mark() != Mark::None || workload.annotations.contains_key(STOPPED_BY)
+    workload.saved_replicas() != SavedReplicas::None || workload.annotations.contains_key(STOPPED_BY)
 }

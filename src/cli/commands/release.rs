@@ -20,8 +20,9 @@ use crate::{
     cluster::{Cluster, Error, ObjectRef, Version, Write, in_time},
     scaler,
     workload::{
-        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind, kinds,
-        record::{RecordStore, Stored},
+        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind,
+        backup::{BackupStore, Stored},
+        kinds,
     },
 };
 
@@ -204,7 +205,7 @@ async fn releaser(cluster: &Cluster, known_lease: Option<String>) -> Releaser<'_
     let mut records = Stored::new();
     for lease in leases::read(cluster, known_lease.into_iter().collect()).await.found {
         let Some((namespace, name)) = lease.name.split_once('/') else { continue };
-        let store = RecordStore { namespace: namespace.into(), lease_name: name.into() };
+        let store = BackupStore { namespace: namespace.into(), lease_name: name.into() };
         records.extend(store.load(cluster).await.unwrap_or_default());
     }
     Releaser { cluster, records }
@@ -281,7 +282,7 @@ async fn find_stopped(releaser: &Releaser<'_>, args: &RestoreArgs) -> Result<(Ve
 
 /// When this returns, no replica of the operator leads, and none is left to take over.
 async fn stop_operator(cluster: &Cluster, deployments: &[String], lease: &str) -> Result<()> {
-    const PATIENCE: Duration = Duration::from_secs(120);
+    const LEASE_TIMEOUT: Duration = Duration::from_secs(120);
     let resource = &ApiResource::erase::<Deployment>(&());
     let mut object_refs = Vec::new();
     for text in deployments {
@@ -299,7 +300,7 @@ async fn stop_operator(cluster: &Cluster, deployments: &[String], lease: &str) -
 
     let (began, leases) = (Instant::now(), Api::<Lease>::namespaced(cluster.client.clone(), first.namespace));
     let mut unchanged = (Version::default(), began);
-    while began.elapsed() < PATIENCE {
+    while began.elapsed() < LEASE_TIMEOUT {
         let lease = in_time(leases.get_opt(lease)).await?.unwrap_or_default();
         if Version::of(&lease.metadata) != unchanged.0 {
             unchanged = (Version::of(&lease.metadata), Instant::now());

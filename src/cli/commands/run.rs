@@ -8,7 +8,7 @@ use futures::future::{OptionFuture, join_all};
 use tokio::sync::watch;
 
 use crate::{
-    api::{Term, duration},
+    api::{LeaseTerm, duration},
     cli::{
         args::{
             input::{BadInput, given},
@@ -23,13 +23,13 @@ use crate::{
         serve,
         serve::Listen,
     },
-    cluster::{Cluster, Duties, Election, Events},
+    cluster::{Cluster, Election, Events, LeaseScope},
     metrics::Metrics,
     monitor,
     monitor::Pingers,
     notify::Notifier,
     rest, scaler,
-    workload::{kinds, record::RecordStore},
+    workload::{backup::BackupStore, kinds},
 };
 
 /// How long the Events and messages in the queues may hold up the exit.
@@ -172,10 +172,10 @@ impl Args {
         leases.into_iter().filter(|(_, part)| runs(*part)).map(|(lease, part)| (lease, vec![part])).collect()
     }
 
-    fn duties(&self, parts: &[Part]) -> Duties {
+    fn duties(&self, parts: &[Part]) -> LeaseScope {
         let monitor = parts.contains(&Part::Monitor);
         let selector = if monitor { given(&self.watch_label_selector) } else { None };
-        Duties {
+        LeaseScope {
             monitor,
             scaler: parts.contains(&Part::Scaler),
             namespaces: list(&self.watch_namespaces),
@@ -212,7 +212,7 @@ impl Drop for Leading<'_> {
 }
 
 impl Controllers {
-    async fn lead(&self, cluster: Cluster, lease: &str, parts: &[Part], former: Option<Duties>) {
+    async fn lead(&self, cluster: Cluster, lease: &str, parts: &[Part], former: Option<LeaseScope>) {
         let (events, metrics) = (&self.events, &self.pingers.metrics);
         metrics.set_leader(lease, true);
         let _leading = Leading(metrics, lease);
@@ -290,7 +290,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             stop_after: args.stop_after,
             second_opinion: given(&args.second_opinion_image)
                 .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
-            record_store: RecordStore { namespace: namespace.clone(), lease_name: args.election.lease_name.clone() },
+            backup_store: BackupStore { namespace: namespace.clone(), lease_name: args.election.lease_name.clone() },
             workload_kinds: workload_kinds.clone(),
             own_pod: (own_namespace, pod),
         },
@@ -308,7 +308,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
             return election.run(lead).await;
         }
         loop {
-            let term = Term { lease: String::new(), term: format!("{identity}@{}", jiff::Timestamp::now()) };
+            let term = LeaseTerm { lease: String::new(), term: format!("{identity}@{}", jiff::Timestamp::now()) };
             lead(Cluster { term: Arc::new(term), ..cluster.clone() }, None).await;
         }
     });

@@ -16,7 +16,7 @@ use crate::cli::{
 };
 
 /// Changes are gathered for this long before the graph is shown again.
-const GATHER: Duration = Duration::from_millis(300);
+const DEBOUNCE: Duration = Duration::from_millis(300);
 
 /// Show each resource, and why each workload that depends on it runs or is stopped
 ///
@@ -61,7 +61,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let mut stop = pin!(serve::stop_signal()?);
     show(&snapshot)?;
     let mut live = snapshot.watch();
-    let (mut has_changed, mut frames) = (false, tokio::time::interval(GATHER));
+    let (mut has_changed, mut frames) = (false, tokio::time::interval(DEBOUNCE));
     while !output::is_closed() {
         tokio::select! {
             () = &mut stop => break,

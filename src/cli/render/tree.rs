@@ -12,7 +12,7 @@ use crate::{
         leaders::{Leadership, Warning},
         leases::Leases,
     },
-    scaler::{Dependent, Node, Problem, Tree, Why},
+    scaler::{Dependent, Explanation, Node, Problem, Tree},
     workload::WorkloadKind,
 };
 
@@ -76,7 +76,7 @@ struct Leaf {
     /// Why the resource that it is shown under does not stop it, if that resource's status names it.
     #[serde(skip_serializing_if = "Option::is_none")]
     held_back: Option<Caution>,
-    why: Why,
+    why: Explanation,
 }
 
 impl View {
@@ -144,7 +144,7 @@ pub fn urgency(status: &Status) -> Urgency {
 impl Branch {
     pub fn new(id: &Id, status: &Status) -> Branch {
         let unseen = ("Pending".into(), "no operator has looked at it yet".into());
-        let (reason, message) = status.verdict().map_or(unseen, |v| (v.reason.clone(), v.message.clone()));
+        let (reason, message) = status.result().map_or(unseen, |v| (v.reason.clone(), v.message.clone()));
         let caution = |line: &str| {
             let (reason, message) = line.split_once(": ").unwrap_or((DEGRADED, line));
             Caution::new(reason, message)
@@ -278,7 +278,7 @@ impl Leaf {
             (false, false, 1) => "1 replica".into(),
             (false, false, count) => format!("{count} replicas"),
         };
-        let Why { reason, message, is_news } = &self.why;
+        let Explanation { reason, message, is_news } = &self.why;
         let why = match (is_news, self.stopped || self.replicas == 0) {
             (false, _) => String::new(),
             (true, true) => format!(" ({}): {message}", style.paint(Colour::Yellow, reason)),

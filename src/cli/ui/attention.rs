@@ -53,9 +53,9 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
             td { (parts::state(state)) }
             td.name { (context.resource("attention", id)) small { (status.endpoint.as_deref().unwrap_or_default()) } }
             td {
-                @match status.verdict() {
+                @match status.result() {
                     None => p { "No operator has looked at it yet" },
-                    Some(verdict) => @if state != State::Up { p { b { (verdict.reason) } ": " (verdict.message) } },
+                    Some(result) => @if state != State::Up { p { b { (result.reason) } ": " (result.message) } },
                 }
                 @for condition in [DEGRADED, FLAPPING].into_iter().filter_map(|kind| status.condition(kind)) {
                     p { b { (condition.type_) } ": " (condition.message) }

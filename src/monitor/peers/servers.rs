@@ -21,7 +21,7 @@ use crate::{
 
 /// Failures that are further apart than this are not one outage.
 const STREAK_LASTS: Duration = Duration::from_secs(60);
-/// A server that has begun to take connections often needs a while more to serve them. Its scout goes on for this long.
+/// A server that has begun to take connections often needs a while more to serve them. Its recovery prober goes on for this long.
 const STARTING: Duration = Duration::from_secs(30);
 /// A server that comes and goes has all its resources pinged at most this often, each way.
 const LEAST_WAKE_GAP: Duration = Duration::from_secs(10);
@@ -94,7 +94,7 @@ struct Server {
     /// The members that are Down for want of an answer.
     waiting: BTreeSet<u64>,
     /// The one of them that is pinged every `retryInterval`.
-    scout: Option<u64>,
+    recovery_prober: Option<u64>,
     woken_to_fail_at: Option<Instant>,
     woken_to_recover_at: Option<Instant>,
 }
@@ -102,7 +102,7 @@ struct Server {
 impl Server {
     /// Returns whether the member was waiting.
     fn stop_waiting(&mut self, number: u64) -> bool {
-        self.scout.take_if(|scout| *scout == number);
+        self.recovery_prober.take_if(|recovery_prober| *recovery_prober == number);
         self.waiting.remove(&number)
     }
 }
@@ -217,17 +217,17 @@ impl Servers {
         server.waiting.insert(member.number);
         // A server that takes connections and is slow to answer would only get slower.
         if contact == Contact::Silence {
-            server.scout.take_if(|scout| *scout == member.number);
+            server.recovery_prober.take_if(|recovery_prober| *recovery_prober == member.number);
         } else {
-            server.scout.get_or_insert(member.number);
+            server.recovery_prober.get_or_insert(member.number);
         }
         if contact == Contact::NoConnection && before == State::Up && is_time(&mut server.woken_to_fail_at, now) {
             self.to_wake.extend(server.members.difference(&server.waiting));
         }
     }
 
-    pub fn is_scout(&self, member: &Membership) -> bool {
-        self.server(member).is_some_and(|server| server.scout == Some(member.number))
+    pub fn is_recovery_prober(&self, member: &Membership) -> bool {
+        self.server(member).is_some_and(|server| server.recovery_prober == Some(member.number))
     }
 
     fn server(&self, member: &Membership) -> Option<&Server> {

@@ -19,7 +19,7 @@ use crate::{
 /// While other hosts are pinged, the brake is asked again after as long as it has taken so far, within these bounds.
 const ASK_AGAIN: (Duration, Duration) = (Duration::from_millis(20), Duration::from_millis(250));
 
-pub enum Ruling {
+pub enum BrakeDecision {
     Pass,
     /// It passes, though the brake held the failure before it.
     Released,
@@ -150,12 +150,12 @@ impl Witness {
     }
 
     /// `shared` is when the brake found that other hosts work, for any resource on the same server.
-    pub fn ask(&mut self, brake: &mut Brake, shared: Option<&mut Option<Instant>>, now: Instant) -> Ruling {
-        let (Some(host), Some(failure)) = (&self.host, &mut self.failure) else { return Ruling::Pass };
+    pub fn ask(&mut self, brake: &mut Brake, shared: Option<&mut Option<Instant>>, now: Instant) -> BrakeDecision {
+        let (Some(host), Some(failure)) = (&self.host, &mut self.failure) else { return BrakeDecision::Pass };
         let was_held = std::mem::take(&mut failure.is_held);
         if failure.is_certain {
             brake.let_go(&self.member);
-            return Ruling::Pass;
+            return BrakeDecision::Pass;
         }
         let asked_at = failure.asked_at.take().unwrap_or(now);
         let question = Question {
@@ -169,22 +169,22 @@ impl Witness {
             Answer::Engaged(tally) => {
                 failure.is_held = true;
                 failure.others_worked_at = None;
-                Ruling::Held(explain(tally))
+                BrakeDecision::Held(explain(tally))
             }
             Answer::Wait => {
                 failure.asked_at = Some(asked_at);
-                Ruling::Wait(now + (now - asked_at).clamp(ASK_AGAIN.0, ASK_AGAIN.1))
+                BrakeDecision::Wait(now + (now - asked_at).clamp(ASK_AGAIN.0, ASK_AGAIN.1))
             }
             Answer::OthersWork => {
                 let first_seen = shared.map_or(now, |shared| *shared.get_or_insert(now));
                 let worked_at = *failure.others_worked_at.get_or_insert(first_seen);
-                if worked_at > failure.last_began { Ruling::PingAgain } else { Ruling::Pass }
+                if worked_at > failure.last_began { BrakeDecision::PingAgain } else { BrakeDecision::Pass }
             }
             Answer::Pass if was_held => {
                 failure.was_released = true;
-                Ruling::Released
+                BrakeDecision::Released
             }
-            Answer::Pass => Ruling::Pass,
+            Answer::Pass => BrakeDecision::Pass,
         }
     }
 

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     api::{FieldError, Id, Pause, Reason, Spec, Timetable},
-    binding::Order,
+    binding::DesiredBinding,
     clock,
     cluster::{
         Error, Version, backoff,
@@ -33,7 +33,7 @@ use crate::{
 };
 
 /// For this long a Secret that cannot be fetched changes nothing. After it, the old password may be a wrong one.
-const FETCH_PATIENCE: Duration = Duration::from_secs(10);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(10);
 /// The wall clock can be set, and a timer does not follow it. So a pause that is to come is looked at this often.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -48,7 +48,7 @@ struct Made {
 pub struct Planner {
     desired: latest::Receiver<Option<Box<Desired>>>,
     plans: latest::Sender<Option<Plan>>,
-    orders: latest::Sender<Option<Arc<Order>>>,
+    orders: latest::Sender<Option<Arc<DesiredBinding>>>,
     /// The last that was desired, if it may have to be planned again: it names a Secret or ConfigMap, or has a timetable.
     current: Option<Box<Desired>>,
     entries: Vec<Arc<Entry>>,
@@ -62,7 +62,7 @@ impl Planner {
     pub fn new(
         desired: latest::Receiver<Option<Box<Desired>>>,
         plans: latest::Sender<Option<Plan>>,
-        orders: latest::Sender<Option<Arc<Order>>>,
+        orders: latest::Sender<Option<Arc<DesiredBinding>>>,
     ) -> Planner {
         Planner {
             desired,
@@ -121,7 +121,7 @@ impl Planner {
                     }
                     _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
                 };
-                let order = Order::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
+                let order = DesiredBinding::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
                 self.orders.send(Some(Arc::new(order)));
                 self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
                 Some(work)
@@ -134,7 +134,7 @@ impl Planner {
                 let message = format!("its Secrets and ConfigMaps cannot be read: {error}");
                 match pause {
                     Ok(Some(pause)) => Some(Work::disabled(pause, None)),
-                    _ => (since.elapsed() > FETCH_PATIENCE).then(|| Work::blocked(Reason::LocalFault, message)),
+                    _ => (since.elapsed() > FETCH_TIMEOUT).then(|| Work::blocked(Reason::LocalFault, message)),
                 }
             }
         };

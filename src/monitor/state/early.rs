@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Probe, ProbeState, Surroundings};
+use super::{Probe, ProbeContext, ProbeState};
 use crate::{api::State, monitor::peers::endpoints::ServiceView};
 
 /// The most early pings that are saved up for a Service's changes, and for broken sessions.
@@ -70,27 +70,27 @@ impl ProbeState {
     /// The session that `keepOpen` kept has ended.
     pub fn handle_broken_session(&mut self, now: Instant) {
         if let Some(probe) = &mut self.probe
-            && !self.health.in_doubt()
+            && !self.thresholds.in_doubt()
         {
             probe.ping_early(now, Hint::Session);
         }
     }
 
     /// The endpoints of a Service that is one of its hosts have changed.
-    pub fn handle_service_change(&mut self, around: &mut Surroundings<'_>) {
+    pub fn handle_service_change(&mut self, context: &mut ProbeContext<'_>) {
         let Some(probe) = &mut self.probe else { return };
-        probe.view = around.endpoints.view(&probe.job.target, around.namespace);
-        if self.health.in_doubt() || !disagrees(probe.view, self.health.reason().state()) {
+        probe.view = context.endpoints.view(&probe.job.target, context.namespace);
+        if self.thresholds.in_doubt() || !disagrees(probe.view, self.thresholds.reason().state()) {
             return;
         }
         probe.allowance.second_looks = SECOND_LOOKS;
         let spaced = probe.last_began.map(|began| began + probe.job.options.retry_interval.0);
-        probe.ping_early(spaced.unwrap_or(around.now.instant).max(around.now.instant), Hint::Service);
+        probe.ping_early(spaced.unwrap_or(context.now.instant).max(context.now.instant), Hint::Service);
     }
 
     /// Call it once the next ping's usual time is set.
     pub(super) fn look_again(&self, probe: &mut Probe, now: Instant) {
-        if !disagrees(probe.view, self.health.reason().state()) {
+        if !disagrees(probe.view, self.thresholds.reason().state()) {
             probe.allowance.second_looks = 0;
         } else if let Some(left) = probe.allowance.second_looks.checked_sub(1) {
             probe.allowance.second_looks = left;

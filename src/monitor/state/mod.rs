@@ -1,18 +1,18 @@
-//! One resource's pings, verdict and next time, with no I/O. Time is a parameter.
+//! One resource's pings, result and next time, with no I/O. Time is a parameter.
 
 mod early;
-mod health;
 mod outage;
 mod reporting;
 mod schedule;
+mod thresholds;
 mod timing;
 
 use std::sync::Arc;
 
 use early::Allowance;
-use health::{Health, Warnings};
 use jiff::Timestamp;
 use schedule::Slot;
+use thresholds::{Thresholds, Warnings};
 use tokio::time::Instant;
 
 use super::{
@@ -21,19 +21,19 @@ use super::{
         endpoints,
         endpoints::{Endpoints, ServiceView},
         servers::{Contact, Membership, Servers},
-        witness::{Known, Ruling, Witness},
+        witness::{BrakeDecision, Known, Witness},
     },
     spec::plan::{Job, Plan, Request, Work},
     status::report::Report,
 };
 use crate::{
-    api::{Configuration, Id, Reason, State, Stops, Term},
+    api::{Configuration, Id, LeaseTerm, Reason, State, Stops},
     clock::Now,
     ping::{Outcome, Target},
 };
 
 /// All outside itself that the state reads or changes.
-pub struct Surroundings<'a> {
+pub struct ProbeContext<'a> {
     pub now: Now,
     pub namespace: &'a str,
     pub report: &'a mut Report,
@@ -41,12 +41,12 @@ pub struct Surroundings<'a> {
     pub servers: &'a mut Servers,
     pub endpoints: &'a Endpoints,
     /// This monitor's time as the leader.
-    pub term: &'a Term,
+    pub term: &'a LeaseTerm,
 }
 
 pub struct ProbeState {
     slot: Slot,
-    health: Health,
+    thresholds: Thresholds,
     warnings: Warnings,
     witness: Witness,
     membership: Membership,
@@ -88,7 +88,7 @@ impl ProbeState {
         let witness = Witness::new(brake);
         ProbeState {
             slot: Slot::of(id),
-            health: Health::new(known.reason),
+            thresholds: Thresholds::new(known.reason),
             warnings: Warnings::new(&known.warnings),
             membership: Membership::new(witness.number()),
             witness,
@@ -122,71 +122,71 @@ impl ProbeState {
     }
 
     /// The result of a ping that is in flight must be dropped: it was made for the plan before.
-    pub fn handle_plan(&mut self, plan: Plan, around: &mut Surroundings<'_>) {
+    pub fn handle_plan(&mut self, plan: Plan, context: &mut ProbeContext<'_>) {
         let Plan { generation, request, work } = plan;
         let resuming = std::mem::take(&mut self.resuming);
         let job = match work {
             Work::Ping(job) => job,
             Work::Rest { reason, message, until, target } => {
                 self.probe = None;
-                self.leave(around.brake, around.servers, around.now.instant);
-                self.rest(reason, message, generation, target.as_deref(), around.report);
-                around.report.disabled_until = until;
+                self.leave(context.brake, context.servers, context.now.instant);
+                self.rest(reason, message, generation, target.as_deref(), context.report);
+                context.report.disabled_until = until;
                 if let Some(request) = request {
-                    around.report.handled_request = Some(request.id);
+                    context.report.handled_request = Some(request.id);
                 }
                 return;
             }
         };
         let mut probe = match self.probe.take() {
             Some(probe) if Arc::ptr_eq(&probe.job.target, &job.target) => probe,
-            _ => self.begin(job, generation, resuming, around),
+            _ => self.begin(job, generation, resuming, context),
         };
         probe.generation = generation;
-        probe.request = request.filter(|request| around.report.handled_request.as_ref() != Some(&request.id));
+        probe.request = request.filter(|request| context.report.handled_request.as_ref() != Some(&request.id));
         // A request that came with the resource, as from a backup, is no reason to skip the thresholds.
-        probe.decisive = probe.request.is_some() && around.report.generation >= 0;
+        probe.decisive = probe.request.is_some() && context.report.generation >= 0;
         if probe.request.is_some() {
             probe.undecided = None;
-            probe.due = around.now.instant;
+            probe.due = context.now.instant;
         }
         self.probe = Some(probe);
-        self.ping_when_wanted(around);
+        self.ping_when_wanted(context);
     }
 
-    pub fn handle_stops(&mut self, stops: &Stops, around: &mut Surroundings<'_>) {
+    pub fn handle_stops(&mut self, stops: &Stops, context: &mut ProbeContext<'_>) {
         if (&stops.confirm_at, &stops.recent) == (&self.stops.confirm_at, &self.stops.recent) {
             return;
         }
         self.stops = Stops { held_back: Vec::new(), ..stops.clone() };
         if self.probe.is_some() {
-            self.update_flapping(around);
-            self.ping_when_wanted(around);
+            self.update_flapping(context);
+            self.ping_when_wanted(context);
         }
     }
 
     /// Returns whether a ping is to begin.
     #[must_use]
-    pub fn handle_timeout(&mut self, around: &mut Surroundings<'_>) -> bool {
+    pub fn handle_timeout(&mut self, context: &mut ProbeContext<'_>) -> bool {
         let Some(probe) = &mut self.probe else { return false };
         let Some(outcome) = probe.undecided.take() else {
-            probe.view = around.endpoints.view(&probe.job.target, around.namespace);
-            probe.last_began = Some(around.now.instant);
+            probe.view = context.endpoints.view(&probe.job.target, context.namespace);
+            probe.last_began = Some(context.now.instant);
             probe.allowance.count_ping();
             return true;
         };
-        self.judge(*outcome, around);
+        self.judge(*outcome, context);
         false
     }
 
-    pub fn handle_ping(&mut self, mut outcome: Outcome, around: &mut Surroundings<'_>) {
+    pub fn handle_ping(&mut self, mut outcome: Outcome, context: &mut ProbeContext<'_>) {
         let Some(probe) = &mut self.probe else { return };
-        let view = around.endpoints.view(&probe.job.target, around.namespace);
+        let view = context.endpoints.view(&probe.job.target, context.namespace);
         probe.view = view;
-        around
+        context
             .servers
-            .subscribe(&mut self.membership, around.endpoints.services_of(&probe.job.target, around.namespace));
-        let is_forced = probe.is_forced(around.report);
+            .subscribe(&mut self.membership, context.endpoints.services_of(&probe.job.target, context.namespace));
+        let is_forced = probe.is_forced(context.report);
         if !is_forced {
             endpoints::weigh(&mut outcome, view);
         }
@@ -196,88 +196,89 @@ impl ProbeState {
             probe.failing_since = None;
         }
         if outcome.reason == Reason::LoginRejected {
-            probe.rejected_since.get_or_insert(around.now.instant);
+            probe.rejected_since.get_or_insert(context.now.instant);
         } else if outcome.is_up() {
             probe.rejected_since = None;
         }
         let is_certain = is_forced || view == ServiceView::NoneReady;
-        self.witness.locate(&probe.job.target, view, around.namespace);
-        self.witness.record(&outcome, is_certain, around.brake, around.now);
-        let state = self.health.reason().state();
-        around.servers.record(&mut self.membership, Contact::of(&outcome), state, around.now.instant);
-        self.health.count_as_failure(around.servers.failures(&self.membership, probe.job.options.retry_interval.0));
-        self.judge(outcome, around);
+        self.witness.locate(&probe.job.target, view, context.namespace);
+        self.witness.record(&outcome, is_certain, context.brake, context.now);
+        let state = self.thresholds.reason().state();
+        context.servers.record(&mut self.membership, Contact::of(&outcome), state, context.now.instant);
+        self.thresholds
+            .count_as_failure(context.servers.failures(&self.membership, probe.job.options.retry_interval.0));
+        self.judge(outcome, context);
     }
 
-    fn ask_brake(&mut self, around: &mut Surroundings<'_>) -> Ruling {
-        let shared = around.servers.others_worked_at(&self.membership);
-        let ruling = self.witness.ask(around.brake, shared, around.now.instant);
-        if matches!(ruling, Ruling::Held(_) | Ruling::Released) {
-            around.servers.forget_failures(&self.membership);
+    fn ask_brake(&mut self, context: &mut ProbeContext<'_>) -> BrakeDecision {
+        let shared = context.servers.others_worked_at(&self.membership);
+        let decision = self.witness.ask(context.brake, shared, context.now.instant);
+        if matches!(decision, BrakeDecision::Held(_) | BrakeDecision::Released) {
+            context.servers.forget_failures(&self.membership);
         }
-        ruling
+        decision
     }
 
     /// Moves the health on, unless the brake has yet to answer.
-    fn judge(&mut self, mut outcome: Outcome, around: &mut Surroundings<'_>) {
+    fn judge(&mut self, mut outcome: Outcome, context: &mut ProbeContext<'_>) {
         let Some(mut probe) = self.probe.take() else { return };
-        let mut next = self.health.after(outcome.reason, probe.decisive, &probe.job.options);
+        let mut next = self.thresholds.after(outcome.reason, probe.decisive, &probe.job.options);
         let found = outcome.reason;
-        let is_down = |health: &Health| health.reason().state() == State::Down;
-        let turns_down = is_down(&next) && !is_down(&self.health);
+        let is_down = |thresholds: &Thresholds| thresholds.reason().state() == State::Down;
+        let turns_down = is_down(&next) && !is_down(&self.thresholds);
         // The brake is asked one ping early too, so that the last ping begins after its answer.
-        let is_about_to = !is_down(&self.health) && is_down(&next.after(found, false, &probe.job.options));
-        let mut ruling = Ruling::Pass;
+        let is_about_to = !is_down(&self.thresholds) && is_down(&next.after(found, false, &probe.job.options));
+        let mut decision = BrakeDecision::Pass;
         if is_about_to || self.witness.is_held() {
-            ruling = self.ask_brake(around);
+            decision = self.ask_brake(context);
         }
-        match ruling {
-            Ruling::Wait(until) => {
+        match decision {
+            BrakeDecision::Wait(until) => {
                 probe.undecided = Some(Box::new(outcome));
                 probe.due = until;
                 self.probe = Some(probe);
                 return;
             }
-            Ruling::Held(why) => {
+            BrakeDecision::Held(why) => {
                 outcome.message = format!("{why}. The ping was {found}: {}", outcome.message);
                 outcome.reason = Reason::LocalFault;
-                next = Health::new(Reason::LocalFault);
+                next = Thresholds::new(Reason::LocalFault);
                 probe.failing_since = None;
             }
             // This ping may have begun before the network came back, so the count starts after it.
-            Ruling::Released if !probe.decisive => {
-                next = Health::new(Reason::LocalFault);
-                around.report.is_held = false;
+            BrakeDecision::Released if !probe.decisive => {
+                next = Thresholds::new(Reason::LocalFault);
+                context.report.is_held = false;
                 self.report_changed = true;
                 probe.failing_since = None;
             }
             // A person waits for a manual ping, and a rejected login is not tried twice.
-            Ruling::PingAgain if turns_down && !probe.decisive && found != Reason::LoginRejected => {
-                probe.due = around.now.instant;
+            BrakeDecision::PingAgain if turns_down && !probe.decisive && found != Reason::LoginRejected => {
+                probe.due = context.now.instant;
                 self.probe = Some(probe);
                 return;
             }
-            Ruling::PingAgain | Ruling::Released | Ruling::Pass => {}
+            BrakeDecision::PingAgain | BrakeDecision::Released | BrakeDecision::Pass => {}
         }
-        let before = std::mem::replace(&mut self.health, next).reason().state();
-        let after = self.health.reason().state();
-        self.witness.follow(after, around.brake, around.now.instant);
-        around.servers.follow(&self.membership, Contact::of(&outcome), before, after, around.now.instant);
+        let before = std::mem::replace(&mut self.thresholds, next).reason().state();
+        let after = self.thresholds.reason().state();
+        self.witness.follow(after, context.brake, context.now.instant);
+        context.servers.follow(&self.membership, Contact::of(&outcome), before, after, context.now.instant);
 
-        let is_settled = !self.health.in_doubt() && self.health.reason() == outcome.reason;
-        self.update_outage(&probe, &outcome, is_settled, around);
+        let is_settled = !self.thresholds.in_doubt() && self.thresholds.reason() == outcome.reason;
+        self.update_outage(&probe, &outcome, is_settled, context);
         if is_settled {
-            self.record(&mut probe, outcome, found, around.report);
+            self.record(&mut probe, outcome, found, context.report);
         }
         probe.decisive = false;
-        self.update_flapping(around);
-        probe.due = self.next_due(&probe, found, is_settled, around);
-        self.look_again(&mut probe, around.now.instant);
+        self.update_flapping(context);
+        probe.due = self.next_due(&probe, found, is_settled, context);
+        self.look_again(&mut probe, context.now.instant);
         self.probe = Some(probe);
     }
 
     fn rest(&mut self, reason: Reason, message: String, generation: i64, target: Option<&Target>, report: &mut Report) {
-        self.health = Health::new(reason);
+        self.thresholds = Thresholds::new(reason);
         self.warnings = Warnings::default();
         if let Some(target) = target {
             report.move_to(&target.endpoint, target.through());
@@ -291,11 +292,11 @@ impl ProbeState {
         self.report_changed = true;
     }
 
-    fn begin(&mut self, job: Arc<Job>, generation: i64, resuming: bool, around: &mut Surroundings<'_>) -> Probe {
-        let report = &mut *around.report;
+    fn begin(&mut self, job: Arc<Job>, generation: i64, resuming: bool, context: &mut ProbeContext<'_>) -> Probe {
+        let report = &mut *context.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&job.target.endpoint);
         let unchanged = resuming && same_endpoint && report.generation == generation;
-        let due = self.first_due(&job, unchanged.then_some(report.reason), around.now);
+        let due = self.first_due(&job, unchanged.then_some(report.reason), context.now);
 
         let succeeded = match &self.configuration {
             Some(known) => known.succeeded && known.hash == job.configuration,
@@ -303,16 +304,16 @@ impl ProbeState {
         };
         self.configuration = Some(Configuration { hash: job.configuration.clone(), succeeded });
 
-        let view = around.endpoints.view(&job.target, around.namespace);
-        self.witness.locate(&job.target, view, around.namespace);
+        let view = context.endpoints.view(&job.target, context.namespace);
+        self.witness.locate(&job.target, view, context.namespace);
         let known = Known { reason: report.reason, was_up: report.was_up, is_held: report.is_held };
-        self.witness.begin(same_endpoint.then_some(known), around.brake, around.now.instant);
+        self.witness.begin(same_endpoint.then_some(known), context.brake, context.now.instant);
 
-        around.servers.join(&mut self.membership, &job.target, around.namespace);
-        around.servers.subscribe(&mut self.membership, around.endpoints.services_of(&job.target, around.namespace));
+        context.servers.join(&mut self.membership, &job.target, context.namespace);
+        context.servers.subscribe(&mut self.membership, context.endpoints.services_of(&job.target, context.namespace));
 
         // Pings of another target say nothing of this one.
-        self.health = Health::new(report.reason);
+        self.thresholds = Thresholds::new(report.reason);
         if !unchanged && !matches!(report.reason.state(), State::Up | State::Down) {
             let message = "the first pings are under way".to_owned();
             self.rest(Reason::Pending, message, generation, Some(&job.target), report);

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::{
-    api::{FailedStep, Outage, Stops, Term, micro_time},
+    api::{FailedStep, LeaseTerm, Outage, Stops, micro_time},
     monitor::spec::plan::Request,
 };
 
@@ -20,12 +20,12 @@ pub struct Failure<'a> {
 }
 
 /// The time from which a failed ping is needed, if the scaler is waiting for one.
-pub fn wanted_from(outage: &Outage, stops: &Stops, term: &Term) -> Option<Timestamp> {
+pub fn wanted_from(outage: &Outage, stops: &Stops, term: &LeaseTerm) -> Option<Timestamp> {
     let at = stops.confirm_at.as_ref()?.0;
     (outage.last_failure.0 < at || outage.monitor != *term).then_some(at)
 }
 
-pub fn after_failure(before: Option<&Outage>, failure: &Failure<'_>, stops: &Stops, term: &Term) -> Outage {
+pub fn after_failure(before: Option<&Outage>, failure: &Failure<'_>, stops: &Stops, term: &LeaseTerm) -> Outage {
     let renewed = Outage {
         since: before.map_or(micro_time(failure.first_began), |before| before.since.clone()),
         last_failure: micro_time(failure.ended),

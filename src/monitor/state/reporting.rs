@@ -1,6 +1,6 @@
 //! What a ping changes in the report.
 
-use super::{Probe, ProbeState, Surroundings, health, health::Warnings, outage, outage::Failure};
+use super::{Probe, ProbeContext, ProbeState, outage, outage::Failure, thresholds, thresholds::Warnings};
 use crate::{
     api::{Configuration, Reason, State},
     monitor::{
@@ -17,26 +17,26 @@ impl ProbeState {
         probe: &Probe,
         outcome: &Outcome,
         is_settled: bool,
-        around: &mut Surroundings<'_>,
+        context: &mut ProbeContext<'_>,
     ) {
-        let report = &mut *around.report;
+        let report = &mut *context.report;
         let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
         let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
         let same_probe = same_endpoint && same_configuration;
         let before = report.outage.as_deref().filter(|_| same_endpoint);
-        let after = match (self.health.reason().state(), outcome.reason.state()) {
+        let after = match (self.thresholds.reason().state(), outcome.reason.state()) {
             // The rest of status is still about another configuration, so this failure must not renew its outage.
             (State::Down, State::Down) if !is_settled && !same_probe => return,
             (State::Down, State::Down) => {
                 let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation);
                 let failure = Failure {
                     first_began: probe.failing_since.unwrap_or(outcome.began),
-                    ended: around.now.wall,
+                    ended: context.now.wall,
                     step: outcome.cause.step(),
                     request: probe.request.as_ref().filter(|_| probe.decisive),
                     is_news: is_settled && (is_news || probe.ends_login_grace(outcome, report)),
                 };
-                Some(outage::after_failure(before, &failure, &self.stops, around.term))
+                Some(outage::after_failure(before, &failure, &self.stops, context.term))
             }
             (State::Down, State::Up) => report.outage.as_deref().cloned().map(|mut outage| {
                 outage.recovering = true;
@@ -81,7 +81,7 @@ impl ProbeState {
 
         report.move_to(&target.endpoint, target.through());
         if found == Reason::LoginRejected {
-            report.login = Some(health::rejection(report.login.as_ref(), outcome.began, *login_grace));
+            report.login = Some(thresholds::rejection(report.login.as_ref(), outcome.began, *login_grace));
         } else if up {
             report.login = None;
             report.was_up = true;
@@ -100,11 +100,11 @@ impl ProbeState {
         self.report_changed = true;
     }
 
-    pub(super) fn update_flapping(&mut self, around: &mut Surroundings<'_>) {
-        let at = around.report.outage.as_ref().map_or(around.now.wall, |outage| outage.since.0);
+    pub(super) fn update_flapping(&mut self, context: &mut ProbeContext<'_>) {
+        let at = context.report.outage.as_ref().map_or(context.now.wall, |outage| outage.since.0);
         let is_flapping = self.stops.flapping_until().is_some_and(|until| at < until);
-        if around.report.is_flapping != is_flapping {
-            around.report.is_flapping = is_flapping;
+        if context.report.is_flapping != is_flapping {
+            context.report.is_flapping = is_flapping;
             self.report_changed = true;
         }
     }
@@ -115,6 +115,6 @@ impl Probe {
     fn ends_login_grace(&self, outcome: &Outcome, report: &Report) -> bool {
         let Some(login) = report.login.as_ref().filter(|login| !login.grace_over) else { return false };
         outcome.reason == Reason::LoginRejected
-            && health::rejection(Some(login), outcome.began, self.job.login_grace).grace_over
+            && thresholds::rejection(Some(login), outcome.began, self.job.login_grace).grace_over
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use super::{Probe, ProbeState, Surroundings, health, outage};
+use super::{Probe, ProbeContext, ProbeState, outage, thresholds};
 use crate::{
     api::Reason,
     clock,
@@ -30,15 +30,15 @@ impl ProbeState {
     }
 
     /// When the scaler needs a ping, if it waits for one.
-    fn wanted_from(&self, around: &Surroundings<'_>) -> Option<Timestamp> {
-        outage::wanted_from(around.report.outage.as_deref()?, &self.stops, around.term)
+    fn wanted_from(&self, context: &ProbeContext<'_>) -> Option<Timestamp> {
+        outage::wanted_from(context.report.outage.as_deref()?, &self.stops, context.term)
     }
 
-    pub(super) fn ping_when_wanted(&mut self, around: &Surroundings<'_>) {
-        if let Some(at) = self.wanted_from(around)
+    pub(super) fn ping_when_wanted(&mut self, context: &ProbeContext<'_>) {
+        if let Some(at) = self.wanted_from(context)
             && let Some(probe) = &mut self.probe
         {
-            probe.due = probe.due.min(around.now.instant_of(at));
+            probe.due = probe.due.min(context.now.instant_of(at));
         }
     }
 
@@ -47,16 +47,16 @@ impl ProbeState {
         probe: &Probe,
         found: Reason,
         is_settled: bool,
-        around: &Surroundings<'_>,
+        context: &ProbeContext<'_>,
     ) -> Instant {
-        let now = around.now;
+        let now = context.now;
         let interval = probe.job.options.interval.0;
         let usual = if found == Reason::LoginRejected
             && let Some(since) = probe.rejected_since
-            && let Some(login) = &around.report.login
+            && let Some(login) = &context.report.login
         {
-            now.instant + health::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
-        } else if !is_settled || around.servers.is_scout(&self.membership) {
+            now.instant + thresholds::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
+        } else if !is_settled || context.servers.is_recovery_prober(&self.membership) {
             // A ping that waited only `retryInterval` to connect has made its pause already.
             let from = probe.last_began.filter(|_| probe.view == ServiceView::NoneReady).unwrap_or(now.instant);
             (from + probe.job.options.retry_interval.0.min(interval)).max(now.instant)
@@ -67,7 +67,7 @@ impl ProbeState {
             earliest.instant + self.slot.wait(since_1970(earliest), interval)
         };
         // A time that has passed was served by this very ping.
-        let special = [self.wanted_from(around), self.stops.flapping_until()];
+        let special = [self.wanted_from(context), self.stops.flapping_until()];
         let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
         ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min)
     }

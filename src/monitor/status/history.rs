@@ -32,7 +32,7 @@ pub fn of(status: &Status) -> Vec<HistoryEntry> {
 /// Only an answer from the server ends an outage. While towline cannot tell, the dependents stay stopped.
 fn goes_on(entry: &HistoryEntry, status: &Status) -> bool {
     match (entry.state(), status.state) {
-        (State::Disabled, _) => status.verdict().is_some_and(|verdict| verdict.reason == entry.reason),
+        (State::Disabled, _) => status.result().is_some_and(|result| result.reason == entry.reason),
         (_, Some(State::Up | State::Disabled)) => false,
         _ => !status.server_answered,
     }
@@ -40,15 +40,15 @@ fn goes_on(entry: &HistoryEntry, status: &Status) -> bool {
 
 /// Adds an entry if the status is Down or Disabled.
 fn open_entry(history: &mut Vec<HistoryEntry>, status: &Status) {
-    let (Some(State::Down | State::Disabled), Some(verdict), Some(since)) =
-        (status.state, status.verdict(), &status.since)
+    let (Some(State::Down | State::Disabled), Some(result), Some(since)) =
+        (status.state, status.result(), &status.since)
     else {
         return;
     };
     let start = status.outage.as_ref().map_or(since.0, |outage| outage.since.0);
     let last_end = history.first().and_then(|entry| entry.end.as_ref());
     let start = whole_seconds(last_end.map_or(start, |end| end.0.max(start)));
-    history.insert(0, HistoryEntry { start, end: None, reason: verdict.reason.clone(), stopped: 0 });
+    history.insert(0, HistoryEntry { start, end: None, reason: result.reason.clone(), stopped: 0 });
     history.truncate(LONGEST_HISTORY);
 }
 

@@ -32,7 +32,7 @@ pub fn of_change(old: &Status, new: &Status, now: Timestamp) -> Vec<Notice> {
 }
 
 fn of_start(entry: &HistoryEntry, status: &Status) -> Notice {
-    let message = status.verdict().map(|verdict| verdict.message.as_str()).unwrap_or_default();
+    let message = status.result().map(|result| result.message.as_str()).unwrap_or_default();
     let notice = match entry.state() {
         State::Disabled => Notice::new(Change::Disabled, message),
         _ => Notice::new(Change::Down, format!("{}: {message}", entry.reason)),

@@ -75,7 +75,7 @@ impl From<&Status> for Report {
             endpoint: status.endpoint.clone(),
             through: status.through.clone(),
             reason,
-            message: status.verdict().map(|verdict| verdict.message.clone()).unwrap_or_default(),
+            message: status.result().map(|result| result.message.clone()).unwrap_or_default(),
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             warnings: warnings_of(status),
             last_ping: None,
@@ -199,13 +199,13 @@ impl Report {
                 None => now.clone(),
             },
         };
-        let verdict = |kind, status| condition(kind, status, self.reason.as_str(), self.message.clone());
+        let result = |kind, status| condition(kind, status, self.reason.as_str(), self.message.clone());
         let mut conditions = match (state, self.reason) {
-            (_, Reason::InvalidSpec) => vec![verdict(READY, "False"), verdict(STALLED, "True")],
-            (State::Up, _) => vec![verdict(READY, "True")],
-            (State::Down, _) => vec![verdict(READY, "False")],
-            (State::Unknown, _) => vec![verdict(READY, "Unknown")],
-            (State::Disabled, _) => vec![verdict(DISABLED, "True")],
+            (_, Reason::InvalidSpec) => vec![result(READY, "False"), result(STALLED, "True")],
+            (State::Up, _) => vec![result(READY, "True")],
+            (State::Down, _) => vec![result(READY, "False")],
+            (State::Unknown, _) => vec![result(READY, "Unknown")],
+            (State::Disabled, _) => vec![result(DISABLED, "True")],
         };
         let warnings = self.all_warnings();
         if let Some(gravest) = warnings.first() {

@@ -18,7 +18,7 @@ use crate::{
 /// Most first pings are answered by then, which saves a write.
 const PENDING_AFTER: Duration = Duration::from_secs(1);
 /// How long the watch is waited for, to show a write.
-const WATCH_PATIENCE: Duration = Duration::from_secs(5);
+const WATCH_TIMEOUT: Duration = Duration::from_secs(5);
 /// How often the fields that the API server has dropped are sent again, in case the CRDs have been upgraded.
 const RESEND_DROPPED: Duration = Duration::from_secs(60);
 
@@ -74,7 +74,7 @@ async fn update(
         // Each write is guarded by the version, so the next change in the watch is ours, or the one that beat it.
         result => {
             *failures = 0;
-            let _ = timeout(WATCH_PATIENCE, observed.changed()).await;
+            let _ = timeout(WATCH_TIMEOUT, observed.changed()).await;
             if let Ok(Some(written)) = result {
                 let _ = timeout(RESEND_DROPPED, wait_while_futile(&written, observed, reports)).await;
             }

@@ -19,7 +19,7 @@ use crate::{
     endpoint::{HostPort, Secret},
     net::{Fault, Idle, Note, Phase, Probe, Stream},
     ping::{
-        Prepared, Protocol, Setup, Verdict,
+        PingResult, Prepared, Protocol, Setup,
         driver_options::{Options, invalid},
     },
 };
@@ -75,31 +75,31 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Amqp {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.either_reading(probe, server)).await
     }
 }
 
 impl Amqp {
     /// The reading of the path that has worked is tried first, so that the server logs no refusal at each ping.
-    async fn either_reading(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn either_reading(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let Some(first_segment) = &self.first_segment else {
             return self.session(probe, server, &self.virtual_host).await;
         };
         let wants_first = self.wants_first_segment.load(Ordering::Relaxed);
         let (one, other) =
             if wants_first { (first_segment, &self.virtual_host) } else { (&self.virtual_host, first_segment) };
-        let verdict = self.session(probe, server, one).await;
-        if verdict.as_ref().is_err_and(|fault| fault.reason == Reason::BadResponse)
+        let result = self.session(probe, server, one).await;
+        if result.as_ref().is_err_and(|fault| fault.reason == Reason::BadResponse)
             && let Ok(note) = self.session(probe, server, other).await
         {
             self.wants_first_segment.store(!wants_first, Ordering::Relaxed);
             return Ok(note);
         }
-        verdict
+        result
     }
 
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort, virtual_host: &ShortString) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort, virtual_host: &ShortString) -> PingResult {
         let mut stream = probe.open(server, self.tls).await?;
         match self.open(probe, &mut stream, virtual_host).await? {
             AMQPMethod::OpenOk(_) => {
@@ -167,7 +167,7 @@ impl Amqp {
         })
     }
 
-    fn judge(&self, probe: &Probe<'_>, close: &Close) -> Verdict {
+    fn judge(&self, probe: &Probe<'_>, close: &Close) -> PingResult {
         let said = format!("{} {}", close.reply_code, close.reply_text);
         match close.reply_code {
             RESOURCE_ERROR => overloaded(probe, said),

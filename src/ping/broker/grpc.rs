@@ -16,7 +16,7 @@ use crate::{
         Fault, Note, Phase, Probe, Stream,
         http::{Request, Response, USER_AGENT, server_of},
     },
-    ping::{Prepared, Protocol, Setup, Verdict, web::http::Client},
+    ping::{PingResult, Prepared, Protocol, Setup, web::http::Client},
 };
 
 const LONGEST_REPLY: u32 = 32 << 10;
@@ -78,13 +78,13 @@ fn authority(host: &HeaderValue) -> Option<http::uri::Authority> {
 }
 
 impl Protocol for Grpc {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         self.client.authorized(probe, |request| self.ask(probe, request)).await
     }
 }
 
 impl Grpc {
-    async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
+    async fn ask(&self, probe: &Probe<'_>, request: Request) -> PingResult {
         let exchange = |request| self.exchange(probe, request);
         let answer = self.client.send_over(probe, request, exchange).await?;
         let response = &answer.response;
@@ -216,7 +216,7 @@ fn code(response: &Response) -> Option<&'static str> {
     Some(CODES.get(number).unwrap_or(&"UNKNOWN"))
 }
 
-fn health(body: &[u8]) -> Verdict {
+fn health(body: &[u8]) -> PingResult {
     let [0, _, _, _, _, message @ ..] = body else { return Err(not_speaking("the health service's")) };
     match HealthCheckResponse::decode(message).map_err(|_| not_speaking("the health service's"))?.status {
         1 => Ok(Note::new("the health service answered SERVING")),

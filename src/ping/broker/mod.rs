@@ -13,7 +13,7 @@ mod websocket;
 pub use kafka::fuzz as fuzz_kafka;
 
 use super::{
-    Verdict, random_hex, sasl,
+    PingResult, random_hex, sasl,
     schemes::{Scheme, plain, secure},
 };
 use crate::{
@@ -44,7 +44,7 @@ pub(super) const SCHEMES: &[Scheme] = &[
 ];
 
 /// A server that is full is Up: stopping its clients would empty it, and starting them would fill it again.
-fn overloaded(probe: &Probe<'_>, said: impl ToString) -> Verdict {
+fn overloaded(probe: &Probe<'_>, said: impl ToString) -> PingResult {
     probe.warn(Degradation::Overloaded, Note::new("the server is at its limit").quoting(said));
     Ok(Note::new("the server is alive, but has no room for another client"))
 }

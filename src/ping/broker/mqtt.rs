@@ -9,7 +9,7 @@ use crate::{
     api::{MqttVersion, Reason},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Idle, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
+    ping::{PingResult, Prepared, Protocol, Setup, driver_options::Options},
 };
 
 const CONNACK: u8 = 0x20;
@@ -77,13 +77,13 @@ impl From<u8> for Answer {
 }
 
 impl Protocol for Mqtt {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.session(probe, server)).await
     }
 }
 
 impl Mqtt {
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut code = self.connect(probe, server, self.version.unwrap_or(MqttVersion::V3)).await?;
         // In 3.1.1 a broker that is full can only say that it is unavailable.
         if self.version.is_none() && matches!(code.into(), Answer::OtherVersion | Answer::Unavailable) {

@@ -9,7 +9,7 @@ use crate::{
     api::{Degradation, Reason},
     endpoint::{HostPort, Secret},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
+    ping::{PingResult, Prepared, Protocol, Setup, driver_options::Options},
 };
 
 /// INFO lists every server of a cluster.
@@ -48,13 +48,13 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Nats {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.session(probe, server)).await
     }
 }
 
 impl Nats {
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut stream = probe.open(server, self.starts_with_tls).await?;
         probe.enter(Phase::Login);
         let greeting = line(&mut stream).await?;
@@ -103,7 +103,7 @@ impl Nats {
         connect
     }
 
-    fn judge(&self, probe: &Probe<'_>, info: &Info, said: String) -> Verdict {
+    fn judge(&self, probe: &Probe<'_>, info: &Info, said: String) -> PingResult {
         let words = said.to_ascii_lowercase();
         if words.contains("maximum") && words.contains("connections") {
             return overloaded(probe, said);

@@ -25,7 +25,7 @@ use crate::{
         http::{Request, Response, USER_AGENT, server_of},
     },
     ping::{
-        Prepared, Protocol, Setup, Verdict,
+        PingResult, Prepared, Protocol, Setup,
         web::http::{Client, challenge},
     },
 };
@@ -66,13 +66,13 @@ impl WebSocket {
 }
 
 impl Protocol for WebSocket {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         self.client.authorized(probe, |request| self.ask(probe, request)).await
     }
 }
 
 impl WebSocket {
-    async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
+    async fn ask(&self, probe: &Probe<'_>, request: Request) -> PingResult {
         let upgraded = Mutex::new(None);
         let exchange = |request| upgrade(probe, request, &upgraded);
         let answer = self.client.send_over(probe, request, exchange).await?;
@@ -84,7 +84,7 @@ impl WebSocket {
         }
     }
 
-    fn not_upgraded(&self, probe: &Probe<'_>, status: StatusCode, logged_in: bool) -> Verdict {
+    fn not_upgraded(&self, probe: &Probe<'_>, status: StatusCode, logged_in: bool) -> PingResult {
         let answered = format!("the server answered {} to the upgrade", status.as_u16());
         match status.as_u16() {
             429 => overloaded(probe, "status 429"),
@@ -156,7 +156,7 @@ fn redirect_as_http(headers: &mut HeaderMap) {
     }
 }
 
-async fn converse(probe: &Probe<'_>, stream: Stream) -> Verdict {
+async fn converse(probe: &Probe<'_>, stream: Stream) -> PingResult {
     let config = WebSocketConfig::default().read_buffer_size(4096).max_message_size(Some(LONGEST_MESSAGE));
     let config = config.max_frame_size(Some(LONGEST_MESSAGE));
     let mut socket = WebSocketStream::from_raw_socket(stream, Role::Client, Some(config)).await;

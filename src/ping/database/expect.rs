@@ -1,10 +1,10 @@
 //! `spec.expect`: the value that the query must give.
 
-use super::{options::boolean, verdict};
+use super::{options::boolean, results};
 use crate::{
     endpoint::SpecError,
     net::Fault,
-    ping::{Setup, Verdict},
+    ping::{PingResult, Setup},
 };
 
 #[derive(Clone)]
@@ -24,10 +24,10 @@ impl Expect {
     }
 
     /// `found` is the first column of the first row of the last result. It is never shown.
-    pub fn judge(&self, found: Option<&str>) -> Verdict {
+    pub fn judge(&self, found: Option<&str>) -> PingResult {
         match (self.value().map(str::trim), found.map(str::trim)) {
-            (None, _) => Ok(verdict::ran()),
-            (Some(wanted), Some(found)) if is_same(wanted, found) => Ok(verdict::ran()),
+            (None, _) => Ok(results::ran()),
+            (Some(wanted), Some(found)) if is_same(wanted, found) => Ok(results::ran()),
             (Some(_), Some(_)) => Err(Fault::bad_response("the query gave another value than spec.expect")),
             (Some(_), None) => {
                 Err(Fault::bad_response("the query gave no row, or NULL, and spec.expect names a value"))

@@ -10,9 +10,9 @@ pub mod options;
 mod oracle;
 pub(super) mod pool;
 mod postgres;
+mod results;
 mod sqlite;
 mod sqlserver;
-mod verdict;
 
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ use tokio::{
 #[cfg(any(test, fuzzing))]
 pub use self::{mysql::fuzz as fuzz_mysql, oracle::fuzz as fuzz_tns, sqlserver::fuzz as fuzz_tds};
 use super::{
-    Prepared, Protocol, Setup, Verdict,
+    PingResult, Prepared, Protocol, Setup,
     schemes::{NO_PORT, Scheme, database},
 };
 use crate::{
@@ -65,7 +65,7 @@ mod odbc {
 struct Unavailable(&'static str);
 
 impl Protocol for Unavailable {
-    async fn ping(&self, _: &Probe<'_>) -> Verdict {
+    async fn ping(&self, _: &Probe<'_>) -> PingResult {
         Err(Fault::new(Reason::DriverUnavailable, self.0))
     }
 }

@@ -17,12 +17,12 @@ use rusqlite::{
     types::ValueRef,
 };
 
-use super::{expect::Expect, options::invalid, verdict};
+use super::{expect::Expect, options::invalid, results};
 use crate::{
     api::{Degradation, Reason},
     endpoint::Host,
     net::{Fault, FileRoots, Note, OneAtATime, Phase, Probe, Trace},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// `SELECT 1` would not read the file at all.
@@ -70,7 +70,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Sqlite {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.enter(Phase::Request);
         let (files, path, query) = (probe.network.files.clone(), self.path.clone(), self.query.clone());
         let (trace, timeout, expect) = (probe.trace.clone(), probe.route.timeout, self.expect.clone());
@@ -132,7 +132,7 @@ fn authorize(context: AuthContext<'_>) -> Authorization {
     }
 }
 
-fn run(connection: &Connection, query: &str, expect: &Expect, trace: &Trace) -> Verdict {
+fn run(connection: &Connection, query: &str, expect: &Expect, trace: &Trace) -> PingResult {
     // A query that reads no table must not hide a file that is no database.
     if let Err(error) = connection.query_row(DEFAULT_QUERY, [], |_| Ok(())) {
         return failed(&error, true, trace);
@@ -171,7 +171,7 @@ fn only_reads() -> Fault {
 }
 
 /// Once rows are being read, an error's text can quote one, and only its code is shown.
-fn failed(error: &Error, before_rows: bool, trace: &Trace) -> Verdict {
+fn failed(error: &Error, before_rows: bool, trace: &Trace) -> PingResult {
     let (cause, message) = match error {
         Error::SqliteFailure(cause, message) => (cause, message.as_deref()),
         Error::SqlInputError { error, msg, .. } => (error, Some(msg.as_str())),
@@ -201,6 +201,6 @@ fn failed(error: &Error, before_rows: bool, trace: &Trace) -> Verdict {
         ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt => {
             Err(Fault::bad_response("the file is no SQLite database, or is damaged or encrypted").quoting(cause))
         }
-        _ => Err(verdict::query_failed(said)),
+        _ => Err(results::query_failed(said)),
     }
 }

@@ -11,7 +11,7 @@ use crate::{
     api::Reason,
     endpoint::{Host, SpecError},
     net::{Fault, FileRoots, Note, OneAtATime, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 struct Directory {
@@ -38,7 +38,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Directory {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.enter(Phase::Request);
         let (roots, path, read_only) = (probe.network.files.clone(), self.path.clone(), self.read_only);
         let space = self.calls.run(move || inspect(&roots.resolve(&path)?, read_only)).await?;

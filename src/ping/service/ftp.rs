@@ -9,7 +9,7 @@ use crate::{
     api::Reason,
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const IMPLICIT_TLS_PORT: u16 = 990;
@@ -43,7 +43,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Ftp {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let mut lines = Lines::open(probe, "FTP", &self.server, self.implicit_tls).await?;
         let outcome = self.talk(&mut lines).await;
         lines.quit(outcome).await

@@ -7,7 +7,7 @@ use regex::Regex;
 use crate::{
     api::Degradation,
     net::{Fault, Note, Probe},
-    ping::Verdict,
+    ping::PingResult,
 };
 
 pub(super) enum Halt {
@@ -22,7 +22,7 @@ impl Halt {
         if says_full(said) { Halt::Full(said.to_owned()) } else { Halt::Failed(fault.quoting(said)) }
     }
 
-    pub fn verdict(self, probe: &Probe<'_>) -> Verdict {
+    pub fn result(self, probe: &Probe<'_>) -> PingResult {
         match self {
             Halt::Failed(fault) => Err(fault),
             Halt::Full(said) => {

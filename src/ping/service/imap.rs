@@ -9,7 +9,7 @@ use crate::{
     api::StartTls,
     endpoint::{HostPort, Secret},
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 struct Imap {
@@ -47,7 +47,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Imap {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let mut lines = Lines::open(probe, "IMAP", &self.server, self.implicit_tls).await?;
         let outcome = self.talk(&mut lines).await;
         lines.leave("t LOGOUT", outcome).await

@@ -7,7 +7,7 @@ use crate::{
     api::{Degradation, Reason},
     endpoint::{Host, HostPort},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::Verdict,
+    ping::PingResult,
 };
 
 /// All the replies of one session.
@@ -142,12 +142,12 @@ impl<'a> Lines<'a> {
     }
 
     /// Says QUIT, however the conversation went.
-    pub async fn quit(self, outcome: Result<Note, Halt>) -> Verdict {
+    pub async fn quit(self, outcome: Result<Note, Halt>) -> PingResult {
         self.leave("QUIT", outcome).await
     }
 
     /// The same, with a protocol's own word for it.
-    pub async fn leave(mut self, farewell: &'static str, outcome: Result<Note, Halt>) -> Verdict {
+    pub async fn leave(mut self, farewell: &'static str, outcome: Result<Note, Halt>) -> PingResult {
         let probe = self.probe;
         if self.stream.is_some() {
             probe.goodbye(async { self.send(farewell, b"").await.and(self.line().await) }).await;
@@ -155,7 +155,7 @@ impl<'a> Lines<'a> {
         if let Some(stream) = self.stream {
             probe.close(stream.into_inner()).await;
         }
-        outcome.or_else(|halt| halt.verdict(probe))
+        outcome.or_else(|halt| halt.result(probe))
     }
 
     fn take(&mut self) -> Result<BufReader<Stream>, Fault> {

@@ -11,7 +11,7 @@ use crate::{
     api::StartTls,
     endpoint::{HostPort, Secret},
     net::{Fault, Note, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 struct Pop3 {
@@ -35,7 +35,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Pop3 {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let mut lines = Lines::open(probe, "POP3", &self.server, self.implicit_tls).await?;
         let outcome = self.talk(&mut lines).await;
         lines.quit(outcome).await

@@ -13,7 +13,7 @@ use crate::{
     api::{Reason, StartTls},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// A command may have 512 bytes. A longer credential goes on a line of its own, which has no such limit.
@@ -53,13 +53,13 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Smtp {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let first = self.default_name.load(Ordering::Relaxed);
         let mut is_name_refused = false;
-        let verdict =
+        let result =
             self.session(probe, self.hello_name.as_deref().unwrap_or(DEFAULT_NAMES[first]), &mut is_name_refused).await;
-        if verdict.is_ok() || !is_name_refused || self.hello_name.is_some() {
-            return verdict;
+        if result.is_ok() || !is_name_refused || self.hello_name.is_some() {
+            return result;
         }
         let other = (first + 1) % DEFAULT_NAMES.len();
         self.default_name.store(other, Ordering::Relaxed);
@@ -68,7 +68,7 @@ impl Protocol for Smtp {
 }
 
 impl Smtp {
-    async fn session(&self, probe: &Probe<'_>, name: &str, is_name_refused: &mut bool) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, name: &str, is_name_refused: &mut bool) -> PingResult {
         let mut lines = Lines::open(probe, "SMTP", &self.server, self.implicit_tls).await?;
         let outcome = self.talk(&mut lines, name, is_name_refused).await;
         lines.quit(outcome).await

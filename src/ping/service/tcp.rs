@@ -1,6 +1,6 @@
 //! `tcp` and `tls`: connect, shake hands, and hang up.
 
-use crate::ping::{Prepared, Protocol, Setup, Verdict};
+use crate::ping::{PingResult, Prepared, Protocol, Setup};
 use crate::{
     api::{Degradation, Reason},
     endpoint::HostPort,
@@ -17,7 +17,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Tcp {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let stream = probe.open(&self.server, self.tls).await?;
         let mut greeting = [0; 7];
         let broken = probe.close_hearing(stream, &mut greeting).await;

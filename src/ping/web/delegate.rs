@@ -22,13 +22,13 @@ use crate::{
         Fault, Note, Probe, Tls,
         http::{Request, Response, server_of},
     },
-    ping::{Prepared, Protocol, Setup, Verdict, database::expect::Expect},
+    ping::{PingResult, Prepared, Protocol, Setup, database::expect::Expect},
 };
 
 const FIELD: &str = "spec.delegate";
 const LONGEST_REPLY: usize = 64 << 10;
 const MOST_WARNINGS: usize = 8;
-/// The part of `timeout` that a delegate is given, so that its verdict on a hanging endpoint comes in time.
+/// The part of `timeout` that a delegate is given, so that its result on a hanging endpoint comes in time.
 const SHARE: f64 = 0.8;
 
 struct Delegate(Request);
@@ -126,13 +126,13 @@ fn question(setup: &Setup, tibae: Option<TibaeOptions>) -> Result<Value, SpecErr
 }
 
 impl Protocol for Delegate {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let away = |fault: Fault| fault.blaming(Reason::DriverUnavailable).at("the delegate");
         judge(probe, &probe.exchange(&self.0).await.map_err(away)?)
     }
 }
 
-fn judge(probe: &Probe<'_>, response: &Response) -> Verdict {
+fn judge(probe: &Probe<'_>, response: &Response) -> PingResult {
     let reply = document::whole(response).and_then(document::json).unwrap_or_default();
     let text = |object: &Value, name: &str| object[name].as_str().unwrap_or_default().to_owned();
     let (status, message) = (response.status, text(&reply, "message"));

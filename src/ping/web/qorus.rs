@@ -11,7 +11,7 @@ use crate::{
     api::{DataFormat, Degradation},
     endpoint::SpecError,
     net::{Note, OneAtATime, Probe, http::Request},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 struct ByRpc(Rpc);
@@ -42,19 +42,19 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for ByRpc {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         self.0.client.authorized(probe, |request| self.0.call(probe, request, |status| report(probe, &status))).await
     }
 }
 
 impl Protocol for ByRest {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         self.client.authorized(probe, |request| self.ask(probe, request)).await
     }
 }
 
 impl ByRest {
-    async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
+    async fn ask(&self, probe: &Probe<'_>, request: Request) -> PingResult {
         let answer = self.client.send(probe, request).await?;
         let (note, status) = (self.expect.judge(probe, &answer)?, answer.response.status);
         let excused =
@@ -65,17 +65,17 @@ impl ByRest {
                 read => read,
             }))
         };
-        let verdict = match self.parser.run(read).await? {
+        let result = match self.parser.run(read).await? {
             Ok(system) => report(probe, &system),
             Err(unreadable) => Err(unreadable.in_reply(STATUS)),
         };
-        verdict.or_else(|fault| if excused { Ok(note) } else { Err(fault.at(describe(status))) })
+        result.or_else(|fault| if excused { Ok(note) } else { Err(fault.at(describe(status))) })
     }
 }
 
 const STATUS: &str = "the status of a Qorus instance";
 
-fn report(probe: &Probe<'_>, status: &Value) -> Verdict {
+fn report(probe: &Probe<'_>, status: &Value) -> PingResult {
     let text = |name: &str| match status.get(name)? {
         Value::String(text) => Some(text.clone()),
         Value::Number(number) => Some(number.to_string()),

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use crate::{
     api::{Degradation, Reason},
     net::{Fault, Note, Trace},
-    ping::Verdict,
+    ping::PingResult,
 };
 
 /// A token that has only failed for this long is dropped: the instance that it names may have moved.
@@ -39,17 +39,17 @@ impl<T> Default for Session<T> {
 
 impl<T> Session<T> {
     /// Makes `call` with the kept token. If there is none, or it is rejected, `login` gets another first.
-    pub async fn run<F: Future<Output = Verdict>>(
+    pub async fn run<F: Future<Output = PingResult>>(
         &self,
         trace: &Trace,
         login: impl Future<Output = Result<Login<T>, Fault>>,
         call: impl Fn(Arc<T>) -> F,
-    ) -> Verdict {
+    ) -> PingResult {
         if let Some(token) = self.kept() {
             trace.step(|| Note::new("using the token of an earlier login"));
-            let verdict = call(token).await;
-            if self.survives(&verdict) {
-                return verdict;
+            let result = call(token).await;
+            if self.survives(&result) {
+                return result;
             }
         }
         trace.step(|| Note::new("logging in"));
@@ -61,9 +61,9 @@ impl<T> Session<T> {
         let (token, now) = (Arc::new(token), Instant::now());
         let renew_at = lifetime.and_then(|life| now.checked_add(life - MARGIN.min(life / 2)));
         *self.0.lock() = Some(Kept { token: token.clone(), renew_at, failing_since: Some(now) });
-        let verdict = call(token).await;
-        self.survives(&verdict);
-        verdict
+        let result = call(token).await;
+        self.survives(&result);
+        result
     }
 
     /// A call counts as failed until it ends well, because one that times out never ends.
@@ -75,11 +75,11 @@ impl<T> Session<T> {
         slot.as_ref().map(|kept| kept.token.clone())
     }
 
-    fn survives(&self, verdict: &Verdict) -> bool {
+    fn survives(&self, result: &PingResult) -> bool {
         let mut slot = self.0.lock();
-        let rejected = verdict.as_ref().is_err_and(|fault| fault.reason == Reason::LoginRejected);
+        let rejected = result.as_ref().is_err_and(|fault| fault.reason == Reason::LoginRejected);
         slot.take_if(|_| rejected);
-        if let (Some(kept), Ok(_)) = (slot.as_mut(), verdict) {
+        if let (Some(kept), Ok(_)) = (slot.as_mut(), result) {
             kept.failing_since = None;
         }
         !rejected
@@ -113,8 +113,8 @@ mod tests {
                     reason => Err(Fault::new(reason, "")),
                 })
             };
-            let verdict = self.session.run(&Trace::new(false), login, call).await;
-            (verdict.map_or_else(|fault| fault.reason, |_| Reason::Reachable), self.logins.get())
+            let result = self.session.run(&Trace::new(false), login, call).await;
+            (result.map_or_else(|fault| fault.reason, |_| Reason::Reachable), self.logins.get())
         }
     }
 

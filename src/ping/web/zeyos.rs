@@ -18,7 +18,7 @@ use crate::{
     api::{DataFormat, Reason},
     endpoint::SpecError,
     net::{Fault, Phase, Probe, http::Request},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 struct Zeyos {
@@ -58,7 +58,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Zeyos {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let ask = |token: Arc<HeaderValue>| {
             let mut request = self.http.client.request.clone();
             request.headers.insert(header::AUTHORIZATION, HeaderValue::clone(&token));

@@ -8,11 +8,11 @@ use petgraph::{
     graph::{DiGraph, NodeIndex},
 };
 
-use super::{index::Index, resource::Stance};
+use super::{index::Index, resource::Demand};
 use crate::{
     api::{Id, names::MANAGED},
     cluster::services::ServiceKey,
-    scaler::checks::hold::{Hold, Rule},
+    scaler::checks::blocked::{Blocked, Rule},
     workload::WorkloadId,
 };
 
@@ -41,7 +41,7 @@ pub fn members(
     index: &Index,
     servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>,
     switches: Switches,
-) -> BTreeMap<WorkloadId, Hold> {
+) -> BTreeMap<WorkloadId, Blocked> {
     let graph = graph(index, servers, switches);
     let mut members = BTreeMap::new();
     for component in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1) {
@@ -51,7 +51,7 @@ pub fn members(
             if let Node::Workload(id) = graph[node] {
                 let cycle = describe(&graph, &inside, node, size, &id.namespace);
                 let why = format!("it is in a cycle of dependencies, so it could never come back: {cycle}");
-                members.insert(id.clone(), Hold::new(Rule::Cycle, why));
+                members.insert(id.clone(), Blocked::new(Rule::Cycle, why));
             }
         }
     }
@@ -74,7 +74,7 @@ fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>
             continue;
         };
         for dependency in index.resolve(workload).0 {
-            if (all_on || dependency.stance != Stance::Aside)
+            if (all_on || dependency.demand != Demand::Unmanaged)
                 && dependency.served_through.is_none()
                 && let Some(resource) = index.resource(&dependency.id)
             {

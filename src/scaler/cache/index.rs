@@ -117,7 +117,7 @@ impl Index {
 
     /// The Services that the resource's pings go to.
     pub fn services_of<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = &'a ServiceKey> {
-        resource.terms.hosts.iter().filter_map(|host| Some(self.services.resolve(host, &resource.id.namespace)?.key))
+        resource.policy.hosts.iter().filter_map(|host| Some(self.services.resolve(host, &resource.id.namespace)?.key))
     }
 
     /// Each Service that the API server needs, and what for.
@@ -161,24 +161,24 @@ impl Index {
 
     /// Returns the workloads that the change may bear on.
     pub fn set_resource(&mut self, id: &Id, resource: Option<Resource>) -> Vec<WorkloadId> {
-        let old = self.resources.remove(id).map(|old| old.terms);
-        let (old, new) = (old.as_ref(), resource.as_ref().map(|new| &new.terms));
+        let old = self.resources.remove(id).map(|old| old.policy);
+        let (old, new) = (old.as_ref(), resource.as_ref().map(|new| &new.policy));
         if old.zip(new).is_none_or(|(old, new)| !old.is_wired_like(new)) {
             self.revision += 1;
         }
         let mut affected = Vec::new();
         if old != new {
-            for (terms, present) in [(old, false), (new, true)] {
-                if terms.is_some_and(|terms| terms.selector.is_some()) {
+            for (policy, present) in [(old, false), (new, true)] {
+                if policy.is_some_and(|policy| policy.selector.is_some()) {
                     self.selecting.set(id.namespace.clone(), id, present);
                 }
-                if let Some(secret) = terms.and_then(|terms| terms.binding.clone()) {
+                if let Some(secret) = policy.and_then(|policy| policy.binding.clone()) {
                     self.bound.set((id.namespace.clone(), secret), id, present);
                 }
             }
-            if old.map(|terms| &terms.workloads) != new.map(|terms| &terms.workloads) {
-                for (terms, present) in [(old, false), (new, true)] {
-                    let entries = terms.into_iter().flat_map(|terms| &terms.workloads);
+            if old.map(|policy| &policy.workloads) != new.map(|policy| &policy.workloads) {
+                for (policy, present) in [(old, false), (new, true)] {
+                    let entries = policy.into_iter().flat_map(|policy| &policy.workloads);
                     for workload in entries.filter_map(|entry| WorkloadId::parse(entry, &id.namespace)) {
                         self.listed_by.set(workload.clone(), id, present);
                         affected.push(workload);
@@ -186,8 +186,8 @@ impl Index {
                 }
             }
             affected.extend(self.dependents.get(id).chain(self.named_by.get(id)).cloned());
-            let reach = |terms: Option<&super::resource::Terms>| {
-                terms.map(|terms| (terms.selector.clone(), terms.binding.clone())).unwrap_or_default()
+            let reach = |policy: Option<&super::resource::DependencyPolicy>| {
+                policy.map(|policy| (policy.selector.clone(), policy.binding.clone())).unwrap_or_default()
             };
             if let Some(new) = resource.as_ref().filter(|_| reach(old) != reach(new)) {
                 affected.extend(self.in_namespace(&id.namespace).filter(|w| reaches(new, w)).map(|w| w.id.clone()));
@@ -273,10 +273,10 @@ impl Index {
         };
         let dependency = |resource: &Resource| Dependency {
             id: resource.id.clone(),
-            stance: resource.terms.stance,
-            verdict: resource.terms.verdict.clone(),
+            demand: resource.policy.demand,
+            result: resource.policy.result.clone(),
             served_through: self.services_of(resource).find(serves).map(|(_, name)| name.clone()),
-            hold: resource.terms.excuse.as_deref().cloned(),
+            hold: resource.policy.excuse.as_deref().cloned(),
         };
         (found.into_values().map(dependency).collect(), problems)
     }
@@ -319,8 +319,8 @@ impl Index {
 
 /// Whether a resource's selector or binding takes in a workload of its namespace.
 fn reaches(resource: &Resource, workload: &Workload) -> bool {
-    let uses_binding = resource.terms.binding.as_ref().is_some_and(|secret| workload.secrets.contains(secret));
-    resource.terms.selector.as_ref().is_some_and(|selector| selector.matches(&workload.labels))
+    let uses_binding = resource.policy.binding.as_ref().is_some_and(|secret| workload.secrets.contains(secret));
+    resource.policy.selector.as_ref().is_some_and(|selector| selector.matches(&workload.labels))
         || (uses_binding && workload.switch(BINDING_DEPENDENCY) == Ok(true))
 }
 
@@ -332,9 +332,9 @@ fn misplaced(workload: &Workload) -> Vec<Event> {
         let taken_as = name == AUTOSTART;
         warn(format!("{name} must be \"true\" or \"false\"; it is taken as \"{taken_as}\""));
     }
-    workload.slips.iter().for_each(|slip| warn(slip.describe()));
+    workload.misspellings.iter().for_each(|misspelling| warn(misspelling.describe()));
     if let Err(problem) = workload.stop_after()
-        && workload.slips.iter().all(|slip| slip.meant != STOP_AFTER)
+        && workload.misspellings.iter().all(|misspelling| misspelling.meant != STOP_AFTER)
     {
         warn(format!("{STOP_AFTER} {problem}; this workload is not stopped until that is corrected"));
     }

@@ -13,20 +13,20 @@ use crate::{
         duration, duration::GoDuration,
     },
     cluster::{RawResource, Version},
-    scaler::checks::hold::{Hold, Rule},
+    scaler::checks::blocked::{Blocked, Rule},
 };
 
 /// What a resource asks of its dependents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stance {
+pub enum Demand {
     /// It scales nothing, as if it were not there.
-    Aside,
+    Unmanaged,
     /// They may run.
-    Release,
+    Run,
     /// Nothing is known for sure: it keeps those that `stopped-by` says it holds.
-    Unsure,
+    Unknown,
     /// It was Down or Disabled, but that is yet to be confirmed: it keeps any that are stopped, and stops no more.
-    Keep,
+    KeepStopped,
     Stop,
 }
 
@@ -46,14 +46,14 @@ struct Options {
 
 /// All of a resource that bears on its dependents.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Terms {
-    pub stance: Stance,
+pub struct DependencyPolicy {
+    pub demand: Demand,
     /// The same but for `manage: false`, for the dry run.
-    pub stance_if_managed: Stance,
+    pub demand_if_managed: Demand,
     /// Its state and reason, for Events.
-    pub verdict: String,
+    pub result: String,
     /// Why it asks for no stop, though its pings fail.
-    pub excuse: Option<Box<Hold>>,
+    pub excuse: Option<Box<Blocked>>,
     pub is_disabled: bool,
     pub disabled_until: Option<Timestamp>,
     pub outage: Option<Box<Outage>>,
@@ -72,17 +72,18 @@ pub struct Terms {
     pub hosts: Box<[String]>,
 }
 
-impl Terms {
+impl DependencyPolicy {
     /// Whether these, read just now, still ask for the stop that the cache's do.
-    pub fn confirms(&self, cached: &Terms) -> bool {
-        let outage = |terms: &Terms| terms.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
-        self.stance == Stance::Stop && outage(self) == outage(cached) && self.stop_after == cached.stop_after
+    pub fn confirms(&self, cached: &DependencyPolicy) -> bool {
+        let outage =
+            |policy: &DependencyPolicy| policy.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
+        self.demand == Demand::Stop && outage(self) == outage(cached) && self.stop_after == cached.stop_after
     }
 
     /// Whether both have the same dependents and servers.
-    pub fn is_wired_like(&self, other: &Terms) -> bool {
-        (self.stance == Stance::Aside) == (other.stance == Stance::Aside)
-            && (self.stance_if_managed == Stance::Aside) == (other.stance_if_managed == Stance::Aside)
+    pub fn is_wired_like(&self, other: &DependencyPolicy) -> bool {
+        (self.demand == Demand::Unmanaged) == (other.demand == Demand::Unmanaged)
+            && (self.demand_if_managed == Demand::Unmanaged) == (other.demand_if_managed == Demand::Unmanaged)
             && self.workloads == other.workloads
             && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
             && (&self.binding, &self.hosts) == (&other.binding, &other.hosts)
@@ -92,7 +93,7 @@ impl Terms {
 #[derive(Clone, Debug)]
 pub struct Resource {
     pub id: Id,
-    pub terms: Terms,
+    pub policy: DependencyPolicy,
     /// What its status says now.
     pub dependents: Dependents,
     pub stops: Stops,
@@ -110,28 +111,28 @@ impl Resource {
     pub fn new(kind: Kind, RawResource { metadata, spec, status, .. }: RawResource) -> Resource {
         let status: Status = status.and_then(|status| serde_json::from_value(status).ok()).unwrap_or_default();
         let options = spec.get("dependents").map_or(Ok(Options::default()), Options::deserialize);
-        let stance_if_managed = match &options {
-            _ if metadata.deletion_timestamp.is_some() => Stance::Aside,
-            Ok(options) => stance(options, &status, metadata.generation == Some(status.observed_generation)),
-            Err(_) => Stance::Unsure,
+        let demand_if_managed = match &options {
+            _ if metadata.deletion_timestamp.is_some() => Demand::Unmanaged,
+            Ok(options) => demand(options, &status, metadata.generation == Some(status.observed_generation)),
+            Err(_) => Demand::Unknown,
         };
         let options = options.unwrap_or_default();
-        let stance = if options.manage == Some(false) { Stance::Aside } else { stance_if_managed };
-        let verdict = match (status.state, status.verdict()) {
-            (Some(State::Down), Some(verdict)) => format!("Down ({})", verdict.reason),
+        let demand = if options.manage == Some(false) { Demand::Unmanaged } else { demand_if_managed };
+        let result = match (status.state, status.result()) {
+            (Some(State::Down), Some(result)) => format!("Down ({})", result.reason),
             (state, _) => state.unwrap_or(State::Unknown).to_string(),
         };
-        let excuse = excuse(&options, &status).filter(|_| stance_if_managed == Stance::Unsure).map(Box::new);
+        let excuse = excuse(&options, &status).filter(|_| demand_if_managed == Demand::Unknown).map(Box::new);
         let outage = status.outage.clone().filter(|_| status.state == Some(State::Down));
         let interval = spec.pointer("/monitor/interval").and_then(|text| duration::parse(text.as_str()?).ok());
         let selector = options.selector.and_then(|selector| Selector::try_from(selector).ok());
         // Status names only a Secret that the resource owns. A spec can name anyone's.
         let asked = spec.pointer("/binding/secretName").and_then(|name| name.as_str());
         let binding = status.binding.as_ref().map(|owned| owned.name.clone()).filter(|name| asked == Some(name));
-        let terms = Terms {
-            stance,
-            stance_if_managed,
-            verdict,
+        let policy = DependencyPolicy {
+            demand,
+            demand_if_managed,
+            result,
             excuse,
             is_disabled: status.state == Some(State::Disabled),
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
@@ -150,30 +151,30 @@ impl Resource {
         let history = (!history.entries.is_empty()).then(|| Box::new(history));
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
-        Resource { id, terms, dependents: status.dependents, stops: status.stops, history }
+        Resource { id, policy, dependents: status.dependents, stops: status.stops, history }
     }
 
     pub fn admits(&self, namespace: &str) -> bool {
-        self.id.namespace == namespace || self.terms.namespaces.iter().any(|given| given == "*" || given == namespace)
+        self.id.namespace == namespace || self.policy.namespaces.iter().any(|given| given == "*" || given == namespace)
     }
 }
 
 /// `current` says whether the status is about the spec as it is now.
-fn stance(options: &Options, status: &Status, current: bool) -> Stance {
-    let reason = status.verdict().map(|verdict| &verdict.reason);
+fn demand(options: &Options, status: &Status, current: bool) -> Demand {
+    let reason = status.result().map(|result| &result.reason);
     match status.state {
-        Some(State::Up) => Stance::Release,
-        Some(State::Unknown) if status.server_answered => Stance::Release,
-        None | Some(State::Unknown) => Stance::Unsure,
-        Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Stance::Release,
-        _ if excuse(options, status).is_some() => Stance::Unsure,
-        Some(State::Down | State::Disabled) if current => Stance::Stop,
-        Some(State::Down | State::Disabled) => Stance::Keep,
+        Some(State::Up) => Demand::Run,
+        Some(State::Unknown) if status.server_answered => Demand::Run,
+        None | Some(State::Unknown) => Demand::Unknown,
+        Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Demand::Run,
+        _ if excuse(options, status).is_some() => Demand::Unknown,
+        Some(State::Down | State::Disabled) if current => Demand::Stop,
+        Some(State::Down | State::Disabled) => Demand::KeepStopped,
     }
 }
 
 /// Why a resource that does not work stops nothing, by its own status and options.
-fn excuse(options: &Options, status: &Status) -> Option<Hold> {
+fn excuse(options: &Options, status: &Status) -> Option<Blocked> {
     let has_succeeded = match &status.configuration {
         Some(configuration) if status.state == Some(State::Down) => configuration.succeeded,
         _ => status.first_up_at.is_some(),
@@ -196,7 +197,7 @@ fn excuse(options: &Options, status: &Status) -> Option<Hold> {
         }
         _ => return None,
     };
-    Some(Hold::new(rule, why))
+    Some(Blocked::new(rule, why))
 }
 
 fn hosts(status: &Status) -> Box<[String]> {
@@ -215,14 +216,14 @@ mod tests {
 
     use super::*;
 
-    fn terms(dependents: Value, reason: &str, more: Value) -> Terms {
+    fn policy(dependents: Value, reason: &str, more: Value) -> DependencyPolicy {
         let state = reason.parse().map_or(State::Down, Reason::state);
         let ready = json!({"type": "Ready", "status": "", "reason": reason, "message": "",
                            "lastTransitionTime": "2026-01-01T00:00:00Z"});
         let mut status = json!({"state": state, "observedGeneration": 2, "conditions": [ready]});
         status.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let raw = json!({"metadata": {"generation": 2}, "spec": {"dependents": dependents}, "status": status});
-        Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).terms
+        Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).policy
     }
 
     #[test]
@@ -230,25 +231,25 @@ mod tests {
         let rejected = |over| json!({"loginRejected": {"since": "2026-01-01T00:00:00Z", "graceOver": over}});
         let patient = || json!({"waitForFirstSuccess": true});
         for (dependents, reason, more, expected) in [
-            (json!({}), "Timeout", json!({}), Stance::Stop),
-            (json!({}), "Disabled", json!({}), Stance::Stop),
-            (json!({}), "FromALaterRelease", json!({}), Stance::Stop),
-            (json!({}), "Reachable", json!({}), Stance::Release),
-            (json!({}), "LocalFault", json!({}), Stance::Unsure),
-            (json!({}), "DriverUnavailable", json!({}), Stance::Unsure),
-            (json!({}), "DriverUnavailable", json!({"serverAnswered": true}), Stance::Release),
-            (json!({}), "Timeout", json!({"observedGeneration": 1}), Stance::Keep),
-            (json!({}), "LoginRejected", rejected(false), Stance::Unsure),
-            (json!({}), "LoginRejected", rejected(true), Stance::Stop),
-            (json!({"manage": false}), "Disabled", json!({}), Stance::Aside),
-            (json!({"ignoreReasons": ["Timeout"]}), "Timeout", json!({}), Stance::Release),
-            (json!({"ignoreReasons": ["Timeout"]}), "TlsFailed", json!({}), Stance::Stop),
-            (patient(), "Timeout", json!({}), Stance::Unsure),
-            (patient(), "Timeout", json!({"firstUpAt": "2026-01-01T00:00:00Z"}), Stance::Stop),
-            (json!("unreadable"), "Timeout", json!({}), Stance::Unsure),
+            (json!({}), "Timeout", json!({}), Demand::Stop),
+            (json!({}), "Disabled", json!({}), Demand::Stop),
+            (json!({}), "FromALaterRelease", json!({}), Demand::Stop),
+            (json!({}), "Reachable", json!({}), Demand::Run),
+            (json!({}), "LocalFault", json!({}), Demand::Unknown),
+            (json!({}), "DriverUnavailable", json!({}), Demand::Unknown),
+            (json!({}), "DriverUnavailable", json!({"serverAnswered": true}), Demand::Run),
+            (json!({}), "Timeout", json!({"observedGeneration": 1}), Demand::KeepStopped),
+            (json!({}), "LoginRejected", rejected(false), Demand::Unknown),
+            (json!({}), "LoginRejected", rejected(true), Demand::Stop),
+            (json!({"manage": false}), "Disabled", json!({}), Demand::Unmanaged),
+            (json!({"ignoreReasons": ["Timeout"]}), "Timeout", json!({}), Demand::Run),
+            (json!({"ignoreReasons": ["Timeout"]}), "TlsFailed", json!({}), Demand::Stop),
+            (patient(), "Timeout", json!({}), Demand::Unknown),
+            (patient(), "Timeout", json!({"firstUpAt": "2026-01-01T00:00:00Z"}), Demand::Stop),
+            (json!("unreadable"), "Timeout", json!({}), Demand::Unknown),
         ] {
             assert_eq!(
-                terms(dependents.clone(), reason, more.clone()).stance,
+                policy(dependents.clone(), reason, more.clone()).demand,
                 expected,
                 "{dependents} {reason} {more}"
             );
@@ -259,7 +260,7 @@ mod tests {
     fn a_binding_counts_only_while_the_spec_asks_for_it_and_the_resource_owns_it() {
         let binding = |asked: &str, owned: Value| {
             let raw = json!({"metadata": {}, "spec": {"binding": {"secretName": asked}}, "status": {"binding": owned}});
-            Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).terms.binding
+            Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).policy.binding
         };
         assert_eq!(binding("a", json!({"name": "a"})).as_deref(), Some("a"));
         assert_eq!(binding("a", Value::Null), None);
@@ -269,13 +270,13 @@ mod tests {
     #[test]
     fn an_empty_selector_selects_none() {
         for selector in [json!({}), json!({"matchLabels": {}, "matchExpressions": []})] {
-            assert_eq!(terms(json!({"selector": selector}), "Timeout", json!({})).selector, None);
+            assert_eq!(policy(json!({"selector": selector}), "Timeout", json!({})).selector, None);
         }
     }
 
     #[test]
     fn every_host_of_the_endpoint_counts_and_so_do_the_proxy_and_the_delegate() {
         let more = json!({"endpoint": "postgres://a:1,[::1]:2/orders", "through": ["squid.net:3128"]});
-        assert_eq!(*terms(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
+        assert_eq!(*policy(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
     }
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use super::{cycles, cycles::Switches, index::Index, resource::Resource};
 use crate::{
     cluster::services::ServiceKey,
-    scaler::checks::hold::{Hold, Rule},
+    scaler::checks::blocked::{Blocked, Rule},
     workload::{Workload, WorkloadId},
 };
 
@@ -18,9 +18,9 @@ pub struct Topology {
     /// The revision of the index that this was worked out from.
     pub revision: u64,
     servers: Servers,
-    never_stopped: BTreeMap<WorkloadId, Hold>,
+    never_stopped: BTreeMap<WorkloadId, Blocked>,
     /// The members of the cycles that there would be if scaling were on everywhere.
-    dry_run_cycles: BTreeMap<WorkloadId, Hold>,
+    dry_run_cycles: BTreeMap<WorkloadId, Blocked>,
 }
 
 impl Topology {
@@ -33,18 +33,18 @@ impl Topology {
         for (service, backed) in index.api_backends() {
             for id in servers.get(service).into_iter().flatten() {
                 let why = format!("the API server needs it for {backed}, so its restore could fail too");
-                never_stopped.insert(id.clone(), Hold::new(Rule::Critical, why));
+                never_stopped.insert(id.clone(), Blocked::new(Rule::Critical, why));
             }
         }
         Topology { revision: index.revision(), servers, never_stopped, dry_run_cycles }
     }
 
     /// Why no dependency may stop this workload, if that is so.
-    pub fn exemption(&self, id: &WorkloadId) -> Option<&Hold> {
+    pub fn exemption(&self, id: &WorkloadId) -> Option<&Blocked> {
         self.never_stopped.get(id)
     }
 
-    pub fn dry_run_exemption(&self, id: &WorkloadId) -> Option<&Hold> {
+    pub fn dry_run_exemption(&self, id: &WorkloadId) -> Option<&Blocked> {
         self.exemption(id).or(self.dry_run_cycles.get(id))
     }
 

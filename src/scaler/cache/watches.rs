@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::{
     api::{Id, Kind},
-    cluster::Health,
+    cluster::WatchStatus,
     workload::{Workload, WorkloadId, WorkloadKind, reference::Reference},
 };
 
@@ -30,11 +30,11 @@ pub struct Watches(BTreeMap<(Watched, Option<String>), bool>);
 
 impl Watches {
     /// With no namespace, the watch is of all.
-    pub fn set(&mut self, watched: Watched, namespace: Option<String>, health: Health) {
+    pub fn set(&mut self, watched: Watched, namespace: Option<String>, health: WatchStatus) {
         match health {
             // With no CustomResourceDefinition there are no such objects, so the cache is complete.
-            Health::Working | Health::NotInstalled => self.0.remove(&(watched, namespace)),
-            Health::Failing { was_listed } => self.0.insert((watched, namespace), was_listed),
+            WatchStatus::Working | WatchStatus::NotInstalled => self.0.remove(&(watched, namespace)),
+            WatchStatus::Failing { was_listed } => self.0.insert((watched, namespace), was_listed),
         };
     }
 

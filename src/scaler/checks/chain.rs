@@ -12,16 +12,16 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::{
-    Evidence,
-    hold::{Hold, Rule},
+    CheckContext,
+    blocked::{Blocked, Rule},
     lasted::Wait,
 };
 use crate::{
     api::{Id, names::AUTOSTART},
     clock,
     clock::Now,
-    scaler::cache::resource::{Resource, Stance},
-    workload::{Mark, Workload, WorkloadId},
+    scaler::cache::resource::{Demand, Resource},
+    workload::{SavedReplicas, Workload, WorkloadId},
 };
 
 const LONGEST_START: Duration = Duration::from_secs(600);
@@ -75,24 +75,24 @@ struct Origin<'a> {
     ready_at: Option<Timestamp>,
 }
 
-pub fn check(resource: &Resource, wait: &Wait, evidence: &Evidence<'_>) -> Result<(), Hold> {
-    let origins = origins(resource, evidence)?;
+pub fn check(resource: &Resource, wait: &Wait, context: &CheckContext<'_>) -> Result<(), Blocked> {
+    let origins = origins(resource, context)?;
     let why = if origins.iter().all(|origin| origin.resource.id == resource.id) {
         "its servers have only just started again"
     } else {
         "towline stopped its servers for another outage, which has yet to be seen going on"
     };
-    let mut hold = Hold::new(Rule::DependencyStarting, why);
+    let mut hold = Blocked::new(Rule::DependencyStarting, why);
     for Origin { resource, ready_at } in origins {
-        let terms = &resource.terms;
+        let policy = &resource.policy;
         // In a dry run, the resource itself is switched off.
-        if terms.stance_if_managed != Stance::Stop {
+        if policy.demand_if_managed != Demand::Stop {
             continue;
         }
         let after_start = ready_at.map(|at| clock::after(at, wait.duration.max(LEAST_WAIT_AFTER_START)));
         let needed = crate::api::micro_time(after_start.map_or(wait.due, |at| at.max(wait.due))).0;
-        match &terms.outage {
-            None if terms.is_disabled => return Ok(()),
+        match &policy.outage {
+            None if policy.is_disabled => return Ok(()),
             Some(outage) if !outage.recovering && outage.last_failure.0 >= needed => return Ok(()),
             _ => hold = hold.until_failure(&resource.id, needed),
         }
@@ -101,20 +101,20 @@ pub fn check(resource: &Resource, wait: &Wait, evidence: &Evidence<'_>) -> Resul
 }
 
 /// Follows stopped servers to the outages that stopped them. It is an error if each of those has ended.
-fn origins<'a>(resource: &'a Resource, evidence: &Evidence<'a>) -> Result<Vec<Origin<'a>>, Hold> {
+fn origins<'a>(resource: &'a Resource, context: &CheckContext<'a>) -> Result<Vec<Origin<'a>>, Blocked> {
     let mut origins = Vec::new();
     let mut coming_back = None;
     let mut seen = BTreeSet::from([&resource.id]);
     let mut to_visit = vec![resource];
     while let Some(resource) = to_visit.pop() {
-        let servers: Vec<_> = evidence.topology.servers(resource, evidence.index).collect();
-        if let Some(server) = servers.iter().find(|server| is_starting(server, evidence)) {
+        let servers: Vec<_> = context.topology.servers(resource, context.index).collect();
+        if let Some(server) = servers.iter().find(|server| is_starting(server, context)) {
             coming_back = Some(*server);
             continue;
         }
         let stopped: Vec<_> = servers.iter().filter(|server| server.is_stopped() && !needs_a_person(server)).collect();
         if stopped.is_empty() || servers.iter().any(|server| server.replicas > 0) {
-            let ready_at = servers.iter().filter_map(|server| match evidence.starts.0.get(&server.id) {
+            let ready_at = servers.iter().filter_map(|server| match context.starts.0.get(&server.id) {
                 Some(Start::Ready(at)) => Some(*at),
                 _ => None,
             });
@@ -122,7 +122,7 @@ fn origins<'a>(resource: &'a Resource, evidence: &Evidence<'a>) -> Result<Vec<Or
             continue;
         }
         for server in stopped {
-            let holders: Vec<_> = holders(server, evidence).collect();
+            let holders: Vec<_> = holders(server, context).collect();
             if holders.is_empty() && server.switch(AUTOSTART) == Ok(false) {
                 origins.push(Origin { resource, ready_at: None });
             } else if holders.is_empty() {
@@ -134,7 +134,7 @@ fn origins<'a>(resource: &'a Resource, evidence: &Evidence<'a>) -> Result<Vec<Or
     match coming_back {
         Some(server) if origins.is_empty() => {
             let name = server.id.relative_to(&resource.id.namespace);
-            Err(Hold::new(
+            Err(Blocked::new(
                 Rule::DependencyStarting,
                 format!("it waits for {name}, which towline stopped and is starting again"),
             ))
@@ -143,24 +143,24 @@ fn origins<'a>(resource: &'a Resource, evidence: &Evidence<'a>) -> Result<Vec<Or
     }
 }
 
-fn is_starting(server: &Workload, evidence: &Evidence<'_>) -> bool {
-    let since = match evidence.starts.0.get(&server.id) {
+fn is_starting(server: &Workload, context: &CheckContext<'_>) -> bool {
+    let since = match context.starts.0.get(&server.id) {
         Some(Start::Restored(since)) => since,
-        Some(Start::Found(since)) if !evidence.index.dependencies_of(&server.id).is_empty() => since,
+        Some(Start::Found(since)) if !context.index.dependencies_of(&server.id).is_empty() => since,
         _ => return false,
     };
-    evidence.now.instant < *since + LONGEST_START
+    context.now.instant < *since + LONGEST_START
 }
 
 /// It does not come back when its outage ends.
 fn needs_a_person(server: &Workload) -> bool {
-    server.mark() == Mark::CountLost
+    server.saved_replicas() == SavedReplicas::CountLost
 }
 
 /// The resources that may be keeping a stopped workload at zero.
-fn holders<'a>(server: &Workload, evidence: &Evidence<'a>) -> impl Iterator<Item = &'a Resource> {
-    let index = evidence.index;
+fn holders<'a>(server: &Workload, context: &CheckContext<'a>) -> impl Iterator<Item = &'a Resource> {
+    let index = context.index;
     let is_named = move |id: &&Id| server.is_stopped_by(id) || server.stopped_by().next().is_none();
     let named = index.dependencies_of(&server.id).iter().filter(is_named).filter_map(|id| index.resource(id));
-    named.filter(|resource| !matches!(resource.terms.stance, Stance::Aside | Stance::Release))
+    named.filter(|resource| !matches!(resource.policy.demand, Demand::Unmanaged | Demand::Run))
 }

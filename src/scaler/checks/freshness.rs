@@ -5,16 +5,16 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use super::hold::{Hold, Rule};
+use super::blocked::{Blocked, Rule};
 use crate::{
-    api::{Outage, Term},
+    api::{LeaseTerm, Outage},
     scaler::cache::resource::Resource,
 };
 
 /// What a read of a monitor's Lease showed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Liveness {
-    Leads(Term),
+    Leads(LeaseTerm),
     Nobody,
     /// The scaler may not read that Lease.
     Hidden,
@@ -22,7 +22,7 @@ pub enum Liveness {
 
 /// The scaler's own term, and what it has read of other Leases.
 pub struct Leases {
-    own: Arc<Term>,
+    own: Arc<LeaseTerm>,
     read: BTreeMap<String, (Instant, Liveness)>,
 }
 
@@ -30,12 +30,12 @@ impl Leases {
     /// For this long a read speaks for a Lease.
     pub const GOOD_FOR: Duration = Duration::from_secs(1);
 
-    pub fn new(own: Arc<Term>) -> Leases {
+    pub fn new(own: Arc<LeaseTerm>) -> Leases {
         Leases { own, read: BTreeMap::new() }
     }
 
     /// Whether this monitor's Lease must be read before its word is acted on.
-    pub fn needs_read(&self, monitor: &Term, now: Instant) -> bool {
+    pub fn needs_read(&self, monitor: &LeaseTerm, now: Instant) -> bool {
         let is_recent = self.read.get(&monitor.lease).is_some_and(|(at, _)| now < *at + Leases::GOOD_FOR);
         !monitor.lease.is_empty() && monitor.lease != self.own.lease && !is_recent
     }
@@ -45,7 +45,7 @@ impl Leases {
     }
 }
 
-pub fn check(resource: &Resource, outage: &Outage, leases: &Leases, asked_since: Timestamp) -> Result<(), Hold> {
+pub fn check(resource: &Resource, outage: &Outage, leases: &Leases, asked_since: Timestamp) -> Result<(), Blocked> {
     let monitor = &outage.monitor;
     if *monitor == *leases.own {
         return Ok(());
@@ -66,15 +66,18 @@ pub fn check(resource: &Resource, outage: &Outage, leases: &Leases, asked_since:
         Liveness::Leads(_) | Liveness::Nobody => outage.since.0,
     };
     let why = "the operator that found it Down is no longer the leader, and no other has pinged it since";
-    Err(Hold::new(Rule::StaleStatus, why).until_failure(&resource.id, needed))
+    Err(Blocked::new(Rule::StaleStatus, why).until_failure(&resource.id, needed))
 }
 
-pub fn no_outage_record() -> Hold {
+pub fn no_outage_record() -> Blocked {
     let why = "its status has no `outage`: either no monitor has pinged it since an upgrade, or the \
                CustomResourceDefinitions are older than the operator";
-    Hold::new(Rule::StaleStatus, why)
+    Blocked::new(Rule::StaleStatus, why)
 }
 
-pub fn pause_is_over() -> Hold {
-    Hold::new(Rule::StaleStatus, "the time until which it was Disabled has passed, and no monitor has pinged it since")
+pub fn pause_is_over() -> Blocked {
+    Blocked::new(
+        Rule::StaleStatus,
+        "the time until which it was Disabled has passed, and no monitor has pinged it since",
+    )
 }

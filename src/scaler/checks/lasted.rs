@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::hold::{Hold, Rule};
+use super::blocked::{Blocked, Rule};
 use crate::{
     api::{FLAPPING_WINDOW, FailedStep, Outage, duration, micro_time},
     clock,
@@ -31,16 +31,16 @@ enum Source {
 impl Wait {
     /// `stop_after` is the workload's, the resource's or the operator's, if any has one.
     pub fn of(resource: &Resource, outage: &Outage, stop_after: Option<Duration>) -> Wait {
-        let terms = &resource.terms;
+        let policy = &resource.policy;
         let plain = match stop_after {
             _ if outage.manual => Duration::ZERO,
             Some(given) => given,
-            None => USUAL_WAIT.min(terms.interval),
+            None => USUAL_WAIT.min(policy.interval),
         };
         let factor = 2u32.saturating_pow(resource.stops.doublings(outage.since.0));
         let damped = plain.saturating_mul(factor).min(FLAPPING_WINDOW).max(plain);
         let (duration, source) = match outage.failed_step {
-            Some(FailedStep::Trust) if terms.login_grace > damped => (terms.login_grace, Source::Grace),
+            Some(FailedStep::Trust) if policy.login_grace > damped => (policy.login_grace, Source::Grace),
             _ if damped > plain => (damped, Source::Flapping),
             _ => (plain, Source::StopAfter),
         };
@@ -48,19 +48,19 @@ impl Wait {
     }
 
     /// Only a ping that failed at the end of the wait shows that the outage has lasted.
-    pub fn check(&self, resource: &Resource, outage: &Outage) -> Result<(), Hold> {
+    pub fn check(&self, resource: &Resource, outage: &Outage) -> Result<(), Blocked> {
         if self.duration.is_zero() || outage.last_failure.0 >= self.due {
             return Ok(());
         }
         let wait = duration::format(self.duration);
         let hold = match self.source {
             Source::StopAfter => {
-                Hold::new(Rule::StopDelayed, format!("the outage has not yet lasted {wait} (stopAfter)"))
+                Blocked::new(Rule::StopDelayed, format!("the outage has not yet lasted {wait} (stopAfter)"))
             }
             Source::Flapping => {
-                Hold::new(Rule::StopDelayed, format!("the resource is Flapping, so the outage must last {wait}"))
+                Blocked::new(Rule::StopDelayed, format!("the resource is Flapping, so the outage must last {wait}"))
             }
-            Source::Grace => Hold::new(
+            Source::Grace => Blocked::new(
                 Rule::GracePeriod,
                 format!("a certificate or host key that is not trusted stops nothing for {wait} (loginGracePeriod)"),
             ),
@@ -69,9 +69,9 @@ impl Wait {
     }
 }
 
-pub fn still_failing(outage: &Outage) -> Result<(), Hold> {
+pub fn still_failing(outage: &Outage) -> Result<(), Blocked> {
     if outage.recovering {
-        return Err(Hold::new(Rule::StopDelayed, "its last ping succeeded, and the recovery is being confirmed"));
+        return Err(Blocked::new(Rule::StopDelayed, "its last ping succeeded, and the recovery is being confirmed"));
     }
     Ok(())
 }

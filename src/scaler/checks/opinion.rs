@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use aws_lc_rs::digest::{SHA256, digest};
 use jiff::Timestamp;
 
-use super::hold::{Hold, Rule};
+use super::blocked::{Blocked, Rule};
 use crate::{
     api::{FailedStep, Id, Outage},
     scaler::cache::resource::Resource,
@@ -51,15 +51,17 @@ impl Opinion {
 pub struct Opinions(BTreeMap<Id, (String, Option<Opinion>)>);
 
 impl Opinions {
-    pub fn check(&self, resource: &Resource, workload: &Workload) -> Result<(), Hold> {
+    pub fn check(&self, resource: &Resource, workload: &Workload) -> Result<(), Blocked> {
         let Some(question) = question(resource, workload) else { return Ok(()) };
         match self.0.get(&resource.id).filter(|(container, _)| *container == question.container) {
             Some((_, Some(Opinion::Failed | Opinion::None(_)))) => Ok(()),
             Some((_, Some(Opinion::Reached(pod)))) => {
                 let why = format!("its Pod {pod} gets through, so check towline's own network and NetworkPolicies");
-                Err(Hold::new(Rule::ReachableFromPod, why))
+                Err(Blocked::new(Rule::ReachableFromPod, why))
             }
-            Some((_, None)) | None => Err(Hold::new(Rule::AskingPod, "one of its Pods is trying the connection too")),
+            Some((_, None)) | None => {
+                Err(Blocked::new(Rule::AskingPod, "one of its Pods is trying the connection too"))
+            }
         }
     }
 
@@ -82,7 +84,7 @@ impl Opinions {
 
 /// Only a failure to connect or to shake hands can be tried with no credentials. A CronJob has no Pod that stays.
 fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
-    let outage = resource.terms.outage.as_ref().filter(|outage| !outage.forced)?;
+    let outage = resource.policy.outage.as_ref().filter(|outage| !outage.forced)?;
     let step = match outage.failed_step? {
         _ if workload.id.kind == WorkloadKind::CronJob => return None,
         FailedStep::Connect => "connect",
@@ -95,7 +97,7 @@ fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
         arguments.push(format!("--namespace={namespace}"));
     }
     // A kubelet would read `$(NAME)` in an argument, and only a database's name can hold that.
-    let parts: Vec<_> = resource.terms.endpoint.splitn(4, '/').take(3).collect();
+    let parts: Vec<_> = resource.policy.endpoint.splitn(4, '/').take(3).collect();
     arguments.extend(["--".to_owned(), parts.join("/")]);
     Some(Question {
         workload: workload.id.clone(),

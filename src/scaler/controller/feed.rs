@@ -11,7 +11,7 @@ use kube::api::{ApiResource, DynamicObject};
 use crate::{
     api::Id,
     cluster::{
-        Change, Cluster, Health, RawResource, Readiness, Watch,
+        Change, Cluster, RawResource, Readiness, Watch, WatchStatus,
         services::{RawService, Service, ServiceKey},
     },
     scaler::cache::{api_backends, index::Index, resource::Resource, watches::Watched},
@@ -34,7 +34,7 @@ pub enum Update {
     /// Each of the other watches has been listed, or has failed to be.
     Listed,
     /// How one of those is now, in one namespace or in all.
-    Health(Watched, Option<String>, Health),
+    WatchStatus(Watched, Option<String>, WatchStatus),
 }
 
 pub fn watch(cluster: &Cluster) -> BoxStream<'static, Update> {
@@ -89,7 +89,7 @@ fn updates<K: kube::Resource + Send + 'static>(
     let updates = changes.filter_map(move |change| {
         ready(match change {
             Change::Listed => Some(Update::Listed),
-            Change::Health(namespace, health) => Some(Update::Health(watched, namespace, health)),
+            Change::WatchStatus(namespace, health) => Some(Update::WatchStatus(watched, namespace, health)),
             change => change.into_entry().map(|(key, object)| convert(key, object)),
         })
     });
@@ -107,7 +107,7 @@ fn watch_api_backends(cluster: &Cluster) -> BoxStream<'static, Update> {
     let mut listed = HashSet::new();
     let updates = stream::select_all(streams).filter_map(move |(kind, change)| {
         ready(match change {
-            Change::Health(_, Health::Working) => {
+            Change::WatchStatus(_, WatchStatus::Working) => {
                 listed.insert(kind);
                 (listed.len() == api_backends::KINDS.len()).then_some(Update::ApiBackendsListed)
             }
@@ -137,7 +137,7 @@ impl Update {
                 index.set_api_backends(name, services);
                 Vec::new()
             }
-            Update::ApiBackendsListed | Update::Listed | Update::Health(..) => Vec::new(),
+            Update::ApiBackendsListed | Update::Listed | Update::WatchStatus(..) => Vec::new(),
         }
     }
 }

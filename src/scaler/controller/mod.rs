@@ -26,16 +26,16 @@ use super::{
         effect::{Effect, WorkloadWrite},
     },
     status::events,
-    writes::{backup::RecordRequest, confirm::Read},
+    writes::{backup::BackupRequest, confirm::Read},
 };
 use crate::{
-    api::{Id, Term},
+    api::{Id, LeaseTerm},
     clock::Now,
-    cluster::{Cluster, Duties, Error, Events, ObjectRef, in_time, live_term},
+    cluster::{Cluster, Error, Events, LeaseScope, ObjectRef, in_time, live_term},
     metrics::Metrics,
     workload::{
         Workload, WorkloadId,
-        record::{RecordStore, Stored},
+        backup::{BackupStore, Stored},
         reference::is_name,
     },
 };
@@ -48,11 +48,11 @@ const QUESTIONS: usize = 32;
 /// The result of an effect.
 enum Answer {
     Write(WorkloadId, Result<Written, Error>),
-    RecordsLoaded(Result<Stored, Error>),
-    RecordsWritten(usize, Result<(), Error>),
+    BackupLoaded(Result<Stored, Error>),
+    BackupWritten(usize, Result<(), Error>),
     WriteStatus(Id, Result<(), Error>),
     Read(Id, Result<Box<Resource>, Error>),
-    Lease(String, Result<Option<Term>, Error>),
+    Lease(String, Result<Option<LeaseTerm>, Error>),
     Opinion(Box<Question>, Opinion),
 }
 
@@ -61,7 +61,7 @@ struct Io {
     cluster: Cluster,
     events: Events,
     second_opinion: Option<SecondOpinion>,
-    record_store: RecordStore,
+    backup_store: BackupStore,
     questions: Semaphore,
 }
 
@@ -71,14 +71,14 @@ pub async fn run(
     events: Events,
     metrics: Arc<Metrics>,
     settings: Settings,
-    former: Option<Duties>,
+    former: Option<LeaseScope>,
     mut kinds: watch::Receiver<bool>,
 ) {
     let _ = kinds.wait_for(|are_loaded| *are_loaded).await;
     let mut beside = JoinSet::new();
     if let Some(former) = former.filter(|former| former.scaler) {
         unwatched::warn_of_kinds(&former.kinds, &settings.workload_kinds);
-        beside.spawn(unwatched::restore(cluster.clone(), settings.record_store.clone(), former.namespaces));
+        beside.spawn(unwatched::restore(cluster.clone(), settings.backup_store.clone(), former.namespaces));
     }
     // It keeps nothing that matters in memory, so it can start again with other watches.
     loop {
@@ -92,9 +92,9 @@ pub async fn run(
 async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
     let second_opinion = settings.second_opinion.clone();
-    let record_store = settings.record_store.clone();
+    let backup_store = settings.backup_store.clone();
     let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
-    let io = Arc::new(Io { cluster, events, second_opinion, record_store, questions: Semaphore::new(QUESTIONS) });
+    let io = Arc::new(Io { cluster, events, second_opinion, backup_store, questions: Semaphore::new(QUESTIONS) });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
@@ -137,11 +137,9 @@ impl Io {
                 let result = self.write(&request).await;
                 Answer::Write(request.workload, result)
             }
-            Effect::Records(RecordRequest::Load) => {
-                Answer::RecordsLoaded(self.record_store.load_and_tidy(cluster).await)
-            }
-            Effect::Records(RecordRequest::Write(part, write)) => {
-                Answer::RecordsWritten(part, self.record_store.write(cluster, part, write).await)
+            Effect::Backup(BackupRequest::Load) => Answer::BackupLoaded(self.backup_store.load_and_tidy(cluster).await),
+            Effect::Backup(BackupRequest::Write(part, write)) => {
+                Answer::BackupWritten(part, self.backup_store.write(cluster, part, write).await)
             }
             Effect::WriteStatus(id, write) => {
                 let result = cluster.write(ObjectRef::of(&id), write).await;
@@ -177,7 +175,7 @@ impl Io {
     }
 
     /// The name comes from a status, so it goes into a URL only if it is one.
-    async fn live_term(&self, lease: &str) -> Result<Option<Term>, Error> {
+    async fn live_term(&self, lease: &str) -> Result<Option<LeaseTerm>, Error> {
         let Some((namespace, name)) = lease.split_once('/').filter(|(one, other)| is_name(one) && is_name(other))
         else {
             return Ok(None);
@@ -193,8 +191,8 @@ fn deliver(answer: Answer, reconciler: &mut Reconciler) {
         Answer::Write(id, result) => reconciler.handle_write_result(id, result, now),
         Answer::WriteStatus(id, result) => reconciler.handle_status_result(id, result, now),
         Answer::Read(id, result) => reconciler.handle_read_result(&id, result, now),
-        Answer::RecordsLoaded(result) => reconciler.handle_records_loaded(result, now),
-        Answer::RecordsWritten(part, result) => reconciler.handle_records_written(part, result, now),
+        Answer::BackupLoaded(result) => reconciler.handle_backup_loaded(result, now),
+        Answer::BackupWritten(part, result) => reconciler.handle_backup_written(part, result, now),
         Answer::Lease(lease, result) => reconciler.handle_lease_result(lease, result, now),
         Answer::Opinion(question, opinion) => reconciler.handle_opinion(*question, opinion),
     }

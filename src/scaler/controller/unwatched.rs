@@ -6,7 +6,7 @@ use tokio::time::sleep;
 
 use crate::{
     cluster::{Cluster, Error, backoff},
-    workload::{Goal, Release, Releaser, WorkloadKind, record::RecordStore},
+    workload::{Goal, Release, Releaser, WorkloadKind, backup::BackupStore},
 };
 
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -22,7 +22,7 @@ pub fn warn_of_kinds(former: &[String], present: &[String]) {
 }
 
 /// Restores the workloads that the former leader watched and this one does not. With no `former` names, that was all.
-pub async fn restore(cluster: Cluster, store: RecordStore, former: Vec<String>) {
+pub async fn restore(cluster: Cluster, store: BackupStore, former: Vec<String>) {
     let watched = cluster.namespaces.clone();
     let dropped: Vec<_> = former.iter().filter(|namespace| !watched.contains(namespace)).cloned().collect();
     if watched.is_empty() || (dropped.is_empty() && !former.is_empty()) {

@@ -15,7 +15,7 @@ use crate::{
 struct World {
     kind: WorkloadKind,
     object: Value,
-    stances: [Stance; 2],
+    demands: [Demand; 2],
     owned: bool,
     is_record_behind: bool,
     /// Who last set the count, unless that was towline.
@@ -30,7 +30,7 @@ impl World {
         let mut world = World {
             kind,
             object,
-            stances: [Stance::Release; 2],
+            demands: [Demand::Run; 2],
             owned: false,
             is_record_behind: false,
             count_writer: None,
@@ -63,30 +63,30 @@ impl World {
     /// Whether the rules want it at zero, worked out from the documented ones and not by `decide`.
     fn is_held(&self) -> bool {
         let workload = self.workload();
-        let keeps = |(name, stance): (&str, Stance)| match stance {
+        let keeps = |(name, demand): (&str, Demand)| match demand {
             Stop => workload.wanted_replicas() > 0,
-            Keep => workload.is_stopped(),
-            Unsure => workload.is_stopped() && workload.stopped_by().any(|holder| holder == name),
-            Aside | Release => false,
+            KeepStopped => workload.is_stopped(),
+            Unknown => workload.is_stopped() && workload.stopped_by().any(|holder| holder == name),
+            Unmanaged | Run => false,
         };
         workload.switch(MANAGED) == Ok(true)
-            && ["connection/a", "connection/b"].into_iter().zip(self.stances).any(keeps)
+            && ["connection/a", "connection/b"].into_iter().zip(self.demands).any(keeps)
     }
 
     /// Makes one write, if there is one to make.
     fn step(&mut self) -> Option<Action> {
-        let dependency = |(name, stance)| Dependency {
+        let dependency = |(name, demand)| Dependency {
             id: Id::new(Kind::Connection, "shop", name),
-            stance,
-            verdict: String::new(),
+            demand,
+            result: String::new(),
             served_through: None,
             hold: None,
         };
-        let dependencies: Vec<_> = ["a", "b"].into_iter().zip(self.stances).map(dependency).collect();
+        let dependencies: Vec<_> = ["a", "b"].into_iter().zip(self.demands).map(dependency).collect();
         let workload = &self.workload();
         let scaled_object = self.scaled_object();
         let scaled_objects: Vec<_> = scaled_object.iter().collect();
-        let facts = Facts {
+        let input = DecideInput {
             is_dry_run: false,
             workload,
             dependencies: &dependencies,
@@ -98,8 +98,8 @@ impl World {
             has_keda_settled: true,
             is_record_behind: self.is_record_behind,
         };
-        let decision = decide(&facts);
-        match patch::of(&facts, &decision)? {
+        let decision = decide(&input);
+        match patch::of(&input, &decision)? {
             (Target::ScaledObject(_), Write::Merge(change)) => merge(self.scaled_object.as_mut().unwrap(), &change),
             (Target::Workload, Write::Merge(change)) => {
                 merge(&mut self.object, &change);
@@ -111,63 +111,63 @@ impl World {
         decision.action
     }
 
-    fn settle(&mut self, stances: [Stance; 2]) -> i32 {
-        self.stances = stances;
+    fn settle(&mut self, demands: [Demand; 2]) -> i32 {
+        self.demands = demands;
         assert!((0..5).any(|_| self.step().is_none()), "it keeps writing");
         self.workload().replicas
     }
 }
 
-use Stance::*;
+use Demand::*;
 
 #[test]
 fn unknown_keeps_only_what_it_already_holds() {
     let mut world = World::new(WorkloadKind::Deployment, 3);
-    assert_eq!(world.settle([Unsure, Keep]), 3);
-    assert_eq!(world.settle([Stop, Unsure]), 0);
-    assert_eq!(world.settle([Unsure, Release]), 0);
-    assert_eq!(world.settle([Release, Unsure]), 3);
+    assert_eq!(world.settle([Unknown, KeepStopped]), 3);
+    assert_eq!(world.settle([Stop, Unknown]), 0);
+    assert_eq!(world.settle([Unknown, Run]), 0);
+    assert_eq!(world.settle([Run, Unknown]), 3);
 }
 
 #[test]
 fn while_the_second_record_is_behind_the_label_stays_until_the_workload_is_seen_to_run() {
     let mut world = World::new(WorkloadKind::Deployment, 3);
-    world.settle([Stop, Release]);
-    (world.stances, world.is_record_behind) = ([Release; 2], true);
+    world.settle([Stop, Run]);
+    (world.demands, world.is_record_behind) = ([Run; 2], true);
     world.step();
-    assert_eq!((world.workload().replicas, world.workload().mark()), (3, Mark::Saved(3)));
-    assert_eq!((world.settle([Release; 2]), world.workload().mark()), (3, Mark::None));
+    assert_eq!((world.workload().replicas, world.workload().saved_replicas()), (3, SavedReplicas::Count(3)));
+    assert_eq!((world.settle([Run; 2]), world.workload().saved_replicas()), (3, SavedReplicas::None));
 }
 
 #[test]
 fn without_the_hint_unknown_holds_nothing() {
     let mut world = World::new(WorkloadKind::Deployment, 3);
-    world.settle([Stop, Release]);
+    world.settle([Stop, Run]);
     world.annotate(STOPPED_BY, None);
-    assert_eq!(world.settle([Unsure, Release]), 3);
+    assert_eq!(world.settle([Unknown, Run]), 3);
 }
 
 #[test]
 fn autostart_false_waits_for_a_start_but_not_for_a_dependency_that_is_gone() {
     let mut world = World::new(WorkloadKind::StatefulSet, 3);
     world.annotate(AUTOSTART, Some("false"));
-    world.settle([Stop, Release]);
-    assert_eq!(world.settle([Release, Release]), 0);
-    assert_eq!(world.settle([Aside, Release]), 3);
+    world.settle([Stop, Run]);
+    assert_eq!(world.settle([Run, Run]), 0);
+    assert_eq!(world.settle([Unmanaged, Run]), 3);
 }
 
 #[test]
 fn a_count_that_is_no_number_is_left_for_a_person() {
     let mut world = World::new(WorkloadKind::Deployment, 3);
-    world.settle([Stop, Release]);
+    world.settle([Stop, Run]);
     world.object["metadata"]["labels"][SAVED_REPLICAS] = "three".into();
-    assert_eq!(world.settle([Release, Release]), 0);
+    assert_eq!(world.settle([Run, Run]), 0);
     assert_eq!(world.workload().labels[SAVED_REPLICAS], "three");
 }
 
 #[derive(Clone, Debug)]
 enum Happening {
-    Turns(usize, Stance),
+    Turns(usize, Demand),
     OwnerScales(i32),
     /// `kubectl rollout undo` brings back an old `stopped-by`, or none.
     Undo(Option<&'static str>),
@@ -177,9 +177,9 @@ enum Happening {
 }
 
 fn happening() -> impl Strategy<Value = Happening> {
-    let stance = prop::sample::select(&[Aside, Release, Unsure, Keep, Stop, Stop][..]);
+    let demand = prop::sample::select(&[Unmanaged, Run, Unknown, KeepStopped, Stop, Stop][..]);
     prop_oneof![
-        3 => (0..2usize, stance).prop_map(|(which, stance)| Happening::Turns(which, stance)),
+        3 => (0..2usize, demand).prop_map(|(which, demand)| Happening::Turns(which, demand)),
         1 => (0..6).prop_map(Happening::OwnerScales),
         1 => prop::sample::select(&[None, Some("connection/a"), Some("connection/old")][..]).prop_map(Happening::Undo),
         1 => prop::bool::weighted(0.7).prop_map(Happening::Managed),
@@ -208,9 +208,9 @@ proptest! {
         for happening in happenings {
             let before = world.workload();
             match happening {
-                Happening::Turns(which, stance) => world.stances[which] = stance,
+                Happening::Turns(which, demand) => world.demands[which] = demand,
                 // An owner's zero on a marked workload is nothing that towline can see.
-                Happening::OwnerScales(0) if before.mark() != Mark::None => {}
+                Happening::OwnerScales(0) if before.saved_replicas() != SavedReplicas::None => {}
                 Happening::OwnerScales(count) => {
                     world.scale(count);
                     owners = world.workload().replicas;
@@ -224,12 +224,12 @@ proptest! {
                     // A write to the ScaledObject may come first, but no write moves the count the wrong way.
                     prop_assert!(after == goal || (has_keda && after == before.replicas), "{after}, not {goal}");
                     let is_paused = world.scaled_object().is_some_and(|object| object.saved.is_some());
-                    let is_exposed = is_paused && after > before.replicas && world.workload().mark() != Mark::Saved(after);
+                    let is_exposed = is_paused && after > before.replicas && world.workload().saved_replicas() != SavedReplicas::Count(after);
                     prop_assert!(!is_exposed, "its count is only in the spec, while KEDA may still set 0");
                 }
                 Happening::TowlineFinishes => {
                     let is_held = world.is_held();
-                    prop_assert_eq!(world.settle(world.stances), if is_held { 0 } else { owners });
+                    prop_assert_eq!(world.settle(world.demands), if is_held { 0 } else { owners });
                     if let Some(object) = world.scaled_object() {
                         prop_assert_eq!(object.paused_replicas.as_deref(), if is_held { Some("0") } else { own_pause });
                     }
@@ -237,7 +237,7 @@ proptest! {
             }
             prop_assert_eq!(world.workload().wanted_replicas(), owners);
         }
-        prop_assert_eq!(world.settle([Release; 2]), owners);
+        prop_assert_eq!(world.settle([Run; 2]), owners);
         let end = world.workload();
         prop_assert!(end.labels.is_empty() && !end.annotations.contains_key(STOPPED_BY) && !world.owned);
         if let Some(object) = world.scaled_object {

@@ -6,7 +6,7 @@ use crate::{
     scaler::{
         checks::opinion::Question,
         patch::Target,
-        writes::{backup::RecordRequest, confirm::Read},
+        writes::{backup::BackupRequest, confirm::Read},
     },
     workload::{WorkloadId, keda::SCALED_OBJECTS},
 };
@@ -19,8 +19,8 @@ pub enum Effect {
     WriteStatus(Id, Write),
     /// Answered by `handle_read_result` or `handle_lease_result`.
     Read(Read),
-    /// Answered by `handle_records_loaded` or `handle_records_written`.
-    Records(RecordRequest),
+    /// Answered by `handle_backup_loaded` or `handle_backup_written`.
+    Backup(BackupRequest),
     /// Answered by `handle_opinion`.
     AskPod(Question),
     /// An Event about the workload with this UID.

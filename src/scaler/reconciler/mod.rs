@@ -4,9 +4,9 @@
 //! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, and `results` what comes of it.
 
 pub mod effect;
-mod progress;
 mod reconcile;
 mod results;
+mod state;
 
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
@@ -15,8 +15,8 @@ use std::{
 };
 
 use effect::Effect;
-use progress::Progress;
 pub use results::Written;
+use state::WorkloadState;
 use tokio::time::Instant;
 
 use super::{
@@ -32,14 +32,14 @@ use super::{
     queue::{Fifo, WorkQueue},
     status::{events, held_back::HeldBackStops, summaries::Summaries},
     writes::{
-        backup::Records,
+        backup::Backup,
         confirm::{Confirmations, Read},
         gate::Turn,
         lanes::Lanes,
     },
 };
 use crate::{
-    api::{Id, Outage, Term},
+    api::{Id, LeaseTerm, Outage},
     clock::Now,
     cluster::{Error, Event, Run, Version},
     metrics::{Controller, Metrics},
@@ -81,9 +81,9 @@ pub struct Reconciler {
     leases: Leases,
     confirmations: Confirmations,
     held_back: HeldBackStops,
-    records: Records,
+    backup: Backup,
     has_records_to_prune: bool,
-    progress: HashMap<WorkloadId, Box<Progress>>,
+    states: HashMap<WorkloadId, Box<WorkloadState>>,
     in_flight: HashMap<WorkloadId, InFlight>,
     lanes: Lanes,
     queue: WorkQueue<WorkloadId>,
@@ -96,7 +96,7 @@ pub struct Reconciler {
 
 impl Reconciler {
     /// `term` is the scaler's own, which a monitor under the same Lease shares.
-    pub fn new(settings: Settings, metrics: Arc<Metrics>, term: Arc<Term>, now: Now) -> Reconciler {
+    pub fn new(settings: Settings, metrics: Arc<Metrics>, term: Arc<LeaseTerm>, now: Now) -> Reconciler {
         Reconciler {
             settings,
             metrics,
@@ -110,9 +110,9 @@ impl Reconciler {
             leases: Leases::new(term),
             confirmations: Confirmations::default(),
             held_back: HeldBackStops::default(),
-            records: Records::new(now.instant),
+            backup: Backup::new(now.instant),
             has_records_to_prune: false,
-            progress: HashMap::new(),
+            states: HashMap::new(),
             in_flight: HashMap::new(),
             lanes: Lanes::default(),
             queue: WorkQueue::default(),
@@ -126,7 +126,7 @@ impl Reconciler {
     pub fn handle_update(&mut self, mut update: Update, now: Now) {
         match &mut update {
             Update::Listed => self.is_listed = true,
-            Update::Health(watched, namespace, health) => {
+            Update::WatchStatus(watched, namespace, health) => {
                 self.watches.set(*watched, namespace.clone(), *health);
                 self.revisit_all(now);
             }
@@ -135,7 +135,7 @@ impl Reconciler {
                 if let Some(old) =
                     self.index.workload(id).filter(|old| new.as_ref().is_none_or(|new| new.uid != old.uid))
                 {
-                    self.records.forget(&old.uid, now.instant);
+                    self.backup.forget(&old.uid, now.instant);
                 }
                 if let Some(new) = new {
                     self.observe_record(new, now);
@@ -153,8 +153,8 @@ impl Reconciler {
                 self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
             }
             Update::Resource(id, new) => {
-                let old_terms = self.index.resource(id).map(|old| &old.terms);
-                if old_terms != new.as_ref().map(|new| &new.terms) {
+                let old_policy = self.index.resource(id).map(|old| &old.policy);
+                if old_policy != new.as_ref().map(|new| &new.policy) {
                     self.confirmations.forget(id);
                     for waiting in self.held_back.waiting_on(id) {
                         self.queue.push(waiting.clone());
@@ -171,7 +171,7 @@ impl Reconciler {
 
     pub fn handle_read_result(&mut self, id: &Id, result: Result<Box<Resource>, Error>, now: Now) {
         let is_confirmed = match result {
-            Ok(read) => Ok(self.index.resource(id).is_some_and(|cached| read.terms.confirms(&cached.terms))),
+            Ok(read) => Ok(self.index.resource(id).is_some_and(|cached| read.policy.confirms(&cached.policy))),
             Err(error) if error.is_not_found() => Ok(false),
             Err(error) => Err(error),
         };
@@ -182,7 +182,7 @@ impl Reconciler {
     }
 
     /// The result is the term of the Lease's holder, if that is alive.
-    pub fn handle_lease_result(&mut self, lease: String, result: Result<Option<Term>, Error>, now: Now) {
+    pub fn handle_lease_result(&mut self, lease: String, result: Result<Option<LeaseTerm>, Error>, now: Now) {
         let liveness = match result {
             Ok(term) => Ok(term.map_or(Liveness::Nobody, Liveness::Leads)),
             Err(error) if error.is_not_found() => Ok(Liveness::Nobody),
@@ -200,8 +200,8 @@ impl Reconciler {
         if let Opinion::None(why) = &opinion {
             self.publish(&question.workload, events::no_second_opinion(&question, why));
         }
-        if let Some(progress) = self.progress.get_mut(&question.workload) {
-            progress.opinions.answer(&question, opinion);
+        if let Some(state) = self.states.get_mut(&question.workload) {
+            state.opinions.answer(&question, opinion);
         }
         self.queue.push(question.workload);
     }
@@ -235,8 +235,8 @@ impl Reconciler {
                 self.reconcile(id, Turn::Granted, now);
             } else {
                 self.prune_records(now);
-                if let Some(request) = self.records.poll_request(now.instant) {
-                    return Some(Effect::Records(request));
+                if let Some(request) = self.backup.poll_request(now.instant) {
+                    return Some(Effect::Backup(request));
                 }
                 // Only now is every workload linked, so only now can a summary be right.
                 let (id, write) =
@@ -254,7 +254,7 @@ impl Reconciler {
         }
         let restore = (!self.restores.is_empty()).then_some(self.next_restore);
         let topology = (self.topology.revision != self.index.revision()).then_some(self.next_topology);
-        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout(), self.records.poll_timeout()]
+        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout(), self.backup.poll_timeout()]
             .into_iter()
             .flatten()
             .min()
@@ -265,7 +265,7 @@ impl Reconciler {
         if !self.is_listed {
             return;
         }
-        for id in self.progress.keys().cloned().collect::<BTreeSet<_>>() {
+        for id in self.states.keys().cloned().collect::<BTreeSet<_>>() {
             self.queue.push(id);
         }
         for id in self.index.resources().map(|resource| resource.id.clone()) {
@@ -298,7 +298,7 @@ impl Reconciler {
             self.metrics.scaled(operation, false);
         }
         self.metrics.request_failed(Controller::Scaler);
-        if self.progress.entry(id.clone()).or_default().history.failed(error, now.instant) {
+        if self.states.entry(id.clone()).or_default().writes.failed(error, now.instant) {
             self.publish(id, events::scale_failed(error));
         }
     }

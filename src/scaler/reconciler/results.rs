@@ -12,7 +12,7 @@ use crate::{
         status::events,
         writes::expectation::Expectation,
     },
-    workload::{Mark, Workload, WorkloadId, record::Stored},
+    workload::{SavedReplicas, Workload, WorkloadId, backup::Stored},
 };
 
 /// The answer to a write that succeeded.
@@ -38,34 +38,34 @@ impl Reconciler {
     pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Written, Error>, now: Now) {
         let Some(write) = self.in_flight.remove(&id) else { return };
         self.lanes.leave(write.action.lane(), &id.namespace);
-        let history = &mut self.progress.entry(id.clone()).or_default().history;
+        let writes = &mut self.states.entry(id.clone()).or_default().writes;
         // The guard of a write that gives up ownership is a test, which fails as invalid.
-        let disowns = matches!(write.action, Action::Disown | Action::DisownScaledObject(_));
+        let releases_fields = matches!(write.action, Action::ReleaseFields | Action::ReleaseScaledObjectFields(_));
         match result {
             Ok(Written { replicas, .. }) if write.action == Action::CheckZero => {
-                history.applied_zero =
+                writes.applied_zero =
                     Some(if replicas == Some(0) { AppliedZero::InDoubt } else { AppliedZero::Owners });
             }
             Err(error) if write.action == Action::CheckZero && error.is_refusal() => {
-                history.applied_zero = Some(AppliedZero::InDoubt);
+                writes.applied_zero = Some(AppliedZero::InDoubt);
             }
             Ok(Written { replicas: Some(stored), .. }) if write.run == Run::Dry && write.is_undone(stored) => {
                 self.was_altered(&id, &write, stored, now)
             }
-            Ok(_) if write.run == Run::Dry => history.was_admitted(),
+            Ok(_) if write.run == Run::Dry => writes.was_admitted(),
             Ok(Written { version, replicas }) => {
-                history.expectation =
+                writes.expectation =
                     Some(Expectation::new(write.target.clone(), write.before.clone(), Some(version), now.instant));
                 match replicas {
                     Some(stored) if write.is_undone(stored) => self.was_altered(&id, &write, stored, now),
                     _ => self.was_made(&id, write, now),
                 }
             }
-            Err(error) if error.is_outdated() || (disowns && error.code == Some(422)) => {
-                history.expectation = Some(Expectation::new(write.target, write.before, None, now.instant));
+            Err(error) if error.is_outdated() || (releases_fields && error.code == Some(422)) => {
+                writes.expectation = Some(Expectation::new(write.target, write.before, None, now.instant));
             }
             Err(error) => {
-                history.owes_labels = false;
+                writes.owes_labels = false;
                 self.fail(&id, write.action.operation(), &error, now);
             }
         }
@@ -73,13 +73,13 @@ impl Reconciler {
     }
 
     fn was_made(&mut self, id: &WorkloadId, write: InFlight, now: Now) {
-        let history = &mut self.progress.entry(id.clone()).or_default().history;
-        history.succeeded(&write.action);
+        let writes = &mut self.states.entry(id.clone()).or_default().writes;
+        writes.succeeded(&write.action);
         if matches!(write.action, Action::Stop { .. }) {
-            history.conflict.stopped();
+            writes.conflict.stopped();
         }
         if write.is_repeat {
-            history.conflict.stopped_again(now.instant);
+            writes.conflict.stopped_again(now.instant);
         }
         if let Some(operation) = write.action.operation() {
             self.metrics.scaled(operation, true);
@@ -97,22 +97,22 @@ impl Reconciler {
         if let Some(operation) = write.action.operation() {
             self.metrics.scaled(operation, false);
         }
-        if self.progress.entry(id.clone()).or_default().history.was_altered(&write.action, write.run, now.instant) {
+        if self.states.entry(id.clone()).or_default().writes.was_altered(&write.action, write.run, now.instant) {
             self.publish(id, events::altered(&write.action, stored));
         }
     }
 
-    pub fn handle_records_loaded(&mut self, result: Result<Stored, Error>, now: Now) {
+    pub fn handle_backup_loaded(&mut self, result: Result<Stored, Error>, now: Now) {
         let is_loaded = result.is_ok();
         let error = result.as_ref().err().cloned();
-        let waiting = self.records.handle_load(result, now.instant);
+        let waiting = self.backup.handle_load(result, now.instant);
         self.resume_stops(waiting, error, now);
         if !is_loaded {
             return;
         }
         self.has_records_to_prune = true;
-        let unlabelled = self.index.workloads().filter(|workload| workload.mark() == Mark::None);
-        let recorded: Vec<_> = unlabelled.filter(|workload| self.records.has(&workload.uid)).cloned().collect();
+        let unlabelled = self.index.workloads().filter(|workload| workload.saved_replicas() == SavedReplicas::None);
+        let recorded: Vec<_> = unlabelled.filter(|workload| self.backup.has(&workload.uid)).cloned().collect();
         for mut workload in recorded {
             let id = workload.id.clone();
             self.observe_record(&mut workload, now);
@@ -122,18 +122,18 @@ impl Reconciler {
     }
 
     pub(super) fn observe_record(&mut self, workload: &mut Workload, now: Now) {
-        if let Some(count) = self.records.observe(workload, now.instant) {
+        if let Some(count) = self.backup.observe(workload, now.instant) {
             self.publish(&workload.id, events::record_too_old(count));
         }
     }
 
-    pub fn handle_records_written(&mut self, part: usize, result: Result<(), Error>, now: Now) {
-        let waiting = self.records.handle_write(part, &result, now.instant);
+    pub fn handle_backup_written(&mut self, part: usize, result: Result<(), Error>, now: Now) {
+        let waiting = self.backup.handle_write(part, &result, now.instant);
         self.resume_stops(waiting, result.err(), now);
     }
 
     fn resume_stops(&mut self, waiting: Vec<WorkloadId>, error: Option<Error>, now: Now) {
-        let error = error.filter(|_| !self.records.is_closed());
+        let error = error.filter(|_| !self.backup.is_closed());
         if error.is_some() && waiting.is_empty() {
             self.metrics.request_failed(Controller::Scaler);
         }
@@ -150,7 +150,7 @@ impl Reconciler {
         if self.has_records_to_prune && !self.watches.hides_workloads() {
             self.has_records_to_prune = false;
             let uids: HashSet<_> = self.index.workloads().map(|workload| workload.uid.as_str()).collect();
-            self.records.retain(&uids, now.instant);
+            self.backup.retain(&uids, now.instant);
         }
     }
 }

@@ -5,27 +5,27 @@ use crate::{
     cluster::{Error, Event},
     notify::{Change, Notice},
     scaler::{
-        cache::{index::Index, resource::Stance},
-        checks::{hold::Rule, opinion::Question},
-        decide::{Action, AppliedZero, Decision, Facts},
+        cache::{index::Index, resource::Demand},
+        checks::{blocked::Rule, opinion::Question},
+        decide::{Action, AppliedZero, DecideInput, Decision},
     },
-    workload::{Mark, Workload, WorkloadKind},
+    workload::{SavedReplicas, Workload, WorkloadKind},
 };
 
 /// What to say once the decision's write has been made.
-pub fn of_write(facts: &Facts<'_>, decision: &Decision) -> Option<Event> {
-    let workload = facts.workload;
+pub fn of_write(input: &DecideInput<'_>, decision: &Decision) -> Option<Event> {
+    let workload = input.workload;
     let is_cron_job = workload.id.kind == WorkloadKind::CronJob;
     match decision.action.as_ref()? {
         Action::Stop { .. } => {
-            let stopping = facts.dependencies.iter().filter(|d| d.stance == Stance::Stop);
+            let stopping = input.dependencies.iter().filter(|d| d.demand == Demand::Stop);
             let causes: Vec<_> = stopping
                 .filter(|dependency| decision.holders.contains(&dependency.id))
-                .map(|d| format!("{} is {}", d.id.relative_to(&workload.id.namespace), d.verdict))
+                .map(|d| format!("{} is {}", d.id.relative_to(&workload.id.namespace), d.result))
                 .collect();
             let done = if is_cron_job { "Suspended".into() } else { format!("Scaled from {} to 0", workload.replicas) };
-            let again = match workload.mark() {
-                Mark::None => String::new(),
+            let again = match workload.saved_replicas() {
+                SavedReplicas::None => String::new(),
                 _ if workload.ownership.owns_count => String::new(),
                 _ => format!(" again, after {} started it", named(workload.ownership.count_writer.as_deref())),
             };
@@ -73,10 +73,10 @@ pub fn notice_of(event: &Event) -> Option<Notice> {
 }
 
 /// What is true of the workload for as long as the decision stays the same.
-pub fn lasting(facts: &Facts<'_>, decision: &Decision) -> Vec<Event> {
-    let workload = facts.workload;
+pub fn lasting(input: &DecideInput<'_>, decision: &Decision) -> Vec<Event> {
+    let workload = input.workload;
     let mut events = decision.events.clone();
-    if let Some(applier) = workload.zero_applier().filter(|_| facts.applied_zero == Some(AppliedZero::InDoubt)) {
+    if let Some(applier) = workload.zero_applier().filter(|_| input.applied_zero == Some(AppliedZero::InDoubt)) {
         let note = format!(
             "{applier} applied a count during the outage. An admission policy changes every count to 0, so towline cannot \
              tell what was asked for, and will restore it. To keep it at 0 after recovery, run `towline forget`"

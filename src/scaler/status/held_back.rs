@@ -8,7 +8,7 @@ use crate::{
     api::{HeldBack, Id},
     scaler::{
         cache::index::MOST_NAMES,
-        checks::hold::{Hold, Rule},
+        checks::blocked::{Blocked, Rule},
     },
     workload::WorkloadId,
 };
@@ -33,7 +33,7 @@ pub struct HeldBackStops {
 
 impl HeldBackStops {
     /// `shown` are the holds that status is to show, out of all `holds`. Returns the resources that it changes.
-    pub fn set(&mut self, workload: &WorkloadId, holds: &[(Id, Hold)], shown: &[(Id, Hold)]) -> Vec<Id> {
+    pub fn set(&mut self, workload: &WorkloadId, holds: &[(Id, Blocked)], shown: &[(Id, Blocked)]) -> Vec<Id> {
         let mut entries: BTreeMap<Id, Entry> = BTreeMap::new();
         for (resource, hold) in shown {
             entries.entry(resource.clone()).or_default().why = Some((hold.rule, hold.why.clone()));

@@ -24,9 +24,9 @@ use crate::{
 };
 
 /// The changes of many dependents make one write.
-const GATHER: Duration = Duration::from_millis(500);
+const DEBOUNCE: Duration = Duration::from_millis(500);
 /// A stop may be waiting for the write, so it is gathered for less.
-const GATHER_URGENTLY: Duration = Duration::from_millis(50);
+const URGENT_DEBOUNCE: Duration = Duration::from_millis(50);
 const RETRY: Duration = Duration::from_secs(5);
 const AT_ONCE: usize = 8;
 
@@ -44,7 +44,7 @@ pub struct Summaries {
 impl Summaries {
     /// The resource's summary may be out of date.
     pub fn touch(&mut self, id: Id, now: Instant) {
-        self.queue.push_at(now + GATHER, id);
+        self.queue.push_at(now + DEBOUNCE, id);
     }
 
     /// The watch has shown the resource.
@@ -58,7 +58,7 @@ impl Summaries {
     }
 
     pub fn touch_urgently(&mut self, id: Id, now: Instant) {
-        self.queue.push_at(now + GATHER_URGENTLY, id);
+        self.queue.push_at(now + URGENT_DEBOUNCE, id);
     }
 
     /// This outage has stopped a workload.

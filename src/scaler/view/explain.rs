@@ -8,16 +8,16 @@ use serde::Serialize;
 use crate::{
     api::{HeldBack, Id, State, Status},
     scaler::{
-        cache::{index::Index, resource::Stance},
+        cache::{index::Index, resource::Demand},
         checks::dry_run,
-        decide::{Decision, Dependency, Facts, decide},
+        decide::{DecideInput, Decision, Dependency, decide},
     },
     workload::Workload,
 };
 
 /// Its reasons are a contract with users.
 #[derive(Clone, PartialEq, Serialize)]
-pub struct Why {
+pub struct Explanation {
     pub reason: String,
     pub message: String,
     /// Whether it says more than the resource's state and the workload's count do.
@@ -25,12 +25,12 @@ pub struct Why {
     pub is_news: bool,
 }
 
-fn why(reason: &str, message: impl Into<String>) -> Why {
-    Why { reason: reason.to_owned(), message: message.into(), is_news: true }
+fn why(reason: &str, message: impl Into<String>) -> Explanation {
+    Explanation { reason: reason.to_owned(), message: message.into(), is_news: true }
 }
 
-fn obvious(reason: &str, message: impl Into<String>) -> Why {
-    Why { is_news: false, ..why(reason, message) }
+fn obvious(reason: &str, message: impl Into<String>) -> Explanation {
+    Explanation { is_news: false, ..why(reason, message) }
 }
 
 pub struct Explainer<'a> {
@@ -42,7 +42,7 @@ pub struct Explainer<'a> {
 
 impl<'a> Explainer<'a> {
     pub fn new(workload: &'a Workload, dependencies: &'a [Dependency], index: &'a Index) -> Explainer<'a> {
-        let facts = Facts {
+        let input = DecideInput {
             workload,
             dependencies,
             scaled_objects: &[],
@@ -54,11 +54,11 @@ impl<'a> Explainer<'a> {
             has_keda_settled: true,
             is_record_behind: false,
         };
-        Explainer { workload, dependencies, decision: decide(&facts), index }
+        Explainer { workload, dependencies, decision: decide(&input), index }
     }
 
     /// As it is shown under one of its dependencies, or under none.
-    pub fn explain(&self, under: Option<(&Dependency, &Status)>) -> Why {
+    pub fn explain(&self, under: Option<(&Dependency, &Status)>) -> Explanation {
         match under {
             _ if self.workload.is_stopped() => self.stopped(under.map(|(dependency, _)| &dependency.id)),
             Some((dependency, status)) if self.workload.replicas > 0 => self.running(dependency, status),
@@ -66,21 +66,21 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    fn stopped(&self, under: Option<&Id>) -> Why {
+    fn stopped(&self, under: Option<&Id>) -> Explanation {
         let namespace = &self.workload.id.namespace;
         let holders = self.dependencies.iter().filter(|dependency| self.decision.holders.contains(&dependency.id));
         let mut causes: Vec<_> =
-            holders.map(|holder| format!("{} is {}", holder.id.relative_to(namespace), holder.verdict)).collect();
+            holders.map(|holder| format!("{} is {}", holder.id.relative_to(namespace), holder.result)).collect();
         let unlisted = self.workload.stopped_by().filter(|name| !self.index.would_know(name));
         causes.extend(unlisted.map(|name| format!("{} stopped it, in another namespace", name.escape_debug())));
         if !causes.is_empty() {
             let is_plain = causes.len() == 1
                 && self.dependencies.iter().any(|dependency| {
                     Some(&dependency.id) == under
-                        && dependency.stance == Stance::Stop
+                        && dependency.demand == Demand::Stop
                         && self.decision.holders.contains(&dependency.id)
                 });
-            return Why { is_news: !is_plain, ..why("DependencyNotUp", causes.join(", and ")) };
+            return Explanation { is_news: !is_plain, ..why("DependencyNotUp", causes.join(", and ")) };
         }
         // The decision's own Events: it waits to be started, or its count is lost.
         match self.decision.events.last() {
@@ -89,26 +89,28 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    fn running(&self, dependency: &Dependency, status: &Status) -> Why {
+    fn running(&self, dependency: &Dependency, status: &Status) -> Explanation {
         let state = status.state.unwrap_or(State::Unknown);
         let name = self.workload.id.relative_to(&dependency.id.namespace);
         if let Some(group) = group_of(&name, &status.stops.held_back, dependency) {
             return why(&group.reason, group.message.clone());
         }
         if let Some(switch) = dry_run::switched_off(self.workload, dependency, true) {
-            return Why { is_news: state != State::Up, ..why("DryRun", switch) };
+            return Explanation { is_news: state != State::Up, ..why("DryRun", switch) };
         }
         if let Some((_, hold)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {
             return why(hold.rule.as_str(), hold.why.clone());
         }
-        match (dependency.stance, state) {
+        match (dependency.demand, state) {
             (_, State::Up) => obvious("DependencyUp", "the resource is Up"),
-            (Stance::Release, State::Down) => why("ReasonIgnored", "the reason is in dependents.ignoreReasons"),
-            (Stance::Keep, _) => why("StaleStatus", "the resource's spec has changed, and has not been pinged since"),
-            (Stance::Stop, _) if status.stops.held_back.iter().any(has_unnamed) => {
+            (Demand::Run, State::Down) => why("ReasonIgnored", "the reason is in dependents.ignoreReasons"),
+            (Demand::KeepStopped, _) => {
+                why("StaleStatus", "the resource's spec has changed, and has not been pinged since")
+            }
+            (Demand::Stop, _) if status.stops.held_back.iter().any(has_unnamed) => {
                 why("HeldBack", "status names only the first 20 workloads for each rule; see its Events")
             }
-            (Stance::Stop, _) => why("StopPending", "it is about to be stopped. If this lasts, see its Events"),
+            (Demand::Stop, _) => why("StopPending", "it is about to be stopped. If this lasts, see its Events"),
             _ => why("DependencyUnknown", "an Unknown resource stops nothing"),
         }
     }
@@ -123,7 +125,7 @@ fn group_of<'a>(name: &String, groups: &'a [HeldBack], dependency: &Dependency) 
     let named = groups.iter().find(|group| group.names.contains(name));
     let open: Vec<_> = groups.iter().filter(|group| has_unnamed(group)).collect();
     match open[..] {
-        [only] if named.is_none() && dependency.stance != Stance::Release => Some(only),
+        [only] if named.is_none() && dependency.demand != Demand::Run => Some(only),
         _ => named,
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::explain::{Explainer, Why};
+use super::explain::{Explainer, Explanation};
 use crate::{
     api::{Id, Status},
     cluster::RawResource,
@@ -28,7 +28,7 @@ pub struct Tree<'a> {
 
 pub struct Dependent<'a> {
     pub workload: &'a Workload,
-    pub why: Why,
+    pub why: Explanation,
 }
 
 /// A name that matches nothing, or a setting that has no effect.
@@ -111,7 +111,7 @@ impl DependencyGraph {
     }
 
     fn unmatched_workloads<'a>(&'a self, id: &'a Id) -> impl Iterator<Item = Problem> {
-        let entries = self.index.resource(id).into_iter().flat_map(|resource| &resource.terms.workloads);
+        let entries = self.index.resource(id).into_iter().flat_map(|resource| &resource.policy.workloads);
         entries.filter_map(|entry| {
             let problem = match WorkloadId::parse(entry, &id.namespace) {
                 None => {

@@ -2,7 +2,7 @@
 
 use crate::{
     cluster::{Cluster, Error, ObjectRef},
-    scaler::cache::resource::{Resource, Stance},
+    scaler::cache::resource::{Demand, Resource},
     workload::{Workload, reference::Reference},
 };
 
@@ -11,8 +11,8 @@ pub async fn holders(cluster: &Cluster, workload: &Workload) -> Result<Vec<Strin
     let mut holders = Vec::new();
     for name in workload.stopped_by() {
         for id in Reference::parse(name, &workload.id.namespace).iter().flat_map(Reference::candidates) {
-            match cluster.get(ObjectRef::of(&id)).await.map(|raw| Resource::new(id.kind, raw).terms) {
-                Ok(terms) if terms.stance == Stance::Stop => holders.push(format!("{name} is {}", terms.verdict)),
+            match cluster.get(ObjectRef::of(&id)).await.map(|raw| Resource::new(id.kind, raw).policy) {
+                Ok(policy) if policy.demand == Demand::Stop => holders.push(format!("{name} is {}", policy.result)),
                 Err(error) if !matches!(error.code, Some(403 | 404)) => return Err(error),
                 _ => {}
             }

@@ -11,21 +11,21 @@ use tokio::time::Instant;
 use crate::{
     cluster::{Error, Write, jitter},
     workload::{
-        Mark, Workload, WorkloadId,
-        record::{PARTS, Record, Stop, Stored, part_of},
+        SavedReplicas, Workload, WorkloadId,
+        backup::{PARTS, Record, Stop, Stored, part_of},
     },
 };
 
 /// Changes that no stop waits for are gathered for this long.
-const GATHER: Duration = Duration::from_millis(200);
+const DEBOUNCE: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
 /// How often ConfigMaps that are missing or forbidden are tried again.
-const LOOK_AGAIN: Duration = Duration::from_secs(15);
+const REQUEUE_AFTER: Duration = Duration::from_secs(15);
 /// An API server that is starting refuses everyone for a moment. Stops wait this long before they do without a record.
-const PATIENCE: Duration = Duration::from_secs(5);
+const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Debug)]
-pub enum RecordRequest {
+pub enum BackupRequest {
     Load,
     Write(usize, Write),
 }
@@ -49,7 +49,7 @@ struct Part {
     waiting: BTreeSet<WorkloadId>,
 }
 
-pub struct Records {
+pub struct Backup {
     records: BTreeMap<String, Record>,
     stored: Stored,
     store: Store,
@@ -65,9 +65,9 @@ fn is_closed(error: &Error) -> bool {
     matches!(error.code, Some(403 | 404))
 }
 
-impl Records {
-    pub fn new(now: Instant) -> Records {
-        Records {
+impl Backup {
+    pub fn new(now: Instant) -> Backup {
+        Backup {
             records: BTreeMap::new(),
             stored: Stored::new(),
             store: Store::Unread,
@@ -83,12 +83,12 @@ impl Records {
     /// Returns the saved count if that is dropped only because the record is too old to tell whose zero it is.
     pub fn observe(&mut self, workload: &mut Workload, now: Instant) -> Option<i32> {
         let known = self.records.get(&workload.uid).copied();
-        let count = match workload.mark() {
+        let count = match workload.saved_replicas() {
             // The watch has yet to show the stop.
             _ if known.is_some_and(|record| workload.generation < record.generation) => return None,
-            Mark::Saved(count) if workload.replicas == 0 || workload.has_altered_stop() => Some(count),
-            Mark::Saved(_) | Mark::CountLost => None,
-            Mark::None => known.filter(|record| record.explains(workload)).map(|record| {
+            SavedReplicas::Count(count) if workload.replicas == 0 || workload.has_altered_stop() => Some(count),
+            SavedReplicas::Count(_) | SavedReplicas::CountLost => None,
+            SavedReplicas::None => known.filter(|record| record.explains(workload)).map(|record| {
                 workload.recover(record.count);
                 record.count
             }),
@@ -96,7 +96,7 @@ impl Records {
         let record = count.map(|count| Record::of(workload, count));
         // A record that falls behind has no generation to spare, so it does not wait to be gathered.
         let is_behind = known.zip(record).is_some_and(|(known, record)| known.generation < record.generation);
-        self.set(&workload.uid, record, if is_behind { now } else { now + GATHER });
+        self.set(&workload.uid, record, if is_behind { now } else { now + DEBOUNCE });
         known.filter(|known| record.is_none() && known.is_too_old_for(workload)).map(|known| known.count)
     }
 
@@ -105,7 +105,7 @@ impl Records {
     }
 
     pub fn forget(&mut self, uid: &str, now: Instant) {
-        self.set(uid, None, now + GATHER);
+        self.set(uid, None, now + DEBOUNCE);
     }
 
     /// Forgets all but the workloads that exist.
@@ -125,7 +125,7 @@ impl Records {
 
     /// Whether a stop that saves this count may be made: the record is never behind the stop.
     pub fn is_ready_for_stop(&self, workload: &Workload, count: i32) -> bool {
-        let record = Records::planned(workload, count);
+        let record = Backup::planned(workload, count);
         let is_planned = self.records.get(&workload.uid).is_some_and(|known| known.text() == record.text());
         let part = &self.parts[part_of(&workload.uid)];
         let is_changing = part.writing.as_ref().is_some_and(|changes| changes.contains_key(&workload.uid));
@@ -137,7 +137,7 @@ impl Records {
     pub fn plan_stop(&mut self, workload: &Workload, count: i32, now: Instant) -> bool {
         // A stored record may yet show that this count is not the owner's.
         if !self.is_unread() {
-            self.set(&workload.uid, Some(Records::planned(workload, count)), now);
+            self.set(&workload.uid, Some(Backup::planned(workload, count)), now);
         }
         if self.is_ready_for_stop(workload, count) {
             return true;
@@ -183,9 +183,9 @@ impl Records {
         idle.filter_map(|part| part.due).chain(self.load_at).min()
     }
 
-    pub fn poll_request(&mut self, now: Instant) -> Option<RecordRequest> {
+    pub fn poll_request(&mut self, now: Instant) -> Option<BackupRequest> {
         if self.load_at.take_if(|at| *at <= now).is_some() {
-            return Some(RecordRequest::Load);
+            return Some(BackupRequest::Load);
         }
         if self.store != Store::Open {
             return None;
@@ -204,7 +204,7 @@ impl Records {
             if !changes.is_empty() {
                 let patch: Value = json!({"data": changes});
                 part.writing = Some(changes);
-                return Some(RecordRequest::Write(number, Write::Merge(patch)));
+                return Some(BackupRequest::Write(number, Write::Merge(patch)));
             }
         }
         None
@@ -223,12 +223,12 @@ impl Records {
                     }
                 }
                 for uid in stored.keys().chain(self.records.keys()).cloned().collect::<Vec<_>>() {
-                    self.mark_dirty(uid, now + GATHER);
+                    self.mark_dirty(uid, now + DEBOUNCE);
                 }
                 self.stored = stored;
             }
-            Err(error) if is_closed(&error) && now < *self.reads_refused_since.get_or_insert(now) + PATIENCE => {
-                self.load_at = Some(now + GATHER);
+            Err(error) if is_closed(&error) && now < *self.reads_refused_since.get_or_insert(now) + REFUSAL_TIMEOUT => {
+                self.load_at = Some(now + DEBOUNCE);
                 return Vec::new();
             }
             Err(error) if is_closed(&error) => self.close(&error, now),
@@ -253,7 +253,7 @@ impl Records {
         if let Err(error) = result
             && is_closed(error)
         {
-            if now < *self.writes_refused_since.get_or_insert(now) + PATIENCE {
+            if now < *self.writes_refused_since.get_or_insert(now) + REFUSAL_TIMEOUT {
                 return Vec::new();
             }
             self.close(error, now);
@@ -280,7 +280,7 @@ impl Records {
             );
         }
         self.store = Store::Closed;
-        self.load_at = Some(now + LOOK_AGAIN);
+        self.load_at = Some(now + REQUEUE_AFTER);
         self.parts.iter_mut().for_each(|part| part.dirty.clear());
     }
 }

@@ -6,11 +6,11 @@ use tokio::time::Instant;
 
 use crate::{
     cluster::Version,
-    scaler::{decide::Facts, patch::Target},
+    scaler::{decide::DecideInput, patch::Target},
 };
 
 /// How long the watch is waited for.
-const PATIENCE: Duration = Duration::from_secs(5);
+const WATCH_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Expectation {
     target: Target,
@@ -23,12 +23,12 @@ pub struct Expectation {
 
 impl Expectation {
     pub fn new(target: Target, before: Version, after: Option<Version>, now: Instant) -> Expectation {
-        Expectation { target, before, after, until: now + PATIENCE }
+        Expectation { target, before, after, until: now + WATCH_TIMEOUT }
     }
 
     /// Until when to wait, if the cache is still behind.
-    pub fn unmet_until(&self, facts: &Facts<'_>, now: Instant) -> Option<Instant> {
-        let cached = self.target.version(facts)?;
+    pub fn unmet_until(&self, input: &DecideInput<'_>, now: Instant) -> Option<Instant> {
+        let cached = self.target.version(input)?;
         let is_behind = *cached == self.before || self.after.as_ref().is_some_and(|after| cached.is_before(after));
         (is_behind && now < self.until).then_some(self.until)
     }

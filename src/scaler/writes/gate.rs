@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{
-    backup::Records,
+    backup::Backup,
     confirm::{Confirmation, Confirmations, Read},
     conflict::ConflictBackoff,
     expectation::Expectation,
@@ -17,12 +17,12 @@ use crate::{
     scaler::{
         cache::{index::Index, watches::Watches},
         checks::Leases,
-        decide::{Action, AppliedZero, Decision, Facts},
+        decide::{Action, AppliedZero, DecideInput, Decision},
     },
-    workload::Mark,
+    workload::SavedReplicas,
 };
 
-const LOOK_AGAIN: Duration = Duration::from_secs(1);
+const REQUEUE_AFTER: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -31,12 +31,12 @@ pub enum Gate {
     /// With no `until`, the wait ends with an answer or a turn, and not at a time.
     Wait {
         until: Option<Instant>,
-        why: Why,
+        why: WaitReason,
     },
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Why {
+pub enum WaitReason {
     /// The cache does not show the last write yet.
     CacheBehind,
     /// A watch fails that the write depends on.
@@ -70,7 +70,7 @@ pub enum Turn {
 
 /// What became of the earlier writes for one workload.
 #[derive(Default)]
-pub struct History {
+pub struct WriteState {
     pub expectation: Option<Expectation>,
     pub conflict: ConflictBackoff,
     failures: u32,
@@ -84,7 +84,7 @@ pub struct History {
     retry_at: Option<Instant>,
 }
 
-impl History {
+impl WriteState {
     /// Returns whether it is the first failure in a row.
     pub fn failed(&mut self, error: &Error, now: Instant) -> bool {
         self.failures = self.failures.saturating_add(1);
@@ -120,112 +120,116 @@ impl History {
     }
 
     /// The wait that the last write imposes on any next one.
-    pub fn blocked(&self, facts: &Facts<'_>, now: Instant) -> Option<(Instant, Why)> {
-        if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(facts, now)) {
-            return Some((until, Why::CacheBehind));
+    pub fn blocked(&self, input: &DecideInput<'_>, now: Instant) -> Option<(Instant, WaitReason)> {
+        if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(input, now)) {
+            return Some((until, WaitReason::CacheBehind));
         }
-        let pays_labels = self.owes_labels && facts.workload.has_lost_labels;
-        self.retry_at.filter(|at| *at > now && !pays_labels).map(|at| (at, Why::Retry))
+        let pays_labels = self.owes_labels && input.workload.has_lost_labels;
+        self.retry_at.filter(|at| *at > now && !pays_labels).map(|at| (at, WaitReason::Retry))
     }
 }
 
 /// Whether the action undoes another controller's change.
-pub fn is_repeat(action: &Action, facts: &Facts<'_>, history: &History) -> bool {
+pub fn is_repeat(action: &Action, input: &DecideInput<'_>, writes: &WriteState) -> bool {
     match action {
         // The count is towline's own: admission altered the stop, or the outage came back in mid-restore.
-        Action::Stop { .. } if facts.workload.mark() != Mark::None && facts.workload.ownership.owns_count => false,
-        Action::Stop { .. } => facts.workload.mark() != Mark::None || history.conflict.was_stopped(),
-        Action::Relabel => facts.workload.has_lost_labels && !history.owes_labels,
-        Action::Pause(at) => facts.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
+        Action::Stop { .. }
+            if input.workload.saved_replicas() != SavedReplicas::None && input.workload.ownership.owns_count =>
+        {
+            false
+        }
+        Action::Stop { .. } => input.workload.saved_replicas() != SavedReplicas::None || writes.conflict.was_stopped(),
+        Action::Relabel => input.workload.has_lost_labels && !writes.owes_labels,
+        Action::Pause(at) => input.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
         _ => false,
     }
 }
 
 /// Whether the action starts Pods, and so counts against `--restore-rate`.
-pub fn is_paced(action: &Action, facts: &Facts<'_>) -> bool {
-    (action.is_restore() || matches!(action, Action::Unpause(_))) && facts.workload.is_stopped()
+pub fn is_paced(action: &Action, input: &DecideInput<'_>) -> bool {
+    (action.is_restore() || matches!(action, Action::Unpause(_))) && input.workload.is_stopped()
 }
 
 /// A write that is ready to be made.
 pub struct Proposal<'a> {
     pub action: &'a Action,
     pub decision: &'a Decision,
-    pub facts: &'a Facts<'a>,
+    pub input: &'a DecideInput<'a>,
     pub turn: Turn,
 }
 
 /// What the scaler has read, and how lately.
-pub struct Readings<'a> {
+pub struct GateContext<'a> {
     pub index: &'a Index,
     pub confirmations: &'a Confirmations,
     pub leases: &'a Leases,
     pub watches: &'a Watches,
     pub lanes: &'a Lanes,
-    pub records: &'a Records,
+    pub backup: &'a Backup,
     pub knows_api_backends: bool,
 }
 
-pub fn check(proposal: &Proposal<'_>, history: &mut History, readings: &Readings<'_>, now: Instant) -> Gate {
-    let Proposal { action, decision, facts, turn } = *proposal;
+pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateContext<'_>, now: Instant) -> Gate {
+    let Proposal { action, decision, input, turn } = *proposal;
     let wait_until = |until, why| Gate::Wait { until: Some(until), why };
-    if is_unwatched(facts, readings.watches) {
-        return Gate::Wait { until: None, why: Why::Unwatched };
+    if is_unwatched(input, context.watches) {
+        return Gate::Wait { until: None, why: WaitReason::Unwatched };
     }
-    if let Some((until, why)) = history.blocked(facts, now) {
+    if let Some((until, why)) = writes.blocked(input, now) {
         return wait_until(until, why);
     }
-    if is_repeat(action, facts, history)
-        && let Some(until) = history.conflict.raised(facts.workload.ownership.count_writer.as_deref(), now)
+    if is_repeat(action, input, writes)
+        && let Some(until) = writes.conflict.raised(input.workload.ownership.count_writer.as_deref(), now)
     {
-        return wait_until(until, Why::Contested);
+        return wait_until(until, WaitReason::Contested);
     }
-    if *action == Action::Disown
-        && let Some(until) = history.conflict.listens_until(now)
+    if *action == Action::ReleaseFields
+        && let Some(until) = writes.conflict.listens_until(now)
     {
-        return wait_until(until, Why::Listening);
+        return wait_until(until, WaitReason::Listening);
     }
     // A restore that failed has had its turn.
-    if is_paced(action, facts) && turn == Turn::NotYet && history.failures == 0 && history.altered == 0 {
-        return Gate::Wait { until: None, why: Why::Paced };
+    if is_paced(action, input) && turn == Turn::NotYet && writes.failures == 0 && writes.altered == 0 {
+        return Gate::Wait { until: None, why: WaitReason::Paced };
     }
-    if !readings.lanes.has_room(action.lane(), &facts.workload.id.namespace) {
-        return Gate::Wait { until: None, why: Why::Busy };
+    if !context.lanes.has_room(action.lane(), &input.workload.id.namespace) {
+        return Gate::Wait { until: None, why: WaitReason::Busy };
     }
     match action {
-        Action::Stop { .. } if facts.workload.pods.is_outdated || !readings.knows_api_backends => {
-            wait_until(now + LOOK_AGAIN, Why::Unobserved)
+        Action::Stop { .. } if input.workload.pods.is_outdated || !context.knows_api_backends => {
+            wait_until(now + REQUEUE_AFTER, WaitReason::Unobserved)
         }
         // Ownership of the count is part of what makes a record apply.
-        Action::Disown if readings.records.is_unread() => wait_until(now + LOOK_AGAIN, Why::Unobserved),
-        Action::Stop { save } if !readings.records.is_ready_for_stop(facts.workload, *save) => {
-            Gate::Wait { until: None, why: Why::Unrecorded(*save) }
+        Action::ReleaseFields if context.backup.is_unread() => wait_until(now + REQUEUE_AFTER, WaitReason::Unobserved),
+        Action::Stop { save } if !context.backup.is_ready_for_stop(input.workload, *save) => {
+            Gate::Wait { until: None, why: WaitReason::Unrecorded(*save) }
         }
-        Action::Stop { .. } => confirmed(&decision.holders, readings, now),
+        Action::Stop { .. } => confirmed(&decision.holders, context, now),
         _ => Gate::Go,
     }
 }
 
 /// An opt-out needs no resource, and so waits for none.
-fn is_unwatched(facts: &Facts<'_>, watches: &Watches) -> bool {
-    let workload = facts.workload;
-    let is_managed = facts.manage && workload.switch(MANAGED) == Ok(true);
+fn is_unwatched(input: &DecideInput<'_>, watches: &Watches) -> bool {
+    let workload = input.workload;
+    let is_managed = input.manage && workload.switch(MANAGED) == Ok(true);
     watches.misses_workload(&workload.id) || (is_managed && workload.is_stopped() && watches.hides_holder(workload))
 }
 
 /// A stop needs a fresh read of one of the resources that ask for it, and of its monitor's Lease.
-fn confirmed(holders: &[Id], readings: &Readings<'_>, now: Instant) -> Gate {
-    let mut gate = Gate::Wait { until: None, why: Why::Refuted };
+fn confirmed(holders: &[Id], context: &GateContext<'_>, now: Instant) -> Gate {
+    let mut gate = Gate::Wait { until: None, why: WaitReason::Refuted };
     for holder in holders {
-        let outage = readings.index.resource(holder).and_then(|resource| resource.terms.outage.as_ref());
-        if let Some(outage) = outage.filter(|outage| readings.leases.needs_read(&outage.monitor, now)) {
-            return Gate::Wait { until: None, why: Why::Unread(Read::Lease(outage.monitor.lease.clone())) };
+        let outage = context.index.resource(holder).and_then(|resource| resource.policy.outage.as_ref());
+        if let Some(outage) = outage.filter(|outage| context.leases.needs_read(&outage.monitor, now)) {
+            return Gate::Wait { until: None, why: WaitReason::Unread(Read::Lease(outage.monitor.lease.clone())) };
         }
-        match readings.confirmations.of(holder, now) {
+        match context.confirmations.of(holder, now) {
             Confirmation::Confirmed => return Gate::Go,
             Confirmation::Unread => {
-                return Gate::Wait { until: None, why: Why::Unread(Read::Resource(holder.clone())) };
+                return Gate::Wait { until: None, why: WaitReason::Unread(Read::Resource(holder.clone())) };
             }
-            Confirmation::Refuted { until } => gate = Gate::Wait { until: Some(until), why: Why::Refuted },
+            Confirmation::Refuted { until } => gate = Gate::Wait { until: Some(until), why: WaitReason::Refuted },
         }
     }
     gate

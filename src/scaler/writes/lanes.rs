@@ -14,7 +14,7 @@ pub enum Lane {
     /// Restores, and the writes that belong to them.
     Others,
     /// Giving up the ownership of fields follows each stop. It waits for the namespace's other stops, so as not to slow them.
-    Disowning,
+    ReleasingFields,
 }
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ impl Lanes {
     }
 
     fn has_room_in(&self, key: &(Lane, String)) -> bool {
-        let gives_way = key.0 == Lane::Disowning && self.waiting.contains_key(&(Lane::Stops, key.1.clone()));
+        let gives_way = key.0 == Lane::ReleasingFields && self.waiting.contains_key(&(Lane::Stops, key.1.clone()));
         !gives_way
             && self.in_all[key.0 as usize] < IN_ALL
             && self.in_flight.get(key).is_none_or(|count| *count < IN_ONE_NAMESPACE)
@@ -83,10 +83,10 @@ mod tests {
             WorkloadId { namespace: "shop".into(), kind: WorkloadKind::Deployment, name: "web".into() },
         );
         lanes.wait(Lane::Stops, id.clone());
-        assert!(!lanes.has_room(Lane::Disowning, "shop"));
-        assert!(lanes.has_room(Lane::Disowning, "annex") && lanes.has_room(Lane::Others, "shop"));
+        assert!(!lanes.has_room(Lane::ReleasingFields, "shop"));
+        assert!(lanes.has_room(Lane::ReleasingFields, "annex") && lanes.has_room(Lane::Others, "shop"));
         assert_eq!(lanes.pop_waiting(|namespace| namespace == "shop"), None);
         assert_eq!(lanes.pop_waiting(|namespace| namespace == "annex"), Some(id));
-        assert!(lanes.has_room(Lane::Disowning, "shop"));
+        assert!(lanes.has_room(Lane::ReleasingFields, "shop"));
     }
 }

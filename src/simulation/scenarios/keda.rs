@@ -1,7 +1,7 @@
 //! KEDA's counts are never the owner's, and a restore does not lose the race with its unpausing.
 
 use super::*;
-use crate::workload::Mark;
+use crate::workload::SavedReplicas;
 
 /// Twenty Deployments of 5 under KEDA.
 fn in_outage(duration: Duration) -> World {
@@ -20,7 +20,7 @@ impl World {
             self.run_for(Duration::from_millis(100));
             stopped.retain(|id| {
                 let workload = self.workload(id).unwrap();
-                let is_free = workload.mark() == Mark::None;
+                let is_free = workload.saved_replicas() == SavedReplicas::None;
                 assert!(!is_free || workload.replicas == count, "{id} came back at {}", workload.replicas);
                 !is_free
             });

@@ -1,10 +1,10 @@
 //! One rule at a time, each in a small cluster with the default settings unless it says otherwise.
 
+mod backup;
 mod blame;
 mod freshness;
 mod keda;
 mod lasted;
-mod records;
 mod sooner;
 mod trouble;
 mod undoable;

@@ -89,7 +89,7 @@ fn a_dead_host_gets_one_more_ping_a_second_and_all_its_dependents_return_within_
 }
 
 #[test]
-fn a_server_that_answers_errors_while_it_starts_is_still_scouted_but_not_for_ever() {
+fn a_server_that_answers_errors_while_it_starts_is_still_probed_but_not_for_ever() {
     let mut world = on_one_host(1);
     world.break_host(1, Some(Reason::ConnectionRefused));
     world.run_for(seconds(30));

@@ -5,18 +5,18 @@ use serde_json::json;
 use super::*;
 use crate::{
     api::{Kind, names::*},
-    cluster::{Health, Write},
+    cluster::{WatchStatus, Write},
     scaler::{Update, Watched},
 };
 
 impl World {
-    fn set_watch(&mut self, watched: Watched, namespace: &str, health: Health) {
-        let update = Update::Health(watched, Some(namespace.into()), health);
+    fn set_watch(&mut self, watched: Watched, namespace: &str, health: WatchStatus) {
+        let update = Update::WatchStatus(watched, Some(namespace.into()), health);
         self.tell(Duration::ZERO, |operator, now| operator.scaler.handle_update(update, now));
     }
 }
 
-const BROKEN: Health = Health::Failing { was_listed: true };
+const BROKEN: WatchStatus = WatchStatus::Failing { was_listed: true };
 
 #[test]
 fn a_failing_watch_holds_up_only_its_own_kind_in_its_own_namespace() {
@@ -26,12 +26,12 @@ fn a_failing_watch_holds_up_only_its_own_kind_in_its_own_namespace() {
     world.run_for(seconds(30));
     world.set_watch(Watched::Workloads(WorkloadKind::Deployment), "blog", BROKEN);
     world.set_watch(Watched::Workloads(WorkloadKind::StatefulSet), "shop", BROKEN);
-    world.set_watch(Watched::Resources(Kind::Datasource), "shop", Health::Failing { was_listed: false });
+    world.set_watch(Watched::Resources(Kind::Datasource), "shop", WatchStatus::Failing { was_listed: false });
     world.set_watch(Watched::Services, "shop", BROKEN);
     world.run_for(seconds(60));
     assert_eq!(world.tally.restores.iter().map(|(_, id)| &id.name).collect::<Vec<_>>(), ["web"]);
 
-    world.set_watch(Watched::Workloads(WorkloadKind::StatefulSet), "shop", Health::Working);
+    world.set_watch(Watched::Workloads(WorkloadKind::StatefulSet), "shop", WatchStatus::Working);
     world.run_for(seconds(5));
     world.check_restored();
 }
@@ -44,7 +44,7 @@ fn nothing_is_stopped_while_its_namespaces_services_are_not_known() {
     world.run_for(seconds(60));
     assert!(world.stopped().is_empty());
     world.says_why("web-0", "StaleStatus", "cannot watch the Services", "db", "StaleStatus");
-    world.set_watch(Watched::Services, "shop", Health::Working);
+    world.set_watch(Watched::Services, "shop", WatchStatus::Working);
     world.run_for(seconds(2));
     assert_eq!(world.stopped(), ["web-0"]);
 }
@@ -52,7 +52,7 @@ fn nothing_is_stopped_while_its_namespaces_services_are_not_known() {
 #[test]
 fn a_workload_stays_stopped_while_what_stopped_it_cannot_be_listed_but_not_if_that_kind_is_gone() {
     let mut world = with_dependents(0);
-    world.set_watch(Watched::Resources(Kind::Datasource), "shop", Health::Failing { was_listed: false });
+    world.set_watch(Watched::Resources(Kind::Datasource), "shop", WatchStatus::Failing { was_listed: false });
     world.run_for(seconds(1));
     let mut web = deployment("web", &[]);
     let metadata =
@@ -61,7 +61,7 @@ fn a_workload_stays_stopped_while_what_stopped_it_cannot_be_listed_but_not_if_th
     world.add_application(web);
     world.run_for(seconds(60));
     assert!(world.tally.restores.is_empty());
-    world.set_watch(Watched::Resources(Kind::Datasource), "shop", Health::NotInstalled);
+    world.set_watch(Watched::Resources(Kind::Datasource), "shop", WatchStatus::NotInstalled);
     world.run_for(seconds(2));
     world.check_restored();
 }

@@ -8,10 +8,10 @@ use super::hosts::{Host, HostKey, Hosts, Scope};
 
 /// These few hosts are looked at first, and are enough if they clearly work.
 const QUICK_SAMPLE: usize = 32;
-const QUICK_PATIENCE: Duration = Duration::from_secs(1);
+const QUICK_TIMEOUT: Duration = Duration::from_secs(1);
 const FULL_SAMPLE: usize = 256;
 /// A host that has not answered by then has failed.
-const PATIENCE: Duration = Duration::from_secs(6);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(6);
 /// towline's own network may come and go, so a ping older than this says nothing of it.
 const FRESH: Duration = Duration::from_secs(3);
 /// Failures that begin this close in time begin together.
@@ -140,7 +140,7 @@ pub fn take(
         if !quick.exceeds(quick.unreached(), percent / 2) {
             return Finding::FewFail;
         }
-        if !quick.exceeds(quick.failed, percent / 2) && waited < QUICK_PATIENCE {
+        if !quick.exceeds(quick.failed, percent / 2) && waited < QUICK_TIMEOUT {
             return quick.into_undecided();
         }
     }
@@ -152,12 +152,12 @@ pub fn take(
     if !full.exceeds(full.unreached(), percent) {
         return Finding::FewFail;
     }
-    let failed = if waited < PATIENCE { full.failed } else { full.unreached() };
+    let failed = if waited < ANSWER_TIMEOUT { full.failed } else { full.unreached() };
     if !full.exceeds(failed, percent) {
         return full.into_undecided();
     }
     let mut failing: Vec<_> = votes().filter(|(_, vote)| *vote == Vote::Failed).map(|(key, _)| key.clone()).collect();
-    if waited >= PATIENCE {
+    if waited >= ANSWER_TIMEOUT {
         failing.extend(full.undecided.into_iter().cloned());
     }
     Finding::MostFail(Tally { failed, asked: full.asked }, failing)

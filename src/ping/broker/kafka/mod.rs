@@ -18,7 +18,7 @@ use crate::{
     api::{Degradation, Reason, SaslMechanism},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict, driver_options::Options},
+    ping::{PingResult, Prepared, Protocol, Setup, driver_options::Options},
 };
 
 const UNKNOWN_TOPIC: i16 = 3;
@@ -62,13 +62,13 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Kafka {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.session(probe, server)).await
     }
 }
 
 impl Kafka {
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut broker = match &self.login {
             Some(login) => self.log_in(probe, server, login).await?,
             None => self.connect(probe, server).await?,
@@ -159,7 +159,7 @@ impl Kafka {
         }))
     }
 
-    fn judge(&self, probe: &Probe<'_>, metadata: &Metadata) -> Verdict {
+    fn judge(&self, probe: &Probe<'_>, metadata: &Metadata) -> PingResult {
         let unhealthy = |own: String| probe.warn(Degradation::RemoteUnhealthy, Note::new(own));
         probe.step(|| Note::new(format!("brokers in the cluster: {}", metadata.brokers)));
         if metadata.brokers == 0 {

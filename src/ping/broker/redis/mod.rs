@@ -13,7 +13,7 @@ use crate::{
     endpoint::{Address, HostPort, Secret, SpecError},
     net::{Fault, Note, Probe},
     ping::{
-        Prepared, Protocol, Setup, Verdict,
+        PingResult, Prepared, Protocol, Setup,
         driver_options::{Options, invalid},
     },
 };
@@ -65,7 +65,7 @@ fn servers(setup: &mut Setup, options: &Options) -> Result<Vec<HostPort>, SpecEr
 }
 
 impl Protocol for Redis {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.session.run(probe, server)).await
     }
 }
@@ -92,14 +92,14 @@ impl Session {
         })
     }
 
-    async fn run(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn run(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut wire = Wire::open(probe, server, self.tls).await?;
-        let verdict = self.converse(probe, &mut wire).await;
+        let result = self.converse(probe, &mut wire).await;
         wire.quit(probe).await;
-        verdict
+        result
     }
 
-    async fn converse(&self, probe: &Probe<'_>, wire: &mut Wire) -> Verdict {
+    async fn converse(&self, probe: &Probe<'_>, wire: &mut Wire) -> PingResult {
         let judge = |error: String| judge(probe, &error, self.login.is_given());
         if let Err(error) = wire.log_in(probe, &self.login).await? {
             return judge(error);
@@ -124,7 +124,7 @@ impl Session {
     }
 }
 
-fn judge(probe: &Probe<'_>, error: &str, had_login: bool) -> Verdict {
+fn judge(probe: &Probe<'_>, error: &str, had_login: bool) -> PingResult {
     let about_the_password = error.to_ascii_lowercase().contains("password");
     match error.split(' ').next().unwrap_or_default() {
         "ERR" if error.contains("max number of clients") => overloaded(probe, error),

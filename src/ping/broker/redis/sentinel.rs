@@ -8,7 +8,7 @@ use crate::{
     api::Reason,
     endpoint::{Host, HostPort},
     net::{Fault, Note, Probe},
-    ping::{Protocol, Verdict},
+    ping::{PingResult, Protocol},
 };
 
 pub struct Sentinels {
@@ -21,13 +21,13 @@ pub struct Sentinels {
 }
 
 impl Protocol for Sentinels {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |sentinel| self.follow(probe, sentinel)).await
     }
 }
 
 impl Sentinels {
-    async fn follow(&self, probe: &Probe<'_>, sentinel: &HostPort) -> Verdict {
+    async fn follow(&self, probe: &Probe<'_>, sentinel: &HostPort) -> PingResult {
         let mut wire = Wire::open(probe, sentinel, self.session.tls).await?;
         let found = self.ask(probe, &mut wire).await;
         wire.quit(probe).await;

@@ -68,7 +68,7 @@ impl Wire {
         self.send(&words.iter().map(|word| word.as_bytes()).collect::<Vec<_>>()).await
     }
 
-    /// For a command that the verdict can do without. A proxy may hang up on it, or never answer.
+    /// For a command that the result can do without. A proxy may hang up on it, or never answer.
     pub async fn try_call(&mut self, probe: &Probe<'_>, words: &[&str]) -> Option<Reply> {
         self.is_in_step.then_some(())?;
         probe.if_soon(self.call(words)).await?.ok()

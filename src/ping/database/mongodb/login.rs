@@ -8,7 +8,7 @@ use crate::{
     endpoint::Secret,
     net::{Fault, Stream},
     ping::{
-        database::verdict,
+        database::results,
         random_hex,
         sasl::{self, Scram},
     },
@@ -101,7 +101,7 @@ async fn step(stream: &mut Stream, command: &RawDocumentBuf) -> Result<RawDocume
         USER_NOT_FOUND | AUTHENTICATION_FAILED | MECHANISM_UNAVAILABLE | ATLAS_ERROR => {
             Fault::login_rejected().quoting(message)
         }
-        _ => verdict::refused(message),
+        _ => results::refused(message),
     })
 }
 

@@ -10,13 +10,13 @@ use seeds::Seeds;
 
 use super::{
     options::{Options, invalid},
-    verdict,
+    results,
 };
 use crate::{
     api::Reason,
     endpoint::{Address, HostPort, SpecError},
     net::{Fault, Note, Phase, Probe, Stream, Verify},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// That of MongoDB 3.6, the first with the framing that all but the first command use.
@@ -88,7 +88,7 @@ fn tls(setup: &mut Setup, options: &Options, by_default: bool) -> Result<bool, S
 }
 
 impl Protocol for MongoDb {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let seeds = match &self.srv_service {
             Some(service) => self.seeds.look_up(probe, service).await?,
             None => self.seeds.clone(),
@@ -98,16 +98,16 @@ impl Protocol for MongoDb {
 }
 
 impl MongoDb {
-    async fn session(&self, probe: &Probe<'_>, seeds: &Seeds, server: &HostPort) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, seeds: &Seeds, server: &HostPort) -> PingResult {
         let (mut stream, mut hello) = self.greet(probe, seeds, server).await?;
         if let Some(primary) = primary_of(&hello).filter(|_| !self.is_usable(&hello) && !self.is_direct) {
             probe.step(|| Note::new(format!("the primary is {primary}")));
             drop(stream);
             (stream, hello) = self.greet(probe, seeds, &primary).await?;
         }
-        let verdict = self.log_in_and_ping(probe, seeds, &mut stream, &hello).await;
+        let result = self.log_in_and_ping(probe, seeds, &mut stream, &hello).await;
         probe.close(stream).await;
-        verdict
+        result
     }
 
     async fn greet(
@@ -131,7 +131,7 @@ impl MongoDb {
             true => wire::run(&mut stream, &command).await?,
             false => wire::handshake(&mut stream, &command).await?,
         };
-        Ok((stream, reply.map_err(|refusal| verdict::refused(refusal.message))?))
+        Ok((stream, reply.map_err(|refusal| results::refused(refusal.message))?))
     }
 
     fn is_usable(&self, hello: &RawDocumentBuf) -> bool {
@@ -155,7 +155,7 @@ impl MongoDb {
         seeds: &Seeds,
         stream: &mut Stream,
         hello: &RawDocumentBuf,
-    ) -> Verdict {
+    ) -> PingResult {
         if !self.is_usable(hello) {
             return Err(Fault::bad_response(match self.is_direct {
                 true => "the server is neither a primary nor a secondary",
@@ -184,7 +184,7 @@ impl MongoDb {
             Err(refusal) if refusal.code == UNAUTHORIZED => {
                 Err(Fault::new(Reason::LoginRejected, "the server wants a login; give a user and a password"))
             }
-            Err(refusal) => Err(verdict::query_failed(refusal.message)),
+            Err(refusal) => Err(results::query_failed(refusal.message)),
         }
     }
 }

@@ -18,7 +18,7 @@ const CACHING_SHA2: &[u8] = b"caching_sha2_password";
 const LONGEST_PACKET: u32 = 1 << 24;
 /// Servers send 21 bytes. mysql_common takes the length for signed, and overflows on a greater one.
 const LONGEST_NONCE: u8 = 127;
-/// A switch of plugin, a full authentication, and the verdict, with room to spare.
+/// A switch of plugin, a full authentication, and the result, with room to spare.
 const MOST_ROUNDS: usize = 8;
 
 pub struct Greeting {

@@ -17,13 +17,13 @@ use super::{
     encoding,
     expect::Expect,
     options::{Encryption, Options, invalid},
-    verdict,
+    results,
 };
 use crate::{
     api::Reason,
     endpoint::HostPort,
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// The server's limit of connections, its threads, and the account's limits.
@@ -63,7 +63,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Mysql {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let attempt = |server| async move {
             let mut opened = self.log_in(probe, server, self.encryption != Encryption::Never).await;
             // An old server's TLS can be too old for towline.
@@ -94,7 +94,7 @@ impl Mysql {
         let mut wire = Wire::new(probe.open(server, false).await?);
         probe.enter(Phase::Login);
         let mut greeting = Greeting::read(&mut wire).await?;
-        let mut objection = (self.encryption == Encryption::Always).then(|| verdict::no_tls("ssl-mode"));
+        let mut objection = (self.encryption == Encryption::Always).then(|| results::no_tls("ssl-mode"));
         if wants_tls && greeting.offers_tls {
             greeting.ask_for_tls(&mut wire, &self.account).await?;
             probe.enter(Phase::Tls);
@@ -112,7 +112,7 @@ impl Mysql {
         Ok(wire)
     }
 
-    async fn session(&self, probe: &Probe<'_>, wire: Wire) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, wire: Wire) -> PingResult {
         probe.enter(Phase::Request);
         let shared = Mutex::new(wire);
         let ask = |statement: String| {
@@ -143,7 +143,7 @@ impl Mysql {
         wire.quit(probe).await;
         match queried {
             Ok(row) => self.expect.judge(first_column(&row)),
-            Err(Stop::Said(error)) if FULL.contains(&error.code) => Ok(verdict::full(probe, error)),
+            Err(Stop::Said(error)) if FULL.contains(&error.code) => Ok(results::full(probe, error)),
             Err(stop) => Err(self.query_failed(stop)),
         }
     }
@@ -159,9 +159,9 @@ impl Mysql {
             Stop::Said(error)
                 if self.query.is_none() || ["08", "3D", "42"].iter().any(|class| error.state.starts_with(class)) =>
             {
-                verdict::query_failed(error)
+                results::query_failed(error)
             }
-            Stop::Said(error) => verdict::query_failed(format!("error {}", error.code)),
+            Stop::Said(error) => results::query_failed(format!("error {}", error.code)),
         }
     }
 
@@ -181,9 +181,9 @@ fn first_column(row: &[u8]) -> Option<&str> {
     std::str::from_utf8(ParseBuf(row).checked_eat_lenenc_str()?).ok()
 }
 
-fn login_failed(probe: &Probe<'_>, error: &ServerError) -> Verdict {
+fn login_failed(probe: &Probe<'_>, error: &ServerError) -> PingResult {
     match error.code {
-        code if FULL.contains(&code) => Ok(verdict::full(probe, error)),
+        code if FULL.contains(&code) => Ok(results::full(probe, error)),
         // Denied, by password, database or host; expired; locked; and TLS required.
         1044 | 1045 | 1130 | 1698 | 1820 | 1862 | 3118 | 3159 | 3955 | 4150 | 4151 => {
             Err(Fault::login_rejected().quoting(error))
@@ -195,6 +195,6 @@ fn login_failed(probe: &Probe<'_>, error: &ServerError) -> Verdict {
         }
         1251 => Err(Fault::lacking("towline lacks the server's authentication").quoting(error)),
         _ if error.state == "28000" => Err(Fault::login_rejected().quoting(error)),
-        _ => Err(verdict::refused(error)),
+        _ => Err(results::refused(error)),
     }
 }

@@ -5,7 +5,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::{
     net::{Fault, Idle, Probe, Stream},
-    ping::database::{Io, verdict::hung_up},
+    ping::database::{Io, results::hung_up},
 };
 
 /// COM_QUIT, with its length and sequence number.

@@ -10,13 +10,13 @@ use request::{Listed, Request, Source};
 use super::{
     expect::Expect,
     options::{Options, alike, invalid},
-    verdict,
+    results,
 };
 use crate::{
     api::Reason,
     endpoint::{HostPort, SpecError},
     net::{Fault, Note, OneAtATime, Phase, Probe, Trace},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const MOST_ROWS: usize = 100;
@@ -95,21 +95,21 @@ fn one_read(query: &str) -> Result<String, SpecError> {
 }
 
 impl Protocol for Odbc {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let attempt = |address| async move {
             // The driver does not say when it has connected.
             probe.enter(Phase::Login);
             let (session, trace) = (self.session.clone(), probe.trace.clone());
             let seconds = (probe.route.connect_timeout + probe.route.timeout).as_secs() as u32 + 1;
-            let verdict = self.calls.run(move || session.run(address, seconds, &trace)).await;
-            if verdict
+            let result = self.calls.run(move || session.run(address, seconds, &trace)).await;
+            if result
                 .as_ref()
                 .is_err_and(|fault| [Reason::ConnectionRefused, Reason::Unreachable].contains(&fault.reason))
             {
                 // This lets the host's next address be tried.
                 probe.enter(Phase::Connect);
             }
-            verdict
+            result
         };
         match &self.server {
             // The driver is given the address that the guard has passed, and no name to look up again.
@@ -121,7 +121,7 @@ impl Protocol for Odbc {
 
 impl Session {
     /// The ping times out by itself; `seconds` is for the driver, to free the thread.
-    fn run(&self, address: Option<SocketAddr>, seconds: u32, trace: &Trace) -> Verdict {
+    fn run(&self, address: Option<SocketAddr>, seconds: u32, trace: &Trace) -> PingResult {
         let no_manager = |error| Fault::new(Reason::DriverUnavailable, "unixODBC cannot be used").quoting(error);
         let environment = odbc_api::environment().map_err(no_manager)?;
         let (drivers, sources) = (environment.drivers().map_err(no_manager)?, environment.data_sources());
@@ -152,9 +152,9 @@ impl Session {
             // The server has read the query, though it wants another dialect.
             None if is_about_syntax => Ok(Note::new("logged in; set spec.query to one that this database takes")),
             Some(_) if !is_about_syntax && !state.starts_with("08") => {
-                Err(verdict::query_failed(format!("SQLSTATE {state}")))
+                Err(results::query_failed(format!("SQLSTATE {state}")))
             }
-            _ => Err(verdict::query_failed(said)),
+            _ => Err(results::query_failed(said)),
         }
     }
 }
@@ -208,7 +208,7 @@ fn diagnosis(error: &Error) -> (String, String) {
 }
 
 /// Most drivers give one SQLSTATE to every failure to connect, so the cause is read from their words.
-fn login_failed(trace: &Trace, error: &Error, is_file: bool) -> Verdict {
+fn login_failed(trace: &Trace, error: &Error, is_file: bool) -> PingResult {
     let (state, said) = diagnosis(error);
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| said.to_lowercase().contains(phrase));
     let fault = if state.starts_with("IM") || says(&["can't open lib"]) {
@@ -222,7 +222,7 @@ fn login_failed(trace: &Trace, error: &Error, is_file: bool) -> Verdict {
         "max_user_connections",
         "sql1040n",
     ]) {
-        return Ok(verdict::full(trace, said));
+        return Ok(results::full(trace, said));
     } else if state == "28000"
         || says(&["authentication failed", "login failed", "access denied", "no password", "sql30082n"])
     {
@@ -236,7 +236,7 @@ fn login_failed(trace: &Trace, error: &Error, is_file: bool) -> Verdict {
     } else if says(&["no route", "unreachable", "unable to connect"]) {
         Fault::new(Reason::Unreachable, "the driver could not connect")
     } else {
-        return Err(verdict::refused(said));
+        return Err(results::refused(said));
     };
     Err(fault.quoting(said))
 }

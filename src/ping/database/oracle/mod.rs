@@ -20,13 +20,13 @@ use tokio::{net::TcpListener, sync::oneshot};
 use super::{
     expect::Expect,
     options::{Options, invalid, word},
-    verdict,
+    results,
 };
 use crate::{
     api::Reason,
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, OneAtATime, Phase, Probe, Trace, Verify},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const UNKNOWN_SERVICE: u32 = 12514;
@@ -151,13 +151,13 @@ fn services(setup: &mut Setup, options: &Options) -> Result<Vec<String>, SpecErr
 }
 
 impl Protocol for Oracle {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.attempt(probe, server)).await
     }
 }
 
 impl Oracle {
-    async fn attempt(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn attempt(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let sites = self.sites.iter().filter(|site| site.listener.server == *server);
         let calls: Vec<_> =
             sites.flat_map(|site| site.services.iter().map(|service| (&site.listener, service))).collect();
@@ -174,7 +174,7 @@ impl Oracle {
     }
 
     /// Runs the driver on its own thread, and carries its bytes. When the ping ends, so does the driver's connection.
-    async fn drive(&self, probe: &Probe<'_>, accepted: Accepted) -> Verdict {
+    async fn drive(&self, probe: &Probe<'_>, accepted: Accepted) -> PingResult {
         let own =
             |what: &str| Fault::new(Reason::LocalFault, format!("towline could not {what} for the Oracle driver"));
         let door = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.map_err(|_| own("open a port"))?;
@@ -194,9 +194,9 @@ impl Oracle {
         let mut both = pin!(try_join(driver, accepted.relay(door, &ticket)));
         tokio::select! {
             biased;
-            Ok(verdict) = &mut told => {
+            Ok(result) = &mut told => {
                 probe.goodbye(both).await;
-                verdict
+                result
             }
             ended = &mut both => told.try_recv().unwrap_or_else(|_| ended.and(Err(own("get an answer")))),
         }
@@ -204,15 +204,15 @@ impl Oracle {
 }
 
 impl Session {
-    /// Tells the verdict before it logs off.
-    fn run(&self, config: Config, trace: &Trace, tell: oneshot::Sender<Verdict>) {
+    /// Tells the result before it logs off.
+    fn run(&self, config: Config, trace: &Trace, tell: oneshot::Sender<PingResult>) {
         let config = config.set_credentials(&self.user, &self.password.text()).set_auth_mode(self.mode);
         let connection = oracledb::connect(config);
         let _ = tell.send(match &connection {
             Ok(connection) => {
                 trace.step(|| Note::new("logged in"));
                 trace.enter(Phase::Request);
-                self.ask(connection).map_or_else(|error| self.query_failed(&error), |()| Ok(verdict::ran()))
+                self.ask(connection).map_or_else(|error| self.query_failed(&error), |()| Ok(results::ran()))
             }
             Err(error) => match error.kind() {
                 ErrorKind::DbError(db) => login_failed(trace, db.code() as u32, db.message()),
@@ -230,11 +230,11 @@ impl Session {
         executed.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
-    fn query_failed(&self, error: &Error) -> Verdict {
+    fn query_failed(&self, error: &Error) -> PingResult {
         let ErrorKind::DbError(db) = error.kind() else { return Err(broken(error)) };
         // Syntax, names, privileges and shutdowns. The text of other errors can quote a row of the table.
         let shown = self.query.is_none() || matches!(db.code(), 900..=999 | 1031 | 1033 | 1034 | 1089 | 1109 | 1219);
-        Err(verdict::query_failed(if shown { db.message().into() } else { format!("ORA-{:05}", db.code()) }))
+        Err(results::query_failed(if shown { db.message().into() } else { format!("ORA-{:05}", db.code()) }))
     }
 }
 
@@ -242,21 +242,21 @@ impl Session {
 fn broken(error: &Error) -> Fault {
     use ErrorKind::*;
     match error.kind() {
-        DeadConnection | StreamOperation | NotConnected | UnableToRecover => verdict::hung_up(),
+        DeadConnection | StreamOperation | NotConnected | UnableToRecover => results::hung_up(),
         _ => Fault::lacking("the Oracle driver cannot handle the query or the server's reply").quoting(error),
     }
 }
 
-fn login_failed(trace: &Trace, code: u32, said: &str) -> Verdict {
+fn login_failed(trace: &Trace, code: u32, said: &str) -> PingResult {
     match code {
         // Sessions, processes, the user's sessions, and a listener with no handler free.
-        18 | 20 | 2391 | 12516 | 12519 | 12520 => Ok(verdict::full(trace, said)),
+        18 | 20 | 2391 | 12516 | 12519 | 12520 => Ok(results::full(trace, said)),
         // No password, a wrong one, no privilege, locked, expired, SYS without its role, and the listener's own rules.
         1005 | 1017 | 1031 | 1045 | 28000 | 28001 | 28009 | 12506 => Err(Fault::login_rejected().quoting(said)),
         12650 | 12660 | 28040 => {
             let cure = "the server wants encryption or a login that towline lacks; use TCPS, an ODBC DSN or a delegate";
             Err(Fault::lacking(cure).quoting(said))
         }
-        _ => Err(verdict::refused(said)),
+        _ => Err(results::refused(said)),
     }
 }

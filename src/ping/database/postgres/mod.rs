@@ -21,12 +21,12 @@ use super::{
     encoding,
     expect::Expect,
     options::{Encryption, Options, boolean},
-    verdict::{self, hung_up},
+    results::{self, hung_up},
 };
 use crate::{
     endpoint::HostPort,
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
@@ -101,7 +101,7 @@ impl<F: Into<Fault>> From<F> for Failed {
 }
 
 impl Protocol for Postgres {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let tls_first = matches!(self.encryption, Encryption::IfOffered | Encryption::Always);
         let has_choice = matches!(self.encryption, Encryption::IfOffered | Encryption::IfNeeded);
         let attempt = |server| async move {
@@ -188,7 +188,7 @@ impl Postgres {
                 .secure(stream, &server.host, &["postgresql"])
                 .await
                 .map_err(|fault| Failed { fault, try_the_other: true }),
-            b'N' if self.encryption == Encryption::Always => Err(verdict::no_tls("sslmode").into()),
+            b'N' if self.encryption == Encryption::Always => Err(results::no_tls("sslmode").into()),
             b'N' => Ok(stream),
             _ => Err(Fault::bad_response("the reply is not PostgreSQL's; check the port").into()),
         }
@@ -224,17 +224,17 @@ impl Postgres {
         encoding::around(probe, self.encoding.as_deref(), is_ascii, set, run).await
     }
 
-    fn query_failed(&self, probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
+    fn query_failed(&self, probe: &Probe<'_>, error: &tokio_postgres::Error) -> PingResult {
         let Some(db) = error.as_db_error() else { return Err(Fault::of(error)) };
         // A pooler logs in to its server only now.
         if says_full(db) {
-            return Ok(verdict::full(probe, said(db)));
+            return Ok(results::full(probe, said(db)));
         }
         // The text of other classes can quote a row of the table.
         let about_no_data =
             ["08", "25", "3D", "3F", "42", "53", "57"].iter().any(|class| db.code().code().starts_with(class));
         let shown = about_no_data || self.query.is_none();
-        Err(verdict::query_failed(if shown { said(db) } else { format!("SQLSTATE {}", db.code().code()) }))
+        Err(results::query_failed(if shown { said(db) } else { format!("SQLSTATE {}", db.code().code()) }))
     }
 }
 
@@ -297,7 +297,7 @@ fn said(error: &DbError) -> String {
     format!("{}: {}", error.code().code(), error.message())
 }
 
-fn login_failed(probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
+fn login_failed(probe: &Probe<'_>, error: &tokio_postgres::Error) -> PingResult {
     let Some(db) = error.as_db_error() else {
         let cause = std::error::Error::source(error).map(ToString::to_string).unwrap_or_default();
         let is_unsupported =
@@ -309,13 +309,13 @@ fn login_failed(probe: &Probe<'_>, error: &tokio_postgres::Error) -> Verdict {
         |words: &[&str]| db.code().code() == "08P01" && words.iter().any(|word| db.message().contains(word));
     let code = db.code().code();
     if says_full(db) {
-        Ok(verdict::full(probe, said(db)))
+        Ok(results::full(probe, said(db)))
     } else if code.starts_with("28")
         || code == "42501"
         || pooler_says(&["authentication failed", "no such user", "empty password"])
     {
         Err(Fault::login_rejected().quoting(said(db)))
     } else {
-        Err(verdict::refused(said(db)))
+        Err(results::refused(said(db)))
     }
 }

@@ -15,13 +15,13 @@ use super::{
     Io,
     expect::Expect,
     options::{Encryption, Options, alike, boolean, invalid, word},
-    verdict,
+    results,
 };
 use crate::{
     api::Reason,
     endpoint::{Address, Host, HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// A gateway may route to a listener, which routes to a replica.
@@ -130,14 +130,14 @@ enum Ended {
 }
 
 impl Protocol for SqlServer {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         // tiberius logs what the server says, unredacted.
         probe.any_server(&self.servers, |server| self.follow(probe, server)).with_subscriber(NoSubscriber::new()).await
     }
 }
 
 impl SqlServer {
-    async fn follow(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn follow(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut server = match self.instances.iter().find(|(host, _)| *host == server.host) {
             Some((_, instance)) => browser::find(probe, &server.host, instance).await?,
             None => server.clone(),
@@ -182,7 +182,7 @@ impl SqlServer {
         }
         io.ok_or_else(|| match self.encryption {
             Encryption::Never => Fault::new(Reason::TlsFailed, "the server requires TLS; remove encrypt=disable"),
-            _ => verdict::no_tls("encrypt"),
+            _ => results::no_tls("encrypt"),
         })
     }
 
@@ -216,25 +216,25 @@ impl SqlServer {
         };
         let queried: Result<_, Error> = query.await;
         probe.goodbye(client.close()).await;
-        let verdict = match queried {
+        let result = match queried {
             Ok(Some(value)) if self.expect.value().is_some() => self.expect.judge(as_text(value)?.as_deref()),
             Ok(_) => self.expect.judge(None),
             Err(error) => self.query_failed(probe, &error),
         };
-        verdict.map(Ended::Up)
+        result.map(Ended::Up)
     }
 
-    fn query_failed(&self, probe: &Probe<'_>, error: &Error) -> Verdict {
+    fn query_failed(&self, probe: &Probe<'_>, error: &Error) -> PingResult {
         // Syntax, names, permissions and databases that are offline. The text of other errors can quote a row.
         const ABOUT_NO_DATA: [u32; 13] = [102, 156, 207, 208, 229, 230, 262, 297, 916, 942, 976, 2812, 6005];
         match error {
-            Error::Server(token) if FULL.contains(&token.code()) => Ok(verdict::full(probe, said(error))),
+            Error::Server(token) if FULL.contains(&token.code()) => Ok(results::full(probe, said(error))),
             Error::Server(token) if self.query.is_none() || ABOUT_NO_DATA.contains(&token.code()) => {
-                Err(verdict::query_failed(said(error)))
+                Err(results::query_failed(said(error)))
             }
-            Error::Server(token) => Err(verdict::query_failed(format!("error {}", token.code()))),
+            Error::Server(token) => Err(results::query_failed(format!("error {}", token.code()))),
             // A value that the client cannot decode is still an answer.
-            Error::Encoding(_) | Error::Conversion(_) | Error::Utf8 | Error::Utf16 => Ok(verdict::ran()),
+            Error::Encoding(_) | Error::Conversion(_) | Error::Utf8 | Error::Utf16 => Ok(results::ran()),
             Error::Io { kind, .. } => Err(std::io::Error::from(*kind).into()),
             _ => Err(Fault::bad_response("the reply to the query cannot be read")),
         }
@@ -249,7 +249,7 @@ fn as_text(value: ColumnData<'_>) -> Result<Option<String>, Fault> {
         ColumnData::I16(number) => Ok(number.map(|number| number.to_string())),
         ColumnData::I32(number) => Ok(number.map(|number| number.to_string())),
         ColumnData::I64(number) => Ok(number.map(|number| number.to_string())),
-        _ => Err(verdict::not_comparable()),
+        _ => Err(results::not_comparable()),
     }
 }
 
@@ -260,12 +260,12 @@ fn said(error: &Error) -> String {
     }
 }
 
-fn login_failed(probe: &Probe<'_>, error: &Error) -> Verdict {
+fn login_failed(probe: &Probe<'_>, error: &Error) -> PingResult {
     match (error, error.code()) {
-        (_, Some(code)) if FULL.contains(&code) => Ok(verdict::full(probe, said(error))),
+        (_, Some(code)) if FULL.contains(&code) => Ok(results::full(probe, said(error))),
         // Failed, disabled, locked and expired logins; and Azure's firewall.
         (_, Some(18452 | 18456 | 18470 | 18486..=18488 | 40615)) => Err(Fault::login_rejected().quoting(said(error))),
-        (_, Some(_)) => Err(verdict::refused(said(error))),
+        (_, Some(_)) => Err(results::refused(said(error))),
         (Error::Io { kind, .. }, _) => Err(std::io::Error::from(*kind).into()),
         _ => Err(tds::not_tds().quoting(error)),
     }

@@ -9,7 +9,7 @@ use crate::{
     api::{Reason, StartTls},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const SUCCESS: u8 = 0;
@@ -55,13 +55,13 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Ldap {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         probe.any_server(&self.servers, |server| self.session(probe, server)).await
     }
 }
 
 impl Ldap {
-    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> Verdict {
+    async fn session(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
         let mut stream = probe.open(server, self.implicit_tls).await?;
         probe.enter(Phase::Login);
         if self.start_tls != StartTls::Never {
@@ -76,7 +76,7 @@ impl Ldap {
         let outcome = self.bind_and_search(probe, &mut stream).await;
         probe.goodbye(stream.send(&wire::unbind())).await;
         probe.close(stream).await;
-        outcome.or_else(|halt| halt.verdict(probe))
+        outcome.or_else(|halt| halt.result(probe))
     }
 
     async fn bind_and_search(&self, probe: &Probe<'_>, stream: &mut Stream) -> Result<Note, Halt> {

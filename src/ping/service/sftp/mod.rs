@@ -20,7 +20,7 @@ use crate::{
     api::{Reason, SftpOptions},
     endpoint::{HostPort, Secret, SpecError},
     net::{Fault, FileRoots, Note, OneAtATime, Phase, Probe},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const LARGEST_KNOWN_HOSTS: u64 = 16 << 20;
@@ -82,7 +82,7 @@ fn path(setup: &Setup, options: &SftpOptions) -> Result<Option<String>, SpecErro
 }
 
 impl Protocol for Sftp {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let (known, key) = self.local_files(probe).await?;
         let socket = probe.open(&self.server, false).await?;
         probe.enter(Phase::Login);
@@ -102,7 +102,7 @@ impl Protocol for Sftp {
         if !relay.is_terminated() {
             probe.goodbye(relay).await;
         }
-        outcome.or_else(|halt| halt.verdict(probe))
+        outcome.or_else(|halt| halt.result(probe))
     }
 }
 

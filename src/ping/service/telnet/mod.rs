@@ -17,7 +17,7 @@ use crate::{
     api::Reason,
     endpoint::{HostPort, Secret},
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 const MOST_BYTES: usize = 256 << 10;
@@ -44,14 +44,14 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Telnet {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let stream = probe.open(&self.server, false).await?;
         let mut session = Session { stream, terminal: Terminal::default(), received: 0 };
         probe.enter(Phase::Login);
         if self.press_enter {
             session.terminal.type_line(b"");
         }
-        let verdict = match &self.login {
+        let result = match &self.login {
             Some((user, password)) => self.log_in(probe, &mut session, user, password).await,
             None => self.greeting(&mut session).await,
         };
@@ -60,12 +60,12 @@ impl Protocol for Telnet {
             probe.goodbye(session.send()).await;
         }
         probe.close(session.stream).await;
-        verdict
+        result
     }
 }
 
 impl Telnet {
-    async fn greeting(&self, session: &mut Session) -> Verdict {
+    async fn greeting(&self, session: &mut Session) -> PingResult {
         loop {
             session.send().await?;
             session.receive().await?;
@@ -83,7 +83,7 @@ impl Telnet {
         }
     }
 
-    async fn log_in(&self, probe: &Probe<'_>, session: &mut Session, user: &str, password: &Secret) -> Verdict {
+    async fn log_in(&self, probe: &Probe<'_>, session: &mut Session, user: &str, password: &Secret) -> PingResult {
         let rejected = |why| Err(Fault::new(Reason::LoginRejected, why));
         let long_settle = LONG_SETTLE.min(probe.route.timeout / 4);
         let (mut user_typed, mut password_typed) = (false, false);

@@ -32,7 +32,7 @@ use crate::{
         Fault, Note, Probe,
         http::{Request, Response},
     },
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// An error is a few hundred bytes, so a longer body is not searched for one.
@@ -102,7 +102,7 @@ fn harmless_call(request: &mut Request, service: &str) {
 }
 
 impl Protocol for Aws {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let exchange = |mut request: Request| async move {
             if request.headers.contains_key(header::AUTHORIZATION) {
                 self.sign(&mut request).ok_or_else(|| {

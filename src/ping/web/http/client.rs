@@ -21,7 +21,7 @@ use crate::{
         Fault, Probe,
         http::{Request, Response},
     },
-    ping::{Setup, Verdict},
+    ping::{PingResult, Setup},
 };
 
 pub struct Client {
@@ -140,11 +140,11 @@ impl Client {
 
     /// Calls `ask` with [`Client::request`], and an OAuth2 token in it if the spec asks for one. If a kept token is
     /// rejected, `ask` is called again with a new one.
-    pub async fn authorized<F: Future<Output = Verdict>>(
+    pub async fn authorized<F: Future<Output = PingResult>>(
         &self,
         probe: &Probe<'_>,
         ask: impl Fn(Request) -> F,
-    ) -> Verdict {
+    ) -> PingResult {
         let Some(oauth2) = &self.oauth2 else { return ask(self.request.clone()).await };
         let has_asked = AtomicBool::new(false);
         let with_token = |token: Arc<HeaderValue>| {

@@ -8,7 +8,7 @@ use crate::{
     api::{Degradation, Reason},
     endpoint::SpecError,
     net::{Fault, Note, Probe, http::Response},
-    ping::{Setup, Verdict},
+    ping::{PingResult, Setup},
 };
 
 pub struct Expect {
@@ -81,14 +81,14 @@ impl Expect {
     }
 
     /// For a well-formed reply to a call. Faults travel with 4xx and 500, so only what a gateway or a login says counts.
-    pub fn judge_call(&self, probe: &Probe<'_>, answer: &Answer) -> Verdict {
+    pub fn judge_call(&self, probe: &Probe<'_>, answer: &Answer) -> PingResult {
         match (answer.response.status.as_u16(), &self.status) {
             (401 | 407 | 429 | 502..=504, _) | (_, Statuses::Listed(_)) => self.judge(probe, answer),
             _ => self.judge_body(answer),
         }
     }
 
-    pub fn judge(&self, probe: &Probe<'_>, answer: &Answer) -> Verdict {
+    pub fn judge(&self, probe: &Probe<'_>, answer: &Answer) -> PingResult {
         let status = answer.response.status;
         let answered = format!("the server answered {}", describe(status));
         if status == StatusCode::TOO_MANY_REQUESTS {
@@ -123,7 +123,7 @@ impl Expect {
         self.judge_body(answer)
     }
 
-    fn judge_body(&self, answer: &Answer) -> Verdict {
+    fn judge_body(&self, answer: &Answer) -> PingResult {
         let answered = format!("the server answered {}", describe(answer.response.status));
         if self.body.as_ref().is_some_and(|pattern| !pattern.is_match(&answer.response.body)) {
             let cut = if answer.response.truncated { "first MiB of the " } else { "" };
@@ -156,7 +156,7 @@ fn refused_by_tls(response: &Response) -> Option<Fault> {
 }
 
 /// The server is alive, and stopping its clients would only start a cycle.
-pub fn overloaded(probe: &Probe<'_>, note: Note) -> Verdict {
+pub fn overloaded(probe: &Probe<'_>, note: Note) -> PingResult {
     probe.warn(Degradation::Overloaded, note.clone());
     Ok(note)
 }

@@ -19,7 +19,7 @@ use crate::{
     api::DataFormat,
     endpoint::SpecError,
     net::{Probe, http::Request},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 pub(super) struct Http {
@@ -40,7 +40,7 @@ impl Http {
         Ok(Http { client, expect: Expect::new(setup)?, swagger: Swagger::new(setup)?.map(Box::new) })
     }
 
-    pub async fn ask(&self, probe: &Probe<'_>, request: Request) -> Verdict {
+    pub async fn ask(&self, probe: &Probe<'_>, request: Request) -> PingResult {
         let Some(swagger) = &self.swagger else {
             let request = Request { needs_body: self.expect.has_body(), ..request };
             return self.expect.judge(probe, &self.client.send(probe, request).await?);
@@ -53,7 +53,7 @@ impl Http {
 }
 
 impl Protocol for Http {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         self.client.authorized(probe, |request| self.ask(probe, request)).await
     }
 }

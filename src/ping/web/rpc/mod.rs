@@ -13,7 +13,7 @@ use super::{
 use crate::{
     endpoint::{SpecError, Variables},
     net::{Fault, Note, OneAtATime, Probe, http::Request},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// It only reads, and most servers have it.
@@ -105,7 +105,12 @@ impl Rpc {
     }
 
     /// `judge` is given the result, if there is one.
-    pub async fn call(&self, probe: &Probe<'_>, request: Request, judge: impl FnOnce(Value) -> Verdict) -> Verdict {
+    pub async fn call(
+        &self,
+        probe: &Probe<'_>,
+        request: Request,
+        judge: impl FnOnce(Value) -> PingResult,
+    ) -> PingResult {
         let (answer, dialect) = (self.client.redirects.follow(probe, request, self.body).await?, self.dialect);
         let read = move || Ok((document::whole(&answer.response).and_then(|body| dialect.reply(body)), answer));
         let (reply, answer) = self.parser.run(read).await?;
@@ -136,7 +141,7 @@ pub(super) fn is_denial(answer: &Answer) -> bool {
 }
 
 impl Protocol for Rpc {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let judge = |_| Ok(Note::new("the call returned a result"));
         self.client.authorized(probe, |request| self.call(probe, request, judge)).await
     }

@@ -17,7 +17,7 @@ use super::{
 use crate::{
     endpoint::{Secret, SpecError},
     net::{Fault, Note, Probe},
-    ping::{Setup, Verdict},
+    ping::{PingResult, Setup},
 };
 
 /// How often a session is proved with a call that counts against the daily allowance.
@@ -55,7 +55,7 @@ fn api_disabled(code: &str) -> Fault {
     Fault::bad_response("the API is switched off for this organisation or user").quoting(code)
 }
 
-fn allowance_used_up(probe: &Probe<'_>) -> Verdict {
+fn allowance_used_up(probe: &Probe<'_>) -> PingResult {
     overloaded(probe, Note::new("the organisation has used up its API calls"))
 }
 

@@ -12,7 +12,7 @@ use crate::{
     endpoint::SpecError,
     net::{Fault, Probe, http::Request},
     ping::{
-        Prepared, Protocol, Setup, Verdict,
+        PingResult, Prepared, Protocol, Setup,
         web::{
             document,
             http::{
@@ -69,7 +69,7 @@ fn number(version: &str) -> Option<f64> {
 }
 
 impl Protocol for Rest {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let instance = |token, reply: &Value| {
             let url = request::foreign(&self.login.url, reply["instance_url"].as_str()?)?;
             (url.scheme() == "https").then(|| Instance::new(url, token))
@@ -82,7 +82,7 @@ impl Protocol for Rest {
 
 impl Rest {
     /// The spec's expectations are about `spec.http.path`, or else about the list of versions.
-    async fn ask(&self, probe: &Probe<'_>, instance: Arc<Instance<HeaderValue>>) -> Verdict {
+    async fn ask(&self, probe: &Probe<'_>, instance: Arc<Instance<HeaderValue>>) -> PingResult {
         let (has_path, lenient) = (!self.client.path.is_empty(), self.expect.lenient());
         let (of_versions, of_proof) = if has_path { (&lenient, &self.expect) } else { (&self.expect, &lenient) };
         let send = |mut request: Request| {

@@ -11,7 +11,7 @@ use crate::{
     endpoint::Secret,
     net::{Fault, Note, OneAtATime, Phase, Probe, http::Request},
     ping::{
-        Prepared, Protocol, Setup, Verdict,
+        PingResult, Prepared, Protocol, Setup,
         web::{
             document::xml::{self, escape},
             error_code,
@@ -68,7 +68,7 @@ fn login_address(url: &Url) -> Option<Service> {
 }
 
 impl Protocol for Soap {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let call = |service: Arc<Service>, request| async move {
             let prove = |instance| self.ask(probe, &service, instance);
             self.session.run(probe, self.log_in(probe, &service, request), prove).await
@@ -133,7 +133,7 @@ impl Soap {
         }
     }
 
-    async fn ask(&self, probe: &Probe<'_>, service: &Service, instance: Arc<Instance<Secret>>) -> Verdict {
+    async fn ask(&self, probe: &Probe<'_>, service: &Service, instance: Arc<Instance<Secret>>) -> PingResult {
         let failed = |fault: Fault| fault.elsewhere("the instance failed");
         let alive = Note::new("the instance answered, and the session was accepted within the last 5 minutes");
         if !instance.needs_proof() {

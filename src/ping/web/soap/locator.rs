@@ -19,7 +19,7 @@ use crate::{
         http::{Request, server_of},
     },
     ping::{
-        Setup, Verdict,
+        PingResult, Setup,
         web::{
             document::Unreadable,
             http::{Client, challenge, describe, overloaded, request},
@@ -119,13 +119,13 @@ impl Locator {
     }
 
     /// Makes `call` on the service. `request` is the spec's, and `call` is given it with the service's address.
-    pub async fn reach<F: Future<Output = Verdict>>(
+    pub async fn reach<F: Future<Output = PingResult>>(
         &self,
         probe: &Probe<'_>,
         client: &Client,
         mut request: Request,
         call: impl FnOnce(Arc<Service>, Request) -> F,
-    ) -> Verdict {
+    ) -> PingResult {
         let Some(service) = self.service(probe, client, &request).await? else {
             return overloaded(probe, Note::new("the WSDL's server answered 429 Too Many Requests"));
         };
@@ -137,11 +137,11 @@ impl Locator {
         request.headers.extend(self.target.iter().flat_map(|target| target.headers.clone()));
         // The service may have moved, so unless this call ends well the next ping reads the WSDL again.
         let until = self.keep_until(Instant::now());
-        let verdict = call(service, request).await;
-        if let (Ok(_), Some(until)) = (&verdict, until) {
+        let result = call(service, request).await;
+        if let (Ok(_), Some(until)) = (&result, until) {
             self.keep_until(until);
         }
-        verdict
+        result
     }
 
     /// Returns the time that it replaces.

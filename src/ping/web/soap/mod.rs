@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     net::{Fault, Note, OneAtATime, Probe, http::Request},
-    ping::{Prepared, Protocol, Setup, Verdict},
+    ping::{PingResult, Prepared, Protocol, Setup},
 };
 
 /// An empty body would be a call of any operation that takes no arguments.
@@ -46,14 +46,14 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
 }
 
 impl Protocol for Soap {
-    async fn ping(&self, probe: &Probe<'_>) -> Verdict {
+    async fn ping(&self, probe: &Probe<'_>) -> PingResult {
         let call = |service, request| self.call(probe, service, request);
         self.client.authorized(probe, |request| self.locator.reach(probe, &self.client, request, call)).await
     }
 }
 
 impl Soap {
-    async fn call(&self, probe: &Probe<'_>, service: Arc<Service>, mut request: Request) -> Verdict {
+    async fn call(&self, probe: &Probe<'_>, service: Arc<Service>, mut request: Request) -> PingResult {
         request.url = request::with_path(&request.url, &self.client.path);
         if !service.trusted {
             request::drop_body(&mut request);

@@ -10,7 +10,7 @@ use crate::{
 /// Why a binding is not as its spec asks.
 pub type Obstacle = (BindingReason, String);
 
-pub struct Order {
+pub struct DesiredBinding {
     pub generation: i64,
     /// Whether the spec could be resolved. If not, status keeps the pool that it has.
     pub resolved: bool,
@@ -26,7 +26,7 @@ pub struct Binding {
     pub entries: Result<Entries, Obstacle>,
 }
 
-impl Order {
+impl DesiredBinding {
     /// `fed_by` is a source that is itself a binding, and `reset` a hash of the annotation `reset-at`.
     pub fn new(
         generation: i64,
@@ -35,7 +35,7 @@ impl Order {
         target: Option<&Target>,
         fed_by: Option<&Source>,
         reset: u32,
-    ) -> Order {
+    ) -> DesiredBinding {
         let entries = || {
             // Two that read each other's would be rewritten for ever.
             if let Some(source) = fed_by {
@@ -54,7 +54,7 @@ impl Order {
         let pooler = target.zip(pool.filter(|pool| pool.shared)).map(|(target, pool)| {
             Box::new(entries().map_err(|(_, why)| why).and_then(|entries| Plan::new(target, &entries, &pool, reset)))
         });
-        Order { generation, resolved: target.is_some(), pool, binding, pooler }
+        DesiredBinding { generation, resolved: target.is_some(), pool, binding, pooler }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -20,7 +20,7 @@ pub enum Place {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Slip {
+pub struct Misspelling {
     written: String,
     place: Place,
     pub meant: &'static str,
@@ -28,14 +28,14 @@ pub struct Slip {
     pub turns_off: bool,
 }
 
-impl Slip {
+impl Misspelling {
     /// Whether the workload is left running until it is corrected.
     pub fn spares(&self) -> bool {
         self.meant == STOP_AFTER || (self.turns_off && [MANAGED, BINDING_DEPENDENCY].contains(&self.meant))
     }
 
     pub fn describe(&self) -> String {
-        let Slip { written, meant, .. } = self;
+        let Misspelling { written, meant, .. } = self;
         let problem = match self.place {
             Place::Workload => format!("{written} is not a setting; did you mean {meant}?"),
             Place::Template if written == meant => {
@@ -53,24 +53,24 @@ impl Slip {
 }
 
 /// `own` are the workload's labels and annotations. A chart may copy those to the template, which is no mistake.
-pub fn find(own: [&Labels; 2], of_templates: &[&Labels]) -> Box<[Slip]> {
+pub fn find(own: [&Labels; 2], of_templates: &[&Labels]) -> Box<[Misspelling]> {
     let is_also_set = |name: &str, value: &String| own.iter().any(|settings| settings.get(name) == Some(value));
     let on_workload = own.iter().map(|settings| (Place::Workload, *settings));
     let on_templates = of_templates.iter().map(|settings| (Place::Template, *settings));
-    let mut slips = Vec::new();
+    let mut misspellings = Vec::new();
     for (place, settings) in on_workload.chain(on_templates) {
         for (written, value) in settings {
             let Some((meant, is_opposite)) = meaning(written) else { continue };
             let is_right = place == Place::Workload && written == meant;
             if !is_right && (is_opposite || !is_also_set(meant, value)) {
                 let turns_off = on_or_off(value) != Ok(!is_opposite);
-                slips.push(Slip { written: written.clone(), place, meant, turns_off });
+                misspellings.push(Misspelling { written: written.clone(), place, meant, turns_off });
             }
         }
     }
-    slips.sort_by_key(|slip| !slip.spares());
-    slips.truncate(MOST);
-    slips.into()
+    misspellings.sort_by_key(|misspelling| !misspelling.spares());
+    misspellings.truncate(MOST);
+    misspellings.into()
 }
 
 /// An error is a value that is neither.
@@ -143,7 +143,7 @@ mod tests {
             ("app.kubernetes.io/managed-by", "towline", None),
         ] {
             let found = find([&one(key, value), &Labels::new()], &[]);
-            assert_eq!(found.first().map(|slip| (slip.meant, slip.spares())), expected, "{key}");
+            assert_eq!(found.first().map(|misspelling| (misspelling.meant, misspelling.spares())), expected, "{key}");
         }
     }
 

@@ -9,7 +9,7 @@ use k8s_openapi::api::core::v1::ConfigMap;
 use kube::api::ApiResource;
 use serde_json::{Map, Value, json};
 
-use super::model::{Mark, Workload};
+use super::model::{SavedReplicas, Workload};
 use crate::{
     api::names::FORGOTTEN,
     cluster::{Cluster, Error, ObjectRef, Write},
@@ -73,7 +73,7 @@ impl Record {
     pub fn is_too_old_for(&self, workload: &Workload) -> bool {
         let renewed = Record { generation: workload.generation, stop: Stop::Unknown, ..*self };
         workload.replicas == 0
-            && workload.mark() == Mark::None
+            && workload.saved_replicas() == SavedReplicas::None
             && self.stop != Stop::Planned
             && renewed.explains(workload)
     }
@@ -98,12 +98,12 @@ impl Record {
 
 /// The ConfigMaps that hold the records. The chart makes them beside the Lease, and so removes them too.
 #[derive(Clone, Default)]
-pub struct RecordStore {
+pub struct BackupStore {
     pub namespace: String,
     pub lease_name: String,
 }
 
-impl RecordStore {
+impl BackupStore {
     pub async fn load(&self, cluster: &Cluster) -> Result<Stored, Error> {
         let mut stored = Stored::new();
         for part in 0..PARTS {

@@ -9,19 +9,19 @@ use crate::{
     metrics::{Metrics, WorkloadRow, WorkloadSeries},
     scaler::{
         checks::opinion::Opinions,
-        decide::{Action, Decision, Dependency, Facts},
+        decide::{Action, DecideInput, Decision, Dependency},
         settling::KedaSettling,
         status::lasting::LastingEvents,
-        writes::gate::History,
+        writes::gate::WriteState,
     },
-    workload::{Mark, WorkloadId, keda::ScaledObject},
+    workload::{SavedReplicas, WorkloadId, keda::ScaledObject},
 };
 
 #[derive(Default)]
-pub struct Progress {
+pub struct WorkloadState {
     /// The object that the history is about. One that is made again under the same name starts afresh.
     pub uid: String,
-    pub history: History,
+    pub writes: WriteState,
     pub events: LastingEvents,
     pub opinions: Opinions,
     /// Since when a dependency has asked for its stop, while it runs.
@@ -30,7 +30,7 @@ pub struct Progress {
     series: Option<WorkloadSeries>,
 }
 
-impl Progress {
+impl WorkloadState {
     /// Whether there is anything to remember, if no write is due.
     pub fn is_needed(&self) -> bool {
         self.series.is_some() || !self.events.is_empty()
@@ -43,10 +43,10 @@ impl Progress {
     }
 
     /// Starts or ends the wait for KEDA. Returns when it is over, if it is under way.
-    pub fn await_keda(&mut self, facts: &Facts<'_>, decision: &Decision, now: Instant) -> Option<Instant> {
+    pub fn await_keda(&mut self, input: &DecideInput<'_>, decision: &Decision, now: Instant) -> Option<Instant> {
         if decision.awaits_keda {
             let settling = self.keda_settling.get_or_insert_with(|| KedaSettling::new(now));
-            settling.observe(facts.scaled_objects, now);
+            settling.observe(input.scaled_objects, now);
             return Some(settling.ends_at());
         }
         // A wait that is over stays so until the last write has been made.
@@ -57,9 +57,9 @@ impl Progress {
     }
 
     /// Keeps the metrics of a workload that has dependencies or is marked.
-    pub fn export(&mut self, metrics: &Arc<Metrics>, facts: &Facts<'_>, decision: &Decision, would_stop: bool) {
-        let Facts { workload, dependencies, .. } = *facts;
-        if dependencies.is_empty() && workload.mark() == Mark::None {
+    pub fn export(&mut self, metrics: &Arc<Metrics>, input: &DecideInput<'_>, decision: &Decision, would_stop: bool) {
+        let DecideInput { workload, dependencies, .. } = *input;
+        if dependencies.is_empty() && workload.saved_replicas() == SavedReplicas::None {
             self.series = None;
             return;
         }

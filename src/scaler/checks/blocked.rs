@@ -47,7 +47,7 @@ impl Rule {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Hold {
+pub struct Blocked {
     pub rule: Rule,
     /// It stays the same for as long as the hold lasts, so that it makes one Event.
     pub why: String,
@@ -55,12 +55,12 @@ pub struct Hold {
     pub needs: Vec<(Id, Timestamp)>,
 }
 
-impl Hold {
-    pub fn new(rule: Rule, why: impl Into<String>) -> Hold {
-        Hold { rule, why: why.into(), needs: Vec::new() }
+impl Blocked {
+    pub fn new(rule: Rule, why: impl Into<String>) -> Blocked {
+        Blocked { rule, why: why.into(), needs: Vec::new() }
     }
 
-    pub fn until_failure(mut self, resource: &Id, at: Timestamp) -> Hold {
+    pub fn until_failure(mut self, resource: &Id, at: Timestamp) -> Blocked {
         self.needs.push((resource.clone(), crate::api::micro_time(at).0));
         self
     }

@@ -1,4 +1,4 @@
-//! From pings to a verdict. Pure: time is a parameter.
+//! From pings to a result. Pure: time is a parameter.
 
 use std::time::Duration;
 
@@ -12,17 +12,17 @@ use crate::{
 /// The longest pause between rejected logins.
 const LONGEST_LOGIN_PAUSE: Duration = Duration::from_secs(300);
 
-/// The verdict, and the pings in a row that speak against it.
+/// The result, and the pings in a row that speak against it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Health {
+pub struct Thresholds {
     reason: Reason,
     /// The state that the last pings point to, and how many they are.
     against: Option<(State, u32)>,
 }
 
-impl Health {
-    pub fn new(reason: Reason) -> Health {
-        Health { reason, against: None }
+impl Thresholds {
+    pub fn new(reason: Reason) -> Thresholds {
+        Thresholds { reason, against: None }
     }
 
     pub fn reason(&self) -> Reason {
@@ -43,7 +43,7 @@ impl Health {
     }
 
     /// The health after one more ping. A `decisive` one needs no confirmation.
-    pub fn after(&self, found: Reason, decisive: bool, options: &MonitorOptions) -> Health {
+    pub fn after(&self, found: Reason, decisive: bool, options: &MonitorOptions) -> Thresholds {
         let needed = match (self.reason.state(), found.state()) {
             _ if decisive || found == self.reason => 1,
             (State::Down, State::Up) => options.success_threshold,
@@ -55,7 +55,11 @@ impl Health {
             _ => 1,
         };
         let count = self.against.filter(|(state, _)| *state == found.state()).map_or(0, |(_, count)| count) + 1;
-        if count >= needed { Health::new(found) } else { Health { against: Some((found.state(), count)), ..*self } }
+        if count >= needed {
+            Thresholds::new(found)
+        } else {
+            Thresholds { against: Some((found.state(), count)), ..*self }
+        }
     }
 }
 
@@ -120,29 +124,29 @@ mod tests {
     use super::*;
     use crate::api::Reason::*;
 
-    fn verdicts(start: Reason, pings: &[Reason]) -> Vec<Reason> {
-        let step = |health: &mut Health, found: &Reason| {
-            *health = health.after(*found, false, &MonitorOptions::default());
-            Some(health.reason())
+    fn results(start: Reason, pings: &[Reason]) -> Vec<Reason> {
+        let step = |thresholds: &mut Thresholds, found: &Reason| {
+            *thresholds = thresholds.after(*found, false, &MonitorOptions::default());
+            Some(thresholds.reason())
         };
-        pings.iter().scan(Health::new(start), step).collect()
+        pings.iter().scan(Thresholds::new(start), step).collect()
     }
 
     #[test]
     fn three_failures_make_it_down_and_two_successes_up() {
         let pings = [Timeout, Timeout, ConnectionRefused, Reachable, Reachable];
         let expected = [Reachable, Reachable, ConnectionRefused, ConnectionRefused, Reachable];
-        assert_eq!(verdicts(Reachable, &pings), expected);
+        assert_eq!(results(Reachable, &pings), expected);
     }
 
     #[test]
     fn a_new_resource_is_up_at_its_first_success_and_a_rejected_login_is_down_at_once() {
-        assert_eq!(verdicts(Pending, &[Reachable, LoginRejected]), [Reachable, LoginRejected]);
+        assert_eq!(results(Pending, &[Reachable, LoginRejected]), [Reachable, LoginRejected]);
     }
 
     #[test]
     fn an_outage_with_alternating_reasons_keeps_one() {
-        assert_eq!(verdicts(Timeout, &[Unreachable, Unreachable, Timeout, Unreachable, Unreachable]), [Timeout; 5]);
+        assert_eq!(results(Timeout, &[Unreachable, Unreachable, Timeout, Unreachable, Unreachable]), [Timeout; 5]);
     }
 
     #[test]
@@ -186,11 +190,11 @@ mod tests {
         ) {
             let options =
                 MonitorOptions { failure_threshold: failures, success_threshold: successes, ..Default::default() };
-            let mut health = Health::new(Pending);
+            let mut thresholds = Thresholds::new(Pending);
             for (i, &ping) in pings.iter().enumerate() {
-                let (before, after) = (health.reason().state(), health.after(ping, false, &options));
+                let (before, after) = (thresholds.reason().state(), thresholds.after(ping, false, &options));
                 let run = pings[..=i].iter().rev().take_while(|other| other.state() == ping.state()).count() as u32;
-                prop_assert!([health.reason(), ping].contains(&after.reason()));
+                prop_assert!([thresholds.reason(), ping].contains(&after.reason()));
                 match (before, ping.state()) {
                     (State::Down, State::Up) => prop_assert_eq!(after.reason() == Reachable, run >= successes),
                     (State::Up | State::Unknown, State::Down) => prop_assert_eq!(
@@ -200,8 +204,8 @@ mod tests {
                     _ => {}
                 }
                 prop_assert_eq!(after.in_doubt(), after.reason() != ping);
-                prop_assert_eq!(health.after(ping, true, &options), Health::new(ping));
-                health = after;
+                prop_assert_eq!(thresholds.after(ping, true, &options), Thresholds::new(ping));
+                thresholds = after;
             }
         }
     }

@@ -92,12 +92,12 @@ fn one_that_is_too_old_to_tell_says_what_the_count_was() {
 #[test]
 fn the_record_of_a_workload_that_was_deleted_meanwhile_goes_away_and_so_does_one_that_is_unreadable() {
     let mut world = in_outage();
-    assert_eq!(world.records.len(), 1);
+    assert_eq!(world.backup.len(), 1);
     world.inject(Fault::KillOperator(seconds(10)));
     world.delete(&Key::Workload(id("web-0")));
-    world.records.insert("edited".into(), "three".into());
+    world.backup.insert("edited".into(), "three".into());
     world.run_for(seconds(12));
-    assert!(world.records.is_empty(), "{:?}", world.records);
+    assert!(world.backup.is_empty(), "{:?}", world.backup);
 }
 
 #[test]
