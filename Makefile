@@ -19,7 +19,7 @@ test-conda: ## Run the tests against MySQL, MongoDB and the chart's oldest Kuber
 	@scripts/conda-servers.sh
 	@scripts/install-packages.sh conda.txt
 	@scripts/build-tools.sh etcd kubectl helm
-	@scripts/test.sh --include-ignored mysql_real:: mongodb_real:: oldest_kubernetes::
+	@scripts/test.sh --no-unit-tests --include-ignored mysql_real:: mongodb_real:: oldest_kubernetes::
 
 tools: ## Install and build all that `make test` needs
 	@scripts/tools.sh

@@ -1,12 +1,35 @@
 #!/usr/bin/env bash
 # Runs the tests whose names hold the given words, or all. `make test` first installs what they need.
+#
+#   test.sh [--no-unit-tests] [WORD or option of the test program]...
 set -euo pipefail
 # shellcheck source=scripts/env.sh
 source "$(dirname "$0")/env.sh"
 
 cd "$TOWLINE_ROOT"
-# Most tests wait on a server, so more of them run at once than there are cores.
-export RUST_TEST_THREADS=${RUST_TEST_THREADS:-$(($(getconf _NPROCESSORS_ONLN) + 2))}
-# The control plane takes more memory, and less time to collect it.
-export GOGC=${GOGC:-300}
-cargo test --locked --all-features --no-fail-fast --lib --test integration -- "$@"
+# The profile `test` optimises towline, which is slow to compile, and which only the unit tests need.
+program=$(cargo test --locked --all-features --profile dev --test integration --no-run \
+  --message-format json-render-diagnostics | sed -n 's/.*"executable":"\([^"]*\/integration-[^"\/]*\)".*/\1/p')
+
+run_integration_tests() {
+  # Most wait on a server, so more of them run at once than there are cores.
+  local threads=${RUST_TEST_THREADS:-$(($(getconf _NPROCESSORS_ONLN) + 8))}
+  # The control plane takes more memory, and less time to collect it.
+  RUST_TEST_THREADS=$threads GOGC=${GOGC:-300} "$program" "$@"
+}
+
+if [[ ${1:-} == --no-unit-tests ]]; then
+  run_integration_tests "${@:2}"
+  exit
+fi
+
+# The unit tests compile in the time that the others leave. Without `env`, a background job would outlive Ctrl-C.
+unit_tests=(cargo test --locked --all-features --lib)
+env --default-signal=INT nice -n 19 "${unit_tests[@]}" --no-run >/dev/null 2>&1 &
+
+status=0
+run_integration_tests "$@" || status=$?
+# If that build has failed, the next one says why.
+wait
+"${unit_tests[@]}" -- "$@"
+exit "$status"
