@@ -10,6 +10,7 @@ use std::{
 use super::{
     Secret,
     template::{self, Piece},
+    text::after,
 };
 
 /// Says what is wrong with a URL. It is static text, so it cannot echo one.
@@ -169,12 +170,12 @@ impl Address {
     /// Reads SQL Server's `[tcp:]host[\instance][,port]`. Gives `host:port`, and the instance.
     pub fn parse_sql_server(text: &str) -> Result<(String, Option<String>), Problem> {
         let text = text.trim();
-        if ["np:", "lpc:", "admin:", "(localdb)", r"\\"].iter().any(|start| super::jdbc::after(text, start).is_some()) {
+        if ["np:", "lpc:", "admin:", "(localdb)", r"\\"].iter().any(|start| after(text, start).is_some()) {
             return Err(
                 "names a pipe or a local instance, which cannot be reached from the operator; write tcp:host,port",
             );
         }
-        let text = super::jdbc::after(text, "tcp:").unwrap_or(text);
+        let text = after(text, "tcp:").unwrap_or(text);
         let (server, port) = text.split_once(',').map_or((text, None), |(server, port)| (server, Some(port.trim())));
         let (host, instance) =
             server.split_once('\\').map_or((server, None), |(host, name)| (host, Some(name.trim().to_owned())));

@@ -5,7 +5,8 @@
 use super::{
     Address,
     address::{Problem, UNIX_SOCKET},
-    forms, jdbc, template,
+    drivers, forms, jdbc, template,
+    text::after,
 };
 
 /// The usual scheme, its other names, and their default port if that is another.
@@ -36,27 +37,6 @@ const DIALECTS: [&str; 9] =
 
 /// JDBC drivers that pass all on to the one whose URL follows.
 const WRAPPERS: [&str; 5] = ["aws-wrapper:", "otel:", "p6spy:", "log4jdbc:", "tracing:"];
-
-/// The scheme for the name of an ODBC driver or an OLE DB provider, in lower case.
-pub(super) fn of_driver(name: &str) -> Option<&'static str> {
-    const WORDS: [(&str, &[&str]); 5] = [
-        ("sqlserver", &["sqlserver", "sql server", "mssql", "sqloledb", "msoledbsql", "sqlncli"]),
-        ("postgresql", &["postgres", "npgsql"]),
-        ("mysql", &["mysql", "mariadb"]),
-        ("oracle", &["oracle", "oraoledb"]),
-        ("sqlite", &["sqlite"]),
-    ];
-    WORDS.iter().find(|(_, words)| words.iter().any(|word| name.contains(word))).map(|(scheme, _)| *scheme)
-}
-
-pub(super) fn of_port(port: u16) -> Option<&'static str> {
-    match port {
-        5432 | 6432 | 26257 => Some("postgresql"),
-        3306 => Some("mysql"),
-        1433 => Some("sqlserver"),
-        _ => None,
-    }
-}
 
 impl Address {
     /// The same address under the scheme that towline knows it by.
@@ -110,14 +90,14 @@ impl Address {
     }
 
     fn of_ecto(&mut self) -> Result<&'static str, Problem> {
-        let by_option = self.options.remove("driver").and_then(|name| of_driver(&name.to_lowercase()));
-        let by_port = self.hosts.first().and_then(|(_, port)| of_port((*port)?));
+        let by_option = self.options.remove("driver").and_then(|name| drivers::scheme_of_name(&name.to_lowercase()));
+        let by_port = self.hosts.first().and_then(|(_, port)| drivers::scheme_of_port((*port)?));
         by_option.or(by_port).ok_or("ecto:// does not say what kind of database it is for; give its usual port, or add the option driver=postgresql or driver=mysql")
     }
 
     fn unwrapped(self) -> Result<Address, Problem> {
         let body = self.decoded_path();
-        let Some(inner) = WRAPPERS.iter().find_map(|wrapper| jdbc::after(&body, wrapper)) else { return Ok(self) };
+        let Some(inner) = WRAPPERS.iter().find_map(|wrapper| after(&body, wrapper)) else { return Ok(self) };
         let mut inner = jdbc::parse(inner)?;
         // A password that is a variable is put in after the split, and so is not in the text.
         for name in ["password", "pwd"] {

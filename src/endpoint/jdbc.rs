@@ -12,15 +12,11 @@ use super::{
     Address, Host,
     address::{Login, Problem},
     template::{self, Piece},
+    text::after,
     url,
 };
 
 const ORACLE: [&str; 3] = ["oracle:thin:", "oracle:oci:", "oracle:oci8:"];
-
-/// What follows `prefix`, whatever its case.
-pub fn after<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
-    text.split_at_checked(prefix.len()).filter(|(start, _)| start.eq_ignore_ascii_case(prefix)).map(|(_, rest)| rest)
-}
 
 fn after_any<'a>(text: &'a str, prefixes: &[&str]) -> Option<&'a str> {
     prefixes.iter().find_map(|prefix| after(text, prefix))

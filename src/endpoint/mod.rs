@@ -8,6 +8,7 @@
 mod address;
 mod aliases;
 mod db_url;
+mod drivers;
 mod error;
 mod forms;
 mod grammar;
@@ -16,6 +17,7 @@ mod list;
 mod redact;
 mod sources;
 mod template;
+mod text;
 mod url;
 mod variables;
 pub mod written;

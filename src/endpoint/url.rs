@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::{
     Address,
     address::{Login, Problem},
-    jdbc,
     template::{self, Piece},
+    text::after,
 };
 
 /// Finds the credentials. RFC 3986's reading comes first; only if that gives no valid host and port do they run to
@@ -34,7 +34,7 @@ fn is_scheme(text: &str) -> bool {
 
 /// Whether it starts as a URL does, in any grammar.
 pub(super) fn has_scheme(text: &str) -> bool {
-    let has_prefix = ["jdbc:", "r2dbc:", "r2dbcs:"].iter().any(|prefix| jdbc::after(text, prefix).is_some());
+    let has_prefix = ["jdbc:", "r2dbc:", "r2dbcs:"].iter().any(|prefix| after(text, prefix).is_some());
     has_prefix || text.split_once("://").is_some_and(|(scheme, _)| is_scheme(scheme))
 }
 

@@ -7,7 +7,7 @@ use super::pairs::{self, Escape, Pairs, Syntax};
 use crate::endpoint::{
     Address,
     address::{Problem, UNIX_SOCKET},
-    aliases, jdbc,
+    drivers, jdbc,
     template::{self, Piece},
 };
 
@@ -139,10 +139,10 @@ fn renamed(mut pairs: Pairs) -> std::collections::BTreeMap<String, String> {
 fn kind(pairs: &Pairs) -> Option<&'static str> {
     let server = pairs.peek(SERVER).unwrap_or_default();
     if let Some(driver) = pairs.peek(&["driver", "provider"]) {
-        return aliases::of_driver(&driver).or(pairs.has(&["driver"]).then_some("odbc"));
+        return drivers::scheme_of_name(&driver).or(pairs.has(&["driver"]).then_some("odbc"));
     }
     let port = pairs.peek(&["port"]).or_else(|| Some(server.rsplit_once([':', ','])?.1.to_owned()));
-    let by_port = port.and_then(|port| aliases::of_port(port.trim().parse().ok()?));
+    let by_port = port.and_then(|port| drivers::scheme_of_port(port.trim().parse().ok()?));
     let by_name = SIGNS.iter().find(|(_, names)| pairs.has(names)).map(|(scheme, _)| *scheme);
     by_name.or_else(|| by_server(&server)).or(by_port).or_else(|| by_habit(pairs))
 }
