@@ -43,16 +43,11 @@ pub(super) async fn try_wide(mut io: impl AsyncRead + AsyncWrite + Unpin, name: 
         Some((ProtocolVersion::from(u16::from_be_bytes([major, minor])), suite))
     };
     match answered.await {
-        Some((version, suite)) => lacking().quoting(format!("it chose {suite:?}, in {version:?} or later")),
+        Some((version, suite)) => {
+            Fault::lacking_cipher().quoting(format!("it chose {suite:?}, in {version:?} or later"))
+        }
         None => Fault::new(Reason::TlsFailed, "the server takes no TLS hello"),
     }
-}
-
-pub(super) fn lacking() -> Fault {
-    Fault::lacking(
-        "the server wants a TLS version, cipher or curve that towline lacks; enable TLS 1.2 with ECDHE, P-256 and \
-         AES-GCM there, or use tcp://",
-    )
 }
 
 fn wide(name: &ServerName<'_>) -> Vec<u8> {

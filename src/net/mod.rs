@@ -15,6 +15,7 @@ mod hello;
 pub mod http;
 mod old_certificate;
 mod probe;
+mod provider;
 mod proxy;
 mod session;
 mod stream;

@@ -8,7 +8,7 @@ use rustls::{
 };
 use x509_parser::{certificate::X509Certificate, extensions::GeneralName, x509::X509Version};
 
-use super::verify::PROVIDER;
+use super::provider::PROVIDER;
 
 pub(super) struct OldCertificate<'a>(X509Certificate<'a>);
 

@@ -22,7 +22,8 @@ use tokio_rustls::{TlsConnector, client::TlsStream};
 use super::{
     Fault, Note, Phase, Stream, Trace, hello,
     old_certificate::OldCertificate,
-    verify::{self, Authorities, PROVIDER, Presented, Verify},
+    provider::PROVIDER,
+    verify::{Authorities, Presented, Verify},
 };
 use crate::{
     api::Reason,
@@ -103,7 +104,7 @@ impl Tls {
     ) -> Result<(Stream, Option<Fault>), Fault> {
         let hooks = Arc::new(Hooks { objection: Some(OnceLock::new()), ..self.hooks(host, false, trace) });
         let secured = self.shake_with(stream, &[], hooks.clone()).await;
-        let objection = hooks.objection.as_ref().and_then(OnceLock::get).map(verify::explain);
+        let objection = hooks.objection.as_ref().and_then(OnceLock::get).map(Fault::of_tls);
         match secured {
             Ok(secured) => Ok((Stream::secured(secured), objection)),
             Err(fault) => Err(objection.unwrap_or(fault)),

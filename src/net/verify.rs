@@ -1,31 +1,20 @@
-//! Judges a server's certificate, and explains TLS failures.
+//! Judges a server's certificate.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use jiff::Timestamp;
 use rustls::{
-    AlertDescription, CertificateError, Error, NamedGroup, RootCertStore,
+    CertificateError, Error, RootCertStore,
     client::{verify_server_cert_signed_by_trust_anchor, verify_server_name},
-    crypto::{CryptoProvider, aws_lc_rs},
     pki_types::{CertificateDer, ServerName, UnixTime},
     server::ParsedCertificate,
 };
 
-use super::{Fault, hello, old_certificate::OldCertificate};
-use crate::api::Reason;
+use super::{old_certificate::OldCertificate, provider::PROVIDER};
 
-pub(super) static PROVIDER: LazyLock<Arc<CryptoProvider>> = LazyLock::new(|| {
-    let mut provider = aws_lc_rs::default_provider();
-    // The first classical group gets a key share. X25519's comes free with the post-quantum one, while P-384's costs
-    // a server on OpenSSL 3.0 milliseconds at every ping. A server that wants P-384 can still ask for it.
-    provider.kx_groups.sort_by_key(|group| group.name() == NamedGroup::secp384r1);
-    // The first random number takes tens of milliseconds to seed, which would count as the first ping's time.
-    let _ = provider.secure_random.fill(&mut [0]);
-    Arc::new(provider)
-});
-
-const NO_ROOTS: &str = "no system roots";
-const OLD_CHAIN: &str = "an old certificate below an intermediate";
+/// Findings that rustls has no error for.
+pub(super) const NO_ROOTS: &str = "no system roots";
+pub(super) const OLD_CHAIN: &str = "an old certificate below an intermediate";
 
 /// Read once, and only when a certificate needs them. `SSL_CERT_FILE` and `SSL_CERT_DIR` name others.
 static SYSTEM_ROOTS: LazyLock<RootCertStore> = LazyLock::new(|| {
@@ -136,56 +125,4 @@ fn validity(certificate: &CertificateDer<'_>) -> Option<(i64, i64)> {
     use x509_parser::{certificate::X509CertificateParser, nom::Parser};
     let (_, parsed) = X509CertificateParser::new().with_deep_parse_extensions(false).parse(certificate).ok()?;
     Some((parsed.validity.not_before.timestamp(), parsed.validity.not_after.timestamp()))
-}
-
-pub(super) fn explain(error: &Error) -> Fault {
-    use AlertDescription as Alert;
-    use CertificateError::*;
-    let is_about_trust = matches!(
-        error,
-        Error::InvalidCertificate(_)
-            | Error::AlertReceived(
-                Alert::CertificateRequired
-                    | Alert::BadCertificate
-                    | Alert::UnknownCA
-                    | Alert::CertificateExpired
-                    | Alert::CertificateRevoked
-                    | Alert::CertificateUnknown
-            )
-    );
-    let fault = |own: &str| Fault { is_about_trust, ..Fault::new(Reason::TlsFailed, own) };
-    match error {
-        Error::General(text) if text == NO_ROOTS => {
-            Fault::new(Reason::LocalFault, "towline found no CA certificates; install them, or set spec.tls.ca")
-        }
-        Error::General(text) if text == OLD_CHAIN => Fault::lacking(
-            "towline checks a certificate of this old form only against its own issuer; give that one in spec.tls",
-        ),
-        Error::InvalidCertificate(
-            UnsupportedSignatureAlgorithmContext { .. } | UnsupportedSignatureAlgorithmForPublicKeyContext { .. },
-        ) => Fault::lacking(
-            "the server's certificate is signed by an algorithm that towline lacks, such as SHA-1; renew it",
-        ),
-        Error::PeerIncompatible(_) => hello::lacking().quoting(error),
-        Error::InvalidCertificate(Expired | ExpiredContext { .. }) => fault("the server's certificate has expired"),
-        Error::InvalidCertificate(NotValidYet | NotValidYetContext { .. }) => {
-            fault("the server's certificate is not valid yet; check the clocks")
-        }
-        Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. }) => {
-            fault("the server's certificate is for another name; check the host, or set spec.tls.serverName")
-                .quoting(error)
-        }
-        Error::InvalidCertificate(UnknownIssuer) => {
-            fault("the server's certificate is not from a trusted authority; give that authority in spec.tls")
-        }
-        Error::InvalidCertificate(_) => {
-            fault("the server's certificate is not trusted; if it is self-signed, give it in spec.tls").quoting(error)
-        }
-        Error::AlertReceived(Alert::CertificateRequired | Alert::BadCertificate | Alert::UnknownCA) => {
-            fault("the server wants a client certificate that it trusts; give one in spec.tls.secretRef").quoting(error)
-        }
-        Error::InvalidMessage(_) => fault("the server does not speak TLS on this port; check the scheme and the port"),
-        _ => fault("the TLS handshake failed; check the name, and whether the server wants a client certificate")
-            .quoting(error),
-    }
 }

@@ -1,10 +1,11 @@
 //! Why a ping failed, and how a library's error is turned into a reason.
 
+mod tls;
+
 use std::{error::Error, io};
 
 use rustix::io::Errno;
 
-use super::verify;
 use crate::{api::Reason, endpoint::Redactor};
 
 /// A message in two parts, so that foreign text cannot be shown without being redacted.
@@ -98,7 +99,7 @@ impl Fault {
 
     /// The socket or TLS error beneath a library's error, if there is one.
     pub fn beneath(error: &(dyn Error + 'static)) -> Option<Fault> {
-        let tls = causes(error).find_map(|cause| cause.downcast_ref::<rustls::Error>()).map(verify::explain);
+        let tls = causes(error).find_map(|cause| cause.downcast_ref::<rustls::Error>()).map(Fault::of_tls);
         tls.or_else(|| causes(error).filter_map(|cause| cause.downcast_ref::<io::Error>()).find_map(of_socket))
     }
 }
