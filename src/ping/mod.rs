@@ -10,14 +10,19 @@ mod cause;
 mod database;
 #[cfg(test)]
 mod manual;
+mod pool;
+mod prepare;
 #[cfg(any(test, fuzzing))]
 mod replay;
 mod retry;
+mod row;
 mod runner;
 mod sasl;
+mod scheme;
 mod schemes;
 mod service;
 mod setup;
+mod spelling;
 mod unfollowed;
 mod warnings;
 mod web;
@@ -26,7 +31,6 @@ mod web;
 pub use broker::fuzz_kafka;
 pub use cause::Cause;
 pub use database::options as driver_options;
-use database::options::Encryption;
 #[cfg(any(test, fuzzing))]
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
 use futures::future::BoxFuture;
@@ -34,13 +38,13 @@ pub use runner::Outcome;
 #[cfg(test)]
 pub use schemes::connection_schemes;
 pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
-use setup::{Resource, Setup};
+use setup::{Encryption, Setup};
 pub use web::request_to;
 
 use crate::{
-    api::{Id, PoolOptions, Reason, Spec, WarningOptions},
-    endpoint::{Endpoint, Host, HostPort, Redactor, Sources, SpecError, Variables},
-    net::{Fault, Network, Note, Probe, Route, Verify},
+    api::{PoolOptions, Reason, WarningOptions},
+    endpoint::{Host, HostPort, Redactor, SpecError},
+    net::{Fault, Note, Probe, Route, Verify},
 };
 
 /// What a ping found: what to say of a success, or why it failed.
@@ -114,24 +118,6 @@ impl Target {
             (Encryption::Always, Verify::Full) if self.route.tls.server_name.is_some() => return None,
             (Encryption::Always, Verify::Full) => "verify-full",
         })
-    }
-
-    /// `namespace` is where short host names are looked up.
-    pub fn prepare(
-        id: &Id,
-        spec: &Spec,
-        sources: &Sources,
-        network: &Network,
-        namespace: Option<&str>,
-    ) -> Result<Target, SpecError> {
-        let variables = Variables::gather(spec.common(), sources)?;
-        let endpoint =
-            Endpoint::resolve(spec.common(), sources, &variables, |scheme| network.modules.contains_key(scheme))?;
-        let resource = Resource { id, spec, sources, namespace };
-        let scheme = schemes::find(spec, &endpoint.address, &variables, network)?;
-        let mut setup = Setup::new(resource, scheme, endpoint, variables, network)?;
-        let protocol = (scheme.prepare)(&mut setup)?;
-        Ok(setup.into_target(protocol))
     }
 }
 

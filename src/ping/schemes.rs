@@ -1,55 +1,27 @@
 //! Finds a scheme in the tables of the families.
 
-use super::*;
+use super::{
+    broker, database,
+    row::{NO_PORT, Row, plain},
+    scheme::Scheme,
+    service, web,
+};
 use crate::{
-    api::{Kind, nearest},
-    endpoint::Address,
+    api::{Kind, Spec, nearest},
+    endpoint::{Address, SpecError, Variables},
+    net::Network,
 };
 
-pub(super) struct Scheme {
-    pub name: &'static str,
-    pub kind: Kind,
-    pub default_port: Option<u16>,
-    /// Whether the scheme itself asks for TLS.
-    pub tls: bool,
-    /// Whether its conversation ends in `Probe::hang_up`.
-    hands_over_session: bool,
-    pub prepare: fn(&mut Setup) -> Prepared,
+fn rows() -> impl Iterator<Item = &'static Row> {
+    [web::SCHEMES, service::SCHEMES, broker::SCHEMES, database::SCHEMES].into_iter().flatten()
 }
-
-impl Scheme {
-    pub const fn with_keep_open(self) -> Scheme {
-        Scheme { hands_over_session: true, ..self }
-    }
-
-    pub fn can_keep_open(&self) -> bool {
-        self.hands_over_session || http_scheme(self.name).is_some()
-    }
-}
-
-pub(super) const fn plain(name: &'static str, port: u16, prepare: fn(&mut Setup) -> Prepared) -> Scheme {
-    Scheme {
-        name,
-        kind: Kind::Connection,
-        default_port: if port == NO_PORT { None } else { Some(port) },
-        tls: false,
-        hands_over_session: false,
-        prepare,
-    }
-}
-
-pub(super) const fn secure(name: &'static str, port: u16, prepare: fn(&mut Setup) -> Prepared) -> Scheme {
-    Scheme { tls: true, ..plain(name, port, prepare) }
-}
-
-pub(super) const fn database(name: &'static str, port: u16, prepare: fn(&mut Setup) -> Prepared) -> Scheme {
-    Scheme { kind: Kind::Datasource, ..plain(name, port, prepare) }
-}
-
-pub(super) const NO_PORT: u16 = 0;
 
 pub(super) fn all() -> impl Iterator<Item = &'static Scheme> {
-    [web::SCHEMES, service::SCHEMES, broker::SCHEMES, database::SCHEMES].into_iter().flatten()
+    rows().map(|row| &row.scheme)
+}
+
+pub(super) fn can_keep_open(scheme: &Scheme) -> bool {
+    scheme.hands_over_session || http_scheme(scheme.name).is_some()
 }
 
 /// The kind of resource that a URL belongs in.
@@ -78,7 +50,8 @@ pub fn starts_with_tls(name: &str) -> bool {
 
 /// `http` or `https`, for a scheme that is spoken over it.
 pub fn http_scheme(name: &str) -> Option<&'static str> {
-    let scheme = web::SCHEMES.iter().find(|scheme| scheme.name == name && scheme.default_port.is_some())?;
+    let mut schemes = web::SCHEMES.iter().map(|row| &row.scheme);
+    let scheme = schemes.find(|scheme| scheme.name == name && scheme.default_port.is_some())?;
     Some(if scheme.tls { "https" } else { "http" })
 }
 
@@ -93,24 +66,24 @@ pub fn nearest_scheme<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) 
 }
 
 /// Any scheme, once it has a delegate.
-const DELEGATED: Scheme = plain("a delegate", NO_PORT, web::delegate::prepare);
+const DELEGATED: Row = plain("a delegate", NO_PORT, web::delegate::prepare);
 
 pub(super) fn find(
     spec: &Spec,
     address: &Address,
     variables: &Variables,
     network: &Network,
-) -> Result<&'static Scheme, SpecError> {
+) -> Result<&'static Row, SpecError> {
     let (kind, name) = (spec.kind(), &address.scheme);
     if web::delegate::is_named(spec, variables)? || network.modules.contains_key(name) {
         return Ok(&DELEGATED);
     }
     let of_this_kind = || all().filter(|scheme| scheme.kind == kind).map(|scheme| scheme.name);
     let any = || all().map(|scheme| scheme.name).chain(network.modules.keys().map(String::as_str));
-    let problem = match all().find(|scheme| scheme.name == name) {
-        Some(scheme) if scheme.kind != kind_of(address) => format!("{name} is no database driver; write {name}://"),
-        Some(scheme) if scheme.kind == kind => return Ok(scheme),
-        Some(scheme) => format!("{name} belongs in a {}; change the resource's kind", scheme.kind.as_str()),
+    let problem = match rows().find(|row| row.scheme.name == name) {
+        Some(row) if row.scheme.kind != kind_of(address) => format!("{name} is no database driver; write {name}://"),
+        Some(row) if row.scheme.kind == kind => return Ok(row),
+        Some(row) => format!("{name} belongs in a {}; change the resource's kind", row.scheme.kind.as_str()),
         None => match nearest_scheme(name, of_this_kind()).or_else(|| nearest_scheme(name, any())) {
             Some(meant) => {
                 format!("the scheme {name} is unknown; did you mean {meant}? A type of your own needs spec.delegate")

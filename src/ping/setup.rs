@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AnyProtocol, KeepOpen, Target, database, schemes::Scheme, unfollowed::Unfollowed};
+use super::{pool, scheme::Scheme};
 use crate::{
     api::{ConnectionSpec, Id, PoolOptions, Spec},
     endpoint::{Address, Endpoint, Host, HostPort, Secret, Sources, SpecError, Variables},
@@ -14,6 +14,16 @@ pub(super) struct Resource<'a> {
     pub spec: &'a Spec,
     pub sources: &'a Sources,
     pub namespace: Option<&'a str>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Encryption {
+    Never,
+    /// libpq's `allow`: only if the server refuses to do without.
+    IfNeeded,
+    /// libpq's `prefer`: unless the server refuses it.
+    IfOffered,
+    Always,
 }
 
 pub(super) struct Setup<'a> {
@@ -34,10 +44,10 @@ pub(super) struct Setup<'a> {
     pub delegate: Option<HostPort>,
     pub pool: Option<PoolOptions>,
     /// Set by the drivers that have an `sslmode`.
-    pub encryption: Option<database::options::Encryption>,
+    pub encryption: Option<Encryption>,
     /// With the scheme, these two make `status.endpoint`.
-    servers: Vec<HostPort>,
-    shown_path: String,
+    pub servers: Vec<HostPort>,
+    pub shown_path: String,
 }
 
 impl<'a> Setup<'a> {
@@ -57,7 +67,7 @@ impl<'a> Setup<'a> {
             timeout: spec.common().timeout.0,
         };
         let (has_authorities, has_server_name) = (!tls.authorities.is_empty(), tls.server_name.is_some());
-        let pool = database::pool::of(spec, &address, &variables)?;
+        let pool = pool::of(spec, &address, &variables)?;
         let (servers, shown_path) = Default::default();
         Ok(Setup {
             id,
@@ -152,42 +162,5 @@ impl<'a> Setup<'a> {
             return Err(SpecError::invalid("spec.url", problem));
         }
         Ok(Some(name.trim_end_matches('/').to_owned()).filter(|name| !name.is_empty()))
-    }
-
-    pub fn into_target(self, protocol: Box<dyn AnyProtocol>) -> Target {
-        let unfollowed = Unfollowed::find(&self).map(Box::new);
-        let as_written =
-            |(host, port): &(Host, Option<u16>)| port.map_or(host.to_string(), |port| format!("{host}:{port}"));
-        let servers: Vec<_> = match self.delegate {
-            None => self.servers.iter().map(HostPort::to_string).collect(),
-            Some(_) => self.address.hosts.iter().map(as_written).collect(),
-        };
-        let ends_in_line_break = self.address.password.is_some_and(|password| password.bytes().ends_with(b"\n"));
-        let host = match self.delegate {
-            None => self.servers.first().map(|server| server.host.clone()),
-            Some(_) => self.address.hosts.first().map(|(host, _)| host.clone()),
-        };
-        let keep_open = match self.spec.common().monitor.keep_open {
-            false => KeepOpen::No,
-            true if self.scheme.can_keep_open() => KeepOpen::Yes,
-            true => KeepOpen::Unsupported,
-        };
-        Target {
-            endpoint: format!("{}://{}{}", self.address.scheme, servers.join(","), self.shown_path),
-            scheme: self.address.scheme,
-            server: self.route.proxy.as_ref().map(|proxy| &proxy.server).or(self.servers.first()).cloned(),
-            delegate: self.delegate,
-            host,
-            pool: self.pool,
-            encryption: self.encryption,
-            servers: self.servers.into(),
-            route: self.route,
-            warnings: self.spec.common().warnings,
-            keep_open,
-            login_hint: ends_in_line_break.then_some("The password ends in a line break; was it stored with `echo`?"),
-            unfollowed,
-            protocol,
-            redactor: self.variables.into_redactor(),
-        }
     }
 }

@@ -13,15 +13,16 @@ mod websocket;
 pub use kafka::fuzz as fuzz_kafka;
 
 use super::{
-    PingResult, random_hex, sasl,
-    schemes::{Scheme, plain, secure},
+    PingResult, random_hex,
+    row::{Row, plain, secure},
+    sasl,
 };
 use crate::{
     api::{Degradation, Reason},
     net::{Fault, Note, Probe},
 };
 
-pub(super) const SCHEMES: &[Scheme] = &[
+pub(super) const SCHEMES: &[Row] = &[
     plain("redis", 6379, redis::prepare).with_keep_open(),
     secure("rediss", 6379, redis::prepare).with_keep_open(),
     plain("redis+sentinel", 26379, redis::prepare_sentinel).with_keep_open(),

@@ -8,7 +8,6 @@ mod mysql;
 mod odbc;
 pub mod options;
 mod oracle;
-pub(super) mod pool;
 mod postgres;
 mod results;
 mod sqlite;
@@ -25,14 +24,14 @@ use tokio::{
 pub use self::{mysql::fuzz as fuzz_mysql, oracle::fuzz as fuzz_tns, sqlserver::fuzz as fuzz_tds};
 use super::{
     PingResult, Prepared, Protocol, Setup,
-    schemes::{NO_PORT, Scheme, database},
+    row::{NO_PORT, Row, database},
 };
 use crate::{
     api::Reason,
     net::{Fault, Note, Probe},
 };
 
-pub(super) const SCHEMES: &[Scheme] = &[
+pub(super) const SCHEMES: &[Row] = &[
     database("pgsql", 5432, postgres::prepare).with_keep_open(),
     database("postgres", 5432, postgres::prepare).with_keep_open(),
     database("postgresql", 5432, postgres::prepare).with_keep_open(),

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+pub(in crate::ping) use crate::ping::setup::Encryption;
+pub use crate::ping::spelling::alike;
 use crate::{
     endpoint::{Address, Secret, SpecError, UNIX_SOCKET},
     net::Verify,
@@ -13,12 +15,6 @@ pub const POOL: [&str; 3] = ["min", "max", "coord-mode"];
 
 pub fn invalid(problem: impl Into<String>) -> SpecError {
     SpecError::invalid("spec.url", problem)
-}
-
-/// Whether two names are one, as `sslMode`, `ssl-mode` and `ssl_mode` are.
-pub fn alike(one: &str, other: &str) -> bool {
-    let letters = |name: &str| name.to_ascii_lowercase().replace(['-', '_', ' '], "");
-    letters(one) == letters(other)
 }
 
 /// A boolean, as drivers and databases write one.
@@ -155,16 +151,6 @@ pub(super) fn word(text: &str, what: &str) -> Result<String, SpecError> {
     let plain =
         (1..=255).contains(&text.len()) && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.$#+".contains(c));
     plain.then(|| text.to_owned()).ok_or_else(|| invalid(format!("{what} must be one word of letters and digits")))
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::ping) enum Encryption {
-    Never,
-    /// libpq's `allow`: only if the server refuses to do without.
-    IfNeeded,
-    /// libpq's `prefer`: unless the server refuses it.
-    IfOffered,
-    Always,
 }
 
 impl Encryption {

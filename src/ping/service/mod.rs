@@ -13,9 +13,9 @@ mod smtp;
 mod tcp;
 mod telnet;
 
-use super::schemes::{NO_PORT, Scheme, plain, secure};
+use super::row::{NO_PORT, Row, plain, secure};
 
-pub(super) const SCHEMES: &[Scheme] = &[
+pub(super) const SCHEMES: &[Row] = &[
     plain("tcp", NO_PORT, tcp::prepare),
     secure("tls", NO_PORT, tcp::prepare),
     plain("file", NO_PORT, file::prepare),

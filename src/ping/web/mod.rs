@@ -18,11 +18,11 @@ mod zeyos;
 pub use self::http::request::to as request_to;
 use super::{
     Setup,
-    schemes::{NO_PORT, Scheme, plain, secure},
+    row::{NO_PORT, Row, plain, secure},
 };
 use crate::endpoint::{Secret, SpecError};
 
-pub(super) const SCHEMES: &[Scheme] = &[
+pub(super) const SCHEMES: &[Row] = &[
     plain("http", 80, http::prepare),
     secure("https", 443, http::prepare),
     plain("rest", 80, http::prepare),

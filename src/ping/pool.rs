@@ -1,6 +1,6 @@
 //! The pool that a Datasource asks for. Each setting is the URL's, or else `spec.pool`'s, or else `spec.options`'.
 
-use super::options::alike;
+use super::spelling::alike;
 use crate::{
     api::{LARGEST_POOL, PoolOptions, Spec},
     endpoint::{Address, SpecError, Variables},
