@@ -6,6 +6,7 @@ mod connection;
 mod datasource;
 pub mod duration;
 mod env;
+mod error;
 mod history;
 mod maintenance;
 pub mod names;
@@ -24,6 +25,7 @@ pub use common::*;
 pub use connection::*;
 pub use datasource::*;
 pub use env::*;
+pub use error::FieldError;
 pub use history::*;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::{CustomResourceExt, api::ApiResource};
@@ -33,7 +35,7 @@ pub use outage::*;
 pub use pause::*;
 pub use pool::*;
 pub use reason::*;
-pub use schema::{FieldError, nearest};
+pub use schema::nearest;
 pub use status::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]

@@ -1,11 +1,11 @@
 //! What the two CRDs share, and the check of a spec against its schema where no API server has made it.
 
-use std::{fmt, sync::LazyLock};
+use std::sync::LazyLock;
 
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use serde_json::{Value, json};
 
-use super::{Kind, duration};
+use super::{FieldError, Kind, duration};
 
 const ROOT: &str = "/spec/versions/0/schema/openAPIV3Schema";
 const BINDS_NO_SOURCE: &str = "self.?binding.?secretName.orValue('') == '' || !(\
@@ -56,26 +56,6 @@ fn tidy(schema: &mut Value) {
         fields.remove("format");
     }
     fields.values_mut().for_each(tidy);
-}
-
-/// What is wrong with one field, and the cure.
-#[derive(Clone, Debug, PartialEq)]
-pub struct FieldError {
-    /// Such as `spec.env[0].name`.
-    pub field: String,
-    pub problem: String,
-}
-
-impl FieldError {
-    pub fn new(field: impl Into<String>, problem: impl Into<String>) -> FieldError {
-        FieldError { field: field.into(), problem: problem.into() }
-    }
-}
-
-impl fmt::Display for FieldError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", self.field, self.problem)
-    }
 }
 
 /// The known word that `word` is most likely a misspelling of.

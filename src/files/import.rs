@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail};
 
 use super::{
-    qorus::{self, Imported, Notes, QorusSettings},
+    notes::Notes,
+    qorus::{self, Imported, QorusSettings},
     text,
 };
 use crate::{

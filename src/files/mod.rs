@@ -8,6 +8,7 @@
 mod cost;
 mod import;
 mod manifest;
+mod notes;
 mod position;
 mod qorus;
 mod text;
@@ -17,8 +18,9 @@ use std::{collections::BTreeMap, os::unix::ffi::OsStringExt, sync::Arc};
 
 use anyhow::{Result, anyhow, bail};
 pub use import::import;
+pub use notes::Notes;
 use qorus::Imported;
-pub use qorus::{Notes, QorusSettings};
+pub use qorus::QorusSettings;
 use serde_json::json;
 
 use crate::{

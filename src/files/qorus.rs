@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Result, anyhow};
 use serde_json::Value;
 
-use super::{manifest, text::File, yaml};
+use super::{Notes, manifest, text::File, yaml};
 use crate::{
     endpoint::{Source, SourceKind, Sources},
     qorus::{self, Converted, Entry, document, qconn},
@@ -21,25 +21,6 @@ pub struct QorusSettings {
     pub defines: BTreeSet<String>,
     /// Whether `http` and `https` URLs are remote instances.
     pub remote: bool,
-}
-
-/// What the user must be told.
-#[derive(Default)]
-pub struct Notes {
-    pub lines: Vec<String>,
-    /// How many connections were left out.
-    pub skipped: usize,
-}
-
-impl Notes {
-    pub(super) fn warn(&mut self, place: &str, warning: &str) {
-        self.lines.push(format!("{place}: warning: {warning}"));
-    }
-
-    pub(super) fn skip(&mut self, place: &str, problem: &str) {
-        self.lines.push(format!("{place}: skipped: {problem}"));
-        self.skipped += 1;
-    }
 }
 
 /// A connection as it was read.

@@ -4,6 +4,7 @@
 //! Entries, Target -> Plan -> pgbouncer or haproxy (files) -> manifests -> store
 //! ```
 
+mod database;
 mod haproxy;
 mod manifests;
 mod pgbouncer;

@@ -2,7 +2,7 @@
 
 use aws_lc_rs::digest::{SHA256, digest};
 
-use super::pgbouncer;
+use super::database::Database;
 use crate::{
     api::PoolOptions,
     binding::Entries,
@@ -17,7 +17,7 @@ pub struct Plan {
     /// Changes with each reset.
     pub reset: u32,
     /// With none, the pooler is HAProxy.
-    pub postgresql: Option<pgbouncer::Database>,
+    pub postgresql: Option<Database>,
 }
 
 impl Plan {
@@ -30,7 +30,7 @@ impl Plan {
         if matches!(&server.host, Host::Ip(ip) if ip.is_loopback()) || server.host.bare() == "localhost" {
             return Err("in the pooler's Pod, localhost is the pooler; name the database's own host".into());
         }
-        let postgresql = entries.is_postgresql().then(|| pgbouncer::Database::new(target, entries)).transpose()?;
+        let postgresql = entries.is_postgresql().then(|| Database::new(target, entries)).transpose()?;
         let min = pool.min.unwrap_or_default();
         Ok(Plan { server: server.clone(), min, max, reset, postgresql })
     }
