@@ -1,11 +1,17 @@
 //! The addresses that may not be dialled. Whoever writes a resource chooses where towline connects.
 
 use std::{
-    net::{IpAddr, Ipv4Addr, Ipv6Addr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     str::FromStr,
 };
 
 use ipnet::IpNet;
+
+use super::Fault;
+use crate::{
+    api::Reason,
+    endpoint::{Host, HostPort},
+};
 
 /// Link-local ranges, and the metadata services of AWS, Google, Azure, Alibaba and Oracle that lie outside them.
 pub const DEFAULT_DENIED: &str =
@@ -38,6 +44,27 @@ impl Guard {
         let reached = reached(ip);
         !self.denied.iter().any(|network| network.contains(&ip) || network.contains(&reached))
     }
+
+    /// Those of the server's addresses that may be dialled, of which there must be one.
+    pub(super) fn allowed(&self, server: &HostPort, mut ips: Vec<IpAddr>) -> Result<Vec<SocketAddr>, Fault> {
+        ips.retain(|ip| self.allows(*ip));
+        if ips.is_empty() {
+            return Err(denied(&server.host));
+        }
+        Ok(ips.into_iter().map(|ip| SocketAddr::new(ip, server.port)).collect())
+    }
+
+    /// Behind a proxy, a name is the proxy's to resolve, but an address can still be refused.
+    pub(super) fn check_literal(&self, host: &Host) -> Result<(), Fault> {
+        match host {
+            Host::Ip(ip) if !self.allows(*ip) => Err(denied(host)),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn denied(host: &Host) -> Fault {
+    Fault::new(Reason::NotAllowed, format!("{host} is in a network that --deny-networks forbids; name another address"))
 }
 
 /// Where a connection to `ip` really ends.

@@ -4,9 +4,11 @@
 //! Network (the process's)  DNS, the address guard
 //! Route   (one resource's) its namespace, proxy, TLS and time-outs
 //! Probe   (one ping's)     dials through both, and records a Trace of phases and bytes
+//! Client  (a feature's)    makes the HTTP calls that are no pings, through the same Network
 //! ```
 
 mod blocking;
+mod client;
 mod dns;
 mod fault;
 mod files;
@@ -26,6 +28,7 @@ mod verify;
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 pub use blocking::OneAtATime;
+pub use client::Client;
 pub use dns::{Dns, DnsSettings};
 pub use fault::{Fault, Note};
 pub use files::FileRoots;

@@ -56,7 +56,7 @@ impl<'a> Probe<'a> {
         let stream = match &self.route.proxy {
             None => self.dial(server).await?,
             Some(proxy) => {
-                self.check_literal(&server.host)?;
+                self.network.guard.check_literal(&server.host)?;
                 let tunnel = async {
                     let mut stream = self.dial_proxy(proxy).await?;
                     proxy.tunnel(&mut stream, server).await.map(|()| stream)
@@ -188,7 +188,7 @@ impl<'a> Probe<'a> {
     }
 
     async fn addresses(&self, server: &HostPort) -> Result<Vec<SocketAddr>, Fault> {
-        let mut ips = match &server.host {
+        let ips = match &server.host {
             Host::Ip(ip) => vec![*ip],
             Host::Name(name) => {
                 self.enter(Phase::Dns);
@@ -197,19 +197,7 @@ impl<'a> Probe<'a> {
                 ips
             }
         };
-        ips.retain(|ip| self.network.guard.allows(*ip));
-        if ips.is_empty() {
-            return Err(denied(&server.host));
-        }
-        Ok(ips.into_iter().map(|ip| SocketAddr::new(ip, server.port)).collect())
-    }
-
-    /// Behind a proxy, a name is the proxy's to resolve, but an address can still be refused.
-    pub(super) fn check_literal(&self, host: &Host) -> Result<(), Fault> {
-        match host {
-            Host::Ip(ip) if !self.network.guard.allows(*ip) => Err(denied(host)),
-            _ => Ok(()),
-        }
+        self.network.guard.allowed(server, ips)
     }
 
     /// Runs the polite end of a conversation. It is short, is not timed, and cannot make a ping fail.
@@ -265,10 +253,6 @@ impl<'a> Probe<'a> {
         let left = deadline.map_or(LONGEST_EXTRA, |deadline| (deadline - Instant::now()) / 2);
         timeout(left.min(LONGEST_EXTRA), step).await.ok()
     }
-}
-
-fn denied(host: &Host) -> Fault {
-    Fault::new(Reason::NotAllowed, format!("{host} is in a network that --deny-networks forbids; name another address"))
 }
 
 /// A candidate that is alive, or that towline could not try, leaves the question open. Otherwise the first one speaks for all.

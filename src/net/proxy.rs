@@ -21,7 +21,7 @@ pub(super) enum ProxyKind {
 pub struct Proxy {
     pub(super) kind: ProxyKind,
     pub server: HostPort,
-    login: Option<(String, Secret)>,
+    pub(super) login: Option<(String, Secret)>,
 }
 
 impl Proxy {

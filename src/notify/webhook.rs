@@ -4,17 +4,17 @@ use std::time::Duration;
 
 use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use jiff::{Timestamp, fmt::rfc2822};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
 use super::Message;
 use crate::{
+    api::Reason,
     clock,
     endpoint::{Address, TlsMaterial, Variables},
-    net::{Network, Probe, Proxy, Route, Tls, Trace, http::Request},
+    net::{Client, Network, Proxy, Tls, http::Request},
     ping,
 };
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const TIMEOUT: Duration = Duration::from_secs(15);
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -23,7 +23,7 @@ const DELIVERY_TIMEOUT: Duration = Duration::from_secs(3600);
 
 pub struct Webhook {
     request: Request,
-    route: Route,
+    client: Client,
 }
 
 struct Failure {
@@ -39,16 +39,14 @@ impl Webhook {
         let request = request.ok_or("--notify-url must be an http:// or https:// URL with one host")?;
         let read_proxy = |url| {
             let proxy = read_url(url).and_then(|address| Proxy::new(&address).ok());
-            proxy.map(Box::new).ok_or("--notify-proxy must be an http://, https:// or socks5:// URL with one host")
+            proxy.ok_or("--notify-proxy must be an http://, https:// or socks5:// URL with one host")
         };
-        let route = Route {
-            namespace: None,
+        let client = Client {
             proxy: proxy.map(read_proxy).transpose()?,
             tls: Tls::new(&TlsMaterial::default()).map_err(|error| error.to_string())?,
-            connect_timeout: CONNECT_TIMEOUT,
             timeout: TIMEOUT,
         };
-        Ok(Webhook { request: Request { method: Method::POST, needs_body: false, ..request }, route })
+        Ok(Webhook { request: Request { method: Method::POST, needs_body: false, ..request }, client })
     }
 
     pub(super) async fn deliver(&self, message: &Message, network: &Network) -> Result<(), String> {
@@ -71,13 +69,8 @@ impl Webhook {
     }
 
     async fn post(&self, request: &Request, network: &Network) -> Result<(), Failure> {
-        let probe = Probe::new(network, &self.route, Trace::new(false), false);
-        let passing = |problem: String| Failure { problem, retry_after: Some(Duration::ZERO) };
-        let response = match timeout(TIMEOUT, probe.exchange(request)).await {
-            Ok(Ok(response)) => response,
-            Ok(Err(fault)) => return Err(passing(fault.reason.to_string())),
-            Err(_) => return Err(passing("Timeout".into())),
-        };
+        let passing = |reason: Reason| Failure { problem: reason.to_string(), retry_after: Some(Duration::ZERO) };
+        let response = self.client.send(request, network).await.map_err(passing)?;
         let status = response.status;
         if status.is_success() {
             return Ok(());

@@ -32,6 +32,7 @@ mod status;
 mod trouble;
 mod trust;
 mod ways_out;
+mod webhook_routes;
 
 use serde_json::json;
 

@@ -18,6 +18,7 @@ pub mod node;
 pub mod openssl;
 pub mod operator;
 pub mod postgres;
+pub mod proxies;
 pub mod rabbitmq;
 pub mod redis;
 pub mod relay;

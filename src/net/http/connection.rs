@@ -17,10 +17,9 @@ use hyper::{
 };
 use hyper_util::rt::{TokioExecutor, TokioIo};
 
+use super::MOST_HEADERS;
 use crate::net::{Session, Stream};
 
-/// curl has no limit, and hyper's own is 100.
-const MOST_HEADERS: usize = 500;
 const LONGEST_HTTP2_HEAD: u32 = 256 << 10;
 
 pub(super) type Outgoing = http::Request<Full<Bytes>>;

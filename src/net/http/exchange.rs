@@ -95,7 +95,7 @@ impl Probe<'_> {
         version: Option<HttpVersion>,
     ) -> Result<Stream, Fault> {
         if let Some(proxy) = self.forwarder(request) {
-            self.check_literal(&server.host)?;
+            self.network.guard.check_literal(&server.host)?;
             return Box::pin(self.dial_proxy(proxy)).await.map_err(|fault| proxy.blame(fault));
         }
         let stream = self.open(server, false).await?;
