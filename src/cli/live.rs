@@ -51,6 +51,8 @@ pub struct Live {
     pub snapshot: Snapshot,
     /// The watches list again, so they build a graph of their own. It replaces the snapshot's once it is synced.
     syncing: Option<DependencyGraph>,
+    /// The kinds that it still lacks. One that may be listed and not watched is listed again now and then.
+    unlisted: BTreeSet<&'static str>,
     changes: BoxStream<'static, Seen>,
     next_leases: BoxFuture<'static, Leases>,
 }
@@ -124,7 +126,9 @@ impl Snapshot {
         let mut syncing = DependencyGraph::new(self.namespace.clone());
         syncing.hidden_kinds.clone_from(&self.graph.hidden_kinds);
         let changes = stream::select_all(watches).boxed();
-        Live { syncing: Some(syncing), changes, next_leases: self.read_leases_later(), snapshot: self }
+        let workload_kinds = WorkloadKind::all().into_iter().map(|kind| kind.as_str());
+        let unlisted = workload_kinds.chain(Kind::ALL.map(|kind| kind.as_str())).collect();
+        Live { syncing: Some(syncing), unlisted, changes, next_leases: self.read_leases_later(), snapshot: self }
     }
 
     fn read_leases_later(&self) -> BoxFuture<'static, Leases> {
@@ -161,8 +165,13 @@ impl Live {
             Some((kind, _)) => snapshot.failing.remove(kind),
             None => false,
         };
+        if let Some((kind, status)) = seen.health()
+            && status != (WatchStatus::Failing { was_listed: false })
+        {
+            self.unlisted.remove(kind);
+        }
         seen.apply_to(self.syncing.as_mut().unwrap_or(&mut snapshot.graph));
-        if let Some(synced) = self.syncing.take_if(|_| snapshot.cluster.readiness.awaited().is_empty()) {
+        if let Some(synced) = self.syncing.take_if(|_| self.unlisted.is_empty()) {
             snapshot.graph = synced;
         }
         self.syncing.is_none()

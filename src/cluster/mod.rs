@@ -12,7 +12,6 @@ mod retry;
 pub mod services;
 pub mod sources;
 mod watch;
-mod watch_health;
 
 use std::{sync::Arc, time::Duration};
 

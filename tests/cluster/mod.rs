@@ -31,6 +31,7 @@ mod sooner;
 mod status;
 mod trouble;
 mod trust;
+mod watches;
 mod ways_out;
 mod webhook_routes;
 

@@ -1,6 +1,7 @@
 //! Starts the servers that tests talk to, and runs the binary.
 
 pub mod admission;
+pub mod api_proxy;
 pub mod black_hole;
 pub mod browser;
 pub mod certs;

@@ -2,12 +2,14 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use super::{
-    Cluster,
-    readiness::{Readiness, Waiting},
-    watch::WatchStatus,
+use super::change::WatchStatus;
+use crate::{
+    cluster::{
+        Cluster,
+        readiness::{Readiness, Waiting},
+    },
+    metrics::Metrics,
 };
-use crate::metrics::Metrics;
 
 pub struct WatchHealth {
     plural: String,
