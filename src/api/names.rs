@@ -23,6 +23,8 @@ pub const DISCOVERED: &str = "towline.dev/discovered";
 pub const RESET_AT: &str = "towline.dev/reset-at";
 /// The label of a pooler's objects and Pod. Its value is the name of its Deployment.
 pub const POOL: &str = "towline.dev/pool";
+/// On a pooler's objects: a hash of the fields that towline has set, which tells when one is no longer wanted.
+pub const APPLIED: &str = "towline.dev/applied";
 
 /// The label of a binding's Secret. It only helps to find one: the owner reference says whose it is.
 pub const BINDING: &str = "towline.dev/binding";

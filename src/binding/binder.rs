@@ -3,17 +3,19 @@
 use std::{future::pending, sync::Arc, time::Duration};
 
 use futures::FutureExt;
+use k8s_openapi::api::core::v1::Secret;
 use tokio::time::{Instant, sleep};
 
 use super::{
     context::{Context, REQUEUE_AFTER, is_lasting},
     desired::{Binding, DesiredBinding, Obstacle},
+    entries::Contents,
+    owned::{Found, Owner},
     pool,
-    secret::{Contents, Found, Secrets},
     shared_pool::SharedPool,
 };
 use crate::{
-    api::{BOUND, BindingReason, Id, PoolStatus},
+    api::{BOUND, BindingReason, Id, PoolStatus, names::BINDING},
     cluster::{Error, Observed, backoff},
     endpoint::{Redactor, Source, SourceKind},
     latest,
@@ -62,12 +64,12 @@ pub async fn run(
     // Most resources never get past this, and so never hold the memory of what follows.
     if orders.wait_for(|order| order.as_ref().is_some_and(|order| has_traces || !order.is_empty())).await.is_ok() {
         let following = {
-            let secrets = Secrets { cluster: &context.cluster, id, uid };
+            let owner = Owner { cluster: &context.cluster, id, uid };
             let pooler = observed.borrow().status.pool.as_ref().and_then(|pool| pool.pooler.clone());
             let binder = Binder {
                 context,
                 dns,
-                secrets,
+                owner,
                 publisher,
                 held,
                 attempted: None,
@@ -84,7 +86,7 @@ pub async fn run(
 struct Binder<'a> {
     context: &'a Context,
     dns: &'a Dns,
-    secrets: Secrets<'a>,
+    owner: Owner<'a>,
     publisher: &'a dyn Publish,
     /// The Secret that this resource is known to own.
     held: Option<String>,
@@ -109,7 +111,7 @@ impl Binder<'_> {
             self.publish_pool(&order, &share);
 
             let source = order.binding.as_ref().map(|binding| Source::new(SourceKind::Secret, &binding.secret));
-            let entry = source.map(|source| context.sources.entry(&self.secrets.id.namespace, source));
+            let entry = source.map(|source| context.sources.entry(&self.owner.id.namespace, source));
             let mut revision = entry.as_ref().map(|entry| entry.subscribe());
             let again = tokio::select! {
                 biased;
@@ -153,12 +155,12 @@ impl Binder<'_> {
     /// even if nothing is seen to change.
     async fn pass(&mut self, order: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
         let coordinated = share.as_ref().is_some_and(|share| share.coordinated);
-        self.pooler.keep(self.context, &self.secrets, self.dns, order, coordinated).await;
+        self.pooler.keep(self.context, self.owner, self.dns, order, coordinated).await;
         let again = self.bind(order, share).await;
         let is_bound_as_asked =
             self.failures == 0 && order.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
         if order.resolved && order.pooler.is_none() && is_bound_as_asked {
-            self.pooler.remove(self.context, &self.secrets).await;
+            self.pooler.remove(self.context, self.owner).await;
         }
         self.publish_pool(order, share);
         [again, self.pooler.next_look(order)].into_iter().flatten().min()
@@ -206,17 +208,16 @@ impl Binder<'_> {
         };
         let _turn = turns.acquire().await;
         // The old one goes first, so that status need never name two.
-        for slot in [&mut self.held, &mut self.attempted] {
-            if let Some(old) = slot.as_ref().filter(|old| binding.is_none_or(|binding| binding.secret != **old)) {
-                if let Found::Owned(secret) = self.secrets.find(old).await? {
-                    self.secrets.delete(&secret).await?;
-                }
-                *slot = None;
+        for known in [&mut self.held, &mut self.attempted] {
+            if let Some(old) = known.as_ref().filter(|old| binding.is_none_or(|binding| binding.secret != **old)) {
+                self.owner.slot::<Secret>(old, BINDING).remove().await?;
+                *known = None;
             }
         }
         let Some(Binding { secret: name, entries }) = binding else { return Ok((None, None)) };
 
-        let old = match self.secrets.find(name).await? {
+        let slot = self.owner.slot::<Secret>(name, BINDING);
+        let old = match slot.find().await? {
             Found::Nothing => None,
             Found::Owned(secret) => {
                 self.held = Some(name.clone());
@@ -237,7 +238,7 @@ impl Binder<'_> {
             Err(obstacle) => return Ok((Some(obstacle.clone()), None)),
         };
         self.attempted = Some(name.clone());
-        if self.secrets.put(name, old.as_deref(), &contents).await? {
+        if slot.replace_binding(old.as_deref(), &contents).await? {
             self.writes = Some((Instant::now(), self.recent_writes().saturating_add(1)));
         }
         self.held = self.attempted.take();

@@ -10,9 +10,9 @@ pub mod binder;
 mod context;
 mod desired;
 mod entries;
+mod owned;
 pub mod pool;
 pub mod pooler;
-mod secret;
 mod shared_pool;
 
 pub use binder::Bound;

@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::{
     context::{Context, REQUEUE_AFTER, is_lasting},
     desired::{Binding, DesiredBinding},
+    owned::{LastApply, Owner},
     pooler::Pooler,
-    secret::Secrets,
 };
 use crate::{
     api::{BindingReason, PoolerStatus},
-    cluster::backoff,
+    cluster::{Error, backoff},
     metrics::Controller,
     net::Dns,
 };
@@ -20,18 +20,19 @@ pub struct SharedPool {
     pub status: Option<Box<PoolerStatus>>,
     /// How often in a row that was not as it should be.
     waits: u32,
+    applied: [LastApply; 3],
 }
 
 impl SharedPool {
     pub fn new(status: Option<Box<PoolerStatus>>) -> SharedPool {
-        SharedPool { status, waits: 0 }
+        SharedPool { status, waits: 0, applied: Default::default() }
     }
 
     /// Does nothing unless the order asks for a pooler.
     pub async fn keep(
         &mut self,
         context: &Context,
-        owner: &Secrets<'_>,
+        owner: Owner<'_>,
         dns: &Dns,
         order: &DesiredBinding,
         coordinated: bool,
@@ -44,16 +45,20 @@ impl SharedPool {
             _ if order.binding.as_ref().is_some_and(|binding| binding.secret == pooler.secret_name()) => {
                 Err("spec.binding.secretName is the name of the pooler's own Secret; choose another".to_owned())
             }
-            (Ok(plan), Some(settings)) => match pooler.keep(plan, coordinated, settings, dns).await {
-                Ok(readiness) => readiness,
-                Err(error) if self.status.is_some() && !is_lasting(&error) => return,
-                // A webhook's words could quote the pooler's Secret, in a form that no redactor knows.
-                Err(error) => {
-                    context.metrics.request_failed(Controller::Monitor);
-                    let code = error.code.map(|code| format!(" ({code})")).unwrap_or_default();
-                    Err(format!("its objects cannot be written{code}; check the operator's RBAC, quotas and admission"))
+            (Ok(plan), Some(settings)) => {
+                match pooler.keep(plan, coordinated, settings, dns, &mut self.applied).await {
+                    Ok(readiness) => readiness,
+                    Err(error) if self.status.is_some() && !is_lasting(&error) => return,
+                    // A webhook's words could quote the pooler's Secret, in a form that no redactor knows.
+                    Err(error) => {
+                        context.metrics.request_failed(Controller::Monitor);
+                        let code = error.code.map(|code| format!(" ({code})")).unwrap_or_default();
+                        Err(format!(
+                            "its objects cannot be written{code}; check the operator's RBAC, quotas and admission"
+                        ))
+                    }
                 }
-            },
+            }
         };
         let known_host = self.status.take().and_then(|status| status.host);
         let host = if readiness.is_ok() { Some(pooler.host()) } else { known_host };
@@ -61,10 +66,14 @@ impl SharedPool {
         self.status = Some(Box::new(PoolerStatus { host, ready, message }));
     }
 
-    pub async fn remove(&mut self, context: &Context, owner: &Secrets<'_>) {
+    pub async fn remove(&mut self, context: &Context, owner: Owner<'_>) {
         let Some(status) = &self.status else { return };
         let was_never_made = context.poolers.is_none() && status.host.is_none();
         let removed = if was_never_made { Ok(()) } else { Pooler::of(owner).remove().await };
+        // An object has changed since it was read, and is read again at the next look.
+        if removed.as_ref().is_err_and(Error::is_outdated) {
+            return;
+        }
         self.status = removed.err().map(|error| {
             let message = format!("it is no longer wanted, and cannot be removed: {error}");
             Box::new(PoolerStatus { host: None, ready: false, message })

@@ -33,8 +33,13 @@ fn allow_bindings(shop: &Namespace<'_>) {
     let rendered = run(shop.tool("helm").args(template).arg("--kube-version=1.37.0"));
     let mut objects = serde_yaml::Deserializer::from_str(&rendered).map(|text| Value::deserialize(text).unwrap());
     let role = objects.find(|object| object["kind"] == "ClusterRole").unwrap();
+    grant_operator(shop, "bindings", role["rules"].clone());
+}
+
+/// The rules must let it create Secrets.
+pub fn grant_operator(shop: &Namespace<'_>, name: &str, rules: Value) {
     let account = json!({"kind": "ServiceAccount", "name": RELEASE, "namespace": RELEASE});
-    grant(shop, "bindings", role["rules"].clone(), account);
+    grant(shop, name, rules, account);
     may(shop, &format!("system:serviceaccount:{RELEASE}:{RELEASE}"), "create");
 }
 

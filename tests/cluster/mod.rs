@@ -21,6 +21,7 @@ mod mistakes;
 mod monitoring;
 mod other_writers;
 mod outage;
+mod owned_objects;
 mod page;
 mod pools;
 mod records;

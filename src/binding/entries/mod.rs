@@ -8,7 +8,7 @@ mod pooled;
 mod tests;
 mod uri;
 
-pub use model::Entries;
+pub use model::{Contents, Entries};
 
 use crate::{
     api::Spec,

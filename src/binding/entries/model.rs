@@ -8,6 +8,9 @@ use crate::{
     ping,
 };
 
+/// A Secret's entries.
+pub type Contents = BTreeMap<String, Secret>;
+
 /// The most that a Secret's key can be.
 const LONGEST_KEY: usize = 253;
 
@@ -44,7 +47,7 @@ impl Entries {
     }
 
     /// Keyed as in a binding's Secret. `pool` gives `pool-min` and `pool-max`.
-    pub fn into_data(self, pool: Option<&PoolStatus>) -> BTreeMap<String, Secret> {
+    pub fn into_data(self, pool: Option<&PoolStatus>) -> Contents {
         let number = |number: Option<u32>| number.map(|number| Secret::new(number.to_string()));
         let named = [
             ("type", Some(Secret::new(self.kind))),

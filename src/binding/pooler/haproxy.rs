@@ -2,7 +2,7 @@
 
 use super::{LISTEN_PORT, MOST_CLIENTS, plan::Plan};
 use crate::{
-    binding::secret::Contents,
+    binding::entries::Contents,
     endpoint::{HostPort, Secret},
 };
 

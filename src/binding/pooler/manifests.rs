@@ -1,12 +1,11 @@
 //! The three objects of a pooler. Pure.
 
-use base64::{Engine, prelude::BASE64_STANDARD};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::{LISTEN_PORT, Settings, haproxy::HEALTH_PORT};
 use crate::{
     api::names::{MANAGED, MANAGER, POOL},
-    binding::secret::Contents,
+    binding::{entries::Contents, owned::secret_data},
     endpoint::HostPort,
 };
 
@@ -21,8 +20,7 @@ fn labels(pool: &str) -> Value {
 }
 
 pub fn secret(pool: &str, files: &Contents) -> Value {
-    let encoded = files.iter().map(|(name, content)| (name.clone(), BASE64_STANDARD.encode(content.bytes()).into()));
-    json!({"metadata": {"labels": labels(pool)}, "data": encoded.collect::<Map<_, _>>()})
+    json!({"metadata": {"labels": labels(pool)}, "data": secret_data(files)})
 }
 
 pub fn service(pool: &str, port: u16) -> Value {
@@ -62,6 +60,11 @@ pub fn deployment(pool: &str, secret: &str, program: &Program, settings: &Settin
         "volumes": [{"name": "pool", "secret": {"secretName": secret}}],
     });
     json_patch::merge(&mut pod, &settings.pod);
+    // The API server copies each of these to the other, so one that was not towline's would bring the other back.
+    if let Some(account) = pod.get("serviceAccountName").or(pod.get("serviceAccount")).cloned() {
+        pod["serviceAccountName"] = account.clone();
+        pod["serviceAccount"] = account;
+    }
 
     // A resource's selector may match it, and a pooler that is stopped helps nobody.
     let mut own_labels = labels(pool);

@@ -1,7 +1,7 @@
 //! A Datasource's shared pool: PgBouncer or HAProxy, as a Deployment, a Service and a Secret that the resource owns.
 //!
 //! ```text
-//! Entries, Target -> Plan -> pgbouncer or haproxy (files) -> manifests -> store
+//! Entries, Target -> Plan -> pgbouncer or haproxy (files) -> manifests -> owned
 //! ```
 
 mod database;
@@ -9,20 +9,18 @@ mod haproxy;
 mod manifests;
 mod pgbouncer;
 mod plan;
-mod store;
 
 use k8s_openapi::api::{
     apps::v1::Deployment,
     core::v1::{Secret, Service},
 };
-use kube::api::ApiResource;
 use manifests::Program;
 pub use plan::{Plan, short_hash};
 use serde_json::Value;
-use store::{Found, Slot};
 
-use super::secret::Secrets;
+use super::owned::{Found, LastApply, Owner, Slot};
 use crate::{
+    api::names::POOL,
     cluster::Error,
     endpoint::{Host, HostPort},
     net::Dns,
@@ -51,12 +49,12 @@ pub struct Pooler<'a> {
 }
 
 impl<'a> Pooler<'a> {
-    pub fn of(owner: &'a Secrets<'a>) -> Pooler<'a> {
+    pub fn of(owner: Owner<'a>) -> Pooler<'a> {
         let name = plan::name_for(&owner.id.name);
         let slots = [
-            Slot { owner, resource: ApiResource::erase::<Secret>(&()), name: format!("{name}-config") },
-            Slot { owner, resource: ApiResource::erase::<Service>(&()), name: name.clone() },
-            Slot { owner, resource: ApiResource::erase::<Deployment>(&()), name: name.clone() },
+            owner.slot::<Secret>(&format!("{name}-config"), POOL),
+            owner.slot::<Service>(&name, POOL),
+            owner.slot::<Deployment>(&name, POOL),
         ];
         Pooler { name, slots }
     }
@@ -77,6 +75,7 @@ impl<'a> Pooler<'a> {
         coordinated: bool,
         settings: &Settings,
         dns: &Dns,
+        applied: &mut [LastApply; 3],
     ) -> Result<Readiness, Error> {
         let mut found = Vec::new();
         for slot in &self.slots {
@@ -102,15 +101,15 @@ impl<'a> Pooler<'a> {
             manifests::service(&self.name, plan.server.port),
             manifests::deployment(&self.name, self.secret_name(), &program, settings),
         ];
-        for ((slot, found), wanted) in self.slots.iter().zip(&found).zip(wanted) {
-            slot.put(found, wanted).await?;
+        for (i, wanted) in wanted.into_iter().enumerate() {
+            self.slots[i].apply(&found[i], wanted, &mut applied[i]).await?;
         }
         Ok(readiness)
     }
 
     pub async fn remove(&self) -> Result<(), Error> {
         for slot in self.slots.iter().rev() {
-            slot.delete().await?;
+            slot.remove().await?;
         }
         Ok(())
     }

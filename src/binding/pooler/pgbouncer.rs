@@ -1,12 +1,11 @@
 //! PgBouncer's files. Pure.
 
 use super::{LISTEN_PORT, MOST_CLIENTS, database::Database, plan::Plan};
-use crate::{binding::secret::Contents, endpoint::Secret};
+use crate::{binding::entries::Contents, endpoint::Secret};
 
 const SYSTEM_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
 
 impl Database {
-    /// Every key is always there, so that a merge patch leaves nothing behind.
     pub fn files(&self, plan: &Plan, coordinated: bool) -> Contents {
         let empty = || Secret::new("");
         let (certificate, key) = self.identity.clone().unwrap_or_else(|| (empty(), empty()));
