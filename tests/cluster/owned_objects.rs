@@ -143,7 +143,7 @@ fn create_as_released(shop: &Namespace<'_>) {
     }
 }
 
-/// `TOWLINE_RELEASED_BIN` names a binary of version 0.1.0, which then makes them itself.
+/// If `TOWLINE_RELEASED_BIN` names a released binary that has shared pools, that one makes the objects itself.
 fn with_released_pooler() -> Namespace<'static> {
     let shop = with_datasource();
     match std::env::var_os("TOWLINE_RELEASED_BIN") {
