@@ -102,6 +102,9 @@ fn spellings(secret: &Secret) -> Vec<String> {
     let (bytes, text) = (secret.bytes(), secret.text());
     let mut all = vec![
         text.escape_debug().to_string(),
+        // Unlike Rust, a quoted string of IMAP or JSON leaves an apostrophe as it is.
+        text.replace('\\', r"\\").replace('"', r#"\""#),
+        in_json(&text),
         percent_encode(bytes, RESERVED).to_string(),
         ::url::form_urlencoded::byte_serialize(bytes).collect(),
         text.into_owned(),
@@ -112,6 +115,12 @@ fn spellings(secret: &Secret) -> Vec<String> {
         all.extend(whole_groups.map(|groups| BASE64_STANDARD_NO_PAD.encode(groups)));
     }
     all
+}
+
+/// Without the quotes around it.
+fn in_json(text: &str) -> String {
+    let quoted = serde_json::Value::from(text).to_string();
+    quoted[1..quoted.len() - 1].to_owned()
 }
 
 #[cfg(test)]
@@ -137,6 +146,13 @@ mod tests {
             let basic = BASE64_STANDARD.encode(format!("{user}:p@ss w\"rd-0123456789"));
             assert!(redactor.clean(&basic).len() <= 15, "{}", redactor.clean(&basic));
         }
+    }
+
+    #[test]
+    fn a_secret_is_hidden_as_imap_and_json_quote_it() {
+        let redactor = hiding("a'\"\tb\\c");
+        assert_eq!(redactor.clean("LOGIN \"a'\\\"\tb\\\\c\""), r#"LOGIN "***""#);
+        assert_eq!(redactor.clean(r#"{"pass":"a'\"\tb\\c"}"#), r#"{"pass":"***"}"#);
     }
 
     #[test]
