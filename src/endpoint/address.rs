@@ -70,7 +70,12 @@ impl Host {
     /// Reads a host as browsers do, so that `0x7f.1` is known for the address that it is.
     pub fn parse(text: &str) -> Result<Host, Problem> {
         const BAD: Problem = "the host is not a valid name or IP address; an IPv6 address goes in [brackets]";
+        // Servers name hosts too, and IDNA is slow on long text. This leaves room for any name, even if percent-encoded.
+        const LONGEST: usize = 4096;
         let text = text.trim();
+        if text.len() > LONGEST {
+            return Err(BAD);
+        }
         if let Ok(ip) = text.parse::<Ipv6Addr>() {
             return Ok(Host::Ip(ip.into()));
         }
