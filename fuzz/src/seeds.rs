@@ -9,7 +9,7 @@ fn main() -> io::Result<()> {
     for target in towline_fuzz::TARGETS {
         let folder = Path::new("corpus").join(target.name);
         fs::create_dir_all(&folder)?;
-        for (i, seed) in (target.seeds)().iter().enumerate() {
+        for (i, seed) in [(target.seeds)(), (target.refusals)()].concat().iter().enumerate() {
             fs::write(folder.join(format!("seed-{i}")), seed)?;
         }
         println!("{}", target.name);

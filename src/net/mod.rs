@@ -19,6 +19,8 @@ mod old_certificate;
 mod probe;
 mod provider;
 mod proxy;
+#[cfg(any(test, fuzzing))]
+pub mod replay;
 mod session;
 mod stream;
 mod tls;

@@ -36,6 +36,9 @@ pub struct Probe<'a> {
     keeps_open: bool,
     /// The ping's last session, if it is to stay open.
     kept: Mutex<Option<Box<dyn Session>>>,
+    /// For the fuzz targets: it answers in place of every server, and no socket is opened.
+    #[cfg(any(test, fuzzing))]
+    pub replay: Option<super::replay::Replay>,
 }
 
 impl Deref for Probe<'_> {
@@ -48,7 +51,15 @@ impl Deref for Probe<'_> {
 
 impl<'a> Probe<'a> {
     pub fn new(network: &'a Network, route: &'a Route, trace: Trace, keeps_open: bool) -> Probe<'a> {
-        Probe { network, route, trace, keeps_open, kept: Mutex::default() }
+        Probe {
+            network,
+            route,
+            trace,
+            keeps_open,
+            kept: Mutex::default(),
+            #[cfg(any(test, fuzzing))]
+            replay: None,
+        }
     }
 
     /// Connects, through the proxy if there is one, and shakes hands if `tls`.
@@ -70,6 +81,11 @@ impl<'a> Probe<'a> {
     /// Starts TLS on an open stream, offering the protocols in `alpn`.
     pub async fn secure(&self, stream: Stream, host: &Host, alpn: &[&str]) -> Result<Stream, Fault> {
         self.enter(Phase::Tls);
+        #[cfg(any(test, fuzzing))]
+        if let Some(replay) = &self.replay {
+            replay.start_tls();
+            return Ok(stream);
+        }
         // Boxed, like the other large steps that not every ping takes: a ping's whole state is copied as it starts.
         Box::pin(self.route.tls.shake(stream, host, alpn, self)).await.map(Stream::secured)
     }
@@ -85,6 +101,10 @@ impl<'a> Probe<'a> {
     async fn dial(&self, server: &HostPort) -> Result<Stream, Fault> {
         // A server may take only one session at a time.
         self.close_kept().await;
+        #[cfg(any(test, fuzzing))]
+        if let Some(replay) = &self.replay {
+            return Ok(Stream::metered(replay.clone(), self.trace.clone()));
+        }
         let connect = |address| async move {
             let socket = TcpStream::connect(address).await?;
             socket.set_nodelay(true)?;

@@ -9,16 +9,13 @@ use std::{
 use bytes::{Buf, Bytes};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rustls::pki_types::CertificateDer;
-use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf},
-    net::TcpStream,
-};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 
 use super::{Fault, Trace};
 
 const LONGEST_HTTP_HEAD: usize = 64 << 10;
 
-trait Io: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
+pub(super) trait Io: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Io for T {}
 
 pub struct Stream {
@@ -35,7 +32,7 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub(super) fn metered(socket: TcpStream, trace: Trace) -> Stream {
+    pub(super) fn metered(socket: impl Io + 'static, trace: Trace) -> Stream {
         let (io, meter) = (Box::new(socket), Some(trace));
         Stream { io, meter, certificate: None, is_http2: false, unread: Bytes::new(), broken: None }
     }

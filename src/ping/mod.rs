@@ -12,8 +12,6 @@ mod database;
 mod manual;
 mod pool;
 mod prepare;
-#[cfg(any(test, fuzzing))]
-mod replay;
 mod retry;
 mod row;
 mod runner;

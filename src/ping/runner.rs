@@ -70,6 +70,14 @@ impl Target {
         self.run(&probe, None).await
     }
 
+    /// One against recorded bytes, with its steps.
+    #[cfg(any(test, fuzzing))]
+    pub async fn replay(&self, network: &Network, server: crate::net::replay::Replay) -> Outcome {
+        let mut probe = Probe::new(network, &self.route, Trace::new(true), false);
+        probe.replay = Some(server);
+        self.run(&probe, None).await
+    }
+
     /// One of a series. With `keepOpen` it also gives the session, if the endpoint is Up and has room for it.
     /// `connect_limit` cuts short the wait for a TCP connection.
     pub async fn monitor(

@@ -22,8 +22,8 @@ struct Imap {
 
 /// How a command ended. Each is waited for, so all can have the same tag, `t`.
 enum Completion {
-    /// With the untagged lines that came before.
-    Ok(Vec<String>),
+    /// With the words of the untagged lines that came before.
+    Ok(String),
     /// The server asks for more.
     Continue,
     /// NO, BAD or BYE, with its words.
@@ -73,7 +73,8 @@ impl Imap {
                     return Ok(lines.without_offered_tls(&said));
                 }
                 Completion::Refused(said) => return Err(Halt::refused(lines::no_tls("STARTTLS"), &said)),
-                _ => lines.secure(&self.server.host).await?,
+                Completion::Continue => return Err(lines.another_protocol().into()),
+                Completion::Ok(_) => lines.secure(&self.server.host).await?,
             }
             offers = capabilities(lines).await?;
         }
@@ -86,7 +87,8 @@ impl Imap {
         lines.probe.enter(Phase::Request);
         match ask(lines, "t EXAMINE", &quoted(mailbox.as_bytes())).await? {
             Completion::Refused(said) => Err(Fault::bad_response("the mailbox cannot be opened").quoting(said).into()),
-            _ => Ok(Note::new("logged in, and opened the mailbox read-only")),
+            Completion::Continue => Err(lines.another_protocol().into()),
+            Completion::Ok(_) => Ok(Note::new("logged in, and opened the mailbox read-only")),
         }
     }
 }
@@ -99,12 +101,13 @@ fn words_of(line: &str) -> [&str; 2] {
 
 async fn ask(lines: &mut Lines<'_>, verb: &'static str, argument: &[u8]) -> Result<Completion, Fault> {
     lines.send(verb, argument).await?;
-    let mut untagged = Vec::new();
+    let mut untagged = String::new();
     loop {
         let line = lines.line().await?;
         let completion = match words_of(&line) {
             ["*", status] if !status.eq_ignore_ascii_case("BYE") => {
-                untagged.push(line);
+                untagged.push_str(&line);
+                untagged.push(' ');
                 continue;
             }
             ["+", _] => Completion::Continue,
@@ -128,7 +131,7 @@ impl Capabilities {
 
 async fn capabilities(lines: &mut Lines<'_>) -> Result<Capabilities, Halt> {
     match ask(lines, "t CAPABILITY", b"").await? {
-        Completion::Ok(untagged) => Ok(Capabilities(untagged.join(" ").to_ascii_uppercase())),
+        Completion::Ok(untagged) => Ok(Capabilities(untagged.to_ascii_uppercase())),
         Completion::Refused(said) => Err(Halt::refused(lines::turned_away(), &said)),
         Completion::Continue => Err(lines.another_protocol().into()),
     }

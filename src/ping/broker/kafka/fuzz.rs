@@ -1,9 +1,9 @@
 //! The fuzz target for Kafka. An input is a broker's replies to the four requests of a ping.
 
 use super::wire::{self, Broker};
-use crate::{
-    net::Fault,
-    ping::replay::{Replay, succeeds},
+use crate::net::{
+    Fault,
+    replay::{Replay, succeeds},
 };
 
 /// No count in a reply yields more entries than were sent.

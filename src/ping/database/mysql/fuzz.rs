@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     endpoint::Secret,
-    ping::replay::{Replay, succeeds},
+    net::replay::{Replay, succeeds},
 };
 
 const PASSWORD: &[u8] = b"MARKED-password";
@@ -38,7 +38,7 @@ pub fn run(input: &[u8]) -> bool {
         account.log_in(&mut wire, &greeting).await?;
         wire.query("SELECT 1").await.map(drop)
     });
-    assert!(!wire.stream.sent.windows(PASSWORD.len()).any(|sent| sent == PASSWORD), "the password was sent in clear");
+    assert!(!wire.stream.sent().windows(PASSWORD.len()).any(|sent| sent == PASSWORD), "the password was sent in clear");
     succeeded
 }
 

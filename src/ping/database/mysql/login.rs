@@ -174,7 +174,7 @@ impl Account {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ping::replay::Replay;
+    use crate::net::replay::Replay;
 
     #[tokio::test]
     async fn a_greeting_may_claim_any_length_for_its_nonce() {

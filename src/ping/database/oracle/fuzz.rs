@@ -4,9 +4,9 @@ use super::{
     descriptor::{self, Listener},
     tns::{self, Packet, Reply},
 };
-use crate::{
-    net::Fault,
-    ping::replay::{Replay, succeeds},
+use crate::net::{
+    Fault,
+    replay::{Replay, succeeds},
 };
 
 /// What a redirect makes the client send is well formed, and says what the listener said.

@@ -222,7 +222,7 @@ impl Accepted {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ping::replay::Replay;
+    use crate::net::replay::Replay;
 
     #[tokio::test]
     async fn a_redirect_that_no_packet_can_pass_on_is_refused() {

@@ -7,9 +7,9 @@ use super::{
     browser,
     tds::{self, ENCRYPT_ON, Wrapped},
 };
-use crate::{
-    net::Fault,
-    ping::replay::{Replay, succeeds},
+use crate::net::{
+    Fault,
+    replay::{Replay, succeeds},
 };
 
 pub fn run(input: &[u8]) -> bool {
@@ -33,7 +33,7 @@ fn check_round_trip(flight: &[u8]) {
         let mut sender = Wrapped::new(&mut wire);
         sender.write_all(flight).await?;
         sender.flush().await?;
-        Wrapped::new(Replay::new(&wire.sent)).read_to_end(&mut heard).await?;
+        Wrapped::new(Replay::new(&wire.sent())).read_to_end(&mut heard).await?;
         Ok(())
     });
     assert!(crossed && heard == flight, "the packets changed a flight");

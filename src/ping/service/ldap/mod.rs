@@ -2,7 +2,7 @@
 
 mod wire;
 
-use wire::{LdapResult, Request};
+use wire::{LdapResult, REFERRAL, Request, SUCCESS};
 
 use super::{halt::Halt, input};
 use crate::{
@@ -12,11 +12,9 @@ use crate::{
     ping::{PingResult, Prepared, Protocol, Setup},
 };
 
-const SUCCESS: u8 = 0;
 const OPERATIONS_ERROR: u8 = 1;
 const METHOD_NOT_SUPPORTED: u8 = 7;
 const STRONGER_LOGIN_REQUIRED: u8 = 8;
-const REFERRAL: u8 = 10;
 const CONFIDENTIALITY_REQUIRED: u8 = 13;
 const CONSTRAINT_VIOLATION: u8 = 19;
 const NO_SUCH_OBJECT: u8 = 32;

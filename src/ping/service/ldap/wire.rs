@@ -14,6 +14,10 @@ const SEARCH_ENTRY: u32 = 4;
 const SEARCH_REFERENCE: u32 = 19;
 /// Also a server's notice that it is hanging up.
 const EXTENDED_RESPONSE: u32 = 24;
+/// The message ID of such a notice.
+const NOTICE_ID: &[u8] = &[0];
+pub const SUCCESS: u8 = 0;
+pub const REFERRAL: u8 = 10;
 const LONGEST_MESSAGE: usize = 64 << 10;
 const MOST_MESSAGES: usize = 16;
 
@@ -74,7 +78,7 @@ fn not_ldap() -> Fault {
 pub async fn result_of(request: &Request, stream: &mut (impl AsyncRead + Unpin)) -> Result<LdapResult, Fault> {
     for _ in 0..MOST_MESSAGES {
         let message = read_message(stream).await?;
-        let (rest, _id) = next(&message)?;
+        let (rest, id) = next(&message)?;
         let (_, operation) = next(rest)?;
         match operation.tag().0 {
             _ if operation.class() != Class::Application => break,
@@ -84,6 +88,11 @@ pub async fn result_of(request: &Request, stream: &mut (impl AsyncRead + Unpin))
                 let (rest, _matched_name) = next(rest)?;
                 let (_, message) = next(rest)?;
                 let code = if let [code] = code.data { *code } else { u8::MAX };
+                let is_notice = tag == EXTENDED_RESPONSE && (tag != request.response || id.data == NOTICE_ID);
+                // A notice can say why the server hangs up, but not that a request has succeeded.
+                if is_notice && [SUCCESS, REFERRAL].contains(&code) {
+                    continue;
+                }
                 return Ok(LdapResult { code, message: String::from_utf8_lossy(message.data).into_owned() });
             }
             _ => break,
@@ -121,7 +130,7 @@ async fn read_message(stream: &mut (impl AsyncRead + Unpin)) -> Result<Vec<u8>, 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ping::replay::{Replay, succeeds};
+    use crate::net::replay::{Replay, succeeds};
 
     fn is_read(bytes: &[u8]) -> bool {
         succeeds(async { result_of(&simple_bind("", b""), &mut Replay::new(bytes)).await.map(drop) })
