@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{
-    fixtures::{self, Facts},
+    facts::Facts,
+    release::{self, Release},
     shop::Shop,
 };
 use crate::support::{certs, nginx};
@@ -31,7 +32,11 @@ fn series(exposition: &str) -> Facts {
 
 #[test]
 fn the_operator_exports_every_released_metric_and_label() {
-    let shop = Shop::from_stored();
+    release::for_each(exports_those_of);
+}
+
+fn exports_those_of(release: &'static Release) {
+    let shop = Shop::from_stored(release);
     let nginx = nginx::secure(&certs::good(), "");
     let operator = shop.start_operator(&["--file-roots", &nginx.path(""), "--histogram-per-resource"]);
     let namespace = &shop.namespace;
@@ -45,7 +50,7 @@ fn the_operator_exports_every_released_metric_and_label() {
         operator.metric_becomes("towline_workload_stopped", &[("name", workload)], Some(1.0));
     }
 
-    fixtures::assert_kept("metrics.txt", &series(&operator.get("/metrics")));
+    release.check_soon("metrics.txt", || series(&operator.get("/metrics")));
     assert_eq!(operator.get("/healthz"), "ok\n");
     assert_eq!(operator.get("/readyz"), "ok\n");
 }

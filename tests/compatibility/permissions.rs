@@ -2,14 +2,12 @@
 
 use serde_json::json;
 
-use super::shop::cluster;
+use super::{
+    cluster::{Account, cluster},
+    release,
+};
 use crate::support::{
-    cluster::{Cluster, RELEASE},
-    dns::Dns,
-    namespace::Namespace,
-    operator::Operator,
-    scripted::Switch,
-    wait_for,
+    cluster::RELEASE, dns::Dns, namespace::Namespace, operator::Operator, run, scripted::Switch, wait_for,
 };
 
 const CLUSTER_WIDE: [&str; 3] = ["validatingwebhookconfigurations", "mutatingwebhookconfigurations", "apiservices"];
@@ -48,19 +46,26 @@ fn works_without(missing: &[&str], shop: &Namespace<'_>, start: impl Fn(&[&str])
 
 #[test]
 fn with_the_released_roles_it_works_and_names_each_missing_permission_once() {
-    let shop = Namespace::within(cluster());
-    let second = Namespace::within(cluster());
-    let missing = [&CLUSTER_WIDE[..], &["endpointslices"]].concat();
-    works_without(&missing, &shop, |more| {
-        Operator::start(&shop, &[&["--watch-namespaces", &second.name], more].concat())
+    release::for_each(|release| {
+        let shop = Namespace::within(cluster());
+        let second = Namespace::within(cluster());
+        let roles = std::fs::read_to_string(release.path("rbac.yaml")).unwrap();
+        let mut missing = [&CLUSTER_WIDE[..], &["endpointslices"]].concat();
+        missing.retain(|plural| !roles.contains(plural));
+        let account = Account::new(&shop, release, &["rbac.yaml"]);
+        works_without(&missing, &shop, |more| {
+            account.start_operator(&shop, &[&["--watch-namespaces", &second.name], more].concat())
+        });
     });
 }
 
 #[test]
 fn with_the_charts_namespaced_roles_it_lacks_only_what_is_cluster_wide() {
-    let cluster = Cluster::with_controllers("");
-    let shop = Namespace::within(&cluster);
-    let second = Namespace::within(&cluster);
-    cluster.install_chart("helm", &[&format!("--set-json=watchNamespaces={}", json!([shop.name, second.name]))]);
-    works_without(&CLUSTER_WIDE, &shop, |more| Operator::of(&cluster, RELEASE, cluster.port, more));
+    let home = Namespace::within(cluster());
+    let shop = Namespace::within(cluster());
+    let second = Namespace::within(cluster());
+    let mut helm = home.tool("helm");
+    helm.args(["install", RELEASE, "charts/towline", "--set=crds.enabled=false,admissionPolicy.enabled=false"]);
+    run(helm.arg(format!("--set-json=watchNamespaces={}", json!([shop.name, second.name]))));
+    works_without(&CLUSTER_WIDE, &shop, |more| Operator::installed_in(&home, more));
 }

@@ -5,15 +5,18 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use super::{
-    fixtures::{self, Facts},
-    shop::{Shop, cluster, grant},
+    cluster::{cluster, grant},
+    facts::{self, Facts},
+    release::{self, Release},
+    shop::Shop,
 };
 use crate::support::{certs, namespace::Namespace, run, server::Server};
 
 /// The token of a Pod of `statefulset/selected`, which may do anything in the namespace.
 fn pod_token(namespace: &Namespace<'_>) -> String {
     namespace.apply("serviceaccount/caller", json!({}));
-    grant(namespace, &namespace.name, "caller", &json!([{"apiGroups": ["*"], "resources": ["*"], "verbs": ["*"]}]));
+    let anything = json!({"apiGroups": ["*"], "resources": ["*"], "verbs": ["*"]});
+    grant(namespace, "caller", &json!({"kind": "Role", "rules": [anything]}));
     let workload = namespace.get("statefulset/selected");
     let owner = json!({"apiVersion": "apps/v1", "kind": "StatefulSet", "name": "selected",
                        "uid": workload["metadata"]["uid"], "controller": true});
@@ -44,7 +47,11 @@ fn send(server: &Server, token: &str, request: &str) -> (String, Value) {
 
 #[test]
 fn every_released_route_keeps_its_arguments_status_and_json() {
-    let shop = Shop::from_stored();
+    release::for_each(keeps_the_routes_of);
+}
+
+fn keeps_the_routes_of(release: &'static Release) {
+    let shop = Shop::from_stored(release);
     let server = Server::new();
     let identity = certs::good();
     server.write("ca.crt", certs::ca());
@@ -56,16 +63,16 @@ fn every_released_route_keeps_its_arguments_status_and_json() {
     let token = pod_token(&shop.namespace);
 
     let mut facts = Facts::new();
-    for line in fixtures::read("requests.txt").lines() {
+    for line in release.lines("requests.txt") {
         let request = line.replace("NAMESPACE", &shop.namespace.name).replace("API_PORT", &shop.api.port.to_string());
         let (status, body) = send(&server, &token, &request);
         let label = line.split(' ').take(2).collect::<Vec<_>>().join(" ");
         facts.insert(format!("{label}: answers {status}"));
-        facts.extend(fixtures::keys(&format!("{label}:"), &body));
+        facts.extend(facts::keys(&format!("{label}:"), &body));
     }
     let (status, body) = send(&server, "", "GET remote");
-    facts.extend(fixtures::keys(&format!("no token: {status}"), &body));
-    fixtures::assert_kept("replies.txt", &facts);
+    facts.extend(facts::keys(&format!("no token: {status}"), &body));
+    release.check("replies.txt", &facts);
 
     let (status, description) = send(&server, "", "GET openapi.json");
     assert_eq!(status, "200");

@@ -51,18 +51,22 @@ impl Operator {
             namespace.apply(&format!("configmap/towline-saved-replicas-{part}"), json!({}));
         }
         let own = ["--watch-namespaces", &namespace.name, "--lease-namespace", &namespace.name];
-        Operator::launch(command, namespace.cluster, RELEASE, namespace.cluster.port, &[&own, more].concat())
+        Operator::launch(command, &home, RELEASE, namespace.cluster.port, &[&own, more].concat())
     }
 
     /// The one that the chart's Deployment of this name would run. It reaches the API server through `port`.
     pub fn of(cluster: &Cluster, deployment: &str, port: u16, more: &[&str]) -> Operator {
-        Operator::launch(towline(), cluster, deployment, port, more)
+        Operator::launch(towline(), &Namespace { cluster, name: RELEASE.into() }, deployment, port, more)
     }
 
-    fn launch(mut command: Command, cluster: &Cluster, deployment: &str, port: u16, more: &[&str]) -> Operator {
-        let home = Namespace { cluster, name: RELEASE.into() };
+    /// The one of a further release of the chart, in a namespace of its own.
+    pub fn installed_in(home: &Namespace<'_>, more: &[&str]) -> Operator {
+        Operator::launch(towline(), home, RELEASE, home.cluster.port, more)
+    }
+
+    fn launch(mut command: Command, home: &Namespace<'_>, deployment: &str, port: u16, more: &[&str]) -> Operator {
         let mut server = Server::new();
-        command.env("KUBECONFIG", server.write("kubeconfig", cluster.kubeconfig_for(RELEASE, RELEASE, port)));
+        command.env("KUBECONFIG", server.write("kubeconfig", home.cluster.kubeconfig_for(&home.name, RELEASE, port)));
         command.args(arguments_of(&home.get(&format!("deployment/{deployment}"))));
         command.arg(format!("--listen=127.0.0.1:{}", server.port)).args(more);
         server.launch(command);

@@ -1,43 +1,23 @@
-//! Reads the fixtures, and compares today's facts with the released ones. A fact is a line of text.
+//! Compares today's facts with a release's. A fact is a line of text.
 
-use std::{collections::BTreeSet, fs, path::PathBuf};
+use std::collections::BTreeSet;
 
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::support::repository;
-
 pub type Facts = BTreeSet<String>;
 
-pub fn path(name: &str) -> PathBuf {
-    repository("tests/compatibility/released").join(name)
+/// Gives the released facts that are not among today's, if there are any.
+pub fn none_lost(released: &Facts, today: &Facts) -> Result<(), Vec<String>> {
+    let lost: Vec<_> = released.difference(today).cloned().collect();
+    if lost.is_empty() { Ok(()) } else { Err(lost) }
 }
 
-pub fn read(name: &str) -> String {
-    fs::read_to_string(path(name)).unwrap()
-}
-
-/// Whether this run writes the recorded fixtures, which is done only at a release.
-pub fn is_recording() -> bool {
-    std::env::var_os("TOWLINE_RECORD").is_some()
-}
-
-/// Fails if a line of the fixture is not among today's facts. Today may have more.
 #[track_caller]
-pub fn assert_kept(fixture: &str, today: &Facts) {
-    if is_recording() {
-        let lines: String = today.iter().map(|fact| format!("{fact}\n")).collect();
-        fs::write(path(fixture), lines).unwrap();
+pub fn assert_none_lost(what: &str, released: &Facts, today: &Facts) {
+    if let Err(lost) = none_lost(released, today) {
+        panic!("{what}: these held in the release, and no longer do:\n{}", lost.join("\n"));
     }
-    let released: Facts = read(fixture).lines().map(str::to_owned).collect();
-    assert_all_among(fixture, &released, today);
-}
-
-#[track_caller]
-pub fn assert_all_among(what: &str, released: &Facts, today: &Facts) {
-    assert!(!released.is_empty(), "{what} is empty");
-    let lost: Vec<_> = released.difference(today).map(String::as_str).collect();
-    assert!(lost.is_empty(), "{what}: these held in the release, and no longer do:\n{}", lost.join("\n"));
 }
 
 /// The objects in a stream of YAML documents.
