@@ -70,10 +70,18 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
 
 /// Checks types, ranges and field names, and drops nulls as the API server does.
 pub(super) fn check_spec(kind: Kind, spec: &mut Value) -> Result<(), FieldError> {
-    static SCHEMAS: LazyLock<[Value; 2]> = LazyLock::new(|| {
-        Kind::ALL.map(|kind| json!(kind.crd()).pointer(&format!("{ROOT}/properties/spec")).cloned().unwrap_or_default())
-    });
-    check(&SCHEMAS[kind as usize], spec, "spec")
+    static CONNECTION: LazyLock<Value> = LazyLock::new(|| spec_schema(Kind::Connection));
+    static DATASOURCE: LazyLock<Value> = LazyLock::new(|| spec_schema(Kind::Datasource));
+    let schema = match kind {
+        Kind::Connection => &CONNECTION,
+        Kind::Datasource => &DATASOURCE,
+    };
+    check(schema, spec, "spec")
+}
+
+fn spec_schema(kind: Kind) -> Value {
+    let mut crd = json!(kind.crd());
+    crd.pointer_mut(&format!("{ROOT}/properties/spec")).map(Value::take).unwrap_or_default()
 }
 
 fn check(schema: &Value, value: &mut Value, path: &str) -> Result<(), FieldError> {
