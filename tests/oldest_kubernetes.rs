@@ -1,6 +1,6 @@
 //! The main job on the oldest Kubernetes that the chart takes. Its control plane comes from conda-forge.
 
-use std::fs;
+use std::{fs, sync::LazyLock};
 
 use serde_json::{Value, json};
 
@@ -16,22 +16,21 @@ use crate::support::{
 
 const ORDERS: &str = "datasource/orders";
 
-fn oldest_cluster() -> Cluster {
+static CLUSTER: LazyLock<Cluster> = LazyLock::new(|| {
     let cluster = Cluster::from_programs(&conda_programs());
     let version = cluster.request("GET", "/version", &Value::Null).unwrap();
     let (minor, _patch) = version["gitVersion"].as_str().unwrap().trim_start_matches('v').rsplit_once('.').unwrap();
     let chart = fs::read_to_string(repository("charts/towline/Chart.yaml")).unwrap();
     assert!(chart.contains(&format!("kubeVersion: \">={minor}.0-0\"")), "{version} is not the chart's oldest");
+    cluster.install_chart("helm", &[]);
     cluster
-}
+});
 
 #[test]
 #[ignore = "runs in `make test-conda`"]
 fn the_chart_installs_and_an_outage_stops_and_restores_each_kind_of_workload() {
-    let cluster = oldest_cluster();
-    cluster.install_chart("helm", &[]);
-    let operator = Operator::of(&cluster, RELEASE, cluster.port, &[]);
-    let shop = Namespace::within(&cluster);
+    let operator = Operator::of(&CLUSTER, RELEASE, CLUSTER.port, &[]);
+    let shop = Namespace::within(&CLUSTER);
     let mut postgres = Postgres::start();
     let workloads = [("deployment/web", 3), ("statefulset/web", 2), ("cronjob/web", 1)];
     shop.resource(ORDERS, &postgres.url(), shop.password("orders", PASSWORD));
@@ -59,9 +58,7 @@ fn the_chart_installs_and_an_outage_stops_and_restores_each_kind_of_workload() {
 #[test]
 #[ignore = "runs in `make test-conda`"]
 fn the_admission_policy_keeps_a_secret_from_a_user_who_may_not_read_it() {
-    let cluster = oldest_cluster();
-    cluster.install_chart("helm", &[]);
-    let shop = Namespace::within(&cluster);
+    let shop = Namespace::within(&CLUSTER);
     let rule = json!({"apiGroups": ["towline.dev"], "resources": ["connections"], "verbs": ["create"]});
     shop.apply("role/writer", json!({"rules": [rule]}));
     let role = json!({"apiGroup": "rbac.authorization.k8s.io", "kind": "Role", "name": "writer"});

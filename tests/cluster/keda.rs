@@ -5,14 +5,13 @@ use serde_json::{Value, json};
 use super::*;
 use crate::support::{
     namespace::owned_by_towline,
-    neighbours::{self, scaled_object},
+    neighbours::{self, Keda, scaled_object},
     run,
-    server::Server,
 };
 
 const PAUSED: &str = "autoscaling.keda.sh/paused-replicas";
 
-fn with_keda() -> (Namespace<'static>, Server, Operator, Switch) {
+fn with_keda() -> (Namespace<'static>, Keda<'static>, Operator, Switch) {
     let (shop, endpoint) = (Namespace::new(), Switch::on());
     let keda = neighbours::keda(&shop);
     let operator = Operator::start(&shop, &[]);
@@ -39,7 +38,7 @@ fn is_paused(shop: &Namespace<'_>, name: &str, saved: i32) {
     shop.stops(&format!("deployment/{name}"), saved);
 }
 
-fn twenty_in_outage() -> (Namespace<'static>, Server, Operator, Switch, Vec<String>) {
+fn twenty_in_outage() -> (Namespace<'static>, Keda<'static>, Operator, Switch, Vec<String>) {
     let (shop, keda, operator, mut endpoint) = with_keda();
     let names: Vec<_> = (0..20).map(|i| format!("web-{i}")).collect();
     names.iter().for_each(|name| deploy(&shop, name, 5, json!({})));

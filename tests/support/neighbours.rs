@@ -1,18 +1,30 @@
 //! Other projects' controllers that write replica counts. Each acts in one namespace, as the administrator.
 
-use std::process::Command;
+use std::{
+    collections::BTreeSet,
+    ops::{Deref, DerefMut},
+    process::Command,
+};
 
+use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use super::{certs, free_port, namespace::Namespace, run, server::Server, tool_file, wait_for};
 
 fn install_crds(namespace: &Namespace<'_>, program: &str) {
+    // They are large, and the API server takes seconds over each request. So each cluster, by its port, gets them once.
+    static INSTALLED: Mutex<BTreeSet<(u16, String)>> = Mutex::new(BTreeSet::new());
+    let mut installed = INSTALLED.lock();
+    let key = (namespace.cluster.port, program.to_owned());
+    if installed.contains(&key) {
+        return;
+    }
     let file = tool_file(&format!("{program}-crds.yaml"));
     let kubectl = |arguments: &[&str]| namespace.cluster.tool("kubectl").args(arguments).arg(&file).output().unwrap();
-    // Another test may be doing the same.
     for arguments in [&["apply", "--server-side", "-f"], &["wait", "--for=condition=Established", "-f"]] {
         wait_for("the CRDs", || Some(kubectl(arguments)).filter(|output| output.status.success()).ok_or(arguments));
     }
+    installed.insert(key);
 }
 
 fn launch(namespace: &Namespace<'_>, program: &str, prepare: impl FnOnce(&Server, &mut Command)) -> Server {
@@ -25,8 +37,13 @@ fn launch(namespace: &Namespace<'_>, program: &str, prepare: impl FnOnce(&Server
 }
 
 /// KEDA's operator. It has no metrics server here, so its HorizontalPodAutoscalers change no count.
-pub fn keda(namespace: &Namespace<'_>) -> Server {
-    launch(namespace, "keda", |server, command| {
+pub struct Keda<'a> {
+    server: Server,
+    namespace: Namespace<'a>,
+}
+
+pub fn keda<'a>(namespace: &Namespace<'a>) -> Keda<'a> {
+    let server = launch(namespace, "keda", |server, command| {
         let identity = certs::good();
         server.write("ca.crt", certs::ca());
         server.write("tls.crt", identity.certificate);
@@ -41,7 +58,31 @@ pub fn keda(namespace: &Namespace<'_>) -> Server {
         ]);
         command.arg(format!("--health-probe-bind-address=127.0.0.1:{}", server.port));
         command.arg(format!("--metrics-service-bind-address=127.0.0.1:{}", free_port()));
-    })
+    });
+    Keda { server, namespace: Namespace { cluster: namespace.cluster, name: namespace.name.clone() } }
+}
+
+impl Drop for Keda<'_> {
+    /// The controller manager would work on each of its autoscalers every second, until the last test has ended.
+    fn drop(&mut self) {
+        self.server.stop();
+        let autoscalers = self.namespace.path("horizontalpodautoscaler");
+        let _ = self.namespace.cluster.request("DELETE", &autoscalers, &Value::Null);
+    }
+}
+
+impl Deref for Keda<'_> {
+    type Target = Server;
+
+    fn deref(&self) -> &Server {
+        &self.server
+    }
+}
+
+impl DerefMut for Keda<'_> {
+    fn deref_mut(&mut self) -> &mut Server {
+        &mut self.server
+    }
 }
 
 /// A ScaledObject for the Deployment of this name, whose trigger is always active.

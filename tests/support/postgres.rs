@@ -3,11 +3,12 @@
 use std::{
     ops::{Deref, DerefMut},
     path::PathBuf,
+    sync::LazyLock,
 };
 
 use rustix::process::Signal;
 
-use super::{PASSWORD, certs::Identity, run, server::Server, wait_for};
+use super::{PASSWORD, certs::Identity, feed, printed, run, server::Server, wait_for};
 
 pub struct Postgres(Server);
 
@@ -20,6 +21,15 @@ pub fn program(name: &str) -> PathBuf {
         .max()
         .unwrap_or(name.into())
 }
+
+/// An archive of the folder `data` as initdb leaves it. To unpack that takes far less time than initdb does.
+static NEW_DATA: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let server = Server::new();
+    let mut initdb = server.unprivileged(program("initdb"));
+    run(initdb.args(["-D", "data", "-U", "postgres", "--no-sync", "--no-locale", "-E", "UTF8", "--wal-segsize=1"]));
+    run(server.command("tar").args(["-cf", "data.tar", "data"]));
+    std::fs::read(server.path("data.tar")).unwrap()
+});
 
 impl Postgres {
     pub fn start() -> Postgres {
@@ -38,16 +48,8 @@ impl Postgres {
             settings.push(format!("ssl_cert_file={}", server.write("tls.crt", &identity.certificate)));
             settings.push(format!("ssl_key_file={}", server.write("tls.key", &identity.key)));
         }
-        run(server.unprivileged(program("initdb")).args([
-            "-D",
-            "data",
-            "-U",
-            "postgres",
-            "--no-sync",
-            "--no-locale",
-            "-E",
-            "UTF8",
-        ]));
+        let unpacked = feed(server.unprivileged("tar").args(["-xf", "-"]), &*NEW_DATA);
+        assert!(unpacked.status.success(), "{}", printed(&unpacked));
         let mut command = server.unprivileged(program("postgres"));
         command.args(["-D", "data", "-h", "127.0.0.1", "-p", &server.port.to_string(), "-k", &server.path("")]);
         command.args(settings.iter().flat_map(|setting| ["-c", setting]));

@@ -10,7 +10,7 @@ use crate::support::{
     admission::Policy,
     cluster::RELEASE,
     namespace::{Namespace, manifest, replicas, workload},
-    neighbours::{self, scaled_object},
+    neighbours::{self, Keda, scaled_object},
     operator::Operator,
     relay::Relay,
     scripted::Switch,
@@ -34,7 +34,7 @@ pub struct Scene<'a> {
     annex: &'a Namespace<'a>,
     has_annex: bool,
     operators: [Operator; 2],
-    keda: Server,
+    keda: Keda<'a>,
     relay: Relay,
     endpoints: Vec<(Switch, bool)>,
     /// The count that each workload's owner last set.
