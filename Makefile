@@ -1,6 +1,6 @@
 # Each target installs and builds what it needs. The README says what that is.
 
-.PHONY: help demo test test-e2e test-conda tools lint fuzz bench generate
+.PHONY: help demo test test-e2e test-conda tools lint fuzz bench bench-build generate
 
 help: ## List the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 12
@@ -36,7 +36,10 @@ bench: ## Run the benchmarks, which takes about 55 minutes; ONLY=cpu, react, soo
 	@scripts/build-tools.sh kube-apiserver etcd kube-controller-manager helm blackbox_exporter
 	cargo bench --locked --bench bench -- $(ONLY)
 
+bench-build: ## Check that the benchmarks build
+	cargo test --locked --all-features --profile dev --bench bench --no-run
+
 generate: ## Write the generated files again: CRDs, plain manifests, references, and each copy of Cargo.toml's version
 	@scripts/build-tools.sh helm
 	@cargo update --workspace --quiet
-	@TOWLINE_GENERATE=1 scripts/test.sh generated
+	@TOWLINE_GENERATE=1 scripts/test.sh --no-unit-tests generated

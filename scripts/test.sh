@@ -7,9 +7,7 @@ set -euo pipefail
 source "$(dirname "$0")/env.sh"
 
 cd "$TOWLINE_ROOT"
-# The profile `test` optimises towline, which is slow to compile, and which only the unit tests need.
-program=$(cargo test --locked --all-features --profile dev --test integration --no-run \
-  --message-format json-render-diagnostics | sed -n 's/.*"executable":"\([^"]*\/integration-[^"\/]*\)".*/\1/p')
+program=$(scripts/build-tests.sh)
 
 run_integration_tests() {
   # Most wait on a server, so more of them run at once than there are cores.

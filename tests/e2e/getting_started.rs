@@ -8,7 +8,7 @@ use super::*;
 use crate::support::{
     MARK, cache_folder,
     namespace::env,
-    node::{NodeNamespace, images, outside::OutsideHost},
+    node::{self, NodeNamespace, images, outside::OutsideHost},
     printed, repository, run, tool_file,
 };
 
@@ -76,6 +76,11 @@ fn open_shop(shop: &Namespace<'_>) {
 #[test]
 #[ignore = "runs in `make test-e2e`"]
 fn each_command_of_getting_started_works() {
+    // The page's `cargo install` finds this build done. So the node is not held while towline compiles.
+    let home = tempfile::tempdir().unwrap();
+    let build = "nice cargo build --locked --offline";
+    run(shell(home.path(), &node::cluster().kubeconfig()).args(["-c", build]));
+
     let turn = NodeNamespace::alone();
     let shop = Namespace { cluster: turn.cluster, name: "shop".into() };
     let kubectl = |arguments: &[&str]| run(shop.cluster.tool("kubectl").args(arguments));
@@ -86,7 +91,6 @@ fn each_command_of_getting_started_works() {
     // The page's hosts are never pinged: this test's own servers stand in for them.
     let billing = OutsideHost::start(|_| 200);
     let database = shop.get("service/db")["spec"]["clusterIP"].as_str().unwrap().to_owned();
-    let home = tempfile::tempdir().unwrap();
     let manifest = home.path().join("billing.yaml");
     let localised = |text: &str| {
         let text = text.replace("https://billing.example.com", &billing.url()).replace("db.example.com", &database);

@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Builds the binary and the program that holds the integration tests, and prints that program's path.
+# To run it with no cargo leaves cargo's lock to the builds that go on meanwhile.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+# The profile `test` optimises towline, which is slow to compile, and which only the unit tests need.
+cargo test --locked --all-features --profile dev --test integration --no-run --message-format json-render-diagnostics |
+  sed -n 's|.*"executable":"\([^"]*/integration-[^"/]*\)".*|\1|p'
