@@ -1,25 +1,21 @@
-//! A channel that holds only its latest value, for receivers that all live in one task.
+//! A channel that holds only its latest value.
 //!
-//! It is tokio's `watch` with a single waker. That one is built for many tasks and takes 350 bytes, which five times
-//! over would be a fifth of a resource's memory.
+//! It is tokio's `watch` with one `Notify` in place of eight. That one takes 350 bytes, which five times over would be a
+//! fifth of a resource's memory.
 
-use std::{
-    future::poll_fn,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicU64, Ordering},
-    },
-    task::Poll,
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, AtomicU64, Ordering},
 };
 
-use futures::task::AtomicWaker;
 use parking_lot::{RwLock, RwLockReadGuard};
+use tokio::sync::Notify;
 
 struct Shared<T> {
     value: RwLock<T>,
     version: AtomicU64,
     is_closed: AtomicBool,
-    waker: AtomicWaker,
+    changes: Notify,
 }
 
 pub struct Sender<T>(Arc<Shared<T>>);
@@ -37,7 +33,7 @@ pub fn channel<T>(value: T) -> (Sender<T>, Receiver<T>) {
         value: RwLock::new(value),
         version: AtomicU64::new(0),
         is_closed: AtomicBool::new(false),
-        waker: AtomicWaker::new(),
+        changes: Notify::new(),
     });
     (Sender(shared.clone()), Receiver { shared, seen: 0 })
 }
@@ -58,7 +54,7 @@ impl<T> Sender<T> {
         }
         self.0.version.fetch_add(1, Ordering::SeqCst);
         drop(value);
-        self.0.waker.wake();
+        self.0.changes.notify_waiters();
         true
     }
 
@@ -70,7 +66,7 @@ impl<T> Sender<T> {
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
         self.0.is_closed.store(true, Ordering::SeqCst);
-        self.0.waker.wake();
+        self.0.changes.notify_waiters();
     }
 }
 
@@ -87,19 +83,19 @@ impl<T> Receiver<T> {
     }
 
     /// Waits for a value that has not been seen, and marks it as seen.
-    pub fn changed(&mut self) -> impl Future<Output = Result<(), Closed>> {
-        poll_fn(|cx| {
-            self.shared.waker.register(cx.waker());
+    pub async fn changed(&mut self) -> Result<(), Closed> {
+        loop {
+            // Made first, so that it misses no change that comes after the version is read.
+            let notified = self.shared.changes.notified();
             let is_closed = self.shared.is_closed.load(Ordering::SeqCst);
             let version = self.shared.version.load(Ordering::SeqCst);
             if std::mem::replace(&mut self.seen, version) != version {
-                Poll::Ready(Ok(()))
+                return Ok(());
             } else if is_closed {
-                Poll::Ready(Err(Closed))
-            } else {
-                Poll::Pending
+                return Err(Closed);
             }
-        })
+            notified.await;
+        }
     }
 
     /// Waits until `test` holds for the value, which may be at once.
@@ -153,5 +149,17 @@ mod tests {
         std::thread::spawn(move || (1..=10_000).for_each(|value| sender.send(value)));
         let seen = tokio::join!(first.wait_for(|value| *value == 10_000), second.wait_for(|value| *value == 10_000));
         assert!(matches!(seen, (Ok(()), Ok(()))));
+    }
+
+    #[tokio::test]
+    async fn so_are_two_in_tasks_of_their_own() {
+        let (sender, receiver) = channel(0);
+        let tasks = [receiver.clone(), receiver]
+            .map(|mut receiver| tokio::spawn(async move { receiver.changed().await.is_ok() }));
+        tokio::task::yield_now().await;
+        sender.send(1);
+        for task in tasks {
+            assert!(tokio::time::timeout(std::time::Duration::from_secs(60), task).await.unwrap().unwrap());
+        }
     }
 }
