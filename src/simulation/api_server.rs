@@ -9,32 +9,42 @@ use serde_json::{Value, json};
 
 use crate::{
     api::{Id, names::MANAGER},
-    cluster::{Error, Version, Write},
+    cluster::{Error, Version, Write, services::ServiceKey},
     workload::{WorkloadId, WorkloadKind},
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
-    Service(String),
-    /// The EndpointSlice of the Service of this name.
-    Slice(String),
-    /// A fail-closed admission webhook at the Service of this name.
-    Webhook(String),
+    Service(ServiceKey),
+    /// The EndpointSlice of this Service.
+    Slice(ServiceKey),
+    /// A fail-closed admission webhook at this Service.
+    Webhook(ServiceKey),
     Resource(Id),
     Workload(WorkloadId),
-    ScaledObject(String),
+    /// It has the name of its workload.
+    ScaledObject(WorkloadId),
 }
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Key::Resource(id) => f.write_str(&id.relative_to(&id.namespace)),
-            Key::Workload(id) => f.write_str(&id.relative_to(&id.namespace)),
-            Key::ScaledObject(name) => write!(f, "scaledobject/{name}"),
-            Key::Slice(name) => write!(f, "endpointslice/{name}"),
-            Key::Webhook(name) => write!(f, "webhook/{name}"),
-            Key::Service(name) => write!(f, "service/{name}"),
+            Key::Resource(id) => id.fmt(f),
+            Key::Workload(id) => id.fmt(f),
+            Key::ScaledObject(id) => write!(f, "{}/scaledobject/{}", id.namespace, id.name),
+            Key::Slice((namespace, name)) => write!(f, "{namespace}/endpointslice/{name}"),
+            Key::Webhook((_, name)) => write!(f, "webhook/{name}"),
+            Key::Service((namespace, name)) => write!(f, "{namespace}/service/{name}"),
         }
+    }
+}
+
+/// The field of the spec that stops a workload of this kind.
+pub fn count_field(kind: WorkloadKind) -> &'static str {
+    match kind {
+        WorkloadKind::Deployment | WorkloadKind::StatefulSet => "replicas",
+        WorkloadKind::CronJob => "suspend",
+        WorkloadKind::Custom(_) => "size",
     }
 }
 
@@ -90,7 +100,7 @@ impl ApiServer {
         let metadata = &mut self.objects.get_mut(key).unwrap()["metadata"];
         let mut entries = metadata["managedFields"].as_array().cloned().unwrap_or_default();
         entries.retain(|entry| entry["manager"] != manager);
-        entries.push(json!({"manager": manager, "operation": "Apply", "fieldsV1": count_field(key)}));
+        entries.push(json!({"manager": manager, "operation": "Apply", "fieldsV1": managed_count(key)}));
         metadata["managedFields"] = entries.into();
         self.version += 1;
         metadata["resourceVersion"] = self.version.to_string().into();
@@ -106,21 +116,20 @@ impl ApiServer {
             }
             Write::Merge(patch) => {
                 check_version(object, patch)?;
-                let count_before = count(object);
+                let field = count_field_of(key);
+                let count_before = object["spec"][field].clone();
                 // It acts only on towline's writes, so that each owner's count is the stored one.
-                let admission = self.admission.filter(|_| manager == MANAGER && patch["spec"]["replicas"].is_i64());
+                let admission = self.admission.filter(|_| manager == MANAGER && patch["spec"][field].is_i64());
                 if matches!(admission, Some(Admission::RefusesCounts)) {
                     return Err(error(403));
                 }
                 let before = [object["spec"].clone(), object["metadata"]["annotations"].clone()];
                 let metadata_changed = merge(&mut object["metadata"], &patch["metadata"]);
                 merge(&mut object["spec"], &patch["spec"]);
-                let sets_count = count(object) != count_before;
+                let sets_count = object["spec"][field] != count_before;
                 match admission {
-                    Some(Admission::KeepsZero) if count_before[0] == 0 => object["spec"]["replicas"] = 0.into(),
-                    Some(Admission::AtLeastOne) if object["spec"]["replicas"] == 0 => {
-                        object["spec"]["replicas"] = 1.into()
-                    }
+                    Some(Admission::KeepsZero) if count_before == 0 => object["spec"][field] = 0.into(),
+                    Some(Admission::AtLeastOne) if object["spec"][field] == 0 => object["spec"][field] = 1.into(),
                     _ => {}
                 }
                 let spec_changed = object["spec"] != before[0];
@@ -170,10 +179,6 @@ fn merge(target: &mut Value, patch: &Value) -> bool {
     *target != before
 }
 
-fn count(object: &Value) -> [Value; 2] {
-    [object["spec"]["replicas"].clone(), object["spec"]["suspend"].clone()]
-}
-
 /// An update gives its manager an entry in `managedFields`, and takes the count from the others if it changed that.
 /// A write to the scale subresource is recorded only if the count has a manager.
 fn record_manager(key: &Key, object: &mut Value, manager: &str, sets_count: bool, now: Timestamp) {
@@ -188,15 +193,16 @@ fn record_manager(key: &Key, object: &mut Value, manager: &str, sets_count: bool
         return;
     }
     entries.retain(|entry| entry["manager"] != manager && !(sets_count && owns_count(entry)));
-    let fields = if sets_count || owned_count { count_field(key) } else { json!({}) };
+    let fields = if sets_count || owned_count { managed_count(key) } else { json!({}) };
     entries.push(json!({"manager": manager, "operation": "Update", "time": now, "fieldsV1": fields}));
     object["metadata"]["managedFields"] = entries.into();
 }
 
+fn count_field_of(key: &Key) -> &'static str {
+    if let Key::Workload(id) = key { count_field(id.kind) } else { "replicas" }
+}
+
 /// The count, as `managedFields` names it.
-fn count_field(key: &Key) -> Value {
-    match key {
-        Key::Workload(id) if id.kind == WorkloadKind::CronJob => json!({"f:spec": {"f:suspend": {}}}),
-        _ => json!({"f:spec": {"f:replicas": {}}}),
-    }
+fn managed_count(key: &Key) -> Value {
+    json!({"f:spec": {format!("f:{}", count_field_of(key)): {}}})
 }

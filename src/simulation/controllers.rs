@@ -4,7 +4,11 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::{api_server::Key, objects, world::World};
+use super::{
+    api_server::Key,
+    objects,
+    world::{World, Writer},
+};
 use crate::{
     cluster::Write,
     workload::{WorkloadId, WorkloadKind},
@@ -13,6 +17,9 @@ use crate::{
 /// How long KEDA's HorizontalPodAutoscaler takes to go from one replica to the count that the load needs.
 const AUTOSCALER_PERIOD: Duration = Duration::from_secs(15);
 
+const KUBERNETES: Writer = Writer::Other("kube-controller-manager");
+const KEDA: Writer = Writer::Other("keda");
+
 /// A workload's Pods.
 #[derive(Default)]
 pub struct Pods {
@@ -20,24 +27,24 @@ pub struct Pods {
     ready_at: Vec<Duration>,
     ready: usize,
     /// The generation and the rollout that the status was last written for.
-    reported: (i64, bool),
+    pub reported: (i64, bool),
 }
 
 impl Pods {
     pub fn serve(&self) -> bool {
         self.ready > 0
     }
+
+    pub fn are_all_ready(&self) -> bool {
+        self.ready == self.ready_at.len()
+    }
 }
 
 impl World {
     /// Each controller sees a change a little later, and acts on what is stored by then.
     pub fn wake_controllers(&mut self, key: &Key) {
-        let application = match key {
-            Key::Workload(id) => self.applications.get(id),
-            Key::ScaledObject(name) => self.applications.values().find(|application| application.id.name == *name),
-            _ => None,
-        };
-        let Some(application) = application else { return };
+        let (Key::Workload(id) | Key::ScaledObject(id)) = key else { return };
+        let application = &self.applications[id];
         let id = application.id.clone();
         let has_keda = application.has_keda;
         let insists = application.insists_until.is_some_and(|until| until > self.elapsed);
@@ -61,19 +68,28 @@ impl World {
         if id.kind == WorkloadKind::CronJob {
             return;
         }
-        let replicas = self.workload(id).map_or(0, |workload| workload.replicas) as usize;
+        if let Some(wait) = self.network.pods_stall_until.checked_sub(self.elapsed).filter(|wait| !wait.is_zero()) {
+            let id = id.clone();
+            return self.after(wait, move |world| world.run_pods(&id));
+        }
+        let replicas = self.counts(id).map_or(0, |counts| counts.replicas) as usize;
         let key = Key::Workload(id.clone());
         let generation = self.api.get(&key).and_then(|object| object["metadata"]["generation"].as_i64()).unwrap_or(0);
         let start_time = self.applications[id].start_time;
         let now = self.elapsed;
         let is_rolling_out = replicas > 0 && self.applications[id].rollout_until.is_some_and(|until| until > now);
-        self.remember_failures();
         let pods = self.pods.entry(id.clone()).or_default();
         let (count_before, ready_before) = (pods.ready_at.len(), pods.ready);
         pods.ready_at.resize(replicas, now + start_time);
         pods.ready = pods.ready_at.iter().filter(|at| **at <= now).count();
         let ready = pods.ready;
         let is_news = std::mem::replace(&mut pods.reported, (generation, is_rolling_out)) != pods.reported;
+        if ready == replicas {
+            let history = self.history.workload(id);
+            if history.starting_since.take().is_some() {
+                history.was_away_at = Some(now);
+            }
+        }
         if replicas > count_before {
             let id = id.clone();
             self.after(start_time, move |world| world.run_pods(&id));
@@ -84,41 +100,52 @@ impl World {
                 "observedGeneration": generation, "replicas": replicas, "readyReplicas": ready,
                 "updatedReplicas": updated, "currentRevision": "old", "updateRevision": "new",
             });
-            let _ = self.write(&key, "kube-controller-manager", &Write::Status(json!({"status": status})));
+            let _ = self.write(&key, KUBERNETES, &Write::Status(json!({"status": status})));
         }
-        if (ready > 0) != (ready_before > 0) && self.stored.contains_key(&Key::Service(id.name.clone())) {
-            self.publish_endpoints(&id.name, id);
+        if (ready > 0) != (ready_before > 0)
+            && self.stored.contains_key(&Key::Service((id.namespace.clone(), id.name.clone())))
+        {
+            self.record_truth();
+            self.publish_endpoints(id);
         }
     }
 
-    pub fn publish_endpoints(&mut self, service: &str, server: &WorkloadId) {
+    /// A Service has the name of its workload.
+    pub fn publish_endpoints(&mut self, server: &WorkloadId) {
+        let service = (server.namespace.clone(), server.name.clone());
         let is_ready = self.pods.get(server).is_some_and(Pods::serve);
-        self.create(Key::Slice(service.into()), objects::slice(service, is_ready));
+        self.create(Key::Slice(service.clone()), objects::slice(&service, is_ready));
     }
 
     /// The count that KEDA is paused at, if it is.
     fn paused_at(&self, id: &WorkloadId) -> Option<i32> {
-        let object = self.stored.get(&Key::ScaledObject(id.name.clone()))?.scaled_object()?;
-        object.paused_replicas.as_ref()?.parse().ok()
+        let object = self.api.get(&Key::ScaledObject(id.clone()))?;
+        object["metadata"]["annotations"]["autoscaling.keda.sh/paused-replicas"].as_str()?.parse().ok()
     }
 
     /// KEDA raises a workload from zero to one, and leaves the rest to its autoscaler. It deals with one change at a
     /// time, and writes the count that it chose a moment later, whatever is stored by then.
     fn run_keda(&mut self, id: &WorkloadId) {
-        let Some(replicas) = self.workload(id).map(|workload| workload.replicas) else { return };
+        let Some(replicas) = self.counts(id).map(|counts| counts.replicas) else { return };
         if !self.busy_keda.insert(id.clone()) {
             return self.soon(200, id, World::run_keda);
         }
         let paused = self.paused_at(id);
         let status = Write::Status(json!({"status": {"pausedReplicaCount": paused}}));
-        self.write(&Key::ScaledObject(id.name.clone()), "keda", &status).unwrap();
+        let key = Key::ScaledObject(id.clone());
+        // A KEDA that is busy takes longer, and its status may come after the count.
+        let is_busy = self.rng.u8(..4) == 0;
+        if !is_busy {
+            self.write(&key, KEDA, &status).unwrap();
+        }
         let chosen = paused.or((replicas == 0).then_some(1)).filter(|count| *count != replicas);
-        let delay = self.millis(1..=300);
+        let delay = self.millis(1..=if is_busy { 1500 } else { 300 });
         let id = id.clone();
         self.after(delay, move |world| {
             world.busy_keda.remove(&id);
+            world.write(&key, KEDA, &status).unwrap();
             match chosen {
-                Some(count) => world.scale(&id, "keda", count),
+                Some(count) => world.scale(&id, KEDA, count),
                 None if paused.is_none() && replicas != world.applications[&id].replicas => {
                     world.after(AUTOSCALER_PERIOD, move |world| world.run_autoscaler(&id));
                 }
@@ -128,21 +155,21 @@ impl World {
     }
 
     fn run_autoscaler(&mut self, id: &WorkloadId) {
-        let is_running = self.workload(id).is_some_and(|workload| workload.replicas > 0);
+        let is_running = self.counts(id).is_some_and(|counts| counts.replicas > 0);
         if is_running && self.paused_at(id).is_none() {
-            self.scale(id, "kube-controller-manager", self.applications[id].replicas);
+            self.scale(id, KUBERNETES, self.applications[id].replicas);
         }
     }
 
     fn insist(&mut self, id: &WorkloadId) {
-        self.scale(id, "other-operator", self.applications[id].replicas);
+        self.scale(id, Writer::Other("other-operator"), self.applications[id].replicas);
     }
 
-    pub fn scale(&mut self, id: &WorkloadId, manager: &str, replicas: i32) {
-        if self.workload(id).is_some_and(|workload| workload.replicas != replicas) {
+    pub fn scale(&mut self, id: &WorkloadId, writer: Writer, replicas: i32) {
+        if self.counts(id).is_some_and(|counts| counts.replicas != replicas) {
             let application = &self.applications[id];
             let patch = json!({"spec": application.count(replicas)});
-            self.write(&application.key(), manager, &Write::Merge(patch)).unwrap();
+            self.write(&application.key(), writer, &Write::Merge(patch)).unwrap();
         }
     }
 }

@@ -6,24 +6,40 @@ use serde_json::{Value, json};
 
 use super::{
     api_server::{Admission, Key},
+    history::IN_FLIGHT,
     objects::connection,
     pings::Trouble,
-    world::{OWNER, World},
+    truth::WINDOW,
+    world::{World, Writer},
 };
 use crate::{
     api::{Id, Reason, names::*},
     cluster::Write,
-    workload::{SavedReplicas, Workload, WorkloadId},
+    scaler::Watched,
+    workload::{WorkloadId, plan::Goal},
 };
 
 #[derive(Clone, Debug)]
 pub enum Fault {
     /// The endpoint fails in this way for so long.
     Outage(Id, Reason, Duration),
+    /// It fails for so long, works for as long, and so on, four times.
+    Flap(Id, Duration),
     Disable(Id, Duration),
+    /// `towline disable --for`.
+    DisableFor(Id, Duration),
+    /// It has a maintenance window every minute, for so long.
+    Windows(Id, Duration),
+    /// `towline ping`, with or without `--force`.
+    Ping(Id, bool),
+    /// The field of its spec at this pointer is set, and after so long removed.
+    EditSpec(Id, &'static str, Value, Duration),
     /// The Connection is deleted, and created again after so long.
     DeleteResource(Id, Duration),
     DeleteWorkload(WorkloadId, Duration),
+    DependOn(WorkloadId, Vec<Id>),
+    /// It has this label `stop-after` for so long.
+    StopAfter(WorkloadId, &'static str, Duration),
     Rescale(WorkloadId, i32),
     /// The same, just before towline's next write to the workload arrives.
     RescaleInRace(WorkloadId, i32),
@@ -42,7 +58,20 @@ pub enum Fault {
     StuckRollout(WorkloadId, Duration),
     OwnTrouble(Trouble, Duration),
     KillOperator(Duration),
-    KillMonitor(Duration),
+    /// The monitor of this shard.
+    KillMonitor(usize, Duration),
+    /// The operator is replaced, and finds the statuses as the first release wrote them.
+    Upgrade,
+    /// The operator is replaced, and takes so long to list the admission webhooks.
+    SlowStart(Duration),
+    WatchFails(Watched, Duration),
+    /// Kubernetes' own controllers do nothing.
+    PodsStall(Duration),
+    /// `towline start --force` or `forget`, by someone who may list ScaledObjects or not.
+    Command(WorkloadId, Goal, bool),
+    /// The chart's hook stops the operator and runs `restore --all`, with the right to list ScaledObjects or not. It is
+    /// installed again after so long.
+    Uninstall(Duration, bool),
     ApiServerDown(Duration),
     WatchesLag(Duration),
     /// The watch of the Connections alone shows nothing, and no error either.
@@ -55,6 +84,7 @@ impl World {
     pub fn inject(&mut self, fault: Fault) {
         self.note(|| format!("FAULT {fault:?}"));
         self.tally.faults += 1;
+        self.record_disturbance(&fault);
         match fault {
             Fault::Outage(id, reason, duration) => {
                 self.set_broken(&id, Some(reason));
@@ -63,6 +93,67 @@ impl World {
             Fault::Disable(id, duration) => {
                 self.set_enabled(&id, false);
                 self.after(duration, move |world| world.set_enabled(&id, true));
+            }
+            Fault::Flap(id, duration) => {
+                for turn in 0..8 {
+                    let id = id.clone();
+                    let reason = if turn % 2 == 0 { Some(Reason::ConnectionRefused) } else { None };
+                    self.after(duration * turn, move |world| world.set_broken(&id, reason));
+                }
+            }
+            Fault::DisableFor(id, duration) => {
+                self.disable_for(&id, Duration::from_secs((self.elapsed + duration).as_secs() + 1))
+            }
+            Fault::Windows(id, duration) => {
+                let minutes = self.elapsed.as_secs() / 60..=(self.elapsed + duration).as_secs() / 60;
+                for opening in minutes.map(|minute| Duration::from_secs(minute * 60)) {
+                    for edge in [opening, opening + WINDOW] {
+                        self.after(edge.saturating_sub(self.elapsed), World::record_truth);
+                    }
+                }
+                let windows = json!([{"schedule": "* * * * *", "duration": format!("{}s", WINDOW.as_secs())}]);
+                self.edit_spec_for(id, "/maintenance", windows, duration);
+            }
+            Fault::Ping(id, force) => self.request_ping_of(&id, force),
+            Fault::EditSpec(id, pointer, value, duration) => self.edit_spec_for(id, pointer, value, duration),
+            Fault::DependOn(id, dependencies) => {
+                let application = self.applications.get_mut(&id).unwrap();
+                application.depends_on = dependencies;
+                let patch = json!({"metadata": {"annotations": {DEPENDS_ON: application.dependency_list()}}});
+                self.history.rewired_at = self.elapsed;
+                self.edit(&Key::Workload(id), patch);
+            }
+            Fault::StopAfter(id, text, duration) => {
+                let key = Key::Workload(id);
+                self.edit(&key, json!({"metadata": {"labels": {STOP_AFTER: text}}}));
+                self.after(duration, move |world| {
+                    world.edit(&key, json!({"metadata": {"labels": {STOP_AFTER: null}}}))
+                });
+            }
+            Fault::Upgrade => {
+                self.restart_operator(IN_FLIGHT * 2);
+                self.after(IN_FLIGHT, |world| {
+                    for id in world.endpoints.keys().cloned().collect::<Vec<_>>() {
+                        let write = Write::Status(json!({"status": {"outage": null, "stops": null}}));
+                        world.history.endpoint(&id).stopping_outages.clear();
+                        let _ = world.write(&Key::Resource(id), Writer::Other("first-release"), &write);
+                    }
+                });
+            }
+            Fault::SlowStart(duration) => {
+                self.network.backends_unlisted = self.elapsed..self.elapsed + duration;
+                self.restart_operator(Duration::ZERO);
+            }
+            Fault::WatchFails(watched, duration) => self.break_watch(watched, duration),
+            Fault::PodsStall(duration) => self.network.pods_stall_until = self.elapsed + duration,
+            Fault::Command(id, goal, may_list) => self.run_command(id, goal, may_list),
+            Fault::Uninstall(duration, may_list) => {
+                self.restart_operator(IN_FLIGHT + duration);
+                self.after(IN_FLIGHT, move |world| {
+                    for id in world.applications.keys().cloned().collect::<Vec<_>>() {
+                        world.run_command(id, Goal::Restore, may_list);
+                    }
+                });
             }
             Fault::DeleteResource(id, duration) => {
                 let key = Key::Resource(id.clone());
@@ -96,15 +187,13 @@ impl World {
                 self.applications.get_mut(&id).unwrap().insists_until = Some(self.elapsed + duration);
                 self.wake_controllers(&Key::Workload(id));
             }
-            Fault::KillOperator(duration) => {
-                self.kill_operator();
-                self.after(duration, World::start_operator);
-            }
-            Fault::KillMonitor(duration) => self.kill_monitor(duration),
+            Fault::KillOperator(duration) => self.restart_operator(duration),
+            Fault::KillMonitor(shard, duration) => self.kill_monitor(shard, duration),
             Fault::OwnTrouble(trouble, duration) => self.network.troubles.push((trouble, self.elapsed + duration)),
             Fault::StuckRollout(id, duration) => {
                 self.applications.get_mut(&id).unwrap().rollout_until = Some(self.elapsed + duration);
-                self.run_pods(&id);
+                let revision = json!({"metadata": {"annotations": {"revision": self.tally.faults.to_string()}}});
+                self.edit(&Key::Workload(id.clone()), json!({"spec": {"template": revision}}));
                 self.after(duration, move |world| world.run_pods(&id));
             }
             Fault::ApiServerDown(duration) => self.stop_api_server(duration),
@@ -114,49 +203,117 @@ impl World {
         }
     }
 
+    /// What the fault excuses: knowledge that is old, or work that is late.
+    fn record_disturbance(&mut self, fault: &Fault) {
+        /// The longest back-off after a write that failed.
+        const RETRY: Duration = Duration::from_secs(15);
+        /// How long pings go on finding what was, and the brake takes to let go.
+        const PINGS: Duration = Duration::from_secs(20);
+        let now = self.elapsed;
+        match *fault {
+            Fault::KillOperator(duration)
+            | Fault::KillMonitor(_, duration)
+            | Fault::ApiServerDown(duration)
+            | Fault::WatchesLag(duration)
+            | Fault::WatchStalls(duration)
+            | Fault::RequestsFail(duration)
+            | Fault::Uninstall(duration, _) => self.history.add_trouble(now, duration + IN_FLIGHT),
+            Fault::Upgrade => self.history.add_trouble(now, IN_FLIGHT * 2),
+            Fault::SlowStart(duration) => {
+                self.history.add_trouble(now, Duration::ZERO);
+                self.history.disturb(now + duration);
+            }
+            Fault::WatchFails(_, duration) | Fault::PodsStall(duration) => self.history.disturb(now + duration),
+            Fault::OwnTrouble(_, duration) => self.history.disturb(now + duration + PINGS),
+            Fault::Admission(_, duration) => {
+                self.history.admission_until = self.history.admission_until.max(now + duration + RETRY);
+                self.history.disturb(now + duration + RETRY);
+            }
+            Fault::Insist(ref id, duration) | Fault::StuckRollout(ref id, duration) => {
+                let history = self.history.workload(id);
+                history.disturbed_until = history.disturbed_until.max(now + duration);
+            }
+            _ => {}
+        }
+    }
+
+    fn restart_operator(&mut self, after: Duration) {
+        self.kill_operator();
+        self.after(after, World::start_operator);
+    }
+
     pub fn set_broken(&mut self, id: &Id, reason: Option<Reason>) {
-        self.note(|| format!("the endpoint of {} now gives {}", id.name, reason.unwrap_or(Reason::Reachable)));
-        self.remember_failures();
+        self.note(|| format!("the endpoint of {id} now gives {}", reason.unwrap_or(Reason::Reachable)));
         self.endpoints.get_mut(id).unwrap().broken = reason;
+        self.record_truth();
     }
 
     /// `towline ping`, with or without `--force`.
     pub fn request_ping(&mut self, name: &str, force: bool) {
+        self.request_ping_of(&connection(name), force);
+    }
+
+    fn request_ping_of(&mut self, id: &Id, force: bool) {
         let request = self.now().wall.to_string();
         let annotations = json!({PING_REQUESTED_AT: request, PING_FORCED_AT: force.then_some(&request)});
-        self.edit(&Key::Resource(connection(name)), json!({"metadata": {"annotations": annotations}}));
+        self.edit(&Key::Resource(id.clone()), json!({"metadata": {"annotations": annotations}}));
+    }
+
+    fn disable_for(&mut self, id: &Id, end: Duration) {
+        let left = end - self.elapsed;
+        let asked = (self.now() + left).wall;
+        let endpoint = self.endpoints.get_mut(id).unwrap();
+        endpoint.disabled_until = endpoint.disabled_until.max(Some(asked));
+        let patch = json!({"metadata": {"annotations": {DISABLED_UNTIL: endpoint.disabled_until}}});
+        self.edit(&Key::Resource(id.clone()), patch);
+        self.after(left, World::record_truth);
+    }
+
+    fn edit_spec_for(&mut self, id: Id, pointer: &'static str, value: Value, duration: Duration) {
+        self.edit_spec(&id, pointer, value);
+        self.after(duration, move |world| world.edit_spec(&id, pointer, Value::Null));
+    }
+
+    pub fn edit_spec(&mut self, id: &Id, pointer: &str, value: Value) {
+        let patch = pointer[1..].rsplit('/').fold(value, |inner, field| json!({field: inner}));
+        json_patch::merge(&mut self.endpoints.get_mut(id).unwrap().spec, &patch);
+        if ["/dependents/manage", "/dependents/namespaces"].contains(&pointer) {
+            self.history.rewired_at = self.elapsed;
+        }
+        self.edit(&Key::Resource(id.clone()), json!({"spec": patch}));
     }
 
     fn set_enabled(&mut self, id: &Id, enabled: bool) {
-        self.remember_failures();
         self.endpoints.get_mut(id).unwrap().enabled = enabled;
         self.edit(&Key::Resource(id.clone()), json!({"spec": {"enabled": enabled}}));
     }
 
     fn set_managed(&mut self, id: &WorkloadId, managed: bool) {
         self.applications.get_mut(id).unwrap().managed = managed;
+        self.history.rewired_at = self.elapsed;
         self.edit(&Key::Workload(id.clone()), json!({"metadata": {"labels": {MANAGED: managed.to_string()}}}));
     }
 
     pub fn rescale(&mut self, id: &WorkloadId, replicas: i32) {
         // A patch to zero, or to what admission has made of the stop, is nothing that towline could tell from that stop.
-        let is_like_the_stop = |workload: &Workload| match replicas {
-            0 => workload.saved_replicas() != SavedReplicas::None || workload.replicas == 0,
-            _ => workload.replicas == replicas && workload.ownership.owns_count,
+        let Some(counts) = self.counts(id) else { return };
+        let is_like_the_stop = match replicas {
+            0 => counts.saved.is_some() || counts.replicas == 0,
+            _ => counts.replicas == replicas,
         };
-        if self.workload(id).is_some_and(is_like_the_stop) {
+        if is_like_the_stop {
             return;
         }
         self.applications.get_mut(id).unwrap().replicas = replicas;
-        self.scale(id, OWNER, replicas);
+        self.scale(id, Writer::Owner, replicas);
     }
 
     fn apply_zero(&mut self, id: &WorkloadId) {
-        if self.workload(id).is_some_and(Workload::is_stopped) {
+        if self.counts(id).is_some_and(|counts| counts.is_stopped()) {
             self.applications.get_mut(id).unwrap().replicas = 0;
             let key = Key::Workload(id.clone());
             self.api.apply_same_count(&key, "helm");
-            self.changed(&key, "helm");
+            self.changed(&key, Some(Writer::Other("helm")));
         }
     }
 
@@ -170,7 +327,7 @@ impl World {
     /// An object that is deleted just now gets the change when it is created again.
     pub fn edit(&mut self, key: &Key, patch: Value) {
         if self.stored.contains_key(key) {
-            self.write(key, OWNER, &Write::Merge(patch)).unwrap();
+            self.write(key, Writer::Owner, &Write::Merge(patch)).unwrap();
         }
     }
 }

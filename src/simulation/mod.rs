@@ -1,17 +1,21 @@
-//! The real probe state and reconciler in a model cluster, on a virtual clock.
+//! The real probe state, reconciler and commands in a model cluster, on a virtual clock.
 //!
 //! ```text
-//! faults -> endpoints <- pings <- operator <-> network <-> API server <-> Pods, KEDA, owners
-//!                                                              `-> checks, after every write
+//! faults -> endpoints <- pings <- operator <-> network <-> API server <-> Pods, KEDA, owners, commands
+//!               `-----------`-> history -> invariants <-------'
 //! ```
 //!
 //! A seed decides the cluster, the faults and every delay. A failure prints its seed and a trace, and
 //! `TOWLINE_SEED=7 cargo test --lib simulation::random` runs that seed alone. `TOWLINE_SEEDS=10000` runs more of them.
+//!
+//! Each file adds methods to the one `World`.
 
 mod api_server;
-mod checks;
+mod commands;
 mod controllers;
 mod faults;
+mod history;
+mod invariants;
 mod monitor;
 mod network;
 mod objects;
@@ -19,4 +23,6 @@ mod operator;
 mod pings;
 mod random;
 mod scenarios;
+mod stored;
+mod truth;
 mod world;

@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
-    sync::LazyLock,
+    sync::{Arc, LazyLock},
     time::Duration,
 };
 
@@ -12,10 +12,10 @@ use tokio::time::Instant;
 
 use super::{
     api_server::Key,
-    objects::{NAMESPACE, Parsed},
+    stored::{Parsed, ParsedResource},
 };
 use crate::{
-    api::{Id, LeaseTerm, Spec},
+    api::{DisableRequest, Id, LeaseTerm, Pause, Spec, Timetable},
     clock::Now,
     cluster::{Error, Observed, Write},
     endpoint::Sources,
@@ -31,9 +31,26 @@ const WATCH_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_secs(1);
 
 pub enum MonitorRequest {
-    /// With its limit on the time to connect.
-    Ping(Id, Option<Duration>),
+    Ping(PingRequest),
     WriteStatus(Id, Write),
+}
+
+pub struct PingRequest {
+    pub id: Id,
+    pub number: u64,
+    /// Its limit on the time to connect.
+    pub connect_limit: Option<Duration>,
+    pub generation: i64,
+    /// The path in the spec that it is made for.
+    pub path: Option<String>,
+    pub is_manual: bool,
+}
+
+/// A spec, and what the planner would make of it. Its target is real, and is never pinged.
+struct Prepared {
+    spec: Spec,
+    path: Option<String>,
+    work: Work,
 }
 
 /// What the monitor has for one resource.
@@ -42,10 +59,15 @@ struct Monitored {
     state: ProbeState,
     report: Report,
     observed: Observed,
-    /// The generation and the manual ping of its plan.
-    planned: Option<(i64, Option<Request>)>,
-    /// When the ping in flight began, which tells its result from that of a ping for an earlier plan.
-    pinging_since: Option<jiff::Timestamp>,
+    prepared: Arc<Prepared>,
+    request: Option<Request>,
+    disable: Option<Box<DisableRequest>>,
+    /// The generation, the manual ping and the pause of its plan.
+    planned: Option<(i64, Option<Request>, Option<Pause>)>,
+    /// When a pause next begins or ends.
+    plan_at: Option<Instant>,
+    /// The number of the ping in flight, which tells its result from that of a ping for an earlier plan.
+    in_flight: Option<u64>,
     is_woken: bool,
     service_changed: bool,
     is_writing: bool,
@@ -55,6 +77,11 @@ struct Monitored {
 
 pub struct Monitor {
     pub term: LeaseTerm,
+    /// Counts the terms of a run.
+    pub number: u64,
+    /// If there are shards, it takes the resources with this label.
+    pub shard: Option<usize>,
+    pings: u64,
     brake: Brake,
     servers: Servers,
     endpoints: Endpoints,
@@ -62,10 +89,13 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(term: LeaseTerm) -> Monitor {
+    pub fn new(term: LeaseTerm, number: u64, shard: Option<usize>) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
         Monitor {
             term,
+            number,
+            shard,
+            pings: 0,
             brake,
             servers: Servers::default(),
             endpoints: Endpoints::new("cluster.local"),
@@ -78,12 +108,11 @@ impl Monitor {
     }
 
     pub fn handle_watch_event(&mut self, key: &Key, object: Option<&Parsed>, now: Now) {
-        let named = |name: &String| (NAMESPACE.to_owned(), name.clone());
         match key {
             Key::Resource(id) => self.handle_resource(id, object, now),
-            Key::Service(name) => self.endpoints.set_service(named(name), object.and_then(Parsed::service).cloned()),
+            Key::Service(name) => self.endpoints.set_service(name.clone(), object.and_then(Parsed::service).cloned()),
             Key::Slice(name) => {
-                let changed = self.endpoints.set_slice(named(name), object.and_then(Parsed::slice).cloned());
+                let changed = self.endpoints.set_slice(name.clone(), object.and_then(Parsed::slice).cloned());
                 let numbers: Vec<_> = changed.iter().flat_map(|service| self.servers.subscribers(service)).collect();
                 for monitored in self.monitored.values_mut() {
                     monitored.service_changed |= numbers.contains(&monitored.state.number());
@@ -95,7 +124,11 @@ impl Monitor {
     }
 
     fn handle_resource(&mut self, id: &Id, object: Option<&Parsed>, now: Now) {
-        let Some(Parsed::Resource { observed, uid, spec, request, .. }) = object else { return self.forget(id, now) };
+        let Some(Parsed::Resource(parsed)) = object else { return self.forget(id, now) };
+        let ParsedResource { observed, uid, spec, request, disable, shard, .. } = parsed;
+        if self.shard.is_some_and(|own| own != *shard) {
+            return;
+        }
         if self.monitored.get(id).is_some_and(|known| known.uid != *uid) {
             self.forget(id, now);
         }
@@ -106,24 +139,53 @@ impl Monitor {
                 state: ProbeState::new(id, &report, &mut self.brake),
                 report,
                 observed: observed.clone(),
+                prepared: prepare(id, spec),
+                request: None,
+                disable: None,
                 planned: None,
-                pinging_since: None,
+                plan_at: None,
+                in_flight: None,
                 is_woken: false,
                 service_changed: false,
                 is_writing: false,
                 report_at: None,
             }
         });
+        let is_edited = monitored.observed.generation != observed.generation;
+        if is_edited {
+            monitored.prepared = prepare(id, spec);
+        }
         monitored.observed = observed.clone();
         monitored.report_at = Some(now.instant);
-        let planned = Some((observed.generation, request.clone()));
-        if monitored.planned != planned {
-            monitored.planned = planned;
-            monitored.pinging_since = None;
-            let plan = Plan { generation: observed.generation, request: request.clone(), work: work(id, spec) };
-            self.step(id, now, |state, context| state.handle_plan(plan, context));
+        if is_edited || monitored.planned.is_none() || (&monitored.request, &monitored.disable) != (request, disable) {
+            monitored.request.clone_from(request);
+            monitored.disable.clone_from(disable);
+            self.plan(id, now);
         }
         self.step(id, now, |state, context| state.handle_stops(&observed.status.stops, context));
+    }
+
+    fn plan(&mut self, id: &Id, now: Now) {
+        let monitored = self.monitored.get_mut(id).unwrap();
+        let Prepared { spec, work, .. } = &*monitored.prepared;
+        let Timetable { pause, next_change } =
+            Timetable::at(now.wall, spec.common(), monitored.disable.as_deref()).unwrap();
+        monitored.plan_at = next_change.map(|time| now.instant_of(time));
+        let generation = monitored.observed.generation;
+        let planned = Some((generation, monitored.request.clone(), pause.clone()));
+        if monitored.planned == planned {
+            return;
+        }
+        let work = match (pause, work) {
+            (Some(Pause { reason, message, until }), Work::Ping(job)) => {
+                Work::Rest { reason, message, until, target: Some(job.target.clone()) }
+            }
+            _ => work.clone(),
+        };
+        monitored.planned = planned;
+        monitored.in_flight = None;
+        let plan = Plan { generation, request: monitored.request.clone(), work };
+        self.step(id, now, |state, context| state.handle_plan(plan, context));
     }
 
     fn forget(&mut self, id: &Id, now: Now) {
@@ -137,7 +199,7 @@ impl Monitor {
         let monitored = self.monitored.get_mut(id).unwrap();
         let mut context = ProbeContext {
             now,
-            namespace: NAMESPACE,
+            namespace: &id.namespace,
             report: &mut monitored.report,
             brake: &mut self.brake,
             servers: &mut self.servers,
@@ -157,11 +219,11 @@ impl Monitor {
         let numbers = [self.brake.take_to_wake(), self.servers.take_to_wake()].concat();
         for monitored in self.monitored.values_mut() {
             monitored.is_woken |= numbers.contains(&monitored.state.number());
-            if monitored.pinging_since.is_none() && std::mem::take(&mut monitored.is_woken) {
+            if monitored.in_flight.is_none() && std::mem::take(&mut monitored.is_woken) {
                 monitored.state.handle_wake(now.instant);
             }
         }
-        let to_tell = self.monitored.iter_mut().find(|(_, one)| one.service_changed && one.pinging_since.is_none());
+        let to_tell = self.monitored.iter_mut().find(|(_, one)| one.service_changed && one.in_flight.is_none());
         if let Some((id, monitored)) = to_tell {
             monitored.service_changed = false;
             let id = id.clone();
@@ -169,12 +231,14 @@ impl Monitor {
         }
     }
 
-    pub fn handle_ping(&mut self, id: &Id, outcome: Outcome, now: Now) {
-        if let Some(monitored) = self.monitored.get_mut(id)
-            && monitored.pinging_since.take_if(|since| *since == outcome.began).is_some()
-        {
-            self.step(id, now, |state, context| state.handle_ping(outcome, context));
+    /// Returns false for the result of a ping that was made for an earlier plan.
+    pub fn handle_ping(&mut self, id: &Id, number: u64, outcome: Outcome, now: Now) -> bool {
+        let Some(monitored) = self.monitored.get_mut(id) else { return false };
+        if monitored.in_flight.take_if(|in_flight| *in_flight == number).is_none() {
+            return false;
         }
+        self.step(id, now, |state, context| state.handle_ping(outcome, context));
+        true
     }
 
     pub fn handle_status_result(&mut self, id: &Id, result: Result<(), Error>, now: Now) {
@@ -186,12 +250,24 @@ impl Monitor {
 
     pub fn poll_request(&mut self, now: Now) -> Option<MonitorRequest> {
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now.instant);
+        while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.plan_at)) {
+            self.plan(&id.clone(), now);
+        }
         while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.next_timeout())) {
             let id = id.clone();
             if self.step(&id, now, ProbeState::handle_timeout) {
                 let monitored = self.monitored.get_mut(&id).unwrap();
-                monitored.pinging_since = Some(now.wall);
-                return Some(MonitorRequest::Ping(id, monitored.state.connect_limit()));
+                self.pings += 1;
+                monitored.in_flight = Some(self.pings);
+                let handled = monitored.report.handled_request.as_ref();
+                return Some(MonitorRequest::Ping(PingRequest {
+                    id,
+                    number: self.pings,
+                    connect_limit: monitored.state.connect_limit(),
+                    generation: monitored.observed.generation,
+                    path: monitored.prepared.path.clone(),
+                    is_manual: monitored.request.as_ref().is_some_and(|request| Some(&request.id) != handled),
+                }));
             }
         }
         for (id, monitored) in self.monitored.iter_mut().filter(|(_, monitored)| is_due(monitored.next_report())) {
@@ -209,7 +285,7 @@ impl Monitor {
     pub fn poll_timeout(&self) -> Option<Instant> {
         let mut earliest = None;
         for monitored in self.monitored.values() {
-            for at in [monitored.next_timeout(), monitored.next_report()] {
+            for at in [monitored.next_timeout(), monitored.next_report(), monitored.plan_at] {
                 if earliest.is_none() || (at.is_some() && at < earliest) {
                     earliest = at;
                 }
@@ -221,7 +297,7 @@ impl Monitor {
 
 impl Monitored {
     fn next_timeout(&self) -> Option<Instant> {
-        if self.pinging_since.is_some() { None } else { self.state.poll_timeout() }
+        if self.in_flight.is_some() { None } else { self.state.poll_timeout() }
     }
 
     fn next_report(&self) -> Option<Instant> {
@@ -229,18 +305,15 @@ impl Monitored {
     }
 }
 
-/// What the planner would make of the spec. Its target is real, and is never pinged.
-fn work(id: &Id, spec: &Value) -> Work {
+fn prepare(id: &Id, json: &Value) -> Arc<Prepared> {
     // Preparing a target takes a good part of a run's time, so all runs share the result.
-    static PREPARED: LazyLock<Mutex<HashMap<String, Work>>> = LazyLock::new(Mutex::default);
+    static PREPARED: LazyLock<Mutex<HashMap<String, Arc<Prepared>>>> = LazyLock::new(Mutex::default);
     let prepare = || {
-        let spec = Spec::read(id.kind, spec.clone()).unwrap();
-        let target = Target::prepare(id, &spec, &Sources::default(), &Network::unconnected(), Some(NAMESPACE)).unwrap();
-        if spec.common().enabled {
-            Work::ping(target, &spec, &[])
-        } else {
-            Work::disabled(crate::api::Pause::endless(), Some(target))
-        }
+        let spec = Spec::read(id.kind, json.clone()).unwrap();
+        let network = Network::unconnected();
+        let target = Target::prepare(id, &spec, &Sources::default(), &network, Some(&id.namespace)).unwrap();
+        let path = json["http"]["path"].as_str().map(str::to_owned);
+        Arc::new(Prepared { work: Work::ping(target, &spec, &[]), spec, path })
     };
-    PREPARED.lock().entry(spec.to_string()).or_insert_with(prepare).clone()
+    PREPARED.lock().entry(format!("{id} {json}")).or_insert_with(prepare).clone()
 }

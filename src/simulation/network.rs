@@ -1,25 +1,29 @@
 //! Between the operator and the rest: watches that lag or break, requests that fail, and processes that die.
 
-use std::{collections::HashMap, mem::Discriminant, rc::Rc, time::Duration};
+use std::{collections::HashMap, mem::Discriminant, ops::Range, rc::Rc, time::Duration};
 
 use super::{
     api_server::{Key, error},
     monitor::{Monitor, MonitorRequest},
-    objects::{Parsed, connection},
+    objects::connection,
     operator::{self, Operator, Request},
     pings::Trouble,
-    world::World,
+    stored::Parsed,
+    world::{World, Writer},
 };
 use crate::{
-    api::{LeaseTerm, names::MANAGER},
+    api::LeaseTerm,
     clock::Now,
     cluster::{Error, Run, Write},
-    scaler::{BackupRequest, Effect, Read, Target, Written},
-    workload::WorkloadId,
+    scaler::{BackupRequest, Effect, Read, Update, Watched},
+    workload::{
+        WorkloadId,
+        step::{Action, Step, Target, Written},
+    },
 };
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-const LEASE_DURATION: Duration = Duration::from_secs(15);
+pub const LEASE_DURATION: Duration = Duration::from_secs(15);
 
 #[derive(Default)]
 pub struct Network {
@@ -31,8 +35,17 @@ pub struct Network {
     watching: bool,
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
     last_event: HashMap<Discriminant<Key>, Duration>,
-    /// The term in the Lease of a shard's monitor that has died, and when that runs out.
-    dead_monitor: Option<(LeaseTerm, Duration)>,
+    /// Counts the monitors' terms.
+    terms: u64,
+    /// The terms in the Leases of the shards' monitors that have died, and when each runs out.
+    dead_monitors: Vec<(LeaseTerm, Duration)>,
+    /// The last time in which one watch has failed alone, and which it is while that lasts.
+    pub unwatched: Range<Duration>,
+    broken_watch: Option<Watched>,
+    /// The last time in which a new process could not list the admission webhooks.
+    pub backends_unlisted: Range<Duration>,
+    /// Kubernetes' own controllers are behind.
+    pub pods_stall_until: Duration,
     /// Each with its end.
     pub troubles: Vec<(Trouble, Duration)>,
     pub lags_until: Duration,
@@ -48,27 +61,41 @@ impl World {
     pub fn start_operator(&mut self) {
         if self.operator.is_none() {
             self.note(|| "the operator starts".into());
-            self.operator = Some(Operator::new(self.chart, self.now()));
+            let now = self.now();
+            self.operator.insert(Operator::new(self.chart, now)).set_broken_watch(self.network.broken_watch, now);
+            let shards: &[_] = if self.chart.sharded { &[Some(0), Some(1)] } else { &[None] };
+            shards.iter().for_each(|shard| self.start_monitor(*shard));
             self.list();
         }
     }
 
+    fn start_monitor(&mut self, shard: Option<usize>) {
+        let lease = shard.map_or("towline".into(), |shard| format!("shard-{shard}"));
+        self.network.terms += 1;
+        let monitor = Monitor::new(operator::term(&lease, self.now()), self.network.terms, shard);
+        self.operator.as_mut().unwrap().monitors.push(monitor);
+    }
+
     /// Its requests that are under way still arrive.
     pub fn kill_operator(&mut self) {
-        self.operator = None;
+        for monitor in self.operator.take().into_iter().flat_map(|operator| operator.monitors) {
+            self.history.ended_terms.insert(monitor.number, self.elapsed);
+        }
         self.network.process += 1;
         self.network.watching = false;
     }
 
     /// Only a shard's monitor can die alone.
-    pub fn kill_monitor(&mut self, duration: Duration) {
-        let Some(operator) = self.operator.as_mut().filter(|_| self.chart.sharded) else { return };
-        let Some(monitor) = operator.monitor.take() else { return };
-        self.network.dead_monitor = Some((monitor.term, self.elapsed + LEASE_DURATION));
-        self.after(duration, |world| {
-            let term = operator::term("shard", world.now());
-            if let Some(operator) = world.operator.as_mut().filter(|operator| operator.monitor.is_none()) {
-                operator.monitor = Some(Monitor::new(term));
+    pub fn kill_monitor(&mut self, shard: usize, duration: Duration) {
+        let is_it = move |monitor: &Monitor| monitor.shard == Some(shard);
+        let Some(operator) = &mut self.operator else { return };
+        let Some(at) = operator.monitors.iter().position(is_it) else { return };
+        let monitor = operator.monitors.remove(at);
+        self.history.ended_terms.insert(monitor.number, self.elapsed);
+        self.network.dead_monitors.push((monitor.term, self.elapsed + LEASE_DURATION));
+        self.after(duration, move |world| {
+            if world.operator.as_ref().is_some_and(|operator| !operator.monitors.iter().any(is_it)) {
+                world.start_monitor(Some(shard));
                 // That makes everyone list again, which the new monitor needs.
                 world.stop_api_server(Duration::ZERO);
             }
@@ -76,11 +103,27 @@ impl World {
     }
 
     /// What the Lease of a shard's monitor shows.
-    fn live_term(&self) -> Option<LeaseTerm> {
-        match self.operator.as_ref().and_then(|operator| operator.monitor.as_ref()) {
-            Some(monitor) => Some(monitor.term.clone()),
-            None => self.network.dead_monitor.clone().filter(|(_, until)| *until > self.elapsed).map(|(term, _)| term),
+    fn live_term(&self, lease: &str) -> Result<Option<LeaseTerm>, Error> {
+        if self.chart.hides_leases {
+            return Err(error(403));
         }
+        let living = self.operator.iter().flat_map(|operator| &operator.monitors).map(|monitor| &monitor.term);
+        let dead = self.network.dead_monitors.iter().rev().filter(|(_, until)| *until > self.elapsed);
+        Ok(living.chain(dead.map(|(term, _)| term)).find(|term| term.lease == lease).cloned())
+    }
+
+    /// One watch says that it fails. Its events still come, so that only towline's caution is tried.
+    pub fn break_watch(&mut self, watched: Watched, duration: Duration) {
+        if self.network.broken_watch.is_none() {
+            self.network.unwatched = self.elapsed..self.elapsed + duration;
+            self.set_broken_watch(Some(watched));
+            self.after(duration, |world| world.set_broken_watch(None));
+        }
+    }
+
+    fn set_broken_watch(&mut self, watched: Option<Watched>) {
+        self.network.broken_watch = watched;
+        self.tell_process(self.network.process, |operator, now| operator.set_broken_watch(watched, now));
     }
 
     pub fn stop_api_server(&mut self, duration: Duration) {
@@ -115,7 +158,9 @@ impl World {
         for key in self.stored.keys().cloned().chain(deleted).collect::<Vec<_>>() {
             self.send_watch_event(&key, self.stored.get(&key).cloned());
         }
-        self.after_all_events(|operator, now| operator.handle_synced(true, now));
+        let listed_after = self.after_all_events(|operator, now| operator.handle_synced(true, now));
+        let delay = listed_after.max(self.network.backends_unlisted.end.saturating_sub(self.elapsed));
+        self.tell(delay, |operator, now| operator.scaler.handle_update(Update::ApiBackendsListed, now));
     }
 
     pub fn send_watch_event(&mut self, key: &Key, object: Option<Rc<Parsed>>) {
@@ -135,10 +180,13 @@ impl World {
         });
     }
 
-    fn after_all_events(&mut self, message: impl FnOnce(&mut Operator, Now) + 'static) {
+    /// Returns the delay.
+    fn after_all_events(&mut self, message: impl FnOnce(&mut Operator, Now) + 'static) -> Duration {
         let last = self.network.last_event.values().copied().max().unwrap_or_default();
         self.network.last_event.values_mut().for_each(|at| *at = last);
-        self.tell(last.saturating_sub(self.elapsed), message);
+        let delay = last.saturating_sub(self.elapsed);
+        self.tell(delay, message);
+        delay
     }
 
     /// Gives the operator's present process a message, after a delay.
@@ -160,11 +208,13 @@ impl World {
         let now = self.now();
         while let Some(request) = self.operator.as_mut().and_then(|operator| operator.poll_request(now)) {
             match request {
-                Request::Monitor(MonitorRequest::Ping(id, connect_limit)) => self.ping(id, connect_limit),
-                Request::Monitor(MonitorRequest::WriteStatus(id, write)) => {
-                    self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
-                        if let Some(monitor) = &mut operator.monitor {
-                            monitor.handle_status_result(&id, result.map(drop), now);
+                Request::Monitor(number, MonitorRequest::Ping(request)) => self.ping(number, request),
+                Request::Monitor(number, MonitorRequest::WriteStatus(id, write)) => {
+                    let key = Key::Resource(id.clone());
+                    let serve = move |world: &mut World| world.write(&key, Writer::Operator, &write);
+                    self.call(serve, move |operator, result, now| {
+                        if let Some(monitor) = operator.monitor(number) {
+                            monitor.handle_status_result(&id, result, now);
                         }
                     });
                 }
@@ -176,38 +226,25 @@ impl World {
     fn start_effect(&mut self, effect: Effect) {
         match effect {
             Effect::Event { workload, event, .. } => {
-                self.note(|| format!("Event {} of {}: {}", event.reason, workload.name, event.note));
+                self.note(|| format!("Event {} of {}: {}", event.reason, workload, event.note));
                 self.tally.events.push((workload, event));
             }
-            Effect::Write(request) if self.elapsed < self.network.stops_hang_until && is_stop(&request.write) => {
+            Effect::Write(id, Step { action: Action::Stop { .. }, .. })
+                if self.elapsed < self.network.stops_hang_until =>
+            {
                 self.tell(REQUEST_TIMEOUT, move |operator, now| {
-                    operator.scaler.handle_write_result(request.workload, Err(error(504)), now);
+                    operator.scaler.handle_write_result(id, Err(error(504)), now)
                 });
             }
-            Effect::Write(request) if request.run == Run::Dry => {
-                let key = Key::Workload(request.workload.clone());
-                let serve = move |world: &mut World| {
-                    let object = world.api.dry_run(&key, &request.write, world.now().wall)?;
-                    let replicas = Parsed::new(&key, &object).workload().map(|workload| workload.replicas);
-                    Ok(Written { version: world.api.version_of(&key), replicas })
-                };
-                self.call(serve, move |operator, result, now| {
-                    operator.scaler.handle_write_result(request.workload, result, now);
-                });
-            }
-            Effect::Write(request) => {
-                let key = match request.target {
-                    Target::Workload => Key::Workload(request.workload.clone()),
-                    Target::ScaledObject(name) => Key::ScaledObject(name),
-                };
-                self.patch(key, request.write, move |operator, result, now| {
-                    operator.scaler.handle_write_result(request.workload, result, now);
-                });
+            Effect::Write(id, step) => {
+                let target = id.clone();
+                let serve = move |world: &mut World| world.serve_step(&target, &step, Writer::Operator);
+                self.call(serve, move |operator, result, now| operator.scaler.handle_write_result(id, result, now));
             }
             Effect::WriteStatus(id, write) => {
-                self.patch(Key::Resource(id.clone()), write, move |operator, result, now| {
-                    operator.scaler.handle_status_result(id, result.map(drop), now);
-                });
+                let key = Key::Resource(id.clone());
+                let serve = move |world: &mut World| world.write(&key, Writer::Operator, &write);
+                self.call(serve, move |operator, result, now| operator.scaler.handle_status_result(id, result, now));
             }
             Effect::Backup(BackupRequest::Load) => {
                 let load = |world: &mut World| Ok(world.backup.clone());
@@ -215,14 +252,15 @@ impl World {
             }
             Effect::Backup(BackupRequest::Write(part, write)) => {
                 let write = move |world: &mut World| {
-                    world.write_records(&write);
+                    world.write_backup(&write);
                     Ok(())
                 };
                 self.call(write, move |operator, result, now| operator.scaler.handle_backup_written(part, result, now));
             }
             Effect::AskPod(question) => self.ask_pod(question),
             Effect::Read(Read::Lease(lease)) => {
-                let read = |world: &mut World| Ok(world.live_term());
+                let name = lease.clone();
+                let read = move |world: &mut World| world.live_term(&name);
                 self.call(read, move |operator, result, now| operator.scaler.handle_lease_result(lease, result, now));
             }
             Effect::Read(Read::Resource(id)) => {
@@ -236,9 +274,9 @@ impl World {
         }
     }
 
-    fn write_records(&mut self, write: &Write) {
+    fn write_backup(&mut self, write: &Write) {
         let Write::Merge(patch) = write else { panic!("{write:?}") };
-        self.note(|| format!("{MANAGER} patches its records {patch}"));
+        self.note(|| format!("Operator patches the backup {patch}"));
         self.tally.writes += 1;
         for (uid, text) in patch["data"].as_object().unwrap() {
             match text.as_str() {
@@ -248,31 +286,42 @@ impl World {
         }
     }
 
-    fn patch(
-        &mut self,
-        key: Key,
-        write: Write,
-        answer: impl FnOnce(&mut Operator, Result<Written, Error>, Now) + 'static,
-    ) {
-        let serve = move |world: &mut World| {
-            if let Some((id, replicas)) = world.network.race.take_if(|(id, _)| key == Key::Workload(id.clone())) {
-                world.rescale(&id, replicas);
-            }
-            world.write(&key, MANAGER, &write)?;
-            let stored = world.stored[&key].workload().filter(|_| write.body().get("spec").is_some());
-            let replicas = stored.map(|workload| workload.replicas);
-            Ok(Written { version: world.api.version_of(&key), replicas })
+    pub fn serve_step(&mut self, id: &WorkloadId, step: &Step, writer: Writer) -> Result<Written, Error> {
+        let key = match step.target {
+            Target::Workload => Key::Workload(id.clone()),
+            Target::ScaledObject(_) => Key::ScaledObject(id.clone()),
         };
-        self.call(serve, answer);
+        let parsed = if step.run == Run::Dry {
+            Parsed::new(&key, &self.api.dry_run(&key, &step.write, self.now().wall)?)
+        } else {
+            if let Some((id, replicas)) = self.network.race.take_if(|(id, _)| key == Key::Workload(id.clone())) {
+                self.rescale(&id, replicas);
+            }
+            self.write(&key, writer, &step.write)?;
+            self.stored[&key].clone()
+        };
+        let stored = if step.sets_count() { parsed.workload().cloned().map(Box::new) } else { None };
+        Ok(Written { version: self.api.version_of(&key), stored })
     }
 
-    /// A request to the API server. One that fails may have been carried out all the same.
+    /// A request of the operator's present process.
     fn call<T: 'static>(
         &mut self,
         serve: impl FnOnce(&mut World) -> Result<T, Error> + 'static,
         answer: impl FnOnce(&mut Operator, Result<T, Error>, Now) + 'static,
     ) {
         let process = self.network.process;
+        self.request(serve, move |world, result| {
+            world.tell_process(process, |operator, now| answer(operator, result, now));
+        });
+    }
+
+    /// A request to the API server. One that fails may have been carried out all the same.
+    pub fn request<T: 'static>(
+        &mut self,
+        serve: impl FnOnce(&mut World) -> Result<T, Error> + 'static,
+        answer: impl FnOnce(&mut World, Result<T, Error>) + 'static,
+    ) {
         let is_unreliable = self.elapsed < self.network.unreliable_until;
         let longest = if is_unreliable { 2000 } else { 20 };
         let there = self.millis(1..=longest);
@@ -287,11 +336,7 @@ impl World {
             if let Err(error) = &result {
                 *world.tally.refusals.entry(error.code.unwrap()).or_default() += 1;
             }
-            world.after(back, move |world| world.tell_process(process, |operator, now| answer(operator, result, now)));
+            world.after(back, move |world| answer(world, result));
         });
     }
-}
-
-fn is_stop(write: &Write) -> bool {
-    matches!(write, Write::Merge(patch) if patch["spec"]["replicas"] == 0)
 }

@@ -1,22 +1,26 @@
 //! The objects in the model cluster, and the truth about them that towline has to find out or keep.
 
-use std::{rc::Rc, time::Duration};
+use std::{sync::LazyLock, time::Duration};
 
-use k8s_openapi::api::discovery::v1::EndpointSlice;
-use serde::Deserialize;
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::api_server::Key;
+use super::api_server::{Key, count_field};
 use crate::{
     api::{Id, Kind, Reason, names::*},
-    cluster::{Observed, RawResource, services::Service},
-    monitor::{Request, Slice},
-    scaler::Resource,
-    workload::{
-        RawWorkload, Workload, WorkloadId, WorkloadKind,
-        keda::{RawScaledObject, ScaledObject},
-    },
+    cluster::services::ServiceKey,
+    workload::{WorkloadId, WorkloadKind, kinds},
 };
+
+/// A custom kind, whose count is `spec.size`.
+pub static WIDGET: LazyLock<WorkloadKind> = LazyLock::new(|| {
+    let scale = json!({"specReplicasPath": ".spec.size", "statusReplicasPath": ".status.replicas"});
+    let status = json!({"properties": {"readyReplicas": {}, "updatedReplicas": {}}});
+    let schema = json!({"openAPIV3Schema": {"properties": {"status": status}}});
+    let version = json!({"name": "v1", "served": true, "subresources": {"scale": scale}, "schema": schema});
+    let names = json!({"kind": "Widget", "plural": "widgets"});
+    kinds::add(json!({"spec": {"group": "example.com", "scope": "Namespaced", "names": names, "versions": [version]}}))
+});
 
 pub const NAMESPACE: &str = "shop";
 
@@ -33,13 +37,13 @@ pub struct Endpoint {
     pub host: String,
     /// More of its spec.
     pub spec: Value,
-    /// Its spec is wrong, so that pings fail though the endpoint works.
-    pub is_misconfigured: bool,
     /// How a ping fails, while the endpoint itself is broken.
     pub broken: Option<Reason>,
     pub enabled: bool,
-    /// The last time at which it did not work or was Disabled, if that has ended.
-    pub failed_until: Option<Duration>,
+    /// As `towline disable --for` sets it.
+    pub disabled_until: Option<Timestamp>,
+    /// Which monitor pings it, if there are two.
+    pub shard: usize,
 }
 
 impl Endpoint {
@@ -49,19 +53,26 @@ impl Endpoint {
             server: None,
             host: name.into(),
             spec: json!({}),
-            is_misconfigured: false,
             broken: None,
             enabled: true,
-            failed_until: None,
+            disabled_until: None,
+            shard: 0,
         }
     }
 
     pub fn manifest(&self) -> Value {
-        let name = &self.id.name;
+        let Id { namespace, name, .. } = &self.id;
         let domain = if self.server.is_some() { "" } else { ".example.com" };
         let mut spec = json!({"url": format!("http://{}{domain}", self.host), "enabled": self.enabled});
         json_patch::merge(&mut spec, &self.spec);
-        json!({"metadata": {"namespace": NAMESPACE, "name": name}, "spec": spec})
+        let annotations = self.disabled_until.map_or(json!({}), |until| json!({DISABLED_UNTIL: until}));
+        let labels = json!({"shard": self.shard.to_string()});
+        let metadata = json!({"namespace": namespace, "name": name, "labels": labels, "annotations": annotations});
+        json!({"metadata": metadata, "spec": spec})
+    }
+
+    pub fn service(&self) -> ServiceKey {
+        (self.id.namespace.clone(), self.id.name.clone())
     }
 }
 
@@ -71,8 +82,9 @@ pub struct Application {
     pub id: WorkloadId,
     /// The count that its owner last set.
     pub replicas: i32,
-    pub depends_on: Vec<String>,
+    pub depends_on: Vec<Id>,
     pub managed: bool,
+    pub autostart: bool,
     /// How long its Pods take to become ready.
     pub start_time: Duration,
     /// If KEDA scales it, `replicas` is the count that its autoscaler arrives at.
@@ -90,8 +102,9 @@ impl Application {
         Application {
             id: WorkloadId { namespace: NAMESPACE.into(), kind, name: name.into() },
             replicas,
-            depends_on: depends_on.iter().map(|name| name.to_string()).collect(),
+            depends_on: depends_on.iter().map(|name| connection(name)).collect(),
             managed: true,
+            autostart: true,
             start_time: Duration::from_secs(10),
             has_keda: false,
             insists_until: None,
@@ -106,10 +119,10 @@ impl Application {
 
     pub fn manifest(&self) -> Value {
         let metadata = json!({
-            "namespace": NAMESPACE,
+            "namespace": self.id.namespace,
             "name": self.id.name,
-            "labels": {MANAGED: self.managed.to_string()},
-            "annotations": {DEPENDS_ON: self.depends_on.join(", ")},
+            "labels": {MANAGED: self.managed.to_string(), AUTOSTART: self.autostart.to_string()},
+            "annotations": {DEPENDS_ON: self.dependency_list()},
         });
         let mut spec = self.count(self.replicas);
         spec["template"] = json!({"metadata": {"labels": {"app": self.id.name}}});
@@ -118,75 +131,34 @@ impl Application {
         manifest
     }
 
+    pub fn dependency_list(&self) -> String {
+        let name = |id: &Id| {
+            let is_local = id.namespace == self.id.namespace;
+            if is_local { id.name.clone() } else { format!("{}/connection/{}", id.namespace, id.name) }
+        };
+        self.depends_on.iter().map(name).collect::<Vec<_>>().join(", ")
+    }
+
     /// The part of a spec that sets this count.
     pub fn count(&self, replicas: i32) -> Value {
         match self.id.kind {
             WorkloadKind::CronJob => json!({"suspend": replicas == 0}),
-            _ => json!({"replicas": replicas}),
+            kind => json!({count_field(kind): replicas}),
         }
     }
 
     pub fn scaled_object(&self) -> Value {
-        let target = json!({"kind": self.id.kind.as_str(), "name": self.id.name});
-        json!({"metadata": {"namespace": NAMESPACE, "name": self.id.name}, "spec": {"scaleTargetRef": target}})
+        let WorkloadId { namespace, kind, name } = &self.id;
+        let target = json!({"apiVersion": kind.api_resource().api_version, "kind": kind.as_str(), "name": name});
+        json!({"metadata": {"namespace": namespace, "name": name}, "spec": {"scaleTargetRef": target}})
     }
 }
 
-pub fn service(name: &str, server: &WorkloadId) -> Value {
-    json!({"metadata": {"namespace": NAMESPACE, "name": name}, "spec": {"selector": {"app": server.name}}})
+pub fn service((namespace, name): &ServiceKey, server: &WorkloadId) -> Value {
+    json!({"metadata": {"namespace": namespace, "name": name}, "spec": {"selector": {"app": server.name}}})
 }
 
-pub fn slice(service: &str, is_ready: bool) -> Value {
-    let metadata = json!({"namespace": NAMESPACE, "name": service, "labels": {"kubernetes.io/service-name": service}});
+pub fn slice((namespace, service): &ServiceKey, is_ready: bool) -> Value {
+    let metadata = json!({"namespace": namespace, "name": service, "labels": {"kubernetes.io/service-name": service}});
     json!({"metadata": metadata, "addressType": "IPv4", "endpoints": [{"addresses": [], "conditions": {"ready": is_ready}}]})
-}
-
-/// A stored object, read by the operator's own code.
-#[expect(clippy::large_enum_variant, reason = "each is in an Rc of its own")]
-pub enum Parsed {
-    Resource { resource: Resource, observed: Observed, uid: String, spec: Value, request: Option<Request> },
-    Workload(Workload),
-    ScaledObject(ScaledObject),
-    Service(Service),
-    Slice(Slice),
-    Webhook,
-}
-
-impl Parsed {
-    pub fn new(key: &Key, object: &Value) -> Rc<Parsed> {
-        Rc::new(match key {
-            Key::Resource(id) => {
-                let mut raw = RawResource::deserialize(object).unwrap();
-                let resource = Resource::new(id.kind, raw.clone());
-                let request = Request::of(&raw.metadata);
-                let observed = Observed::take_from(&mut raw);
-                Parsed::Resource { resource, observed, uid: raw.metadata.uid.unwrap(), spec: raw.spec, request }
-            }
-            Key::Workload(id) => Parsed::Workload(Workload::new(id.kind, RawWorkload::deserialize(object).unwrap())),
-            Key::ScaledObject(_) => Parsed::ScaledObject(RawScaledObject::deserialize(object).unwrap().into()),
-            Key::Slice(_) => Parsed::Slice(EndpointSlice::deserialize(object).unwrap().into()),
-            Key::Webhook(_) => Parsed::Webhook,
-            Key::Service(_) => Parsed::Service(Service::deserialize(&object["spec"]).unwrap()),
-        })
-    }
-
-    pub fn resource(&self) -> Option<&Resource> {
-        if let Parsed::Resource { resource, .. } = self { Some(resource) } else { None }
-    }
-
-    pub fn workload(&self) -> Option<&Workload> {
-        if let Parsed::Workload(workload) = self { Some(workload) } else { None }
-    }
-
-    pub fn scaled_object(&self) -> Option<&ScaledObject> {
-        if let Parsed::ScaledObject(object) = self { Some(object) } else { None }
-    }
-
-    pub fn slice(&self) -> Option<&Slice> {
-        if let Parsed::Slice(slice) = self { Some(slice) } else { None }
-    }
-
-    pub fn service(&self) -> Option<&Service> {
-        if let Parsed::Service(service) = self { Some(service) } else { None }
-    }
 }

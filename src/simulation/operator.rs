@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::{
     api_server::Key,
     monitor::{Monitor, MonitorRequest},
-    objects::{NAMESPACE, Parsed},
+    stored::Parsed,
 };
 use crate::{
     api::LeaseTerm,
@@ -28,19 +28,25 @@ thread_local! {
 pub struct Chart {
     pub stop_after: Option<Duration>,
     pub second_opinion: bool,
-    /// The monitor is a process of its own, with its own Lease.
+    /// Two monitors are processes of their own, each with its own Lease.
     pub sharded: bool,
+    /// The scaler may not read those.
+    pub hides_leases: bool,
 }
 
 pub enum Request {
-    Monitor(MonitorRequest),
+    /// With the number of its term.
+    Monitor(u64, MonitorRequest),
     Scaler(Effect),
 }
 
 pub struct Operator {
     pub scaler: Reconciler,
-    /// Nothing while a shard's monitor is dead.
-    pub monitor: Option<Monitor>,
+    /// Those that are alive.
+    pub monitors: Vec<Monitor>,
+    is_synced: bool,
+    /// A watch that fails while the others work.
+    broken_watch: Option<Watched>,
 }
 
 pub fn term(lease: &str, now: Now) -> LeaseTerm {
@@ -60,49 +66,64 @@ impl Operator {
             own_pod: Default::default(),
         };
         let scaler = Reconciler::new(settings, METRICS.with(Arc::clone), Arc::new(term("towline", now)), now);
-        let monitor = Monitor::new(term(if chart.sharded { "shard" } else { "towline" }, now));
-        Operator { scaler, monitor: Some(monitor) }
+        Operator { scaler, monitors: Vec::new(), is_synced: false, broken_watch: None }
+    }
+
+    pub fn monitor(&mut self, number: u64) -> Option<&mut Monitor> {
+        self.monitors.iter_mut().find(|monitor| monitor.number == number)
     }
 
     pub fn handle_watch_event(&mut self, key: &Key, object: Option<Rc<Parsed>>, now: Now) {
         let object = object.as_deref();
-        if let Some(monitor) = &mut self.monitor {
+        for monitor in &mut self.monitors {
             monitor.handle_watch_event(key, object, now);
         }
-        let named = |name: &String| (NAMESPACE.to_owned(), name.clone());
         let update = match key {
             Key::Resource(id) => Update::Resource(id.clone(), object.and_then(Parsed::resource).cloned().map(Box::new)),
             Key::Workload(id) => Update::Workload(id.clone(), object.and_then(Parsed::workload).cloned().map(Box::new)),
-            Key::ScaledObject(name) => {
-                Update::ScaledObject(named(name), object.and_then(Parsed::scaled_object).cloned().map(Box::new))
+            Key::ScaledObject(id) => {
+                let key = (id.namespace.clone(), id.name.clone());
+                Update::ScaledObject(key, object.and_then(Parsed::scaled_object).cloned().map(Box::new))
             }
-            Key::Service(name) => Update::Service(named(name), object.and_then(Parsed::service).cloned().map(Box::new)),
-            Key::Webhook(service) => Update::ApiBackends(format!("webhook/{service}"), vec![named(service)]),
+            Key::Service(service) => {
+                Update::Service(service.clone(), object.and_then(Parsed::service).cloned().map(Box::new))
+            }
+            Key::Webhook(service) => Update::ApiBackends(key.to_string(), vec![service.clone()]),
             Key::Slice(_) => return,
         };
         self.scaler.handle_update(update, now);
     }
 
     pub fn handle_synced(&mut self, synced: bool, now: Now) {
-        let health = if synced { WatchStatus::Working } else { WatchStatus::Failing { was_listed: true } };
-        for watched in Watched::all() {
-            self.scaler.handle_update(Update::WatchStatus(watched, None, health), now);
-        }
+        self.is_synced = synced;
+        self.report_watches(now);
         if synced {
             self.scaler.handle_update(Update::Listed, now);
-            self.scaler.handle_update(Update::ApiBackendsListed, now);
         }
-        if let Some(monitor) = &mut self.monitor {
+        for monitor in &mut self.monitors {
             monitor.handle_synced(synced);
         }
     }
 
+    pub fn set_broken_watch(&mut self, watched: Option<Watched>, now: Now) {
+        self.broken_watch = watched;
+        self.report_watches(now);
+    }
+
+    fn report_watches(&mut self, now: Now) {
+        for watched in Watched::all() {
+            let works = self.is_synced && self.broken_watch != Some(watched);
+            let status = if works { WatchStatus::Working } else { WatchStatus::Failing { was_listed: true } };
+            self.scaler.handle_update(Update::WatchStatus(watched, None, status), now);
+        }
+    }
+
     pub fn poll_request(&mut self, now: Now) -> Option<Request> {
-        let of_monitor = self.monitor.as_mut().and_then(|monitor| monitor.poll_request(now));
-        of_monitor.map(Request::Monitor).or_else(|| self.scaler.poll_effect(now).map(Request::Scaler))
+        let of_monitor = |monitor: &mut Monitor| Some(Request::Monitor(monitor.number, monitor.poll_request(now)?));
+        self.monitors.iter_mut().find_map(of_monitor).or_else(|| self.scaler.poll_effect(now).map(Request::Scaler))
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        self.monitor.as_ref().and_then(Monitor::poll_timeout).into_iter().chain(self.scaler.poll_timeout()).min()
+        self.monitors.iter().filter_map(Monitor::poll_timeout).chain(self.scaler.poll_timeout()).min()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{objects::Endpoint, world::World};
+use super::{history::Ping, monitor::PingRequest, objects::Endpoint, world::World};
 use crate::{
     api::{Id, Reason},
     ping::{Cause, Outcome},
@@ -10,29 +10,35 @@ use crate::{
 };
 
 /// The default `connectTimeout`.
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long an ephemeral container takes to answer.
 const POD_CHECK: Duration = Duration::from_millis(1100);
 
+/// Every endpoint answers a request for this path with an error.
+pub const WRONG_PATH: &str = "/helth";
+
 /// Trouble that only towline's own Pod has.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Trouble {
     SilentDns,
     /// Its packets to the cluster's Services are dropped.
     NoPathToServices,
     /// Every ping of a host outside the cluster fails in this way.
     NoPathOutside(Reason),
+    /// A firewall refuses it at this one endpoint. Only a second opinion can tell that from an outage.
+    Firewalled(Id),
 }
 
 impl World {
-    fn finding(&self, endpoint: &Endpoint) -> (Reason, Cause) {
+    fn finding(&self, endpoint: &Endpoint, is_misconfigured: bool) -> (Reason, Cause) {
         let troubles = self.network.troubles.iter().filter(|(_, until)| *until > self.elapsed);
-        let mut reason = if endpoint.is_misconfigured { Reason::BadResponse } else { self.truth(endpoint) };
+        let mut reason = if is_misconfigured { Reason::BadResponse } else { self.truth(endpoint) };
         for (trouble, _) in troubles {
             match (trouble, &endpoint.server) {
                 (Trouble::SilentDns, _) => return (Reason::LocalFault, Cause::DnsTrouble),
                 (Trouble::NoPathToServices, Some(_)) => reason = Reason::Timeout,
                 (Trouble::NoPathOutside(found), None) => reason = *found,
+                (Trouble::Firewalled(id), _) if *id == endpoint.id => reason = Reason::ConnectionRefused,
                 _ => {}
             }
         }
@@ -45,8 +51,15 @@ impl World {
         (reason, cause)
     }
 
-    pub fn ping(&mut self, id: Id, connect_limit: Option<Duration>) {
-        let (reason, cause) = self.finding(&self.endpoints[&id]);
+    pub fn ping(&mut self, monitor: u64, request: PingRequest) {
+        let PingRequest { id, number, connect_limit, generation, path, is_manual } = request;
+        let endpoint = &self.endpoints[&id];
+        let is_misconfigured = path.as_deref() == Some(WRONG_PATH);
+        let (reason, cause) = self.finding(endpoint, is_misconfigured);
+        let mut troubles = self.network.troubles.iter();
+        let is_firewalled =
+            troubles.any(|(trouble, until)| *trouble == Trouble::Firewalled(id.clone()) && *until > self.elapsed);
+        let is_credible = is_misconfigured || is_firewalled || self.truth(endpoint) != Reason::Reachable;
         let took = match cause {
             Cause::NoPath => connect_limit.unwrap_or(CONNECT_TIMEOUT),
             Cause::DnsTrouble => CONNECT_TIMEOUT,
@@ -54,7 +67,7 @@ impl World {
         };
         self.tally.pings += 1;
         if reason != Reason::Reachable {
-            self.note(|| format!("a ping of {} finds {reason}", id.name));
+            self.note(|| format!("a ping of {id} finds {reason}"));
             self.tally.failed_pings.push((self.elapsed, id.clone()));
         }
         let outcome = Outcome {
@@ -66,9 +79,14 @@ impl World {
             measured: Default::default(),
             steps: Vec::new(),
         };
-        self.tell(took, move |operator, now| {
-            if let Some(monitor) = &mut operator.monitor {
-                monitor.handle_ping(&id, outcome, now);
+        let began = self.elapsed;
+        let ping =
+            Ping { began, ended: began + took, found: reason, is_credible, is_manual, monitor, generation, path };
+        self.after(took, move |world| {
+            let now = world.now();
+            let monitor = world.operator.as_mut().and_then(|operator| operator.monitor(monitor));
+            if monitor.is_some_and(|monitor| monitor.handle_ping(&id, number, outcome, now)) {
+                world.history.endpoint(&id).pings.push(ping);
             }
         });
     }
@@ -81,6 +99,8 @@ impl World {
             _ => Opinion::Reached(format!("{}-0", question.workload.name)),
         };
         self.note(|| format!("a Pod of {} tries {}: {opinion:?}", question.workload.name, question.resource.name));
+        let answer = (self.elapsed, question.resource.clone(), matches!(opinion, Opinion::Reached(_)));
+        self.history.workload(&question.workload).opinions.push(answer);
         self.tell(POD_CHECK, move |operator, _| operator.scaler.handle_opinion(question, opinion));
     }
 }

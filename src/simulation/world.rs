@@ -12,23 +12,46 @@ use tokio::time::Instant;
 
 use super::{
     api_server::{ApiServer, Key},
-    checks::Tally,
     controllers::Pods,
+    history::{History, Tally},
     network::Network,
-    objects::{self, Application, Endpoint, Parsed},
+    objects::{self, Application, Endpoint},
     operator::{Chart, Operator},
+    stored::{Counts, Parsed},
 };
 use crate::{
-    api::{Id, Reason, Status},
+    api::{Id, Status},
     clock::Now,
     cluster::{Error, Write},
     workload::{Workload, WorkloadId},
 };
 
-/// The field manager of the people who own the objects.
-pub const OWNER: &str = "kubectl";
 /// No run needs this many steps, unless something never settles.
 const MOST_STEPS: u64 = 2_000_000;
+
+/// Who makes a write.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Writer {
+    Operator,
+    /// `towline start`, `forget` or `restore`.
+    Command,
+    Owner,
+    Other(&'static str),
+}
+
+impl Writer {
+    pub fn manager(self) -> &'static str {
+        match self {
+            Writer::Operator | Writer::Command => "towline",
+            Writer::Owner => "kubectl",
+            Writer::Other(name) => name,
+        }
+    }
+
+    pub fn is_towline(self) -> bool {
+        matches!(self, Writer::Operator | Writer::Command)
+    }
+}
 
 type Happening = Box<dyn FnOnce(&mut World)>;
 
@@ -41,7 +64,7 @@ pub struct World {
     steps: u64,
     pub api: ApiServer,
     pub stored: BTreeMap<Key, Rc<Parsed>>,
-    /// The data of the ConfigMaps of second records.
+    /// The data of the ConfigMaps of the backup.
     pub backup: BTreeMap<String, String>,
     pub network: Network,
     pub chart: Chart,
@@ -51,8 +74,9 @@ pub struct World {
     pub pods: BTreeMap<WorkloadId, Pods>,
     /// The workloads whose count KEDA is about to write.
     pub busy_keda: BTreeSet<WorkloadId>,
-    /// Who has really set each workload's count.
-    pub count_writers: BTreeMap<WorkloadId, String>,
+    /// How many commands are under way.
+    pub commands: usize,
+    pub history: History,
     pub tally: Tally,
     /// Kept only when it is asked for, since writing it is much of a run's time.
     pub trace: Option<Vec<String>>,
@@ -78,7 +102,8 @@ impl World {
             applications: BTreeMap::new(),
             pods: BTreeMap::new(),
             busy_keda: BTreeSet::new(),
-            count_writers: BTreeMap::new(),
+            commands: 0,
+            history: History::default(),
             tally: Tally::default(),
             trace: None,
         }
@@ -124,8 +149,8 @@ impl World {
 
     pub fn add_endpoint(&mut self, endpoint: Endpoint) {
         if let Some(server) = &endpoint.server {
-            self.create(Key::Service(endpoint.id.name.clone()), objects::service(&endpoint.id.name, server));
-            self.publish_endpoints(&endpoint.id.name, server);
+            self.create(Key::Service(endpoint.service()), objects::service(&endpoint.service(), server));
+            self.publish_endpoints(server);
         }
         self.endpoints.insert(endpoint.id.clone(), endpoint.clone());
         self.create(Key::Resource(endpoint.id.clone()), endpoint.manifest());
@@ -135,64 +160,88 @@ impl World {
         self.applications.insert(application.id.clone(), application.clone());
         self.create(application.key(), application.manifest());
         if application.has_keda {
-            self.create(Key::ScaledObject(application.id.name.clone()), application.scaled_object());
+            self.create(Key::ScaledObject(application.id.clone()), application.scaled_object());
         }
     }
 
     pub fn create(&mut self, key: Key, object: Value) {
-        self.note(|| format!("{OWNER} creates {key} {object}"));
+        self.note(|| format!("{key} is created: {object}"));
         self.api.create(key.clone(), object);
-        self.changed(&key, OWNER);
+        if let Key::Resource(id) = &key {
+            let history = self.history.endpoint(id);
+            history.pings.clear();
+            history.stopping_outages.clear();
+        }
+        if let Key::Workload(id) = &key {
+            self.pods.entry(id.clone()).or_default().reported = Default::default();
+        }
+        if !matches!(key, Key::Slice(_)) {
+            self.history.rewired_at = self.elapsed;
+        }
+        self.changed(&key, Some(Writer::Owner));
     }
 
     pub fn delete(&mut self, key: &Key) {
-        self.note(|| format!("{OWNER} deletes {key}"));
+        self.note(|| format!("{key} is deleted"));
         self.api.delete(key);
-        self.changed(key, OWNER);
+        self.history.rewired_at = self.elapsed;
+        self.changed(key, Some(Writer::Owner));
     }
 
-    pub fn write(&mut self, key: &Key, manager: &str, write: &Write) -> Result<(), Error> {
-        let result = self.api.write(key, manager, write, self.now().wall);
+    pub fn write(&mut self, key: &Key, writer: Writer, write: &Write) -> Result<(), Error> {
+        let result = self.api.write(key, writer.manager(), write, self.now().wall);
         self.note(|| {
-            let patch = write.body();
             let refusal = result.as_ref().err().map(|error| format!(" REFUSED ({error})")).unwrap_or_default();
-            format!("{manager} patches {key}{refusal} {patch}")
+            format!("{writer:?} patches {key}{refusal} {}", write.body())
         });
         if result? {
-            self.changed(key, manager);
+            self.tally.writes += u64::from(writer.is_towline());
+            self.changed(key, if matches!(write, Write::Merge(_)) { Some(writer) } else { None });
         }
         Ok(())
     }
 
-    pub fn changed(&mut self, key: &Key, manager: &str) {
+    /// There is no `writer` if only its status or its managers have changed.
+    pub fn changed(&mut self, key: &Key, writer: Option<Writer>) {
         let parsed = self.api.get(key).map(|object| Parsed::new(key, object));
         let before = match &parsed {
             Some(parsed) => self.stored.insert(key.clone(), parsed.clone()),
             None => self.stored.remove(key),
         };
-        self.check_write(before.as_deref(), parsed.as_deref(), manager);
+        match (key, writer, parsed.as_deref().and_then(Parsed::counts)) {
+            (Key::Workload(id), Some(writer), Some(after)) => {
+                self.check_write(id, before.as_deref().and_then(Parsed::counts), after, writer);
+            }
+            (Key::Resource(id), Some(_), _) => {
+                self.history.endpoint(id).edited_at = self.elapsed;
+                self.record_truth();
+            }
+            _ => {}
+        }
         self.send_watch_event(key, parsed);
         self.wake_controllers(key);
     }
 
+    /// As towline reads it.
     pub fn workload(&self, id: &WorkloadId) -> Option<&Workload> {
         self.stored.get(&Key::Workload(id.clone()))?.workload()
     }
 
-    pub fn status(&self, name: &str) -> &Status {
-        let Parsed::Resource { observed, .. } = &*self.stored[&Key::Resource(objects::connection(name))] else {
-            panic!()
-        };
-        &observed.status
+    pub fn counts(&self, id: &WorkloadId) -> Option<Counts> {
+        self.stored.get(&Key::Workload(id.clone()))?.counts()
     }
 
-    /// What a client in the cluster gets from the endpoint now.
-    pub fn truth(&self, endpoint: &Endpoint) -> Reason {
-        let is_served = endpoint.server.as_ref().is_none_or(|server| self.pods.get(server).is_some_and(Pods::serve));
-        match endpoint.broken {
-            Some(reason) => reason,
-            None if is_served => Reason::Reachable,
-            None => Reason::ConnectionRefused,
-        }
+    pub fn generation(&self, id: &Id) -> i64 {
+        let object = self.api.get(&Key::Resource(id.clone()));
+        object.and_then(|object| object["metadata"]["generation"].as_i64()).unwrap_or_default()
+    }
+
+    pub fn status_of(&self, id: &Id) -> &Status {
+        let Parsed::Resource(parsed) = &*self.stored[&Key::Resource(id.clone())] else { panic!() };
+        &parsed.observed.status
+    }
+
+    pub fn status(&self, name: &str) -> &Status {
+        self.status_of(&objects::connection(name))
     }
 }

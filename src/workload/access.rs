@@ -1,13 +1,15 @@
-//! Reads workloads of any kind from the API server, in the one form that the model takes.
+//! Reads and writes workloads of any kind, in the one form that the model takes.
 
 use futures::{StreamExt, stream::BoxStream};
 use kube::api::{DynamicObject, ObjectMeta};
 
 use super::{
     id::{WorkloadId, WorkloadKind},
+    keda::SCALED_OBJECTS,
     model::{RawWorkload, Workload},
+    step::{Step, Target, Written},
 };
-use crate::cluster::{Change, Cluster, Error, Lenient, Run, Watch, Write};
+use crate::cluster::{Change, Cluster, Error, Lenient, ObjectRef, Run, Watch, Write};
 
 /// A workload, or the name of one that cannot be read.
 pub type Listed = Result<RawWorkload, Box<ObjectMeta>>;
@@ -52,11 +54,25 @@ impl Workload {
     }
 
     /// Returns it as it was stored after admission, or as it would have been.
-    pub async fn patch(cluster: &Cluster, id: &WorkloadId, write: &Write, run: Run) -> Result<Workload, Error> {
+    async fn patch(cluster: &Cluster, id: &WorkloadId, write: &Write, run: Run) -> Result<Workload, Error> {
         let raw = match id.kind.custom() {
             None => cluster.patch(id.object_ref(), write.body(), run).await?,
             Some(custom) => custom.as_workload(cluster.patch(id.object_ref(), write.body(), run).await?),
         };
         Ok(Workload::new(id.kind, raw))
+    }
+}
+
+impl Step {
+    pub async fn send(&self, cluster: &Cluster, id: &WorkloadId) -> Result<Written, Error> {
+        if self.sets_count() || self.run == Run::Dry {
+            let stored = Workload::patch(cluster, id, &self.write, self.run).await?;
+            return Ok(Written { version: stored.version.clone(), stored: Some(Box::new(stored)) });
+        }
+        let object_ref = match &self.target {
+            Target::Workload => id.object_ref(),
+            Target::ScaledObject(name) => ObjectRef { resource: &SCALED_OBJECTS, namespace: &id.namespace, name },
+        };
+        Ok(Written { version: cluster.write(object_ref, self.write.clone()).await?, stored: None })
     }
 }

@@ -1,4 +1,4 @@
-//! A second record of each saved count, off the workload, for when its labels vanish.
+//! A backup of each saved count, off the workload, for when its labels vanish.
 //!
 //! A record names the generation at which the count was towline's zero. Leaving zero and coming back takes two
 //! generations. So one generation later the zero is still towline's, and a record that is older than that says nothing.
@@ -30,8 +30,8 @@ pub type Stored = BTreeMap<String, String>;
 pub struct Record {
     pub count: i32,
     pub generation: i64,
-    /// The count that admission has made of the stop: 0, unless it altered that.
-    pub left_at: i32,
+    /// The count that admission has made of the stop, if it altered that.
+    pub left_at: Option<i32>,
     pub stop: Stop,
 }
 
@@ -47,32 +47,31 @@ pub enum Stop {
 impl Record {
     /// Of a workload that has its labels, or has just been given its count back.
     pub fn of(workload: &Workload, count: i32) -> Record {
-        Record { count, generation: workload.generation, left_at: workload.replicas, stop: Stop::Made }
+        let left_at = if workload.is_running() { Some(workload.replicas) } else { None };
+        Record { count, generation: workload.generation, left_at, stop: Stop::Made }
     }
 
     pub fn text(&self) -> String {
         match self.left_at {
-            0 => format!("{}@{}", self.count, self.generation),
-            left_at => format!("{}@{}={left_at}", self.count, self.generation),
+            None => format!("{}@{}", self.count, self.generation),
+            Some(left_at) => format!("{}@{}={left_at}", self.count, self.generation),
         }
     }
 
     pub fn parse(text: &str) -> Option<Record> {
         let (count, rest) = text.split_once('@')?;
-        let (generation, left_at) = rest.split_once('=').unwrap_or((rest, "0"));
+        let (generation, left_at) = match rest.split_once('=') {
+            Some((generation, left_at)) => (generation, Some(left_at.parse().ok()?)),
+            None => (rest, None),
+        };
         let count = count.parse().ok().filter(|count| *count > 0)?;
-        Some(Record {
-            count,
-            generation: generation.parse().ok()?,
-            left_at: left_at.parse().ok()?,
-            stop: Stop::Unknown,
-        })
+        Some(Record { count, generation: generation.parse().ok()?, left_at, stop: Stop::Unknown })
     }
 
     /// Whether its age alone keeps it from explaining the workload's zero.
     pub fn is_too_old_for(&self, workload: &Workload) -> bool {
         let renewed = Record { generation: workload.generation, stop: Stop::Unknown, ..*self };
-        workload.replicas == 0
+        !workload.is_running()
             && workload.saved_replicas() == SavedReplicas::None
             && self.stop != Stop::Planned
             && renewed.explains(workload)
@@ -81,9 +80,9 @@ impl Record {
     /// Whether this workload, which has no labels, is still where towline's stop left it.
     pub fn explains(&self, workload: &Workload) -> bool {
         let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
-        if workload.replicas > 0 {
+        if workload.is_running() {
             let is_altered_stop =
-                workload.generation == self.generation || (is_recent && workload.replicas == self.left_at);
+                workload.generation == self.generation || (is_recent && self.left_at == Some(workload.replicas));
             return is_altered_stop && workload.ownership.owns_count && workload.replicas != self.count;
         }
         let is_made = match self.stop {
@@ -154,7 +153,7 @@ mod tests {
     #[test]
     fn the_records_of_10_000_workloads_fill_less_than_a_quarter_of_each_config_map() {
         let (mut random, mut sizes) = (fastrand::Rng::with_seed(1), [0; PARTS]);
-        let record = Record { count: 1000, generation: 1_000_000, left_at: 1, stop: Stop::Made };
+        let record = Record { count: 1000, generation: 1_000_000, left_at: Some(1), stop: Stop::Made };
         for _ in 0..10_000 {
             let uid = format!("{:032x}----", random.u128(..));
             sizes[part_of(&uid)] += uid.len() + record.text().len();

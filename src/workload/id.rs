@@ -13,7 +13,7 @@ use k8s_openapi::api::{
 };
 use kube::api::ApiResource;
 
-use super::{custom::CustomKind, kinds};
+use super::definition::{CustomKind, KNOWN};
 use crate::cluster::ObjectRef;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -66,7 +66,7 @@ impl WorkloadKind {
 
     /// The built-in ones, and those that this process has loaded.
     pub fn all() -> Vec<WorkloadKind> {
-        let custom = kinds::known().into_iter().map(|kind| WorkloadKind::Custom(Custom(kind)));
+        let custom = KNOWN.read().clone().into_iter().map(|kind| WorkloadKind::Custom(Custom(kind)));
         WorkloadKind::BUILT_IN.into_iter().chain(custom).collect()
     }
 

@@ -4,7 +4,7 @@
 //! is unpaused and last saw 0. So a restore raises the count first, unpauses second, and removes the label
 //! `saved-replicas` only when KEDA has settled.
 
-use std::{sync::LazyLock, time::Duration};
+use std::sync::LazyLock;
 
 use kube::api::{ApiResource, GroupVersionKind};
 use serde::Deserialize;
@@ -21,9 +21,6 @@ use crate::{
 
 pub static SCALED_OBJECTS: LazyLock<ApiResource> =
     LazyLock::new(|| ApiResource::from_gvk(&GroupVersionKind::gvk("keda.sh", "v1alpha1", "ScaledObject")));
-
-/// How long after it has seen the end of a pause KEDA may still write a count that it chose before.
-pub const SETTLE_TIME: Duration = Duration::from_secs(3);
 
 pub type RawScaledObject = kube::core::Object<RawSpec, RawStatus>;
 
@@ -90,6 +87,15 @@ impl ScaledObject {
         ObjectRef { resource: &SCALED_OBJECTS, namespace: &self.target.namespace, name: &self.name }
     }
 
+    pub fn is_paused_by_towline(&self) -> bool {
+        self.saved.is_some()
+    }
+
+    /// As it will be once towline's pause has ended.
+    pub fn unpaused(&self) -> ScaledObject {
+        ScaledObject { paused_replicas: self.users_pause().map(str::to_owned), saved: None, ..self.clone() }
+    }
+
     pub fn is_paused_at_zero(&self) -> bool {
         self.paused_replicas.as_deref() == Some("0")
     }
@@ -104,7 +110,7 @@ impl ScaledObject {
 
     /// The count that the user has paused it at, before towline's pause or since.
     fn users_pause(&self) -> Option<&str> {
-        let is_towlines = self.is_paused_at_zero() && self.saved.is_some();
+        let is_towlines = self.is_paused_at_zero() && self.is_paused_by_towline();
         let own = if is_towlines { &self.saved } else { &self.paused_replicas };
         own.as_deref().filter(|value| !value.is_empty())
     }

@@ -1,17 +1,13 @@
 //! The kinds that `--workload-kinds` adds, read from their CustomResourceDefinitions.
-//!
-//! A name such as `rollout/web` is read in many places, so the process has one list of them. A kind is never freed, which
-//! keeps `WorkloadKind` a plain value. One is made only when a definition has changed.
 
 use std::{collections::BTreeMap, sync::LazyLock, time::Duration};
 
 use futures::future::join_all;
 use kube::api::{ApiResource, DynamicObject, GroupVersionKind};
-use parking_lot::RwLock;
 use tokio::{sync::watch, time::sleep};
 
 use super::{
-    custom::{CustomKind, RawDefinition},
+    definition::{CustomKind, KNOWN, RawDefinition},
     id::WorkloadKind,
     reference::is_name,
 };
@@ -20,14 +16,9 @@ use crate::cluster::{Cluster, Error, in_time};
 /// How often the operator reads the definitions again.
 const REQUEUE_AFTER: Duration = Duration::from_secs(10);
 
-static KNOWN: RwLock<Vec<&'static CustomKind>> = RwLock::new(Vec::new());
 static DEFINITIONS: LazyLock<ApiResource> = LazyLock::new(|| {
     ApiResource::from_gvk(&GroupVersionKind::gvk("apiextensions.k8s.io", "v1", "CustomResourceDefinition"))
 });
-
-pub(super) fn known() -> Vec<&'static CustomKind> {
-    KNOWN.read().clone()
-}
 
 /// A name as `--workload-kinds` takes it.
 pub fn parse_name(text: &str) -> Result<String, &'static str> {
@@ -74,6 +65,15 @@ fn set(name: &str, new: Option<CustomKind>) -> Result<bool, Problem> {
     Ok(true)
 }
 
+/// Adds a kind for the rest of the tests' process.
+#[cfg(test)]
+pub fn add(definition: serde_json::Value) -> WorkloadKind {
+    let kind = serde_json::from_value::<RawDefinition>(definition).unwrap().read().unwrap();
+    let name = kind.resource.kind.clone();
+    assert!(set(&kind.name.clone(), Some(kind)).is_ok());
+    WorkloadKind::parse(&name).unwrap()
+}
+
 /// Reads these definitions. Returns whether anything has changed, and the problems by name.
 pub async fn load(cluster: &Cluster, names: &[String]) -> (bool, BTreeMap<String, Problem>) {
     let names: Vec<_> = names.iter().filter(|name| is_name(name)).collect();
@@ -109,7 +109,7 @@ pub async fn follow(cluster: &Cluster, names: &[String], changes: watch::Sender<
             tracing::warn!("--workload-kinds: {}. It is looked at again every 10 s", problem.message);
         }
         if has_changed {
-            let kinds: Vec<_> = known().iter().map(|kind| kind.name.as_str()).collect();
+            let kinds: Vec<_> = KNOWN.read().iter().map(|kind| kind.name.as_str()).collect();
             tracing::info!(kinds = kinds.join(","), "these kinds are scaled too");
         }
         if has_changed || !*changes.borrow() {

@@ -87,6 +87,10 @@ fn meaning(key: &str) -> Option<(&'static str, bool)> {
     if OWN.contains(&key) {
         return None;
     }
+    // Most keys are spelt rightly, and a search for the nearest is slow.
+    if let Some(setting) = SETTINGS.into_iter().find(|setting| *setting == key) {
+        return Some((setting, false));
+    }
     let name = letters(own_part(&key.to_ascii_lowercase())?);
     if UNMANAGED.contains(&name.as_str()) {
         return Some((MANAGED, true));

@@ -60,7 +60,7 @@ pub struct Workload {
     pub version: Version,
     pub generation: i64,
     pub labels: Labels,
-    /// Its label `saved-replicas` is not on the object, but from the second record.
+    /// Its label `saved-replicas` is not on the object, but from the backup.
     pub has_lost_labels: bool,
     /// Only towline's.
     pub annotations: Labels,
@@ -146,6 +146,11 @@ impl Workload {
         }
     }
 
+    /// Whether its spec asks for Pods, or for Jobs. Other code asks this, and compares no count with zero.
+    pub fn is_running(&self) -> bool {
+        self.replicas > 0
+    }
+
     /// Its labels have vanished, but this count was saved.
     pub fn recover(&mut self, count: i32) {
         self.labels.insert(SAVED_REPLICAS.into(), count.to_string());
@@ -154,12 +159,12 @@ impl Workload {
 
     /// Whether its count is what admission made of towline's zero. An owner's count would have the owner as its manager.
     pub fn has_altered_stop(&self) -> bool {
-        self.replicas > 0 && (self.is_labelled_stopped() || self.has_lost_labels) && self.ownership.owns_count
+        self.is_running() && (self.is_labelled_stopped() || self.has_lost_labels) && self.ownership.owns_count
     }
 
     /// Whether it is below its saved count by no will of its owner's: at zero, or where admission or KEDA left it.
     pub fn is_below(&self, saved: i32, has_keda: bool) -> bool {
-        self.replicas == 0
+        !self.is_running()
             || self.has_altered_stop()
             || (has_keda && self.replicas < saved && self.has_kedas_count(saved, true))
     }
@@ -184,14 +189,20 @@ impl Workload {
         self.labels.get(STOPPED).is_some_and(|value| value == "true")
     }
 
+    /// Whether anything that a stop puts on a workload is left.
+    pub fn has_marks(&self) -> bool {
+        self.saved_replicas() != SavedReplicas::None || self.annotations.contains_key(STOPPED_BY)
+    }
+
+    /// It does not run, and that is towline's doing.
     pub fn is_stopped(&self) -> bool {
-        self.replicas == 0 && self.saved_replicas() != SavedReplicas::None
+        !self.is_running() && self.saved_replicas() != SavedReplicas::None
     }
 
     /// The count that its owner wants.
     pub fn wanted_replicas(&self) -> i32 {
         match self.saved_replicas() {
-            SavedReplicas::Count(count) if self.replicas == 0 || self.has_altered_stop() => count,
+            SavedReplicas::Count(count) if !self.is_running() || self.has_altered_stop() => count,
             _ => self.replicas,
         }
     }
@@ -204,7 +215,7 @@ impl Workload {
 
     pub fn is_stopped_by(&self, resource: &Id) -> bool {
         let name = resource.relative_to(&self.id.namespace);
-        self.stopped_by().any(|holder| holder == name)
+        self.stopped_by().any(|stopper| stopper == name)
     }
 
     /// Its own `stop-after`: a label's, or else an annotation's. An error says what is wrong with it.

@@ -40,6 +40,11 @@ pub fn trial(workload: &Workload) -> Write {
     change(workload, json!({}), json!({}), Some(workload.wanted_replicas().max(1)))
 }
 
+/// For a dry run: changes nothing, and fails if the workload has changed.
+pub fn nothing(workload: &Workload) -> Write {
+    Write::Merge(json!({"metadata": {"resourceVersion": workload.version}}))
+}
+
 /// A CronJob has no count.
 fn saved(workload: &Workload, count: i32) -> Option<String> {
     (workload.id.kind != WorkloadKind::CronJob).then(|| count.to_string())

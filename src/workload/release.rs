@@ -1,37 +1,31 @@
-//! Lets a workload go without the operator: `towline start`, `forget` and `restore`.
+//! One run of the plan for a command or a hook: `towline start`, `forget` and `restore`. Unlike the operator, it has an
+//! end, and an outcome to report. Pure: `releaser.rs` reads the objects before each turn, and sends the steps.
 
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
 use super::{
-    access::Listed,
     backup::{Record, Stored},
-    id::{WorkloadId, WorkloadKind},
-    keda::{self, RawScaledObject, SCALED_OBJECTS, ScaledObject},
+    keda::ScaledObject,
     model::{SavedReplicas, Workload},
-    patch,
+    plan::{Goal, Next, Plan, StepResult},
+    step::{Action, PlanInput, Step, Written},
 };
-use crate::{
-    api::names::*,
-    cluster::{Cluster, Error, Run, Write, backoff},
-};
+use crate::cluster::{Error, Run, backoff};
 
 /// A workload's own controller writes several times after a change, and each makes a guarded write fail.
-const ATTEMPTS: u32 = 10;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Goal {
-    /// The saved count, because a person has asked for this very workload.
-    Start,
-    /// The saved count, unless its owner has applied zero since.
-    Restore,
-    /// The present count.
-    Forget,
-}
+const MOST_FAILURES: u32 = 10;
+/// A restore takes fewer than ten, unless another controller keeps undoing it.
+const MOST_STEPS: u32 = 40;
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
+/// How often the objects are read during a wait.
+const POLL: Duration = Duration::from_millis(500);
+/// Where ScaledObjects are hidden, a running operator is given this long to finish a start.
+const OPERATOR_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Release {
+pub enum Outcome {
     Restored(i32),
     /// It was marked, and keeps the count that it has.
     Unmarked(i32),
@@ -40,217 +34,160 @@ pub enum Release {
     CountLost,
     /// Admission turns its saved count into zero, so it is left as it is.
     KeptAtZero,
+    /// It has its count, but KEDA may still be paused, and would take that away. So the label stays.
+    KedaHidden(i32),
 }
 
-pub struct FailedList {
-    pub kind: &'static str,
-    /// `*` for all.
-    pub namespace: String,
-    pub error: Error,
+/// The objects of one workload, read just now.
+pub struct Objects {
+    pub workload: Workload,
+    /// Nothing if KEDA is installed, and they may not be listed.
+    pub scaled_objects: Option<Vec<ScaledObject>>,
 }
 
-impl FailedList {
-    fn new(kind: &'static str, namespace: Option<&str>, error: Error) -> FailedList {
-        FailedList { kind, namespace: namespace.unwrap_or("*").to_owned(), error }
-    }
+pub enum Turn {
+    /// Answered by [`Release::handle_result`].
+    Send(Step),
+    Wait(Duration),
+    Done(Result<Outcome, Error>),
 }
 
-pub struct Releaser<'a> {
-    pub cluster: &'a Cluster,
-    /// The second records that could be read.
-    pub records: Stored,
+pub struct Release {
+    goal: Goal,
+    /// Whether to end before the first write that would change anything.
+    is_preview: bool,
+    plan: Plan,
+    /// When it began to wait for an operator.
+    waits_since: Option<Instant>,
+    /// Whether the workload had a saved count, or the label `stopped`, when it was last read.
+    was_marked: bool,
+    /// What its writes have done to the workload so far.
+    outcome: Option<Outcome>,
+    /// The count of a restore that admission undid, and that took the labels with it.
+    unlabelled: Option<i32>,
+    steps: u32,
+    failures: u32,
 }
 
-impl Releaser<'_> {
-    pub async fn get(&self, id: &WorkloadId) -> Result<Workload, Error> {
-        Ok(self.recovered(Workload::get(self.cluster, id).await?))
-    }
-
-    fn recovered(&self, mut workload: Workload) -> Workload {
-        if workload.saved_replicas() == SavedReplicas::None
-            && let Some(record) = self.records.get(&workload.uid).and_then(|text| Record::parse(text))
-            && record.explains(&workload)
-        {
-            workload.recover(record.count);
-        }
-        workload
-    }
-
-    /// Every workload that has a mark or an entry of towline's, or whose ScaledObject has. A list that fails holds up
-    /// no other, and it is an error only if no workloads can be listed at all.
-    pub async fn touched(&self, kinds: &[WorkloadKind]) -> Result<(Vec<WorkloadId>, Vec<FailedList>), Error> {
-        let mut is_any_listed = false;
-        let mut found = Vec::new();
-        let mut failed = Vec::new();
-        let namespaces: Vec<_> = self.cluster.namespaces.iter().map(|namespace| Some(namespace.as_str())).collect();
-        for namespace in if namespaces.is_empty() { vec![None] } else { namespaces } {
-            for &kind in kinds {
-                let touched = |object| self.id_if_touched(kind, object);
-                match kind.list(self.cluster, namespace, touched).await {
-                    Ok(ids) => {
-                        is_any_listed = true;
-                        found.extend(ids);
-                    }
-                    Err(error) => failed.push(FailedList::new(kind.as_str(), namespace, error)),
-                }
-            }
-            match self.scaled_objects(namespace).await {
-                Ok(objects) => {
-                    let touched =
-                        objects.into_iter().filter(|object| object.saved.is_some() || object.ownership.is_held());
-                    found.extend(touched.map(|object| object.target).filter(|target| kinds.contains(&target.kind)));
-                }
-                Err(error) => failed.push(FailedList::new("ScaledObject", namespace, error)),
-            }
-        }
-        if !is_any_listed && let Some(first) = failed.first() {
-            return Err(first.error.clone());
-        }
-        found.sort();
-        found.dedup();
-        Ok((found, failed))
-    }
-
-    /// One that cannot be read may be stopped too. Releasing it fails, and so names it.
-    fn id_if_touched(&self, kind: WorkloadKind, object: Listed) -> Option<WorkloadId> {
-        match object {
-            Ok(raw) => {
-                let workload = self.recovered(Workload::new(kind, raw));
-                (is_marked(&workload) || workload.ownership.is_held()).then_some(workload.id)
-            }
-            Err(metadata) => Some(WorkloadId { namespace: metadata.namespace?, kind, name: metadata.name? }),
+impl Release {
+    pub fn new(goal: Goal, run: Run) -> Release {
+        Release {
+            goal,
+            is_preview: run == Run::Dry,
+            plan: Plan::with_dry_run_first(),
+            waits_since: None,
+            was_marked: false,
+            outcome: None,
+            unlabelled: None,
+            steps: 0,
+            failures: 0,
         }
     }
 
-    /// What releasing the workload would come to.
-    pub async fn preview(&self, id: &WorkloadId, goal: Goal) -> Result<Release, Error> {
-        self.outcome(&self.get(id).await?, &self.scaled_objects_of(id).await?, goal).await
-    }
-
-    async fn outcome(&self, workload: &Workload, scaled: &[ScaledObject], goal: Goal) -> Result<Release, Error> {
-        let unmarked = Release::Unmarked(workload.replicas);
-        Ok(match workload.saved_replicas() {
-            SavedReplicas::None => Release::WasNotStopped,
-            _ if goal == Goal::Forget => unmarked,
-            _ if goal == Goal::Restore && self.has_owners_zero(workload).await? => unmarked,
-            SavedReplicas::Count(count)
-                if workload.is_below(count, scaled.iter().any(ScaledObject::will_autoscale)) =>
-            {
-                Release::Restored(count)
-            }
-            SavedReplicas::CountLost if workload.is_stopped() => Release::CountLost,
-            _ => unmarked,
-        })
-    }
-
-    async fn has_owners_zero(&self, workload: &Workload) -> Result<bool, Error> {
-        if workload.zero_applier().is_none() {
-            return Ok(false);
+    /// `backup` has the records of the saved counts that could be read.
+    pub fn next(&mut self, objects: Objects, backup: &Stored, now: Instant) -> Turn {
+        let Objects { mut workload, scaled_objects } = objects;
+        match (self.outcome, self.unlabelled) {
+            (None, _) => recover(&mut workload, backup),
+            (Some(_), Some(count)) if !workload.has_marks() && !workload.is_running() => workload.recover(count),
+            // Either it has its labels back, or a running operator has stopped it again, which is not to be fought.
+            (Some(outcome), _) if workload.is_labelled_stopped() => return Turn::Done(Ok(outcome)),
+            (Some(_), _) => {}
         }
-        match self.would_store_zero(workload, patch::trial(workload)).await {
-            Err(error) if error.is_refusal() => Ok(false),
-            result => Ok(!result?),
+        self.was_marked = workload.saved_replicas() != SavedReplicas::None;
+        let is_keda_hidden = scaled_objects.is_none();
+        let mut scaled_objects = scaled_objects.unwrap_or_default();
+        if self.is_preview {
+            scaled_objects = scaled_objects.iter().map(ScaledObject::unpaused).collect();
         }
-    }
-
-    async fn would_store_zero(&self, workload: &Workload, write: Write) -> Result<bool, Error> {
-        Ok(Workload::patch(self.cluster, &workload.id, &write, Run::Dry).await?.replicas == 0)
-    }
-
-    /// Removes all that towline has put on the workload. The label with the count is the last to go.
-    pub async fn release(&self, id: &WorkloadId, goal: Goal) -> Result<Release, Error> {
-        let (mut done, mut attempt) = (Release::WasNotStopped, 0);
-        loop {
-            attempt += 1;
-            match self.finish(id, goal, &mut done).await {
-                Err(error) if matches!(error.code, Some(409 | 422 | 429)) && attempt < ATTEMPTS => {
-                    sleep(error.pause(backoff(attempt, Duration::from_secs(2)))).await;
-                }
-                result => return result.map(|()| done),
-            }
+        let scaled_objects: Vec<_> = scaled_objects.iter().collect();
+        let input =
+            PlanInput { workload: &workload, scaled_objects: &scaled_objects, is_keda_hidden, is_backup_behind: false };
+        let next = self.plan.next(&self.goal, &input, now);
+        if self.is_preview && next.action != Some(Action::CheckZero) {
+            return Turn::Done(Ok(preview(next, &input)));
         }
-    }
-
-    /// Does what is left to do.
-    async fn finish(&self, id: &WorkloadId, goal: Goal, done: &mut Release) -> Result<(), Error> {
-        let scaled = self.scaled_objects_of(id).await?;
-        let mut workload = match self.get(id).await {
-            Err(error) if error.is_not_found() => return self.unpause(&scaled).await.and(Err(error)),
-            result => result?,
+        let Some(step) = next.action.and_then(|action| self.plan.step(action, &self.goal, &input)) else {
+            return self.wait_or_end(next, &input, now);
         };
-        let mut outcome = self.outcome(&workload, &scaled, goal).await?;
-        if let Release::Restored(count) = outcome {
-            // No operator is there to put the labels back, so they must not go with a count that admission undoes.
-            if self.would_store_zero(&workload, patch::release(&workload, Some(count))).await? {
-                *done = Release::KeptAtZero;
-                return Ok(());
+        self.steps += 1;
+        if self.steps > MOST_STEPS {
+            let problem = "another controller keeps undoing the change; see the workload's Events and managedFields";
+            return Turn::Done(Err(Error::local(problem)));
+        }
+        Turn::Send(step)
+    }
+
+    fn wait_or_end(&mut self, next: Next, input: &PlanInput<'_>, now: Instant) -> Turn {
+        let workload = input.workload;
+        let Some(until) = next.awaits_keda else {
+            return Turn::Done(Ok(self.outcome.unwrap_or_else(|| untouched(workload))));
+        };
+        if !input.is_keda_hidden {
+            return Turn::Wait(POLL.min(until.saturating_duration_since(now)));
+        }
+        // An operator sees the ScaledObjects, and removes the label once it has dealt with them.
+        if self.goal == Goal::Start && now < *self.waits_since.get_or_insert(now) + OPERATOR_TIMEOUT {
+            return Turn::Wait(POLL);
+        }
+        Turn::Done(Ok(Outcome::KedaHidden(workload.replicas)))
+    }
+
+    /// Returns a wait or the end, if either is due.
+    pub fn handle_result(&mut self, step: &Step, result: Result<Written, Error>, now: Instant) -> Option<Turn> {
+        match self.plan.handle_result(step, &result, now) {
+            StepResult::Made => self.was_made(step),
+            StepResult::Checked => {}
+            StepResult::Altered(_) if self.plan.owes_labels() => {
+                self.outcome = Some(Outcome::KeptAtZero);
+                self.unlabelled = step.action.restores();
             }
-            if scaled.iter().any(|object| object.saved.is_some() && object.will_autoscale()) {
-                self.cluster.write(id.object_ref(), patch::raise(&workload, count)).await?;
-                *done = outcome;
-                self.unpause(&scaled).await?;
-                self.await_keda(id).await?;
-                workload = self.get(id).await?;
-                outcome = self.outcome(&workload, &scaled, goal).await?;
-            }
+            StepResult::Altered(_) => return Some(Turn::Done(Ok(Outcome::KeptAtZero))),
+            StepResult::Outdated | StepResult::Failed(_) => return result.err().map(|error| self.handle_error(error)),
         }
-        if !scaled.is_empty() {
-            self.unpause(&self.scaled_objects_of(id).await?).await?;
-        }
-        let changes = is_marked(&workload) && outcome != Release::CountLost;
-        if changes {
-            let replicas = if let Release::Restored(count) = outcome { Some(count) } else { None };
-            self.cluster.write(id.object_ref(), patch::release(&workload, replicas)).await?;
-        }
-        if *done == Release::WasNotStopped {
-            *done = outcome;
-        }
-        if changes {
-            workload = self.get(id).await?;
-        }
-        match workload.ownership.give_up() {
-            Some(write) => self.cluster.write(id.object_ref(), write).await.map(drop),
-            None => Ok(()),
+        None
+    }
+
+    fn was_made(&mut self, step: &Step) {
+        if let Some(replicas) = step.action.restores() {
+            self.outcome = Some(Outcome::Restored(replicas));
+        } else if step.action == Action::Clear && self.was_marked {
+            self.outcome.get_or_insert(Outcome::Unmarked(step.replicas_before));
         }
     }
 
-    async fn unpause(&self, scaled: &[ScaledObject]) -> Result<(), Error> {
-        for object in scaled {
-            if object.saved.is_some() {
-                self.cluster.write(object.object_ref(), object.unpause()).await?;
-            }
-            let object = ScaledObject::from(self.cluster.get::<RawScaledObject>(object.object_ref()).await?);
-            if let Some(write) = object.ownership.give_up() {
-                self.cluster.write(object.object_ref(), write).await?;
-            }
+    /// A read or a write has failed.
+    pub fn handle_error(&mut self, error: Error) -> Turn {
+        self.failures += 1;
+        if matches!(error.code, Some(404 | 409 | 422 | 429)) && self.failures < MOST_FAILURES {
+            return Turn::Wait(error.pause(backoff(self.failures, LONGEST_RETRY)));
         }
-        Ok(())
-    }
-
-    /// Waits a little for KEDA to see that the pause has ended. It may not be running at all.
-    async fn await_keda(&self, id: &WorkloadId) -> Result<(), Error> {
-        let deadline = Instant::now() + keda::SETTLE_TIME;
-        while Instant::now() < deadline && self.scaled_objects_of(id).await?.iter().any(|object| object.reports_pause) {
-            sleep(Duration::from_millis(200)).await;
-        }
-        Ok(())
-    }
-
-    async fn scaled_objects_of(&self, id: &WorkloadId) -> Result<Vec<ScaledObject>, Error> {
-        let mut objects = self.scaled_objects(Some(&id.namespace)).await?;
-        objects.retain(|object| object.target == *id);
-        Ok(objects)
-    }
-
-    /// Where KEDA is not installed, or may not be seen, there are none.
-    async fn scaled_objects(&self, namespace: Option<&str>) -> Result<Vec<ScaledObject>, Error> {
-        match self.cluster.list(&SCALED_OBJECTS, namespace, |raw: RawScaledObject| Some(raw.into())).await {
-            Err(error) if matches!(error.code, Some(403 | 404)) => Ok(Vec::new()),
-            other => other,
-        }
+        Turn::Done(Err(error))
     }
 }
 
-fn is_marked(workload: &Workload) -> bool {
-    workload.saved_replicas() != SavedReplicas::None || workload.annotations.contains_key(STOPPED_BY)
+/// Gives a workload whose labels have vanished its count back.
+pub fn recover(workload: &mut Workload, backup: &Stored) {
+    if workload.saved_replicas() == SavedReplicas::None
+        && let Some(record) = backup.get(&workload.uid).and_then(|text| Record::parse(text))
+        && record.explains(workload)
+    {
+        workload.recover(record.count);
+    }
+}
+
+fn preview(next: Next, input: &PlanInput<'_>) -> Outcome {
+    let workload = input.workload;
+    let restored = next.action.and_then(Action::restores);
+    let is_unmarked = next.action == Some(Action::Clear) || next.awaits_keda.is_some();
+    match restored {
+        _ if input.is_keda_hidden && next.awaits_keda.is_some() => Outcome::KedaHidden(workload.wanted_replicas()),
+        Some(replicas) => Outcome::Restored(replicas),
+        None if is_unmarked && workload.saved_replicas() != SavedReplicas::None => Outcome::Unmarked(workload.replicas),
+        None => untouched(workload),
+    }
+}
+
+fn untouched(workload: &Workload) -> Outcome {
+    if workload.saved_replicas() == SavedReplicas::CountLost { Outcome::CountLost } else { Outcome::WasNotStopped }
 }

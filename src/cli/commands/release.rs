@@ -3,7 +3,10 @@
 use std::{process::ExitCode, time::Duration};
 
 use anyhow::{Context, Result, anyhow, bail};
-use futures::{StreamExt, stream};
+use futures::{
+    StreamExt,
+    stream::{self, FuturesOrdered},
+};
 use k8s_openapi::api::{apps::v1::Deployment, coordination::v1::Lease};
 use kube::{Api, api::ApiResource};
 use serde::Serialize;
@@ -17,16 +20,20 @@ use crate::{
         leases,
         render::{output, output::Format},
     },
-    cluster::{Cluster, Error, ObjectRef, Version, Write, in_time},
+    cluster::{Cluster, Error, ObjectRef, Run, Version, Write, in_time},
     scaler,
     workload::{
-        FailedList, Goal, Release, Releaser, Workload, WorkloadId, WorkloadKind,
+        FailedList, Releaser, Workload, WorkloadId, WorkloadKind,
         backup::{BackupStore, Stored},
         kinds,
+        plan::Goal,
+        release::Outcome,
     },
 };
 
-const AT_ONCE: usize = 8;
+const KEDA_HIDDEN: &str = "you may not list ScaledObjects, so KEDA may still be paused";
+const KEDA_CURE: &str =
+    "start the operator, or run this again with permission to get, list and patch scaledobjects.keda.sh";
 
 #[derive(clap::Args)]
 struct Common {
@@ -123,23 +130,29 @@ impl Row {
         Row { kind, namespace, name: "*".into(), result: "Failed", replicas: None, message }
     }
 
-    fn new(id: &WorkloadId, release: Result<Release>) -> Row {
-        let is_cron_job = id.kind == WorkloadKind::CronJob;
+    fn new(id: &WorkloadId, release: Result<Outcome>) -> Row {
+        let is_cron_job = !id.kind.has_replicas();
         let (result, replicas, message) = match release {
-            Ok(Release::Restored(_)) if is_cron_job => ("Restored", None, "resumed".into()),
-            Ok(Release::Restored(count)) => ("Restored", Some(count), format!("restored to {count}")),
-            Ok(Release::Unmarked(_)) if is_cron_job => {
+            Ok(Outcome::Restored(_)) if is_cron_job => ("Restored", None, "resumed".into()),
+            Ok(Outcome::Restored(count)) => ("Restored", Some(count), format!("restored to {count}")),
+            Ok(Outcome::Unmarked(_)) if is_cron_job => {
                 ("Unmarked", None, "no longer stopped by towline, and left as it is".into())
             }
-            Ok(Release::Unmarked(count)) => {
+            Ok(Outcome::Unmarked(count)) => {
                 ("Unmarked", Some(count), format!("no longer stopped by towline, and left at {count}"))
             }
-            Ok(Release::WasNotStopped) => ("NotStopped", None, "was not stopped by towline".into()),
-            Ok(Release::CountLost) => {
+            Ok(Outcome::WasNotStopped) => ("NotStopped", None, "was not stopped by towline".into()),
+            Ok(Outcome::CountLost) => {
                 ("Failed", None, format!("its label {SAVED_REPLICAS} holds no count; use kubectl scale"))
             }
-            Ok(Release::KeptAtZero) => {
+            Ok(Outcome::KeptAtZero) => {
                 ("Failed", None, "an admission webhook or policy keeps it at 0; its saved count is kept".into())
+            }
+            Ok(Outcome::KedaHidden(count)) => {
+                let message = format!(
+                    "its count is {count}, but {KEDA_HIDDEN} and scale it back to 0. Its saved count is kept; {KEDA_CURE}"
+                );
+                ("Failed", None, message)
             }
             Err(error) => ("Failed", None, format!("{error:#}")),
         };
@@ -200,7 +213,7 @@ impl Common {
     }
 }
 
-/// It gets the second records beside each Lease that can be found. Those that the user may not read are left out.
+/// It gets the backup of the saved counts beside each Lease that can be found. What the user may not read is left out.
 async fn releaser(cluster: &Cluster, known_lease: Option<String>) -> Releaser<'_> {
     let mut records = Stored::new();
     for lease in leases::read(cluster, known_lease.into_iter().collect()).await.found {
@@ -208,22 +221,22 @@ async fn releaser(cluster: &Cluster, known_lease: Option<String>) -> Releaser<'_
         let store = BackupStore { namespace: namespace.into(), lease_name: name.into() };
         records.extend(store.load(cluster).await.unwrap_or_default());
     }
-    Releaser { cluster, records }
+    Releaser::new(cluster, records)
 }
 
 pub async fn start(args: StartArgs) -> Result<ExitCode> {
     let (cluster, ids) = args.common.find(&args.workloads).await?;
     let releaser = releaser(&cluster, None).await;
     let start = async |id: &WorkloadId| {
-        let holders = scaler::holders(&cluster, &releaser.get(id).await?).await?;
-        if !holders.is_empty() && !args.force {
+        let causes = scaler::stopped_by(&cluster, &Workload::get(&cluster, id).await?).await?;
+        if !causes.is_empty() && !args.force {
             bail!(
                 "{}, so the operator would stop it again. To run it anyway, annotate it with {MANAGED}=false; \
                  with no operator running, use --force",
-                holders.join(" and ")
+                causes.join(" and ")
             );
         }
-        Ok(releaser.release(id, Goal::Start).await?)
+        Ok(releaser.release(id, Goal::Start, Run::Real).await?)
     };
     report(args.common.output, stream::iter(&ids).then(async |id| Row::new(id, start(id).await))).await
 }
@@ -231,8 +244,13 @@ pub async fn start(args: StartArgs) -> Result<ExitCode> {
 pub async fn forget(args: ForgetArgs) -> Result<ExitCode> {
     let (cluster, ids) = args.common.find(&args.workloads).await?;
     let releaser = releaser(&cluster, None).await;
-    let forget = async |id| Row::new(id, releaser.release(id, Goal::Forget).await.map_err(Into::into));
-    report(args.common.output, stream::iter(&ids).then(forget)).await
+    let forget = async |id: &WorkloadId| {
+        if releaser.scaled_objects_of(id).await?.is_none() {
+            output::complain(&format!("warning: {id}: {KEDA_HIDDEN}. To unpause it, {KEDA_CURE}"));
+        }
+        Ok(releaser.release(id, Goal::Forget, Run::Real).await?)
+    };
+    report(args.common.output, stream::iter(&ids).then(async |id| Row::new(id, forget(id).await))).await
 }
 
 pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
@@ -244,17 +262,14 @@ pub async fn restore(args: RestoreArgs) -> Result<ExitCode> {
     let releaser = releaser(&cluster, lease).await;
     let (mut ids, failed_lists) = find_stopped(&releaser, &args).await?;
     ids.retain(|id| !args.except_namespaces.contains(&id.namespace));
+    let run = if args.dry_run { Run::Dry } else { Run::Real };
     let restore = async |id| {
-        let release = match args.dry_run {
-            false => releaser.release(id, Goal::Restore).await,
-            true => releaser.preview(id, Goal::Restore).await,
-        };
-        // One that was deleted meanwhile needs nothing.
-        let release = release.or_else(|error| error.is_not_found().then_some(Release::WasNotStopped).ok_or(error));
+        let release = releaser.release(id, Goal::Restore, run).await;
         let row = Row::new(id, release.map_err(Into::into));
         Row { message: row.message + if args.dry_run { " (dry run)" } else { "" }, ..row }
     };
-    let rows = stream::iter(&ids).map(restore).buffered(AT_ONCE).chain(stream::iter(failed_lists).map(Row::unlisted));
+    let rows =
+        ids.iter().map(restore).collect::<FuturesOrdered<_>>().chain(stream::iter(failed_lists).map(Row::unlisted));
     report(args.common.output, rows.filter(|row| std::future::ready(row.result != "NotStopped"))).await
 }
 

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     api::State,
     scaler::{Dependent, Node, Tree},
-    workload::{Workload, WorkloadKind},
+    workload::Workload,
 };
 
 /// Each resource shows at least this many of its dependents.
@@ -102,8 +102,8 @@ fn workload(Dependent { workload, why }: &Dependent<'_>, needs: &[String], conte
 
 fn count_of(workload: &Workload) -> String {
     let replicas = parts::count(usize::try_from(workload.wanted_replicas()).unwrap_or_default(), "replica");
-    match (workload.id.kind == WorkloadKind::CronJob, workload.is_stopped()) {
-        (true, _) if workload.replicas == 0 => "suspended".into(),
+    match (!workload.id.kind.has_replicas(), workload.is_stopped()) {
+        (true, _) if !workload.is_running() => "suspended".into(),
         (true, _) => "scheduled".into(),
         (false, true) => format!("{replicas} saved"),
         (false, false) => replicas,

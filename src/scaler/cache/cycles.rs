@@ -12,7 +12,6 @@ use super::{index::Index, resource::Demand};
 use crate::{
     api::{Id, names::MANAGED},
     cluster::services::ServiceKey,
-    scaler::checks::blocked::{Blocked, Rule},
     workload::WorkloadId,
 };
 
@@ -41,7 +40,7 @@ pub fn members(
     index: &Index,
     servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>,
     switches: Switches,
-) -> BTreeMap<WorkloadId, Blocked> {
+) -> BTreeMap<WorkloadId, String> {
     let graph = graph(index, servers, switches);
     let mut members = BTreeMap::new();
     for component in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1) {
@@ -49,9 +48,7 @@ pub fn members(
         let size = component.iter().filter(|node| matches!(graph[**node], Node::Workload(_))).count();
         for node in component {
             if let Node::Workload(id) = graph[node] {
-                let cycle = describe(&graph, &inside, node, size, &id.namespace);
-                let why = format!("it is in a cycle of dependencies, so it could never come back: {cycle}");
-                members.insert(id.clone(), Blocked::new(Rule::Cycle, why));
+                members.insert(id.clone(), describe(&graph, &inside, node, size, &id.namespace));
             }
         }
     }
@@ -73,11 +70,9 @@ fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>
         else {
             continue;
         };
-        for dependency in index.resolve(workload).0 {
-            if (all_on || dependency.demand != Demand::Unmanaged)
-                && dependency.served_through.is_none()
-                && let Some(resource) = index.resource(&dependency.id)
-            {
+        for resource in index.resolve(workload).0 {
+            let is_managed = all_on || resource.policy.demand != Demand::Unmanaged;
+            if is_managed && index.served_through(resource, workload).is_none() {
                 connect(Node::Workload(id), Node::Resource(&resource.id));
                 resources.insert(&resource.id);
             }

@@ -4,14 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 
 use kube::core::SelectorExt;
 
-use super::resource::Resource;
+use super::resource::{DependencyPolicy, Resource};
 use crate::{
     api::{Dependents, Id, names::*},
     cluster::{
         Event,
         services::{Service, ServiceKey, Services},
     },
-    scaler::decide::Dependency,
     workload::{Workload, WorkloadId, WorkloadKind, keda::ScaledObject, reference},
 };
 
@@ -186,7 +185,7 @@ impl Index {
                 }
             }
             affected.extend(self.dependents.get(id).chain(self.named_by.get(id)).cloned());
-            let reach = |policy: Option<&super::resource::DependencyPolicy>| {
+            let reach = |policy: Option<&DependencyPolicy>| {
                 policy.map(|policy| (policy.selector.clone(), policy.binding.clone())).unwrap_or_default()
             };
             if let Some(new) = resource.as_ref().filter(|_| reach(old) != reach(new)) {
@@ -233,7 +232,7 @@ impl Index {
     }
 
     /// What the workload depends on, and what is wrong with how it says so.
-    pub fn resolve(&self, workload: &Workload) -> (Vec<Dependency>, Vec<Event>) {
+    pub fn resolve(&self, workload: &Workload) -> (Vec<&Resource>, Vec<Event>) {
         let (namespace, mut problems) = (&workload.id.namespace, Vec::new());
         let mut found = BTreeMap::new();
         for (annotation, text, reference) in reference::all_of(workload) {
@@ -267,23 +266,20 @@ impl Index {
             let note = format!("it has no count at {}, so it is never stopped; set one", workload.id.kind.count_path());
             problems.push(Event::warning("InvalidSetting", note));
         }
+        (found.into_values().collect(), problems)
+    }
 
-        let serves = |key: &&ServiceKey| {
-            key.0 == *namespace && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))
+    /// The Service through which this very workload serves the resource.
+    pub fn served_through<'a>(&'a self, resource: &'a Resource, workload: &Workload) -> Option<&'a str> {
+        let selects = |key: &&ServiceKey| {
+            key.0 == workload.id.namespace
+                && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))
         };
-        let dependency = |resource: &Resource| Dependency {
-            id: resource.id.clone(),
-            demand: resource.policy.demand,
-            result: resource.policy.result.clone(),
-            served_through: self.services_of(resource).find(serves).map(|(_, name)| name.clone()),
-            hold: resource.policy.excuse.as_deref().cloned(),
-        };
-        (found.into_values().map(dependency).collect(), problems)
+        self.services_of(resource).find(selects).map(|(_, name)| name.as_str())
     }
 
     /// Records a workload's dependencies. Returns those that it had and those that it has.
-    pub fn link(&mut self, id: &WorkloadId, dependencies: &[Dependency]) -> Vec<Id> {
-        let new: Vec<_> = dependencies.iter().map(|dependency| dependency.id.clone()).collect();
+    pub fn link(&mut self, id: &WorkloadId, new: Vec<Id>) -> Vec<Id> {
         if self.dependencies_of(id) == new {
             return new;
         }

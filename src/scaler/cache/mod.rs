@@ -5,4 +5,5 @@ mod cycles;
 pub mod index;
 pub mod resource;
 pub mod topology;
+pub mod update;
 pub mod watches;

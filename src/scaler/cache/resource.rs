@@ -13,7 +13,6 @@ use crate::{
         duration, duration::GoDuration,
     },
     cluster::{RawResource, Version},
-    scaler::checks::blocked::{Blocked, Rule},
 };
 
 /// What a resource asks of its dependents.
@@ -27,6 +26,7 @@ pub enum Demand {
     Unknown,
     /// It was Down or Disabled, but that is yet to be confirmed: it keeps any that are stopped, and stops no more.
     KeepStopped,
+    /// It is Down or Disabled. The checks say whether that stops a workload.
     Stop,
 }
 
@@ -52,8 +52,12 @@ pub struct DependencyPolicy {
     pub demand_if_managed: Demand,
     /// Its state and reason, for Events.
     pub result: String,
-    /// Why it asks for no stop, though its pings fail.
-    pub excuse: Option<Box<Blocked>>,
+    pub reason: Option<Reason>,
+    pub is_held_by_brake: bool,
+    pub waits_for_first_success: bool,
+    /// Whether a ping has succeeded, with its present configuration if status tells those apart.
+    pub has_succeeded: bool,
+    pub is_login_grace_over: bool,
     pub is_disabled: bool,
     pub disabled_until: Option<Timestamp>,
     pub outage: Option<Box<Outage>>,
@@ -73,11 +77,11 @@ pub struct DependencyPolicy {
 }
 
 impl DependencyPolicy {
-    /// Whether these, read just now, still ask for the stop that the cache's do.
+    /// Whether this, read just now, still asks for the stop that the cached one does. Later failed pings change nothing.
     pub fn confirms(&self, cached: &DependencyPolicy) -> bool {
         let outage =
             |policy: &DependencyPolicy| policy.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
-        self.demand == Demand::Stop && outage(self) == outage(cached) && self.stop_after == cached.stop_after
+        outage(self) == outage(cached) && DependencyPolicy { outage: cached.outage.clone(), ..self.clone() } == *cached
     }
 
     /// Whether both have the same dependents and servers.
@@ -122,7 +126,6 @@ impl Resource {
             (Some(State::Down), Some(result)) => format!("Down ({})", result.reason),
             (state, _) => state.unwrap_or(State::Unknown).to_string(),
         };
-        let excuse = excuse(&options, &status).filter(|_| demand_if_managed == Demand::Unknown).map(Box::new);
         let outage = status.outage.clone().filter(|_| status.state == Some(State::Down));
         let interval = spec.pointer("/monitor/interval").and_then(|text| duration::parse(text.as_str()?).ok());
         let selector = options.selector.and_then(|selector| Selector::try_from(selector).ok());
@@ -133,7 +136,11 @@ impl Resource {
             demand,
             demand_if_managed,
             result,
-            excuse,
+            reason: status.reason(),
+            is_held_by_brake: status.held_by_brake,
+            waits_for_first_success: options.wait_for_first_success,
+            has_succeeded: has_succeeded(&status),
+            is_login_grace_over: status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over),
             is_disabled: status.state == Some(State::Disabled),
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             endpoint: outage.as_ref().and(status.endpoint.clone()).unwrap_or_default(),
@@ -167,37 +174,16 @@ fn demand(options: &Options, status: &Status, current: bool) -> Demand {
         Some(State::Unknown) if status.server_answered => Demand::Run,
         None | Some(State::Unknown) => Demand::Unknown,
         Some(State::Down) if reason.is_some_and(|reason| options.ignore_reasons.contains(reason)) => Demand::Run,
-        _ if excuse(options, status).is_some() => Demand::Unknown,
         Some(State::Down | State::Disabled) if current => Demand::Stop,
         Some(State::Down | State::Disabled) => Demand::KeepStopped,
     }
 }
 
-/// Why a resource that does not work stops nothing, by its own status and options.
-fn excuse(options: &Options, status: &Status) -> Option<Blocked> {
-    let has_succeeded = match &status.configuration {
+fn has_succeeded(status: &Status) -> bool {
+    match &status.configuration {
         Some(configuration) if status.state == Some(State::Down) => configuration.succeeded,
         _ => status.first_up_at.is_some(),
-    };
-    let is_past_grace = status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over);
-    let (rule, why) = match status.reason() {
-        Some(Reason::LocalFault) if status.held_by_brake => (
-            Rule::LocalFault,
-            "the brake (mass-failure protection) is engaged: most hosts fail together, so the fault is probably towline's own",
-        ),
-        Some(Reason::LocalFault) => {
-            (Rule::LocalFault, "the fault seems to be towline's own, as that resource's status says")
-        }
-        _ if !matches!(status.state, Some(State::Down | State::Disabled)) => return None,
-        _ if options.wait_for_first_success && !has_succeeded => {
-            (Rule::NeverSucceeded, "no ping has succeeded with its present configuration (waitForFirstSuccess)")
-        }
-        Some(Reason::LoginRejected) if !is_past_grace => {
-            (Rule::GracePeriod, "a rejected login stops nothing until loginGracePeriod is over")
-        }
-        _ => return None,
-    };
-    Some(Blocked::new(rule, why))
+    }
 }
 
 fn hosts(status: &Status) -> Box<[String]> {
@@ -211,49 +197,19 @@ fn hosts(status: &Status) -> Box<[String]> {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use serde_json::{Value, json};
 
     use super::*;
 
-    fn policy(dependents: Value, reason: &str, more: Value) -> DependencyPolicy {
+    pub fn resource(dependents: Value, reason: &str, more: Value) -> Resource {
         let state = reason.parse().map_or(State::Down, Reason::state);
         let ready = json!({"type": "Ready", "status": "", "reason": reason, "message": "",
                            "lastTransitionTime": "2026-01-01T00:00:00Z"});
         let mut status = json!({"state": state, "observedGeneration": 2, "conditions": [ready]});
         status.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let raw = json!({"metadata": {"generation": 2}, "spec": {"dependents": dependents}, "status": status});
-        Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap()).policy
-    }
-
-    #[test]
-    fn only_a_confirmed_outage_that_is_not_excused_stops() {
-        let rejected = |over| json!({"loginRejected": {"since": "2026-01-01T00:00:00Z", "graceOver": over}});
-        let patient = || json!({"waitForFirstSuccess": true});
-        for (dependents, reason, more, expected) in [
-            (json!({}), "Timeout", json!({}), Demand::Stop),
-            (json!({}), "Disabled", json!({}), Demand::Stop),
-            (json!({}), "FromALaterRelease", json!({}), Demand::Stop),
-            (json!({}), "Reachable", json!({}), Demand::Run),
-            (json!({}), "LocalFault", json!({}), Demand::Unknown),
-            (json!({}), "DriverUnavailable", json!({}), Demand::Unknown),
-            (json!({}), "DriverUnavailable", json!({"serverAnswered": true}), Demand::Run),
-            (json!({}), "Timeout", json!({"observedGeneration": 1}), Demand::KeepStopped),
-            (json!({}), "LoginRejected", rejected(false), Demand::Unknown),
-            (json!({}), "LoginRejected", rejected(true), Demand::Stop),
-            (json!({"manage": false}), "Disabled", json!({}), Demand::Unmanaged),
-            (json!({"ignoreReasons": ["Timeout"]}), "Timeout", json!({}), Demand::Run),
-            (json!({"ignoreReasons": ["Timeout"]}), "TlsFailed", json!({}), Demand::Stop),
-            (patient(), "Timeout", json!({}), Demand::Unknown),
-            (patient(), "Timeout", json!({"firstUpAt": "2026-01-01T00:00:00Z"}), Demand::Stop),
-            (json!("unreadable"), "Timeout", json!({}), Demand::Unknown),
-        ] {
-            assert_eq!(
-                policy(dependents.clone(), reason, more.clone()).demand,
-                expected,
-                "{dependents} {reason} {more}"
-            );
-        }
+        Resource::new(Kind::Connection, serde_json::from_value(raw).unwrap())
     }
 
     #[test]
@@ -270,13 +226,13 @@ mod tests {
     #[test]
     fn an_empty_selector_selects_none() {
         for selector in [json!({}), json!({"matchLabels": {}, "matchExpressions": []})] {
-            assert_eq!(policy(json!({"selector": selector}), "Timeout", json!({})).selector, None);
+            assert_eq!(resource(json!({"selector": selector}), "Timeout", json!({})).policy.selector, None);
         }
     }
 
     #[test]
     fn every_host_of_the_endpoint_counts_and_so_do_the_proxy_and_the_delegate() {
         let more = json!({"endpoint": "postgres://a:1,[::1]:2/orders", "through": ["squid.net:3128"]});
-        assert_eq!(*policy(json!({}), "Timeout", more).hosts, ["a", "::1", "squid.net"]);
+        assert_eq!(*resource(json!({}), "Timeout", more).policy.hosts, ["a", "::1", "squid.net"]);
     }
 }

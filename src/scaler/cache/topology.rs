@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use super::{cycles, cycles::Switches, index::Index, resource::Resource};
 use crate::{
     cluster::services::ServiceKey,
-    scaler::checks::blocked::{Blocked, Rule},
     workload::{Workload, WorkloadId},
 };
 
@@ -18,9 +17,12 @@ pub struct Topology {
     /// The revision of the index that this was worked out from.
     pub revision: u64,
     servers: Servers,
-    never_stopped: BTreeMap<WorkloadId, Blocked>,
-    /// The members of the cycles that there would be if scaling were on everywhere.
-    dry_run_cycles: BTreeMap<WorkloadId, Blocked>,
+    /// The workloads that the API server needs, and what for.
+    api_backends: BTreeMap<WorkloadId, String>,
+    /// The members of cycles, each with its cycle spelt out.
+    cycles: BTreeMap<WorkloadId, String>,
+    /// The same, if scaling were on everywhere.
+    dry_run_cycles: BTreeMap<WorkloadId, String>,
 }
 
 impl Topology {
@@ -28,32 +30,41 @@ impl Topology {
         let of_resources = index.resources().flat_map(|resource| index.services_of(resource));
         let wanted = of_resources.chain(index.api_backends().map(|(service, _)| service)).collect();
         let servers = servers_of(wanted, index);
-        let mut never_stopped = cycles::members(index, &servers, Switches::AsTheyAre);
+        let cycles = cycles::members(index, &servers, Switches::AsTheyAre);
         let dry_run_cycles = cycles::members(index, &servers, Switches::AllOn);
+        let mut api_backends = BTreeMap::new();
         for (service, backed) in index.api_backends() {
             for id in servers.get(service).into_iter().flatten() {
-                let why = format!("the API server needs it for {backed}, so its restore could fail too");
-                never_stopped.insert(id.clone(), Blocked::new(Rule::Critical, why));
+                api_backends.insert(id.clone(), backed.to_owned());
             }
         }
-        Topology { revision: index.revision(), servers, never_stopped, dry_run_cycles }
+        Topology { revision: index.revision(), servers, api_backends, cycles, dry_run_cycles }
     }
 
-    /// Why no dependency may stop this workload, if that is so.
-    pub fn exemption(&self, id: &WorkloadId) -> Option<&Blocked> {
-        self.never_stopped.get(id)
+    /// The webhook configuration or APIService that this workload serves.
+    pub fn api_backend(&self, id: &WorkloadId) -> Option<&String> {
+        self.api_backends.get(id)
     }
 
-    pub fn dry_run_exemption(&self, id: &WorkloadId) -> Option<&Blocked> {
-        self.exemption(id).or(self.dry_run_cycles.get(id))
+    pub fn cycle(&self, id: &WorkloadId) -> Option<&String> {
+        self.cycles.get(id)
     }
 
-    /// The workloads whose exemption is not what it was.
-    pub fn changed_from<'a>(&'a self, old: &'a Topology) -> impl Iterator<Item = &'a WorkloadId> {
-        let exempt = [self, old].into_iter().flat_map(|one| one.never_stopped.keys().chain(one.dry_run_cycles.keys()));
-        exempt.collect::<BTreeSet<_>>().into_iter().filter(|id| {
-            self.exemption(id) != old.exemption(id) || self.dry_run_exemption(id) != old.dry_run_exemption(id)
-        })
+    pub fn dry_run_cycle(&self, id: &WorkloadId) -> Option<&String> {
+        self.cycle(id).or(self.dry_run_cycles.get(id))
+    }
+
+    /// The workloads whose place in it is not what it was.
+    pub fn changed_from<'a>(&'a self, old: &'a Topology) -> BTreeSet<&'a WorkloadId> {
+        let mut changed = BTreeSet::new();
+        for (new, old) in [
+            (&self.api_backends, &old.api_backends),
+            (&self.cycles, &old.cycles),
+            (&self.dry_run_cycles, &old.dry_run_cycles),
+        ] {
+            changed.extend(new.keys().chain(old.keys()).filter(|id| new.get(id) != old.get(id)));
+        }
+        changed
     }
 
     /// The workloads behind the Services that the resource's pings go to.

@@ -24,25 +24,29 @@ impl Watched {
     }
 }
 
-/// For each watch that fails, by its kind and its namespace: whether it has ever been listed.
 #[derive(Default)]
-pub struct Watches(BTreeMap<(Watched, Option<String>), bool>);
+pub struct Watches {
+    /// For each watch that fails, by its kind and its namespace: whether it has ever been listed.
+    failing: BTreeMap<(Watched, Option<String>), bool>,
+    /// Whether the API server's own Services have been listed. Only stops wait for that.
+    pub knows_api_backends: bool,
+}
 
 impl Watches {
     /// With no namespace, the watch is of all.
     pub fn set(&mut self, watched: Watched, namespace: Option<String>, health: WatchStatus) {
         match health {
             // With no CustomResourceDefinition there are no such objects, so the cache is complete.
-            WatchStatus::Working | WatchStatus::NotInstalled => self.0.remove(&(watched, namespace)),
-            WatchStatus::Failing { was_listed } => self.0.insert((watched, namespace), was_listed),
+            WatchStatus::Working | WatchStatus::NotInstalled => self.failing.remove(&(watched, namespace)),
+            WatchStatus::Failing { was_listed } => self.failing.insert((watched, namespace), was_listed),
         };
     }
 
     fn failure(&self, watched: Watched, namespace: &str) -> Option<bool> {
-        if self.0.is_empty() {
+        if self.failing.is_empty() {
             return None;
         }
-        self.0.get(&(watched, None)).or_else(|| self.0.get(&(watched, Some(namespace.to_owned())))).copied()
+        self.failing.get(&(watched, None)).or_else(|| self.failing.get(&(watched, Some(namespace.to_owned())))).copied()
     }
 
     fn fails(&self, watched: Watched, namespace: &str) -> bool {
@@ -64,21 +68,23 @@ impl Watches {
 
     /// Whether some Connections or Datasources have never been seen, so that a name may match one after all.
     pub fn hides_resources(&self) -> bool {
-        self.0.iter().any(|((watched, _), was_listed)| matches!(watched, Watched::Resources(_)) && !was_listed)
+        self.failing.iter().any(|((watched, _), was_listed)| matches!(watched, Watched::Resources(_)) && !was_listed)
     }
 
     pub fn hides_workloads(&self) -> bool {
-        self.0.keys().any(|(watched, _)| matches!(watched, Watched::Workloads(_)))
+        self.failing.keys().any(|(watched, _)| matches!(watched, Watched::Workloads(_)))
     }
 
     /// Whether what stopped the workload may be a resource that has never been seen.
-    pub fn hides_holder(&self, workload: &Workload) -> bool {
+    pub fn hides_stopped_by(&self, workload: &Workload) -> bool {
         let namespace = &workload.id.namespace;
         if workload.stopped_by().next().is_none() {
             return Kind::ALL.into_iter().any(|kind| self.is_unlisted(Watched::Resources(kind), namespace));
         }
-        let mut holders = workload.stopped_by().filter_map(|name| Reference::parse(name, namespace));
-        holders.any(|holder| holder.candidates().any(|id| self.is_unlisted(Watched::Resources(id.kind), &id.namespace)))
+        let mut named = workload.stopped_by().filter_map(|name| Reference::parse(name, namespace));
+        named.any(|reference| {
+            reference.candidates().any(|id| self.is_unlisted(Watched::Resources(id.kind), &id.namespace))
+        })
     }
 
     /// Whether a count of the resource's dependents would leave some out.

@@ -4,24 +4,88 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::blocked::{Blocked, Rule};
+use super::case::{Case, Objection};
 use crate::{
-    api::{FLAPPING_WINDOW, FailedStep, Outage, duration, micro_time},
+    api::{FLAPPING_WINDOW, FailedStep, Outage, Reason, duration, micro_time, names::STOP_AFTER},
     clock,
-    scaler::cache::resource::Resource,
+    scaler::cache::resource::{Demand, DependencyPolicy},
 };
 
 /// With no setting, an outage must last this long, or one interval if that is less.
 const USUAL_WAIT: Duration = Duration::from_secs(10);
+
+/// Whether a resource asks for a stop, and nothing in its own status excuses it.
+pub fn asks_for_stop(demand: Demand, policy: &DependencyPolicy) -> bool {
+    demand == Demand::Stop && !awaits_first_success(policy) && !has_login_grace(policy)
+}
+
+fn awaits_first_success(policy: &DependencyPolicy) -> bool {
+    policy.waits_for_first_success && !policy.has_succeeded
+}
+
+fn has_login_grace(policy: &DependencyPolicy) -> bool {
+    policy.reason == Some(Reason::LoginRejected) && !policy.is_login_grace_over
+}
+
+pub fn never_succeeded(case: &Case<'_>) -> Option<Objection> {
+    if !awaits_first_success(&case.resource.policy) {
+        return None;
+    }
+    Some(Objection::new("no ping has succeeded with its present configuration (waitForFirstSuccess)"))
+}
+
+pub fn login_is_in_grace(case: &Case<'_>) -> Option<Objection> {
+    if !has_login_grace(&case.resource.policy) {
+        return None;
+    }
+    Some(Objection::new("a rejected login stops nothing until loginGracePeriod is over"))
+}
+
+pub fn stop_after_is_invalid(case: &Case<'_>) -> Option<Objection> {
+    let problem = case.workload.stop_after().err()?;
+    Some(Objection::new(format!("{STOP_AFTER} {problem}")))
+}
+
+pub fn trust_is_in_grace(case: &Case<'_>) -> Option<Objection> {
+    let wait = Wait::of(case)?;
+    if wait.is_over || wait.source != Source::Grace {
+        return None;
+    }
+    let grace = duration::format(wait.duration);
+    let why = format!("a certificate or host key that is not trusted stops nothing for {grace} (loginGracePeriod)");
+    Some(Objection::new(why).until_failure(&case.resource.id, wait.due))
+}
+
+pub fn is_too_short(case: &Case<'_>) -> Option<Objection> {
+    let wait = Wait::of(case)?;
+    let least = duration::format(wait.duration);
+    let why = match wait.source {
+        _ if wait.is_over => return None,
+        Source::Grace => return None,
+        Source::StopAfter => format!("the outage has not yet lasted {least} (stopAfter)"),
+        Source::Flapping => format!("the resource is Flapping, so the outage must last {least}"),
+    };
+    Some(Objection::new(why).until_failure(&case.resource.id, wait.due))
+}
+
+pub fn is_recovering(case: &Case<'_>) -> Option<Objection> {
+    if !case.outage()?.recovering {
+        return None;
+    }
+    Some(Objection::new("its last ping succeeded, and the recovery is being confirmed"))
+}
 
 /// How long an outage must have lasted to stop one workload.
 pub struct Wait {
     pub duration: Duration,
     /// When it will have.
     pub due: Timestamp,
+    /// Only a ping that failed at its end shows that.
+    is_over: bool,
     source: Source,
 }
 
+#[derive(PartialEq)]
 enum Source {
     StopAfter,
     Flapping,
@@ -29,49 +93,22 @@ enum Source {
 }
 
 impl Wait {
-    /// `stop_after` is the workload's, the resource's or the operator's, if any has one.
-    pub fn of(resource: &Resource, outage: &Outage, stop_after: Option<Duration>) -> Wait {
-        let policy = &resource.policy;
-        let plain = match stop_after {
-            _ if outage.manual => Duration::ZERO,
+    pub fn of(case: &Case<'_>) -> Option<Wait> {
+        let Outage { since, last_failure, manual, failed_step, .. } = case.outage()?;
+        let policy = &case.resource.policy;
+        let plain = match case.stop_after(case.context?.settings) {
+            _ if *manual => Duration::ZERO,
             Some(given) => given,
             None => USUAL_WAIT.min(policy.interval),
         };
-        let factor = 2u32.saturating_pow(resource.stops.doublings(outage.since.0));
+        let factor = 2u32.saturating_pow(case.resource.stops.doublings(since.0));
         let damped = plain.saturating_mul(factor).min(FLAPPING_WINDOW).max(plain);
-        let (duration, source) = match outage.failed_step {
+        let (duration, source) = match failed_step {
             Some(FailedStep::Trust) if policy.login_grace > damped => (policy.login_grace, Source::Grace),
             _ if damped > plain => (damped, Source::Flapping),
             _ => (plain, Source::StopAfter),
         };
-        Wait { duration, due: micro_time(clock::after(outage.since.0, duration)).0, source }
+        let due = micro_time(clock::after(since.0, duration)).0;
+        Some(Wait { duration, due, is_over: duration.is_zero() || last_failure.0 >= due, source })
     }
-
-    /// Only a ping that failed at the end of the wait shows that the outage has lasted.
-    pub fn check(&self, resource: &Resource, outage: &Outage) -> Result<(), Blocked> {
-        if self.duration.is_zero() || outage.last_failure.0 >= self.due {
-            return Ok(());
-        }
-        let wait = duration::format(self.duration);
-        let hold = match self.source {
-            Source::StopAfter => {
-                Blocked::new(Rule::StopDelayed, format!("the outage has not yet lasted {wait} (stopAfter)"))
-            }
-            Source::Flapping => {
-                Blocked::new(Rule::StopDelayed, format!("the resource is Flapping, so the outage must last {wait}"))
-            }
-            Source::Grace => Blocked::new(
-                Rule::GracePeriod,
-                format!("a certificate or host key that is not trusted stops nothing for {wait} (loginGracePeriod)"),
-            ),
-        };
-        Err(hold.until_failure(&resource.id, self.due))
-    }
-}
-
-pub fn still_failing(outage: &Outage) -> Result<(), Blocked> {
-    if outage.recovering {
-        return Err(Blocked::new(Rule::StopDelayed, "its last ping succeeded, and the recovery is being confirmed"));
-    }
-    Ok(())
 }

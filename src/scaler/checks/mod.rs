@@ -1,99 +1,163 @@
-//! Down is an observation, and a stop is a decision. These are the rules between the two. Each is a pure function that
-//! gives the reason to leave a workload running, if it has one. None of them delays a restore.
+//! Down is an observation, and a stop is a decision. These are the checks between the two. None of them delays a restore.
+//!
+//! To add one, write a pure function in the file of its kind, and give it a row in [`CHECKS`]. Status, the Event, the
+//! metric, the dry run and `towline status` all follow from that row.
 
-pub mod blocked;
+mod blame;
+mod case;
 mod chain;
-pub mod dry_run;
 mod freshness;
 mod lasted;
+pub mod leases;
 pub mod opinion;
+pub mod starts;
+#[cfg(test)]
+mod tests;
+mod undoable;
 
-use blocked::{Blocked, Rule};
-pub use chain::Starts;
-pub use freshness::{Leases, Liveness};
-use jiff::Timestamp;
-use opinion::Opinions;
+pub use case::{Case, CheckContext, FollowUp, Objection};
+pub use lasted::asks_for_stop;
 
-use super::{
-    Settings,
-    cache::{
-        index::Index,
-        resource::{Demand, Resource},
-        topology::Topology,
-        watches::Watches,
-    },
-    decide::Dependency,
-};
-use crate::{api::names::STOP_AFTER, clock::Now, workload::Workload};
+use super::cache::resource::Demand;
+use crate::cluster::Event;
 
-/// All that the rules read.
-pub struct CheckContext<'a> {
-    pub now: Now,
-    pub settings: &'a Settings,
-    pub index: &'a Index,
-    pub topology: &'a Topology,
-    pub starts: &'a Starts,
-    pub leases: &'a Leases,
-    pub watches: &'a Watches,
-    /// This workload's second opinions, if any are to be asked for.
-    pub opinions: Option<&'a Opinions>,
-    /// Since when a dependency has asked for this workload's stop.
-    pub asked_since: Timestamp,
+struct Check {
+    rule: Rule,
+    effect: Effect,
+    run: fn(&Case<'_>) -> Option<Objection>,
 }
 
-/// Sets the hold of a dependency that asks for a stop.
-pub fn apply(dependency: &mut Dependency, workload: &Workload, context: &CheckContext<'_>) {
-    let Some(resource) = context.index.resource(&dependency.id).filter(|_| dependency.demand == Demand::Stop) else {
-        return;
-    };
-    // An older release's status does not say how long the outage has lasted.
-    if resource.policy.outage.is_none() && !resource.policy.is_disabled {
-        dependency.demand = Demand::KeepStopped;
-        dependency.hold = Some(freshness::no_outage_record());
-        return;
-    }
-    if resource.policy.disabled_until.is_some_and(|until| until <= context.now.wall) {
-        dependency.demand = Demand::KeepStopped;
-        dependency.hold = Some(freshness::pause_is_over());
-        return;
-    }
-    dependency.hold = check(resource, workload, context).err();
+const fn check(run: fn(&Case<'_>) -> Option<Objection>, rule: Rule, effect: Effect) -> Check {
+    Check { rule, effect, run }
 }
 
-fn check(resource: &Resource, workload: &Workload, context: &CheckContext<'_>) -> Result<(), Blocked> {
-    let own_wait = workload
-        .stop_after()
-        .map_err(|problem| Blocked::new(Rule::InvalidSetting, format!("{STOP_AFTER} {problem}")))?;
-    let Some(outage) = &resource.policy.outage else { return can_be_undone(workload, context) };
-    let wait =
-        lasted::Wait::of(resource, outage, own_wait.or(resource.policy.stop_after).or(context.settings.stop_after));
-    if workload.is_stopped() {
-        return wait.check(resource, outage);
-    }
-    can_be_undone(workload, context)?;
-    wait.check(resource, outage)?;
-    lasted::still_failing(outage)?;
-    freshness::check(resource, outage, context.leases, context.asked_since)?;
-    if !outage.manual {
-        chain::check(resource, &wait, context)?;
-    }
-    context.opinions.map_or(Ok(()), |opinions| opinions.check(resource, workload))
+/// Every check, in the order of the manual's table. The first that objects gives the reason.
+const CHECKS: &[Check] = &[
+    check(undoable::is_towline, Rule::Exempt, Effect::Exempts),
+    check(undoable::deletes_volumes, Rule::Exempt, Effect::Exempts),
+    check(undoable::serves_the_endpoint, Rule::Exempt, Effect::Exempts),
+    check(undoable::has_critical_priority, Rule::Critical, Effect::Exempts),
+    check(undoable::serves_the_api_server, Rule::Critical, Effect::Exempts),
+    check(undoable::is_in_a_cycle, Rule::Cycle, Effect::Exempts),
+    check(blame::is_local_fault, Rule::LocalFault, Effect::ExplainsUnknown),
+    check(lasted::never_succeeded, Rule::NeverSucceeded, Effect::Discounts),
+    check(lasted::login_is_in_grace, Rule::GracePeriod, Effect::Discounts),
+    check(freshness::spec_has_changed, Rule::StaleStatus, Effect::StopsNothingNew),
+    check(freshness::outage_is_missing, Rule::StaleStatus, Effect::StopsNothingNew),
+    check(freshness::pause_is_over, Rule::StaleStatus, Effect::StopsNothingNew),
+    check(lasted::stop_after_is_invalid, Rule::InvalidSetting, Effect::Discounts),
+    check(undoable::services_are_unwatched, Rule::StaleStatus, Effect::StopsNothingNew),
+    check(undoable::is_rolling_out, Rule::Rollout, Effect::StopsNothingNew),
+    check(lasted::trust_is_in_grace, Rule::GracePeriod, Effect::Discounts),
+    check(lasted::is_too_short, Rule::StopDelayed, Effect::Discounts),
+    check(lasted::is_recovering, Rule::StopDelayed, Effect::StopsNothingNew),
+    check(freshness::monitor_is_gone, Rule::StaleStatus, Effect::StopsNothingNew),
+    check(chain::is_another_outages_effect, Rule::DependencyStarting, Effect::StopsNothingNew),
+    check(blame::pod_gets_through, Rule::ReachableFromPod, Effect::StopsNothingNew),
+    check(blame::pod_is_yet_to_answer, Rule::AskingPod, Effect::StopsNothingNew),
+    check(undoable::workload_status_is_behind, Rule::StaleStatus, Effect::Postpones),
+    check(undoable::api_backends_are_unlisted, Rule::StaleStatus, Effect::Postpones),
+];
+
+/// What an objection means for the workload. One that runs keeps running in each case.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Effect {
+    /// It is never stopped for this resource, and is restored if it is stopped. These run before any outage too.
+    Exempts,
+    /// The resource is Unknown, and so stops nothing anyway. The check only says why.
+    ExplainsUnknown,
+    /// The outage does not count yet. It keeps the workload stopped only if it is what stopped it.
+    Discounts,
+    /// If the workload is stopped, it stays so.
+    StopsNothingNew,
+    /// The stop is decided, and only its write waits. So one that is half made is not undone.
+    Postpones,
 }
 
-fn can_be_undone(workload: &Workload, context: &CheckContext<'_>) -> Result<(), Blocked> {
-    if workload.replicas > 0 && !context.watches.shows_surroundings(&workload.id) {
-        let why = "towline cannot watch the Services or ScaledObjects of its namespace, so a stop might be for good";
-        return Err(Blocked::new(Rule::StaleStatus, why));
-    }
-    rollout(workload)
+/// The reason in status and in the metrics. Its name is a contract with users.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rule {
+    StopDelayed,
+    GracePeriod,
+    NeverSucceeded,
+    InvalidSetting,
+    LocalFault,
+    AskingPod,
+    ReachableFromPod,
+    StaleStatus,
+    DependencyStarting,
+    Rollout,
+    Cycle,
+    Critical,
+    /// It is towline, serves the endpoint itself, or would lose its volumes.
+    Exempt,
+    /// No check objects, and nothing but a switch keeps it running.
+    WouldStop,
 }
 
-/// From zero, Kubernetes raises only the newest revision.
-fn rollout(workload: &Workload) -> Result<(), Blocked> {
-    if workload.pods.has_older_revision {
-        let why = "Pods of an older revision still serve, and a restore would not bring them back. It is stopped once \
-                   the rollout ends";
-        return Err(Blocked::new(Rule::Rollout, why));
+impl Rule {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Rule::StopDelayed => "StopDelayed",
+            Rule::GracePeriod => "GracePeriod",
+            Rule::NeverSucceeded => "NeverSucceeded",
+            Rule::InvalidSetting => "InvalidSetting",
+            Rule::LocalFault => "LocalFault",
+            Rule::AskingPod => "AskingPod",
+            Rule::ReachableFromPod => "ReachableFromPod",
+            Rule::StaleStatus => "StaleStatus",
+            Rule::DependencyStarting => "DependencyStarting",
+            Rule::Rollout => "Rollout",
+            Rule::Cycle => "Cycle",
+            Rule::Critical => "Critical",
+            Rule::Exempt => "Exempt",
+            Rule::WouldStop => "WouldStop",
+        }
     }
-    Ok(())
+}
+
+/// Why a workload is not stopped for one of its dependencies.
+#[derive(Clone, Debug)]
+pub struct Blocked {
+    pub rule: Rule,
+    pub effect: Effect,
+    pub objection: Objection,
+}
+
+impl Blocked {
+    /// The Event on the workload. `resource` is the dependency, as it is named from there.
+    pub fn event(&self, resource: &str) -> Option<Event> {
+        let why = &self.objection.why;
+        let note = format!("It is not stopped for {resource}: {why}");
+        Some(match self.rule {
+            // It has an Event of its own, with or without an outage.
+            Rule::InvalidSetting => return None,
+            Rule::Cycle => Event::warning("NeverStopped", format!("It is never stopped: {why}")),
+            Rule::Rollout | Rule::Critical | Rule::Exempt => Event::warning("NeverStopped", note),
+            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting => Event::normal(self.rule.as_str(), note),
+            _ => Event::warning(self.rule.as_str(), note),
+        })
+    }
+}
+
+impl Check {
+    fn applies_to(&self, case: &Case<'_>) -> bool {
+        match (self.effect, case.demand()) {
+            (_, Demand::Unmanaged) => false,
+            (Effect::Exempts, _) | (Effect::ExplainsUnknown, Demand::Unknown) => true,
+            (Effect::ExplainsUnknown, _) | (_, Demand::Run | Demand::Unknown) => false,
+            (Effect::Postpones, _) => !case.is_dry_run,
+            (Effect::Discounts | Effect::StopsNothingNew, _) => true,
+        }
+    }
+}
+
+/// The first check that objects.
+pub fn run(case: &Case<'_>) -> Option<Blocked> {
+    for check in CHECKS.iter().filter(|check| check.applies_to(case)) {
+        if let Some(objection) = (check.run)(case) {
+            return Some(Blocked { rule: check.rule, effect: check.effect, objection });
+        }
+    }
+    None
 }

@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use aws_lc_rs::digest::{SHA256, digest};
 use jiff::Timestamp;
 
-use super::blocked::{Blocked, Rule};
 use crate::{
     api::{FailedStep, Id, Outage},
     scaler::cache::resource::Resource,
-    workload::{Labels, Workload, WorkloadId, WorkloadKind},
+    workload::{Labels, Workload, WorkloadId},
 };
 
 /// The start of the name of every ephemeral container that towline adds.
@@ -51,28 +50,18 @@ impl Opinion {
 pub struct Opinions(BTreeMap<Id, (String, Option<Opinion>)>);
 
 impl Opinions {
-    pub fn check(&self, resource: &Resource, workload: &Workload) -> Result<(), Blocked> {
-        let Some(question) = question(resource, workload) else { return Ok(()) };
-        match self.0.get(&resource.id).filter(|(container, _)| *container == question.container) {
-            Some((_, Some(Opinion::Failed | Opinion::None(_)))) => Ok(()),
-            Some((_, Some(Opinion::Reached(pod)))) => {
-                let why = format!("its Pod {pod} gets through, so check towline's own network and NetworkPolicies");
-                Err(Blocked::new(Rule::ReachableFromPod, why))
-            }
-            Some((_, None)) | None => {
-                Err(Blocked::new(Rule::AskingPod, "one of its Pods is trying the connection too"))
-            }
-        }
+    pub fn answer_to(&self, question: &Question) -> Option<&Opinion> {
+        let (container, answer) = self.0.get(&question.resource)?;
+        if *container == question.container { answer.as_ref() } else { None }
     }
 
-    /// The question to ask, unless it has been asked.
-    pub fn ask(&mut self, resource: &Resource, workload: &Workload) -> Option<Question> {
-        let question = question(resource, workload)?;
-        if self.0.get(&resource.id).is_some_and(|(container, _)| *container == question.container) {
-            return None;
+    /// Returns whether the question is a new one, and so is to be asked.
+    pub fn ask(&mut self, question: &Question) -> bool {
+        if self.0.get(&question.resource).is_some_and(|(container, _)| *container == question.container) {
+            return false;
         }
-        self.0.insert(resource.id.clone(), (question.container.clone(), None));
-        Some(question)
+        self.0.insert(question.resource.clone(), (question.container.clone(), None));
+        true
     }
 
     pub fn answer(&mut self, question: &Question, opinion: Opinion) {
@@ -83,10 +72,10 @@ impl Opinions {
 }
 
 /// Only a failure to connect or to shake hands can be tried with no credentials. A CronJob has no Pod that stays.
-fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
+pub fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
     let outage = resource.policy.outage.as_ref().filter(|outage| !outage.forced)?;
     let step = match outage.failed_step? {
-        _ if workload.id.kind == WorkloadKind::CronJob => return None,
+        _ if !workload.id.kind.has_replicas() => return None,
         FailedStep::Connect => "connect",
         FailedStep::Handshake => "handshake",
         FailedStep::Trust => return None,

@@ -1,7 +1,7 @@
 //! The scaler's I/O: watches in, requests out. Every decision is the reconciler's.
 
-pub mod feed;
-pub mod pod_check;
+mod feed;
+mod pod_check;
 mod unwatched;
 
 use std::sync::Arc;
@@ -10,7 +10,6 @@ use futures::StreamExt;
 use jiff::Timestamp;
 use k8s_openapi::api::coordination::v1::Lease;
 use kube::Api;
-use pod_check::SecondOpinion;
 use tokio::{
     sync::{Semaphore, watch},
     task::JoinSet,
@@ -18,13 +17,10 @@ use tokio::{
 };
 
 use super::{
-    Settings,
     cache::resource::Resource,
     checks::opinion::{Opinion, Question},
-    reconciler::{
-        Reconciler, Written,
-        effect::{Effect, WorkloadWrite},
-    },
+    reconciler::{Reconciler, effect::Effect},
+    settings::{SecondOpinion, Settings},
     status::events,
     writes::{backup::BackupRequest, confirm::Read},
 };
@@ -34,9 +30,10 @@ use crate::{
     cluster::{Cluster, Error, Events, LeaseScope, ObjectRef, in_time, live_term},
     metrics::Metrics,
     workload::{
-        Workload, WorkloadId,
+        WorkloadId,
         backup::{BackupStore, Stored},
         reference::is_name,
+        step::Written,
     },
 };
 
@@ -133,9 +130,9 @@ impl Io {
         let cluster = &self.cluster;
         Some(match effect {
             Effect::Event { .. } => return None,
-            Effect::Write(request) => {
-                let result = self.write(&request).await;
-                Answer::Write(request.workload, result)
+            Effect::Write(workload, step) => {
+                let result = step.send(cluster, &workload).await;
+                Answer::Write(workload, result)
             }
             Effect::Backup(BackupRequest::Load) => Answer::BackupLoaded(self.backup_store.load_and_tidy(cluster).await),
             Effect::Backup(BackupRequest::Write(part, write)) => {
@@ -160,18 +157,6 @@ impl Io {
                 Answer::Opinion(Box::new(question), opinion)
             }
         })
-    }
-
-    async fn write(&self, request: &WorkloadWrite) -> Result<Written, Error> {
-        let object_ref = request.object_ref();
-        if !request.sets_count() {
-            return Ok(Written {
-                version: self.cluster.write(object_ref, request.write.clone()).await?,
-                replicas: None,
-            });
-        }
-        let stored = Workload::patch(&self.cluster, &request.workload, &request.write, request.run).await?;
-        Ok(Written { version: stored.version, replicas: Some(stored.replicas) })
     }
 
     /// The name comes from a status, so it goes into a URL only if it is one.

@@ -14,6 +14,7 @@ use crate::{
     api::{duration, names::MANAGER},
     cluster::{Cluster, Error, in_time, sources::controller},
     scaler::checks::opinion::{CONTAINER_PREFIX, Opinion, Question},
+    scaler::settings::SecondOpinion,
     workload::{WorkloadId, WorkloadKind},
 };
 
@@ -23,13 +24,6 @@ const MOST_PODS: u32 = 100;
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// `towline reach` exits with this if it does not get through. Any other failure is no answer.
 const NOT_REACHED: i32 = 1;
-
-#[derive(Clone)]
-pub struct SecondOpinion {
-    /// towline's own image.
-    pub image: String,
-    pub timeout: Duration,
-}
 
 pub async fn ask(cluster: &Cluster, settings: &SecondOpinion, question: &Question) -> Opinion {
     match timeout(settings.timeout, ask_a_pod(cluster, &settings.image, question)).await {

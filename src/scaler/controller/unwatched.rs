@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use futures::{FutureExt, future::join_all};
 use tokio::time::sleep;
 
 use crate::{
-    cluster::{Cluster, Error, backoff},
-    workload::{Goal, Release, Releaser, WorkloadKind, backup::BackupStore},
+    cluster::{Cluster, Error, Run, backoff},
+    workload::{Releaser, WorkloadKind, backup::BackupStore, plan::Goal, release::Outcome},
 };
 
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -33,7 +34,7 @@ pub async fn restore(cluster: Cluster, store: BackupStore, former: Vec<String>) 
         false => format!("-n {}", dropped.join(",")),
     };
     let cluster = Cluster { namespaces: dropped.into(), ..cluster };
-    let releaser = Releaser { cluster: &cluster, records: store.load(&cluster).await.unwrap_or_default() };
+    let releaser = Releaser::new(&cluster, store.load(&cluster).await.unwrap_or_default());
     for round in 1.. {
         let errors = restore_once(&releaser, &watched).await;
         let Some(error) = errors.first() else { return };
@@ -57,16 +58,18 @@ async fn restore_once(releaser: &Releaser<'_>, watched: &[String]) -> Vec<Error>
         Err(error) => return vec![error],
     };
     let mut errors: Vec<_> = failed_lists.into_iter().map(|list| list.error).collect();
-    for id in ids.iter().filter(|id| !watched.contains(&id.namespace)) {
-        match releaser.release(id, Goal::Restore).await {
-            Ok(Release::Restored(replicas)) => {
+    let dropped = ids.iter().filter(|id| !watched.contains(&id.namespace));
+    let restore = |id| releaser.release(id, Goal::Restore, Run::Real).map(move |result| (id, result));
+    for (id, result) in join_all(dropped.map(restore)).await {
+        match result {
+            Ok(Outcome::Restored(replicas)) => {
                 tracing::info!(workload = %id, replicas, "restored, because its namespace is no longer watched");
             }
-            Ok(Release::CountLost | Release::KeptAtZero) => {
+            Ok(Outcome::CountLost | Outcome::KeptAtZero | Outcome::KedaHidden(_)) => {
                 tracing::warn!(workload = %id, "it cannot be restored, and its namespace is no longer watched");
             }
-            Err(error) if !error.is_not_found() => errors.push(error),
-            _ => {}
+            Ok(Outcome::Unmarked(_) | Outcome::WasNotStopped) => {}
+            Err(error) => errors.push(error),
         }
     }
     errors

@@ -1,15 +1,21 @@
-//! Plays `decide`'s writes onto a workload, as the API server would, among the doings of its owner.
+//! Plays the decisions and their plans onto a workload, as the API server would, among the doings of its owner.
 
 use json_patch::merge;
 use proptest::prelude::*;
 use serde_json::{Value, json};
+use tokio::time::Instant;
 
 use super::*;
 use crate::{
     api::Kind,
     cluster::Write,
-    scaler::patch::{self, Target},
-    workload::{Ownership, WorkloadKind, keda::RawScaledObject},
+    scaler::cache::resource::tests::resource,
+    workload::{
+        Ownership, WorkloadKind,
+        keda::{RawScaledObject, ScaledObject},
+        plan::Plan,
+        step::{Action, PlanInput, Target, Written},
+    },
 };
 
 struct World {
@@ -17,7 +23,7 @@ struct World {
     object: Value,
     demands: [Demand; 2],
     owned: bool,
-    is_record_behind: bool,
+    is_backup_behind: bool,
     /// Who last set the count, unless that was towline.
     count_writer: Option<&'static str>,
     /// Its ScaledObject, if it has one.
@@ -32,7 +38,7 @@ impl World {
             object,
             demands: [Demand::Run; 2],
             owned: false,
-            is_record_behind: false,
+            is_backup_behind: false,
             count_writer: None,
             scaled_object: None,
         };
@@ -60,46 +66,38 @@ impl World {
         Some(serde_json::from_value::<RawScaledObject>(self.scaled_object.clone()?).unwrap().into())
     }
 
-    /// Whether the rules want it at zero, worked out from the documented ones and not by `decide`.
-    fn is_held(&self) -> bool {
-        let workload = self.workload();
-        let keeps = |(name, demand): (&str, Demand)| match demand {
-            Stop => workload.wanted_replicas() > 0,
-            KeepStopped => workload.is_stopped(),
-            Unknown => workload.is_stopped() && workload.stopped_by().any(|holder| holder == name),
-            Unmanaged | Run => false,
-        };
-        workload.switch(MANAGED) == Ok(true)
-            && ["connection/a", "connection/b"].into_iter().zip(self.demands).any(keeps)
-    }
-
     /// Makes one write, if there is one to make.
     fn step(&mut self) -> Option<Action> {
-        let dependency = |(name, demand)| Dependency {
-            id: Id::new(Kind::Connection, "shop", name),
-            demand,
-            result: String::new(),
-            served_through: None,
-            hold: None,
+        let dependency = |(name, demand)| {
+            let mut resource = resource(json!({}), "Disabled", json!({}));
+            resource.id = Id::new(Kind::Connection, "shop", name);
+            resource.policy.demand = demand;
+            resource
         };
-        let dependencies: Vec<_> = ["a", "b"].into_iter().zip(self.demands).map(dependency).collect();
+        let resources: Vec<_> = ["a", "b"].into_iter().zip(self.demands).map(dependency).collect();
+        let dependencies: Vec<_> = resources.iter().collect();
         let workload = &self.workload();
+        let input =
+            DecideInput { workload, dependencies: &dependencies, manage: true, is_dry_run: false, context: None };
+        let goal = decide(&input).goal(workload);
+
         let scaled_object = self.scaled_object();
         let scaled_objects: Vec<_> = scaled_object.iter().collect();
-        let input = DecideInput {
-            is_dry_run: false,
-            workload,
-            dependencies: &dependencies,
-            scaled_objects: &scaled_objects,
-            manage: true,
-            is_self: false,
-            exemption: None,
-            applied_zero: None,
-            has_keda_settled: true,
-            is_record_behind: self.is_record_behind,
-        };
-        let decision = decide(&input);
-        match patch::of(&input, &decision)? {
+        let is_backup_behind = self.is_backup_behind;
+        let input = PlanInput { workload, scaled_objects: &scaled_objects, is_keda_hidden: false, is_backup_behind };
+        let mut plan = Plan::default();
+        let mut next = plan.next(&goal, &input, Instant::now());
+        if let Some(settled) = next.awaits_keda.filter(|_| next.action.is_none()) {
+            next = plan.next(&goal, &input, settled);
+        }
+        if next.action == Some(Action::CheckUnchanged) {
+            let now = Instant::now();
+            let unchanged = Ok(Written { version: workload.version.clone(), stored: None });
+            plan.handle_result(&plan.step(Action::CheckUnchanged, &goal, &input)?, &unchanged, now);
+            next = plan.next(&goal, &input, now);
+        }
+        let step = plan.step(next.action?, &goal, &input)?;
+        match (step.target, step.write) {
             (Target::ScaledObject(_), Write::Merge(change)) => merge(self.scaled_object.as_mut().unwrap(), &change),
             (Target::Workload, Write::Merge(change)) => {
                 merge(&mut self.object, &change);
@@ -108,7 +106,7 @@ impl World {
             }
             _ => self.owned = false,
         }
-        decision.action
+        next.action
     }
 
     fn settle(&mut self, demands: [Demand; 2]) -> i32 {
@@ -130,10 +128,10 @@ fn unknown_keeps_only_what_it_already_holds() {
 }
 
 #[test]
-fn while_the_second_record_is_behind_the_label_stays_until_the_workload_is_seen_to_run() {
+fn while_the_backup_is_behind_the_label_stays_until_the_workload_is_seen_to_run() {
     let mut world = World::new(WorkloadKind::Deployment, 3);
     world.settle([Stop, Run]);
-    (world.demands, world.is_record_behind) = ([Run; 2], true);
+    (world.demands, world.is_backup_behind) = ([Run; 2], true);
     world.step();
     assert_eq!((world.workload().replicas, world.workload().saved_replicas()), (3, SavedReplicas::Count(3)));
     assert_eq!((world.settle([Run; 2]), world.workload().saved_replicas()), (3, SavedReplicas::None));
@@ -176,6 +174,39 @@ enum Happening {
     TowlineFinishes,
 }
 
+/// What the manual promises, kept from the happenings alone. It never looks at the object.
+struct Promise {
+    /// The count that the owner last set.
+    count: i32,
+    is_managed: bool,
+    /// towline has it at zero.
+    is_stopped: bool,
+    /// Which of the two resources its `stopped-by` names.
+    named: [bool; 2],
+}
+
+impl Promise {
+    /// Rule 1: Down stops it. Rule 2: an Unknown resource does not restore one that it had stopped. And a status that
+    /// is not fresh keeps what is stopped.
+    fn causes(&self, demands: [Demand; 2]) -> [bool; 2] {
+        [0, 1].map(|which| {
+            let keeps =
+                self.is_stopped && (demands[which] == KeepStopped || (demands[which] == Unknown && self.named[which]));
+            self.is_managed && self.count > 0 && (demands[which] == Stop || keeps)
+        })
+    }
+
+    fn goal(&self, demands: [Demand; 2]) -> i32 {
+        if self.causes(demands).contains(&true) { 0 } else { self.count }
+    }
+
+    /// towline has written the workload's count or its labels.
+    fn follow(&mut self, demands: [Demand; 2]) {
+        self.named = self.causes(demands);
+        self.is_stopped = self.named.contains(&true);
+    }
+}
+
 fn happening() -> impl Strategy<Value = Happening> {
     let demand = prop::sample::select(&[Unmanaged, Run, Unknown, KeepStopped, Stop, Stop][..]);
     prop_oneof![
@@ -204,7 +235,8 @@ proptest! {
         let annotations = own_pause.map_or(json!({}), |count| json!({KEDA_PAUSED_REPLICAS: count}));
         let scaled_object = json!({"metadata": {"annotations": annotations}, "spec": {}});
         world.scaled_object = has_keda.then_some(scaled_object);
-        let mut owners = world.workload().replicas;
+        let count_of = |count: i32| if kind == WorkloadKind::CronJob { count.min(1) } else { count };
+        let mut promise = Promise { count: count_of(first), is_managed: true, is_stopped: false, named: [false; 2] };
         for happening in happenings {
             let before = world.workload();
             match happening {
@@ -213,13 +245,24 @@ proptest! {
                 Happening::OwnerScales(0) if before.saved_replicas() != SavedReplicas::None => {}
                 Happening::OwnerScales(count) => {
                     world.scale(count);
-                    owners = world.workload().replicas;
+                    promise.count = count_of(count);
+                    promise.is_stopped = false;
                 }
-                Happening::Undo(hint) => world.annotate(STOPPED_BY, hint),
-                Happening::Managed(managed) => world.annotate(MANAGED, Some(&managed.to_string())),
+                Happening::Undo(hint) => {
+                    world.annotate(STOPPED_BY, hint);
+                    promise.named = [hint == Some("connection/a"), false];
+                }
+                Happening::Managed(managed) => {
+                    world.annotate(MANAGED, Some(&managed.to_string()));
+                    promise.is_managed = managed;
+                }
                 Happening::TowlineWrites => {
-                    let goal = if world.is_held() { 0 } else { owners };
+                    let goal = promise.goal(world.demands);
+                    let written = world.object.clone();
                     world.step();
+                    if world.object != written {
+                        promise.follow(world.demands);
+                    }
                     let after = world.workload().replicas;
                     // A write to the ScaledObject may come first, but no write moves the count the wrong way.
                     prop_assert!(after == goal || (has_keda && after == before.replicas), "{after}, not {goal}");
@@ -228,16 +271,19 @@ proptest! {
                     prop_assert!(!is_exposed, "its count is only in the spec, while KEDA may still set 0");
                 }
                 Happening::TowlineFinishes => {
-                    let is_held = world.is_held();
-                    prop_assert_eq!(world.settle(world.demands), if is_held { 0 } else { owners });
+                    let goal = promise.goal(world.demands);
+                    prop_assert_eq!(world.settle(world.demands), goal);
+                    // Once it is stopped, a status that is not fresh keeps it so too.
+                    promise.follow(world.demands);
+                    promise.follow(world.demands);
                     if let Some(object) = world.scaled_object() {
-                        prop_assert_eq!(object.paused_replicas.as_deref(), if is_held { Some("0") } else { own_pause });
+                        prop_assert_eq!(object.paused_replicas.as_deref(), if promise.is_stopped { Some("0") } else { own_pause });
                     }
                 }
             }
-            prop_assert_eq!(world.workload().wanted_replicas(), owners);
+            prop_assert_eq!(world.workload().wanted_replicas(), promise.count);
         }
-        prop_assert_eq!(world.settle([Run; 2]), owners);
+        prop_assert_eq!(world.settle([Run; 2]), promise.count);
         let end = world.workload();
         prop_assert!(end.labels.is_empty() && !end.annotations.contains_key(STOPPED_BY) && !world.owned);
         if let Some(object) = world.scaled_object {

@@ -15,21 +15,18 @@ use std::{
 };
 
 use effect::Effect;
-pub use results::Written;
 use state::WorkloadState;
 use tokio::time::Instant;
 
 use super::{
-    Settings,
-    cache::{index::Index, resource::Resource, topology::Topology, watches::Watches},
+    cache::{index::Index, resource::Resource, topology::Topology, update::Update, watches::Watches},
     checks::{
-        Leases, Liveness, Starts,
+        leases::{Leases, Liveness},
         opinion::{Opinion, Question},
+        starts::Starts,
     },
-    controller::feed::Update,
-    decide::Action,
-    patch::Target,
     queue::{Fifo, WorkQueue},
+    settings::Settings,
     status::{events, held_back::HeldBackStops, summaries::Summaries},
     writes::{
         backup::Backup,
@@ -41,9 +38,9 @@ use super::{
 use crate::{
     api::{Id, LeaseTerm, Outage},
     clock::Now,
-    cluster::{Error, Event, Run, Version},
+    cluster::{Error, Event, Version},
     metrics::{Controller, Metrics},
-    workload::WorkloadId,
+    workload::{WorkloadId, step::Step},
 };
 
 /// Unless a stop depends on it, the topology is worked out again at most this often.
@@ -51,13 +48,9 @@ const TOPOLOGY_GAP: Duration = Duration::from_secs(1);
 
 /// A write that has not been answered yet.
 struct InFlight {
-    action: Action,
-    target: Target,
-    run: Run,
+    step: Step,
     /// The target's version that it was decided on.
     before: Version,
-    /// The workload's count then.
-    replicas_before: i32,
     /// It undoes another controller's change.
     is_repeat: bool,
     /// The outages that it stops the workload for.
@@ -73,8 +66,6 @@ pub struct Reconciler {
     /// Whether each watch has been listed, or has failed to be. Nothing is done before.
     is_listed: bool,
     watches: Watches,
-    /// Whether the API server's own Services have been listed. Only stops wait for that.
-    knows_api_backends: bool,
     topology: Topology,
     next_topology: Instant,
     starts: Starts,
@@ -103,7 +94,6 @@ impl Reconciler {
             index: Index::default(),
             is_listed: false,
             watches: Watches::default(),
-            knows_api_backends: false,
             topology: Topology::default(),
             next_topology: now.instant,
             starts: Starts::default(),
@@ -130,7 +120,7 @@ impl Reconciler {
                 self.watches.set(*watched, namespace.clone(), *health);
                 self.revisit_all(now);
             }
-            Update::ApiBackendsListed => self.knows_api_backends = true,
+            Update::ApiBackendsListed => self.watches.knows_api_backends = true,
             Update::Workload(id, new) => {
                 if let Some(old) =
                     self.index.workload(id).filter(|old| new.as_ref().is_none_or(|new| new.uid != old.uid))

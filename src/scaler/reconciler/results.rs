@@ -1,87 +1,57 @@
-//! What comes of a write: what the API server stored, which need not be what was sent.
+//! What comes of a write, and of a read or write of the backup.
 
 use std::collections::HashSet;
 
 use super::{InFlight, Reconciler};
 use crate::{
     clock::Now,
-    cluster::{Error, Run, Version},
+    cluster::{Error, Run},
     metrics::Controller,
     scaler::{
-        decide::{Action, AppliedZero},
         status::events,
-        writes::expectation::Expectation,
+        writes::{expectation::Expectation, lanes::Lane},
     },
-    workload::{SavedReplicas, Workload, WorkloadId, backup::Stored},
+    workload::{
+        SavedReplicas, Workload, WorkloadId,
+        backup::Stored,
+        plan::StepResult,
+        step::{Action, Written},
+    },
 };
-
-/// The answer to a write that succeeded.
-pub struct Written {
-    pub version: Version,
-    /// The workload's count as it was stored, if the write set one.
-    pub replicas: Option<i32>,
-}
-
-impl InFlight {
-    /// Whether admission has kept the write from doing its job. A restore to fewer than were saved still does it.
-    fn is_undone(&self, stored: i32) -> bool {
-        match self.action {
-            Action::Restore { replicas } | Action::Raise { replicas } => {
-                stored == 0 || (stored == self.replicas_before && stored != replicas)
-            }
-            _ => stored > 0,
-        }
-    }
-}
 
 impl Reconciler {
     pub fn handle_write_result(&mut self, id: WorkloadId, result: Result<Written, Error>, now: Now) {
         let Some(write) = self.in_flight.remove(&id) else { return };
-        self.lanes.leave(write.action.lane(), &id.namespace);
+        let action = write.step.action;
+        self.lanes.leave(Lane::of(action), &id.namespace);
         let writes = &mut self.states.entry(id.clone()).or_default().writes;
-        // The guard of a write that gives up ownership is a test, which fails as invalid.
-        let releases_fields = matches!(write.action, Action::ReleaseFields | Action::ReleaseScaledObjectFields(_));
-        match result {
-            Ok(Written { replicas, .. }) if write.action == Action::CheckZero => {
-                writes.applied_zero =
-                    Some(if replicas == Some(0) { AppliedZero::InDoubt } else { AppliedZero::Owners });
-            }
-            Err(error) if write.action == Action::CheckZero && error.is_refusal() => {
-                writes.applied_zero = Some(AppliedZero::InDoubt);
-            }
-            Ok(Written { replicas: Some(stored), .. }) if write.run == Run::Dry && write.is_undone(stored) => {
-                self.was_altered(&id, &write, stored, now)
-            }
-            Ok(_) if write.run == Run::Dry => writes.was_admitted(),
-            Ok(Written { version, replicas }) => {
-                writes.expectation =
-                    Some(Expectation::new(write.target.clone(), write.before.clone(), Some(version), now.instant));
-                match replicas {
-                    Some(stored) if write.is_undone(stored) => self.was_altered(&id, &write, stored, now),
-                    _ => self.was_made(&id, write, now),
-                }
-            }
-            Err(error) if error.is_outdated() || (releases_fields && error.code == Some(422)) => {
-                writes.expectation = Some(Expectation::new(write.target, write.before, None, now.instant));
-            }
-            Err(error) => {
-                writes.owes_labels = false;
-                self.fail(&id, write.action.operation(), &error, now);
-            }
+        let step_result = writes.plan.handle_result(&write.step, &result, now.instant);
+        let new_version = result.ok().map(|written| written.version);
+        let is_stored = new_version.is_some() && write.step.run == Run::Real;
+        if is_stored || step_result == StepResult::Outdated {
+            let target = write.step.target.clone();
+            writes.expectation = Some(Expectation::new(target, write.before.clone(), new_version, now.instant));
+        }
+        match step_result {
+            StepResult::Made => self.was_made(&id, write, now),
+            StepResult::Altered(stored) => self.was_altered(&id, action, stored, now),
+            StepResult::Failed(error) => self.fail(&id, action.operation(), &error, now),
+            StepResult::Checked | StepResult::Outdated => {}
         }
         self.queue.push(id);
     }
 
     fn was_made(&mut self, id: &WorkloadId, write: InFlight, now: Now) {
+        let action = write.step.action;
         let writes = &mut self.states.entry(id.clone()).or_default().writes;
-        writes.succeeded(&write.action);
-        if matches!(write.action, Action::Stop { .. }) {
+        writes.succeeded(action);
+        if matches!(action, Action::Stop { .. }) {
             writes.conflict.stopped();
         }
         if write.is_repeat {
             writes.conflict.stopped_again(now.instant);
         }
-        if let Some(operation) = write.action.operation() {
+        if let Some(operation) = action.operation() {
             self.metrics.scaled(operation, true);
         }
         for (resource, outage) in write.outages {
@@ -92,13 +62,12 @@ impl Reconciler {
         }
     }
 
-    /// Admission kept the count from being set. That is a failure, though the API server calls it a success.
-    fn was_altered(&mut self, id: &WorkloadId, write: &InFlight, stored: i32, now: Now) {
-        if let Some(operation) = write.action.operation() {
+    fn was_altered(&mut self, id: &WorkloadId, action: Action, stored: i32, now: Now) {
+        if let Some(operation) = action.operation() {
             self.metrics.scaled(operation, false);
         }
-        if self.states.entry(id.clone()).or_default().writes.was_altered(&write.action, write.run, now.instant) {
-            self.publish(id, events::altered(&write.action, stored));
+        if self.states.entry(id.clone()).or_default().writes.was_altered(now.instant) {
+            self.publish(id, events::altered(action, stored));
         }
     }
 

@@ -5,25 +5,22 @@ use crate::{
     cluster::{Error, Event},
     notify::{Change, Notice},
     scaler::{
-        cache::{index::Index, resource::Demand},
-        checks::{blocked::Rule, opinion::Question},
-        decide::{Action, AppliedZero, DecideInput, Decision},
+        cache::{index::Index, resource::Resource},
+        checks::opinion::Question,
+        decide::Decision,
     },
-    workload::{SavedReplicas, Workload, WorkloadKind},
+    workload::{SavedReplicas, Workload, plan::Plan, step::Action, wording},
 };
 
-/// What to say once the decision's write has been made.
-pub fn of_write(input: &DecideInput<'_>, decision: &Decision) -> Option<Event> {
-    let workload = input.workload;
-    let is_cron_job = workload.id.kind == WorkloadKind::CronJob;
-    match decision.action.as_ref()? {
+/// What to say once a write has been made. `causes` are the resources that the workload is stopped for.
+pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource]) -> Option<Event> {
+    match action {
         Action::Stop { .. } => {
-            let stopping = input.dependencies.iter().filter(|d| d.demand == Demand::Stop);
-            let causes: Vec<_> = stopping
-                .filter(|dependency| decision.holders.contains(&dependency.id))
-                .map(|d| format!("{} is {}", d.id.relative_to(&workload.id.namespace), d.result))
-                .collect();
-            let done = if is_cron_job { "Suspended".into() } else { format!("Scaled from {} to 0", workload.replicas) };
+            let describe = |cause: &&Resource| {
+                format!("{} is {}", cause.id.relative_to(&workload.id.namespace), cause.policy.result)
+            };
+            let causes: Vec<_> = causes.iter().map(describe).collect();
+            let done = wording::stopped(workload);
             let again = match workload.saved_replicas() {
                 SavedReplicas::None => String::new(),
                 _ if workload.ownership.owns_count => String::new(),
@@ -31,24 +28,12 @@ pub fn of_write(input: &DecideInput<'_>, decision: &Decision) -> Option<Event> {
             };
             Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
         }
-        Action::Restore { .. } | Action::Raise { .. } if is_cron_job => {
-            Some(Event::normal("Restored", "Resumed, because no dependency is down any more"))
-        }
         Action::Restore { replicas } | Action::Raise { replicas } => {
-            let note =
-                format!("Scaled from {} back to {replicas}, because no dependency is down any more", workload.replicas);
-            Some(Event::normal("Restored", note))
+            let done = wording::restored(workload, replicas);
+            Some(Event::normal("Restored", format!("{done}, because no dependency is down any more")))
         }
         Action::Clear => {
-            let applier = workload.zero_applier()?;
-            let note = match is_cron_job {
-                true => format!("{applier} applied suspend: true during the outage, so it stays suspended"),
-                false => format!(
-                    "{applier} applied replicas: 0 during the outage, so it stays at 0. The saved count was {}",
-                    workload.wanted_replicas()
-                ),
-            };
-            Some(Event::warning("LeftAtZero", note))
+            Some(Event::warning("LeftAtZero", wording::stopped_by_apply(workload, workload.zero_applier()?)))
         }
         Action::Relabel if workload.has_lost_labels => {
             let note = format!(
@@ -73,26 +58,17 @@ pub fn notice_of(event: &Event) -> Option<Notice> {
 }
 
 /// What is true of the workload for as long as the decision stays the same.
-pub fn lasting(input: &DecideInput<'_>, decision: &Decision) -> Vec<Event> {
-    let workload = input.workload;
+pub fn lasting(workload: &Workload, decision: &Decision, plan: &Plan) -> Vec<Event> {
     let mut events = decision.events.clone();
-    if let Some(applier) = workload.zero_applier().filter(|_| input.applied_zero == Some(AppliedZero::InDoubt)) {
+    if let Some(applier) = plan.doubtful_applier(workload) {
         let note = format!(
             "{applier} applied a count during the outage. An admission policy changes every count to 0, so towline cannot \
              tell what was asked for, and will restore it. To keep it at 0 after recovery, run `towline forget`"
         );
         events.push(Event::normal("StillSaved", note));
     }
-    for (id, hold) in decision.shown_holds(workload) {
-        let note = format!("It is not stopped for {}: {}", id.relative_to(&workload.id.namespace), hold.why);
-        events.push(match hold.rule {
-            // It has an Event of its own, with or without an outage.
-            Rule::InvalidSetting => continue,
-            Rule::Cycle => Event::warning("NeverStopped", format!("It is never stopped: {}", hold.why)),
-            Rule::Rollout | Rule::Critical | Rule::Exempt => Event::warning("NeverStopped", note),
-            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting => Event::normal(hold.rule.as_str(), note),
-            _ => Event::warning(hold.rule.as_str(), note),
-        });
+    for (id, blocked) in decision.shown(workload) {
+        events.extend(blocked.event(&id.relative_to(&workload.id.namespace)));
     }
     events
 }
@@ -129,8 +105,8 @@ pub fn contested(writer: Option<&str>) -> Event {
     Event::warning("Contested", note)
 }
 
-pub fn altered(action: &Action, stored: i32) -> Event {
-    let sent = if let Action::Restore { replicas } | Action::Raise { replicas } = action { *replicas } else { 0 };
+pub fn altered(action: Action, stored: i32) -> Event {
+    let sent = action.restores().unwrap_or_default();
     let note = format!(
         "towline asked for {sent} replicas, but the API server stored {stored}: an admission webhook or policy changes \
          the count. The saved count is kept, and the update is being retried"

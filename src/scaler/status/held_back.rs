@@ -8,7 +8,7 @@ use crate::{
     api::{HeldBack, Id},
     scaler::{
         cache::index::MOST_NAMES,
-        checks::blocked::{Blocked, Rule},
+        checks::{Blocked, Rule},
     },
     workload::WorkloadId,
 };
@@ -32,13 +32,13 @@ pub struct HeldBackStops {
 }
 
 impl HeldBackStops {
-    /// `shown` are the holds that status is to show, out of all `holds`. Returns the resources that it changes.
-    pub fn set(&mut self, workload: &WorkloadId, holds: &[(Id, Blocked)], shown: &[(Id, Blocked)]) -> Vec<Id> {
+    /// `shown` are those that status is to show, out of `all`. Returns the resources that it changes.
+    pub fn set(&mut self, workload: &WorkloadId, all: &[(Id, Blocked)], shown: &[(Id, Blocked)]) -> Vec<Id> {
         let mut entries: BTreeMap<Id, Entry> = BTreeMap::new();
-        for (resource, hold) in shown {
-            entries.entry(resource.clone()).or_default().why = Some((hold.rule, hold.why.clone()));
+        for (resource, blocked) in shown {
+            entries.entry(resource.clone()).or_default().why = Some((blocked.rule, blocked.objection.why.clone()));
         }
-        for (resource, at) in holds.iter().flat_map(|(_, hold)| &hold.needs) {
+        for (resource, at) in all.iter().flat_map(|(_, blocked)| &blocked.objection.needs) {
             let confirm_at = &mut entries.entry(resource.clone()).or_default().confirm_at;
             *confirm_at = Some(confirm_at.map_or(*at, |other| other.min(*at)));
         }

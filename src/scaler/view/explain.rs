@@ -1,6 +1,6 @@
 //! Why a workload runs, waits or is stopped, for `towline status`. Pure.
 //!
-//! It puts the scaler's own `decide` into words. The rules that hold a stop back need the scaler's memory, so their
+//! It puts the scaler's own `decide` into words. Some checks need the scaler's memory, so their
 //! results are read from where the scaler wrote them: each resource's `status.stops`.
 
 use serde::Serialize;
@@ -8,9 +8,13 @@ use serde::Serialize;
 use crate::{
     api::{HeldBack, Id, State, Status},
     scaler::{
-        cache::{index::Index, resource::Demand},
-        checks::dry_run,
-        decide::{DecideInput, Decision, Dependency, decide},
+        cache::{
+            index::Index,
+            resource::{Demand, Resource},
+        },
+        checks::asks_for_stop,
+        decide::{DecideInput, Decision, decide},
+        dry_run,
     },
     workload::Workload,
 };
@@ -35,50 +39,39 @@ fn obvious(reason: &str, message: impl Into<String>) -> Explanation {
 
 pub struct Explainer<'a> {
     workload: &'a Workload,
-    dependencies: &'a [Dependency],
+    dependencies: &'a [&'a Resource],
     decision: Decision,
     index: &'a Index,
 }
 
 impl<'a> Explainer<'a> {
-    pub fn new(workload: &'a Workload, dependencies: &'a [Dependency], index: &'a Index) -> Explainer<'a> {
-        let input = DecideInput {
-            workload,
-            dependencies,
-            scaled_objects: &[],
-            manage: true,
-            is_dry_run: false,
-            is_self: false,
-            exemption: None,
-            applied_zero: None,
-            has_keda_settled: true,
-            is_record_behind: false,
-        };
+    pub fn new(workload: &'a Workload, dependencies: &'a [&'a Resource], index: &'a Index) -> Explainer<'a> {
+        let input = DecideInput { workload, dependencies, manage: true, is_dry_run: false, context: None };
         Explainer { workload, dependencies, decision: decide(&input), index }
     }
 
     /// As it is shown under one of its dependencies, or under none.
-    pub fn explain(&self, under: Option<(&Dependency, &Status)>) -> Explanation {
+    pub fn explain(&self, under: Option<(&Resource, &Status)>) -> Explanation {
         match under {
             _ if self.workload.is_stopped() => self.stopped(under.map(|(dependency, _)| &dependency.id)),
-            Some((dependency, status)) if self.workload.replicas > 0 => self.running(dependency, status),
+            Some((dependency, status)) if self.workload.is_running() => self.running(dependency, status),
             _ => why("StoppedByOwner", "towline did not stop it, and will not start it"),
         }
     }
 
     fn stopped(&self, under: Option<&Id>) -> Explanation {
         let namespace = &self.workload.id.namespace;
-        let holders = self.dependencies.iter().filter(|dependency| self.decision.holders.contains(&dependency.id));
+        let stopping = self.dependencies.iter().filter(|dependency| self.decision.stopped_by.contains(&dependency.id));
         let mut causes: Vec<_> =
-            holders.map(|holder| format!("{} is {}", holder.id.relative_to(namespace), holder.result)).collect();
+            stopping.map(|cause| format!("{} is {}", cause.id.relative_to(namespace), cause.policy.result)).collect();
         let unlisted = self.workload.stopped_by().filter(|name| !self.index.would_know(name));
         causes.extend(unlisted.map(|name| format!("{} stopped it, in another namespace", name.escape_debug())));
         if !causes.is_empty() {
             let is_plain = causes.len() == 1
                 && self.dependencies.iter().any(|dependency| {
                     Some(&dependency.id) == under
-                        && dependency.demand == Demand::Stop
-                        && self.decision.holders.contains(&dependency.id)
+                        && asks_for_stop(dependency.policy.demand, &dependency.policy)
+                        && self.decision.stopped_by.contains(&dependency.id)
                 });
             return Explanation { is_news: !is_plain, ..why("DependencyNotUp", causes.join(", and ")) };
         }
@@ -89,7 +82,7 @@ impl<'a> Explainer<'a> {
         }
     }
 
-    fn running(&self, dependency: &Dependency, status: &Status) -> Explanation {
+    fn running(&self, dependency: &Resource, status: &Status) -> Explanation {
         let state = status.state.unwrap_or(State::Unknown);
         let name = self.workload.id.relative_to(&dependency.id.namespace);
         if let Some(group) = group_of(&name, &status.stops.held_back, dependency) {
@@ -98,15 +91,12 @@ impl<'a> Explainer<'a> {
         if let Some(switch) = dry_run::switched_off(self.workload, dependency, true) {
             return Explanation { is_news: state != State::Up, ..why("DryRun", switch) };
         }
-        if let Some((_, hold)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {
-            return why(hold.rule.as_str(), hold.why.clone());
+        if let Some((_, blocked)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {
+            return why(blocked.rule.as_str(), blocked.objection.why.clone());
         }
-        match (dependency.demand, state) {
+        match (dependency.policy.demand, state) {
             (_, State::Up) => obvious("DependencyUp", "the resource is Up"),
             (Demand::Run, State::Down) => why("ReasonIgnored", "the reason is in dependents.ignoreReasons"),
-            (Demand::KeepStopped, _) => {
-                why("StaleStatus", "the resource's spec has changed, and has not been pinged since")
-            }
             (Demand::Stop, _) if status.stops.held_back.iter().any(has_unnamed) => {
                 why("HeldBack", "status names only the first 20 workloads for each rule; see its Events")
             }
@@ -121,11 +111,11 @@ fn has_unnamed(group: &HeldBack) -> bool {
 }
 
 /// The group that names the workload, or else the only one that has members whom it does not name.
-fn group_of<'a>(name: &String, groups: &'a [HeldBack], dependency: &Dependency) -> Option<&'a HeldBack> {
+fn group_of<'a>(name: &String, groups: &'a [HeldBack], dependency: &Resource) -> Option<&'a HeldBack> {
     let named = groups.iter().find(|group| group.names.contains(name));
     let open: Vec<_> = groups.iter().filter(|group| has_unnamed(group)).collect();
     match open[..] {
-        [only] if named.is_none() && dependency.demand != Demand::Run => Some(only),
+        [only] if named.is_none() && dependency.policy.demand != Demand::Run => Some(only),
         _ => named,
     }
 }

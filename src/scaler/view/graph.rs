@@ -89,7 +89,7 @@ impl DependencyGraph {
             if dependencies.is_empty() && workload.is_stopped() {
                 strays.push(Dependent { workload, why: explainer.explain(None) });
             }
-            for dependency in &dependencies {
+            for &dependency in &dependencies {
                 let why = explainer.explain(self.resources.get(&dependency.id).map(|(_, status)| (dependency, status)));
                 dependents.entry(dependency.id.clone()).or_default().push(Dependent { workload, why });
             }

@@ -2,21 +2,23 @@
 
 use crate::{
     cluster::{Cluster, Error, ObjectRef},
-    scaler::cache::resource::{Demand, Resource},
+    scaler::{cache::resource::Resource, checks::asks_for_stop},
     workload::{Workload, reference::Reference},
 };
 
 /// The resources in `stopped-by` that would stop it again, each with its state and reason.
-pub async fn holders(cluster: &Cluster, workload: &Workload) -> Result<Vec<String>, Error> {
-    let mut holders = Vec::new();
+pub async fn stopped_by(cluster: &Cluster, workload: &Workload) -> Result<Vec<String>, Error> {
+    let mut causes = Vec::new();
     for name in workload.stopped_by() {
         for id in Reference::parse(name, &workload.id.namespace).iter().flat_map(Reference::candidates) {
             match cluster.get(ObjectRef::of(&id)).await.map(|raw| Resource::new(id.kind, raw).policy) {
-                Ok(policy) if policy.demand == Demand::Stop => holders.push(format!("{name} is {}", policy.result)),
+                Ok(policy) if asks_for_stop(policy.demand, &policy) => {
+                    causes.push(format!("{name} is {}", policy.result))
+                }
                 Err(error) if !matches!(error.code, Some(403 | 404)) => return Err(error),
                 _ => {}
             }
         }
     }
-    Ok(holders)
+    Ok(causes)
 }

@@ -1,4 +1,4 @@
-//! Keeps the second record of each saved count up to date, and never behind a stop. Pure.
+//! Keeps the backup of each saved count up to date, and never behind a stop. Pure.
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashSet},
@@ -86,7 +86,7 @@ impl Backup {
         let count = match workload.saved_replicas() {
             // The watch has yet to show the stop.
             _ if known.is_some_and(|record| workload.generation < record.generation) => return None,
-            SavedReplicas::Count(count) if workload.replicas == 0 || workload.has_altered_stop() => Some(count),
+            SavedReplicas::Count(count) if !workload.is_running() || workload.has_altered_stop() => Some(count),
             SavedReplicas::Count(_) | SavedReplicas::CountLost => None,
             SavedReplicas::None => known.filter(|record| record.explains(workload)).map(|record| {
                 workload.recover(record.count);
@@ -151,12 +151,12 @@ impl Backup {
         if workload.has_altered_stop() {
             return Record::of(workload, count);
         }
-        Record { count, generation: workload.generation.saturating_add(1), left_at: 0, stop: Stop::Planned }
+        Record { count, generation: workload.generation.saturating_add(1), left_at: None, stop: Stop::Planned }
     }
 
     /// The workload runs on, so the record for its stop must not outlive this process.
     pub fn drop_plan(&mut self, workload: &Workload, now: Instant) {
-        let is_unmade = |record: &Record| record.stop != Stop::Made && workload.replicas > 0;
+        let is_unmade = |record: &Record| record.stop != Stop::Made && workload.is_running();
         if self.records.get(&workload.uid).is_some_and(is_unmade) {
             self.forget(&workload.uid, now);
         }
@@ -275,7 +275,7 @@ impl Backup {
         if self.store != Store::Closed {
             tracing::warn!(
                 status = error.code,
-                "towline cannot keep a second record of the saved counts, so a count is lost if its labels are removed \
+                "towline cannot keep a backup of the saved counts, so a count is lost if its labels are removed \
                  while no operator runs; upgrade the chart, which makes the ConfigMaps for that"
             );
         }

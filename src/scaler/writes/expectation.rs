@@ -6,7 +6,7 @@ use tokio::time::Instant;
 
 use crate::{
     cluster::Version,
-    scaler::{decide::DecideInput, patch::Target},
+    workload::step::{PlanInput, Target},
 };
 
 /// How long the watch is waited for.
@@ -27,7 +27,7 @@ impl Expectation {
     }
 
     /// Until when to wait, if the cache is still behind.
-    pub fn unmet_until(&self, input: &DecideInput<'_>, now: Instant) -> Option<Instant> {
+    pub fn unmet_until(&self, input: &PlanInput<'_>, now: Instant) -> Option<Instant> {
         let cached = self.target.version(input)?;
         let is_behind = *cached == self.before || self.after.as_ref().is_some_and(|after| cached.is_before(after));
         (is_behind && now < self.until).then_some(self.until)

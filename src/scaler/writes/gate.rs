@@ -1,4 +1,4 @@
-//! Whether the write that `decide` chose may be made now. Pure: time is a parameter.
+//! Whether the write that the plan chose may be made now. Pure: time is a parameter.
 
 use std::time::Duration;
 
@@ -9,17 +9,21 @@ use super::{
     confirm::{Confirmation, Confirmations, Read},
     conflict::ConflictBackoff,
     expectation::Expectation,
-    lanes::Lanes,
+    lanes::{Lane, Lanes},
 };
 use crate::{
     api::{Id, names::MANAGED},
-    cluster::{Error, Run, backoff},
+    cluster::{Error, backoff},
     scaler::{
         cache::{index::Index, watches::Watches},
-        checks::Leases,
-        decide::{Action, AppliedZero, DecideInput, Decision},
+        checks::leases::Leases,
+        decide::Decision,
     },
-    workload::SavedReplicas,
+    workload::{
+        SavedReplicas, Workload,
+        plan::Plan,
+        step::{Action, PlanInput},
+    },
 };
 
 const REQUEUE_AFTER: Duration = Duration::from_secs(1);
@@ -43,7 +47,7 @@ pub enum WaitReason {
     Unwatched,
     /// Too many writes of its kind are in flight.
     Busy,
-    /// The second record of this count is to be written first.
+    /// The backup of this count is to be written first.
     Unrecorded(i32),
     /// The last request failed.
     Retry,
@@ -53,8 +57,10 @@ pub enum WaitReason {
     Listening,
     /// Restores take turns.
     Paced,
-    /// It is not yet known whether the stop could be undone: a list or the workload's own status is still to come.
-    Unobserved,
+    /// A check has put the stop off.
+    Postponed,
+    /// The backup of the saved counts is yet to be read.
+    BackupUnread,
     /// This is to be read once more.
     Unread(Read),
     /// A fresh read says that nothing stops the workload any more.
@@ -71,16 +77,12 @@ pub enum Turn {
 /// What became of the earlier writes for one workload.
 #[derive(Default)]
 pub struct WriteState {
+    pub plan: Plan,
     pub expectation: Option<Expectation>,
     pub conflict: ConflictBackoff,
     failures: u32,
     /// How many stops or restores in a row admission has altered.
     altered: u32,
-    /// The last one was a restore, and took the labels with it.
-    pub owes_labels: bool,
-    /// Admission undid the last restore, so the next ones are dry runs, which leave the labels on.
-    is_kept_at_zero: bool,
-    pub applied_zero: Option<AppliedZero>,
     retry_at: Option<Instant>,
 }
 
@@ -93,44 +95,31 @@ impl WriteState {
     }
 
     /// Returns whether it is the first in a row.
-    pub fn was_altered(&mut self, action: &Action, run: Run, now: Instant) -> bool {
+    pub fn was_altered(&mut self, now: Instant) -> bool {
         self.altered = self.altered.saturating_add(1);
-        self.owes_labels = matches!(action, Action::Restore { .. }) && run == Run::Real;
-        self.is_kept_at_zero = action.is_restore();
         self.retry_at = Some(now + backoff(self.altered, LONGEST_RETRY));
         self.altered == 1
     }
 
-    pub fn succeeded(&mut self, action: &Action) {
+    pub fn succeeded(&mut self, action: Action) {
         self.failures = 0;
-        self.owes_labels = false;
-        if action.operation().is_some() || *action == Action::Clear {
+        if action.operation().is_some() || action == Action::Clear {
             self.altered = 0;
-            self.is_kept_at_zero = false;
         }
-    }
-
-    /// A dry run of the restore has come back with a count.
-    pub fn was_admitted(&mut self) {
-        self.is_kept_at_zero = false;
-    }
-
-    pub fn run_of(&self, action: &Action) -> Run {
-        if *action == Action::CheckZero || (action.is_restore() && self.is_kept_at_zero) { Run::Dry } else { Run::Real }
     }
 
     /// The wait that the last write imposes on any next one.
-    pub fn blocked(&self, input: &DecideInput<'_>, now: Instant) -> Option<(Instant, WaitReason)> {
+    pub fn blocked(&self, input: &PlanInput<'_>, now: Instant) -> Option<(Instant, WaitReason)> {
         if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(input, now)) {
             return Some((until, WaitReason::CacheBehind));
         }
-        let pays_labels = self.owes_labels && input.workload.has_lost_labels;
+        let pays_labels = self.plan.owes_labels() && input.workload.has_lost_labels;
         self.retry_at.filter(|at| *at > now && !pays_labels).map(|at| (at, WaitReason::Retry))
     }
 }
 
 /// Whether the action undoes another controller's change.
-pub fn is_repeat(action: &Action, input: &DecideInput<'_>, writes: &WriteState) -> bool {
+pub fn is_repeat(action: Action, input: &PlanInput<'_>, writes: &WriteState) -> bool {
     match action {
         // The count is towline's own: admission altered the stop, or the outage came back in mid-restore.
         Action::Stop { .. }
@@ -139,22 +128,22 @@ pub fn is_repeat(action: &Action, input: &DecideInput<'_>, writes: &WriteState) 
             false
         }
         Action::Stop { .. } => input.workload.saved_replicas() != SavedReplicas::None || writes.conflict.was_stopped(),
-        Action::Relabel => input.workload.has_lost_labels && !writes.owes_labels,
-        Action::Pause(at) => input.scaled_objects.get(*at).is_some_and(|object| object.saved.is_some()),
+        Action::Relabel => input.workload.has_lost_labels && !writes.plan.owes_labels(),
+        Action::Pause(at) => input.scaled_objects.get(at).is_some_and(|object| object.is_paused_by_towline()),
         _ => false,
     }
 }
 
 /// Whether the action starts Pods, and so counts against `--restore-rate`.
-pub fn is_paced(action: &Action, input: &DecideInput<'_>) -> bool {
-    (action.is_restore() || matches!(action, Action::Unpause(_))) && input.workload.is_stopped()
+pub fn is_paced(action: Action, input: &PlanInput<'_>) -> bool {
+    (action.restores().is_some() || matches!(action, Action::Unpause(_))) && input.workload.is_stopped()
 }
 
 /// A write that is ready to be made.
 pub struct Proposal<'a> {
-    pub action: &'a Action,
+    pub action: Action,
     pub decision: &'a Decision,
-    pub input: &'a DecideInput<'a>,
+    pub input: &'a PlanInput<'a>,
     pub turn: Turn,
 }
 
@@ -166,13 +155,14 @@ pub struct GateContext<'a> {
     pub watches: &'a Watches,
     pub lanes: &'a Lanes,
     pub backup: &'a Backup,
-    pub knows_api_backends: bool,
+    /// `--manage-interfaces`.
+    pub manage: bool,
 }
 
 pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateContext<'_>, now: Instant) -> Gate {
     let Proposal { action, decision, input, turn } = *proposal;
     let wait_until = |until, why| Gate::Wait { until: Some(until), why };
-    if is_unwatched(input, context.watches) {
+    if is_unwatched(input, context) {
         return Gate::Wait { until: None, why: WaitReason::Unwatched };
     }
     if let Some((until, why)) = writes.blocked(input, now) {
@@ -183,7 +173,7 @@ pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateCon
     {
         return wait_until(until, WaitReason::Contested);
     }
-    if *action == Action::ReleaseFields
+    if action == Action::ReleaseFields
         && let Some(until) = writes.conflict.listens_until(now)
     {
         return wait_until(until, WaitReason::Listening);
@@ -192,42 +182,48 @@ pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateCon
     if is_paced(action, input) && turn == Turn::NotYet && writes.failures == 0 && writes.altered == 0 {
         return Gate::Wait { until: None, why: WaitReason::Paced };
     }
-    if !context.lanes.has_room(action.lane(), &input.workload.id.namespace) {
+    if !context.lanes.has_room(Lane::of(action), &input.workload.id.namespace) {
         return Gate::Wait { until: None, why: WaitReason::Busy };
     }
     match action {
-        Action::Stop { .. } if input.workload.pods.is_outdated || !context.knows_api_backends => {
-            wait_until(now + REQUEUE_AFTER, WaitReason::Unobserved)
+        Action::Stop { .. } if decision.is_postponed => Gate::Wait { until: None, why: WaitReason::Postponed },
+        // The backup may yet show that a zero with no label is towline's, but not after a write has changed it again.
+        _ if context.backup.is_unread() && may_have_lost_labels(action, input.workload) => {
+            wait_until(now + REQUEUE_AFTER, WaitReason::BackupUnread)
         }
-        // Ownership of the count is part of what makes a record apply.
-        Action::ReleaseFields if context.backup.is_unread() => wait_until(now + REQUEUE_AFTER, WaitReason::Unobserved),
-        Action::Stop { save } if !context.backup.is_ready_for_stop(input.workload, *save) => {
-            Gate::Wait { until: None, why: WaitReason::Unrecorded(*save) }
+        Action::Stop { save } if !context.backup.is_ready_for_stop(input.workload, save) => {
+            Gate::Wait { until: None, why: WaitReason::Unrecorded(save) }
         }
-        Action::Stop { .. } => confirmed(&decision.holders, context, now),
+        Action::Stop { .. } => confirmed(&decision.stopped_by, context, now),
         _ => Gate::Go,
     }
 }
 
+/// Ownership of the count is part of what makes a record apply, so giving that up waits whatever the count is.
+fn may_have_lost_labels(action: Action, workload: &Workload) -> bool {
+    action == Action::ReleaseFields || (!workload.is_running() && !workload.is_stopped())
+}
+
 /// An opt-out needs no resource, and so waits for none.
-fn is_unwatched(input: &DecideInput<'_>, watches: &Watches) -> bool {
+fn is_unwatched(input: &PlanInput<'_>, context: &GateContext<'_>) -> bool {
+    let watches = context.watches;
     let workload = input.workload;
-    let is_managed = input.manage && workload.switch(MANAGED) == Ok(true);
-    watches.misses_workload(&workload.id) || (is_managed && workload.is_stopped() && watches.hides_holder(workload))
+    let is_managed = context.manage && workload.switch(MANAGED) == Ok(true);
+    watches.misses_workload(&workload.id) || (is_managed && workload.is_stopped() && watches.hides_stopped_by(workload))
 }
 
 /// A stop needs a fresh read of one of the resources that ask for it, and of its monitor's Lease.
-fn confirmed(holders: &[Id], context: &GateContext<'_>, now: Instant) -> Gate {
+fn confirmed(stopped_by: &[Id], context: &GateContext<'_>, now: Instant) -> Gate {
     let mut gate = Gate::Wait { until: None, why: WaitReason::Refuted };
-    for holder in holders {
-        let outage = context.index.resource(holder).and_then(|resource| resource.policy.outage.as_ref());
+    for id in stopped_by {
+        let outage = context.index.resource(id).and_then(|resource| resource.policy.outage.as_ref());
         if let Some(outage) = outage.filter(|outage| context.leases.needs_read(&outage.monitor, now)) {
             return Gate::Wait { until: None, why: WaitReason::Unread(Read::Lease(outage.monitor.lease.clone())) };
         }
-        match context.confirmations.of(holder, now) {
+        match context.confirmations.of(id, now) {
             Confirmation::Confirmed => return Gate::Go,
             Confirmation::Unread => {
-                return Gate::Wait { until: None, why: WaitReason::Unread(Read::Resource(holder.clone())) };
+                return Gate::Wait { until: None, why: WaitReason::Unread(Read::Resource(id.clone())) };
             }
             Confirmation::Refuted { until } => gate = Gate::Wait { until: Some(until), why: WaitReason::Refuted },
         }

@@ -3,7 +3,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::{scaler::queue::Fifo, workload::WorkloadId};
+use crate::{
+    scaler::queue::Fifo,
+    workload::{WorkloadId, step::Action},
+};
 
 const IN_ONE_NAMESPACE: usize = 32;
 const IN_ALL: usize = 256;
@@ -15,6 +18,16 @@ pub enum Lane {
     Others,
     /// Giving up the ownership of fields follows each stop. It waits for the namespace's other stops, so as not to slow them.
     ReleasingFields,
+}
+
+impl Lane {
+    pub fn of(action: Action) -> Lane {
+        match action {
+            Action::Stop { .. } | Action::CheckUnchanged | Action::Pause(_) | Action::Relabel => Lane::Stops,
+            Action::ReleaseFields => Lane::ReleasingFields,
+            _ => Lane::Others,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -77,7 +90,7 @@ mod tests {
     use crate::workload::WorkloadKind;
 
     #[test]
-    fn stops_that_wait_go_before_disowning_and_stay_in_line_during_a_read() {
+    fn stops_that_wait_go_before_releasing_fields_and_stay_in_line_during_a_read() {
         let (mut lanes, id) = (
             Lanes::default(),
             WorkloadId { namespace: "shop".into(), kind: WorkloadKind::Deployment, name: "web".into() },

@@ -144,7 +144,7 @@ fn a_count_that_admission_has_turned_into_zero_is_not_the_owners_zero() {
     world.api.admission = Some(Admission::KeepsZero);
     let key = Key::Workload(id("web-0"));
     world.api.apply_same_count(&key, "helm");
-    world.changed(&key, "helm");
+    world.changed(&key, Some(Writer::Other("helm")));
     world.run_for(seconds(10));
     world.api.admission = None;
     world.run_for(seconds(300));
@@ -174,4 +174,17 @@ fn nor_is_that_one_replica_saved_if_the_labels_then_vanish() {
         world.run_for(seconds(130));
         world.check_restored();
     }
+}
+
+#[test]
+fn a_new_leader_changes_no_unlabelled_workload_before_it_has_read_the_backup() {
+    let mut world = with_dependents(1);
+    world.outage("db", seconds(60));
+    world.run_for(seconds(40));
+    world.inject(Fault::KillOperator(seconds(5)));
+    // That uses up the one generation that a backup can spare, and leaves `stopped-by`.
+    let metadata = json!({"labels": {STOPPED: null, SAVED_REPLICAS: null}, "annotations": {"team": "shop"}});
+    world.edit(&Key::Workload(id("web-0")), json!({"metadata": metadata}));
+    world.run_for(seconds(60));
+    world.check_restored();
 }

@@ -37,7 +37,7 @@ impl World {
 fn silent_dns_or_dropped_packets_to_a_ready_service_are_unknown() {
     for trouble in [Trouble::SilentDns, Trouble::NoPathToServices] {
         let mut world = behind_a_service();
-        world.inject(Fault::OwnTrouble(trouble, seconds(600)));
+        world.inject(Fault::OwnTrouble(trouble.clone(), seconds(600)));
         world.run_for(seconds(590));
         assert_eq!((world.reason("db"), world.stopped().len()), (Reason::LocalFault, 0), "{trouble:?}");
         world.says_why("web", "LocalFault", "towline's own", "db", "LocalFault");
@@ -48,7 +48,7 @@ fn silent_dns_or_dropped_packets_to_a_ready_service_are_unknown() {
 fn services_that_lose_their_pods_are_down_however_many_they_are_and_whatever_dns_does() {
     for trouble in [None, Some(Trouble::SilentDns), Some(Trouble::NoPathToServices)] {
         let mut world = fleet(0, 6);
-        trouble.into_iter().for_each(|trouble| world.inject(Fault::OwnTrouble(trouble, seconds(600))));
+        trouble.iter().cloned().for_each(|trouble| world.inject(Fault::OwnTrouble(trouble, seconds(600))));
         (0..6).for_each(|i| world.inject(Fault::Rescale(id(&format!("s{i}")), 0)));
         world.run_for(seconds(if trouble.is_some() { 30 } else { 21 }));
         assert_eq!(world.stopped().len(), 6, "{trouble:?}");

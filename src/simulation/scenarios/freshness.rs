@@ -8,7 +8,7 @@ fn a_dead_monitors_last_word_keeps_what_is_stopped_and_stops_nothing_new() {
     let mut world = running(chart, vec![Endpoint::new("db")], vec![deployment("web", &["db"])]);
     world.outage("db", seconds(3600));
     world.run_for(seconds(30));
-    world.inject(Fault::KillMonitor(seconds(600)));
+    world.inject(Fault::KillMonitor(0, seconds(600)));
     world.run_for(seconds(60));
     world.add_application(deployment("new", &["db"]));
     world.run_for(seconds(530));

@@ -1,7 +1,7 @@
 //! KEDA's counts are never the owner's, and a restore does not lose the race with its unpausing.
 
 use super::*;
-use crate::workload::SavedReplicas;
+use crate::workload::{SavedReplicas, plan::Goal};
 
 /// Twenty Deployments of 5 under KEDA.
 fn in_outage(duration: Duration) -> World {
@@ -46,9 +46,24 @@ fn so_they_do_if_the_operator_dies_at_any_moment_of_their_restore() {
 }
 
 #[test]
+fn keda_is_not_paused_for_a_workload_whose_labels_a_lagging_watch_still_shows() {
+    for moment in 0..20 {
+        let web = Application { replicas: 5, has_keda: true, ..deployment("web", &["db"]) };
+        let mut world = running(Chart::default(), vec![Endpoint::new("db")], vec![web]);
+        world.inject(Fault::Disable(connection("db"), seconds(60)));
+        world.run_for(seconds(5));
+        world.rng.seed(moment);
+        world.inject(Fault::WatchesLag(seconds(30)));
+        world.inject(Fault::Command(id("web"), Goal::Start, true));
+        world.run_for(seconds(50));
+        assert_eq!(world.counts(&id("web")).unwrap().saved, Some(5));
+    }
+}
+
+#[test]
 fn a_count_that_keda_sets_with_no_name_after_the_pause_is_not_saved() {
     let mut world = in_outage(seconds(60));
-    world.scale(&id("web-0"), "keda", 1);
+    world.scale(&id("web-0"), Writer::Other("keda"), 1);
     assert_eq!(world.workload(&id("web-0")).unwrap().ownership.count_writer, None);
     world.all_come_back_at(5);
 }

@@ -151,8 +151,7 @@ fn with_wait_for_first_success_an_edit_stops_nothing_until_it_has_worked() {
     let mut world =
         running(Chart::default(), vec![Endpoint { spec, ..Endpoint::new("db") }], vec![deployment("web", &["db"])]);
     let set_path = |world: &mut World, path: &str| {
-        world.endpoints.get_mut(&connection("db")).unwrap().is_misconfigured = path == "/helth";
-        world.edit(&Key::Resource(connection("db")), json!({"spec": {"http": {"path": path}}}));
+        world.edit_spec(&connection("db"), "/http/path", path.into());
         world.run_for(seconds(60));
     };
     set_path(&mut world, "/helth");

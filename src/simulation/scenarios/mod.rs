@@ -17,7 +17,7 @@ use super::{
     faults::Fault,
     objects::{Application, Endpoint, connection},
     operator::Chart,
-    world::World,
+    world::{World, Writer},
 };
 use crate::{
     api::Reason,

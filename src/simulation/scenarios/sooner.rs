@@ -5,10 +5,7 @@ use serde_json::json;
 use super::*;
 use crate::{
     api::State,
-    simulation::{
-        objects::{Parsed, slice},
-        pings::Trouble,
-    },
+    simulation::{objects::slice, pings::Trouble, stored::Parsed},
 };
 
 /// The resources `r0`, `r1`, ... on one host, each with a dependent, beside ten healthy hosts.
@@ -41,7 +38,7 @@ fn a_service_is_down_soon_after_its_last_pod_goes_and_up_soon_after_one_is_ready
     for trouble in [None, Some(Trouble::NoPathToServices)] {
         let db = Endpoint { spec: json!({"monitor": {"interval": "1h"}}), ..served("db") };
         let mut world = running(Chart::default(), vec![db], vec![deployment("db", &[]), deployment("web", &["db"])]);
-        trouble.into_iter().for_each(|trouble| world.inject(Fault::OwnTrouble(trouble, seconds(30))));
+        trouble.iter().for_each(|trouble| world.inject(Fault::OwnTrouble(trouble.clone(), seconds(30))));
         world.inject(Fault::Rescale(id("db"), 0));
         world.run_for(seconds(4));
         assert_eq!(world.down(), 1, "{trouble:?}");
@@ -57,10 +54,10 @@ fn a_service_is_down_soon_after_its_last_pod_goes_and_up_soon_after_one_is_ready
 fn endpoints_that_flap_ten_times_a_second_at_most_double_the_pings_and_change_no_state() {
     let mut world = running(Chart::default(), vec![served("db")], vec![deployment("db", &[])]);
     let since = world.status("db").since.clone();
-    let key = Key::Slice("db".into());
+    let key = Key::Slice(("shop".into(), "db".into()));
     let mut pings = 0;
     for flip in 0..6000 {
-        world.send_watch_event(&key, Some(Parsed::new(&key, &slice("db", flip % 2 == 1))));
+        world.send_watch_event(&key, Some(Parsed::new(&key, &slice(&("shop".into(), "db".into()), flip % 2 == 1))));
         pings += world.pings_during(Duration::from_millis(100));
     }
     let scheduled = 60;

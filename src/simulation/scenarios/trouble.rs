@@ -91,7 +91,9 @@ fn an_operator_that_puts_its_whole_object_back_is_answered_ever_more_slowly() {
     let labels = json!({STOPPED: null, SAVED_REPLICAS: null});
     let whole = json!({"metadata": {"labels": labels, "annotations": {STOPPED_BY: null}}, "spec": {"replicas": 3}});
     for _ in 0..100 {
-        world.write(&Key::Workload(id("web-0")), "other-operator", &Write::Merge(whole.clone())).unwrap();
+        world
+            .write(&Key::Workload(id("web-0")), Writer::Other("other-operator"), &Write::Merge(whole.clone()))
+            .unwrap();
         world.run_for(Duration::from_millis(100));
     }
     assert_eq!(world.stopped().len(), 4);

@@ -23,7 +23,7 @@ fn so_is_one_whose_old_pods_turn_unready_in_the_outage() {
     world.inject(Fault::StuckRollout(id("web-0"), seconds(600)));
     world.outage("db", seconds(120));
     let unready = Write::Status(json!({"status": {"readyReplicas": 0}}));
-    world.write(&Key::Workload(id("web-0")), "kube-controller-manager", &unready).unwrap();
+    world.write(&Key::Workload(id("web-0")), Writer::Other("kube-controller-manager"), &unready).unwrap();
     world.run_for(seconds(100));
     assert!(world.stopped().is_empty());
 }
@@ -49,8 +49,7 @@ fn a_cycle_that_is_closed_in_mid_outage_frees_its_members() {
     world.outage("db", seconds(100));
     world.run_for(seconds(60));
     assert_eq!(world.stopped(), ["a", "b"]);
-    world.applications.get_mut(&id("a")).unwrap().depends_on.push("b".into());
-    world.edit(&Key::Workload(id("a")), json!({"metadata": {"annotations": {"towline.dev/depends-on": "db, b"}}}));
+    world.inject(Fault::DependOn(id("a"), vec![connection("db"), connection("b")]));
     world.run_for(seconds(90));
     world.check_restored();
 }
@@ -61,7 +60,7 @@ fn what_the_cluster_itself_needs_is_never_stopped() {
     dns.more = json!({"spec": {"template": {"spec": {"priorityClassName": "system-cluster-critical"}}}});
     let applications = vec![dns, deployment("policy", &["db"]), deployment("web", &["db"])];
     let mut world = running(Chart::default(), vec![Endpoint::new("db"), served("policy")], applications);
-    world.create(Key::Webhook("policy".into()), json!({}));
+    world.create(Key::Webhook(("shop".into(), "policy".into())), json!({}));
     world.outage("db", seconds(600));
     world.run_for(seconds(60));
     assert_eq!(world.stopped(), ["web"]);

@@ -30,15 +30,15 @@ fn the_members_of_a_cycle_are_exempt_and_what_hangs_off_it_is_not() {
         add(&mut index, name, depends_on, true);
     }
     let topology = Topology::of(&index);
-    assert_eq!(topology.never_stopped.keys().collect::<Vec<_>>(), [&id("a"), &id("b"), &id("c")]);
+    assert_eq!(topology.cycles.keys().collect::<Vec<_>>(), [&id("a"), &id("b"), &id("c")]);
     let cycle =
         "deployment/b -> connection/c -> deployment/c -> connection/a -> deployment/a -> connection/b -> deployment/b";
-    assert!(topology.exemption(&id("b")).unwrap().why.ends_with(cycle), "{:?}", topology.never_stopped);
+    assert!(topology.cycle(&id("b")).unwrap().ends_with(cycle), "{:?}", topology.cycles);
 
     add(&mut index, "b", "c", false);
     let broken = Topology::of(&index);
-    assert!(broken.never_stopped.is_empty());
-    assert_eq!(broken.changed_from(&topology).count(), 3);
+    assert!(broken.cycles.is_empty());
+    assert_eq!(broken.changed_from(&topology).len(), 3);
 }
 
 /// A recursive search would overflow the stack here, and a quadratic one would not end.
@@ -50,8 +50,8 @@ fn ten_thousand_workloads_in_a_long_cycle_and_a_long_chain() {
         add(&mut index, &format!("chain-{i}"), &format!("chain-{}", i + 1), true);
     }
     let topology = Topology::of(&index);
-    assert_eq!(topology.never_stopped.len(), 5000);
-    assert!(topology.never_stopped.keys().all(|id| id.name.starts_with("ring-")));
-    let why = &topology.exemption(&id("ring-7")).unwrap().why;
+    assert_eq!(topology.cycles.len(), 5000);
+    assert!(topology.cycles.keys().all(|id| id.name.starts_with("ring-")));
+    let why = topology.cycle(&id("ring-7")).unwrap();
     assert!(why.ends_with("deployment/ring-7 -> connection/ring-8 -> ... (5000 workloads in all)"), "{why}");
 }

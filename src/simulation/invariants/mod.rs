@@ -1,0 +1,78 @@
+//! What must hold. Each invariant is worked out from the model's own truth and history, and not by towline's code.
+//!
+//! | File | When | Promise |
+//! |---|---|---|
+//! | `counts.rs` | After every write | No count is lost |
+//! | `stops.rs` | At each stop | Nothing is stopped wrongly: one invariant for each check |
+//! | `restores.rs` | At each restore | Nothing is restored too early, or too fast |
+//! | `progress.rs` | Every two seconds | What is due is done within a bound, or status gives a true reason |
+//! | `settled.rs` | At the end | Nothing is left stopped, marked or paused |
+
+mod counts;
+mod outage;
+mod progress;
+mod reasons;
+mod restores;
+mod settled;
+mod stops;
+
+use super::{
+    stored::Counts,
+    world::{World, Writer},
+};
+use crate::workload::WorkloadId;
+
+impl World {
+    /// A workload's spec or metadata has been written. `before` is nothing if that has created it.
+    pub fn check_write(&mut self, id: &WorkloadId, before: Option<Counts>, after: Counts, writer: Writer) {
+        if let Some(before) = before {
+            self.check_kedas_count(id, before, after, writer);
+            if writer.is_towline() && before.replicas > 0 && after.replicas == 0 {
+                assert!(writer == Writer::Operator, "a command has stopped {id}");
+                self.check_stop(id);
+                self.tally.stops.push((self.elapsed, id.clone()));
+            } else if writer.is_towline() && before.replicas == 0 && after.replicas > 0 {
+                if writer == Writer::Operator {
+                    self.check_restore(id);
+                }
+                self.tally.restores.push((self.elapsed, id.clone()));
+            }
+        }
+        self.record_write(id, before, after, writer);
+        self.check_count(id, after);
+    }
+
+    fn record_write(&mut self, id: &WorkloadId, before: Option<Counts>, after: Counts, writer: Writer) {
+        let now = self.elapsed;
+        let history = self.history.workload(id);
+        if writer != Writer::Operator {
+            history.touched_at = now;
+        }
+        if matches!(writer, Writer::Owner | Writer::Other("helm")) {
+            history.edited_at = now;
+        }
+        let Some(before) = before else {
+            history.count_writer = writer.manager().into();
+            history.turned_at = now;
+            history.was_unlabelled_by_towline = false;
+            return;
+        };
+        if before.replicas != after.replicas {
+            history.count_writer = writer.manager().into();
+        }
+        if before.saved != after.saved {
+            history.was_unlabelled_by_towline = after.saved.is_none() && writer.is_towline();
+        }
+        let is_raised = before.replicas == 0 && after.replicas > 0;
+        if (before.replicas == 0) != (after.replicas == 0) {
+            history.turned_at = now;
+            history.was_away_at = Some(now);
+            history.starting_since = if is_raised && writer.is_towline() { Some(now) } else { None };
+        }
+        if writer != Writer::Operator && (is_raised || before.saved != after.saved) {
+            history.times_contested += 1;
+        } else if is_raised {
+            history.times_contested = 0;
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! Nothing is stopped wrongly: at each stop, one dependency must meet every invariant here.
+//!
+//! Each gives towline the time that its knowledge takes to arrive, and no more: see `History::horizon`.
+
+use std::time::Duration;
+
+use super::outage::Outage;
+use crate::{
+    api::Reason,
+    simulation::{
+        history::{EndpointHistory, IN_FLIGHT, Stop, USUAL_DELAY},
+        network::LEASE_DURATION,
+        objects::{Application, Endpoint},
+        world::World,
+    },
+    workload::{WorkloadId, WorkloadKind},
+};
+
+/// A little less than the ten minutes of Flapping, and of a server's start.
+const TEN_MINUTES: Duration = Duration::from_secs(540);
+
+/// A stop that is being made, and one dependency that may be its cause.
+struct Case<'a> {
+    world: &'a World,
+    application: &'a Application,
+    endpoint: &'a Endpoint,
+    history: &'a EndpointHistory,
+    now: Duration,
+    horizon: Duration,
+}
+
+type Invariant = (&'static str, fn(&Case<'_>) -> bool);
+type OutageInvariant = (&'static str, fn(&Case<'_>, &Outage<'_>) -> bool);
+
+/// Whether the resource is Down or Disabled.
+const OF_EVERY_STOP: &[Invariant] = &[
+    ("its owner has opted out", |case| case.application.managed),
+    ("the resource scales nothing", |case| case.is_just_edited() || case.endpoint.is_managed()),
+    ("it is no dependency", is_a_dependency),
+    ("it is towline", |case| !case.world.is_towline(case.application)),
+    ("it would lose its volumes", |case| !case.world.would_lose_volumes(case.application)),
+    ("it serves that endpoint", |case| case.is_just_rewired() || case.endpoint.server.as_ref() != Some(case.id())),
+    ("it has a critical priority class", |case| !case.world.is_critical(case.application)),
+    ("the API server needs it", |case| !case.world.serves_a_webhook(case.id())),
+    ("it is in a cycle", |case| case.is_just_rewired() || !case.world.is_in_a_cycle(case.application)),
+    ("its stop-after is no duration", |case| case.world.stop_after(case.application, case.endpoint).is_some()),
+    ("Services or ScaledObjects are not watched", |case| !case.is_within(&case.world.network.unwatched)),
+    ("the webhooks are not listed", |case| !case.is_within(&case.world.network.backends_unlisted)),
+    ("it is in the middle of a rollout", |case| !case.world.is_rolling_out(case.application)),
+];
+
+/// Unless the resource is Disabled.
+const OF_AN_OUTAGE: &[OutageInvariant] = &[
+    ("the fault is towline's own", |_, outage| outage.is_manual() || outage.failures().any(|ping| ping.is_credible)),
+    ("too few pings have failed", has_met_the_threshold),
+    ("the reason is ignored", |case, outage| {
+        case.is_just_edited() || outage.failures().any(|ping| !case.endpoint.ignores(ping.found))
+    }),
+    ("no ping has ever succeeded", |case, _| case.is_just_edited() || !case.world.awaits_first_success(case.endpoint)),
+    ("the grace period is not over", grace_is_over),
+    ("no ping has failed with the present spec", has_failed_with_this_spec),
+    ("the outage has not lasted its wait", |case, outage| outage.length() >= case.wait(outage)),
+    ("the resource is Flapping, and the outage has not lasted the longer wait", has_outlasted_flapping),
+    ("no living monitor has seen it fail", a_living_monitor_has_pinged),
+    ("its server is starting again", server_is_not_starting),
+    ("its server is stopped for an outage that is not seen to go on", first_outage_goes_on),
+    ("no Pod has failed to get through too", no_pod_gets_through),
+];
+
+impl Case<'_> {
+    fn id(&self) -> &WorkloadId {
+        &self.application.id
+    }
+
+    fn is_just_edited(&self) -> bool {
+        self.history.edited_at >= self.world.history.read_horizon(self.now)
+    }
+
+    /// It takes a monitor to say in status which Service a resource names.
+    fn is_just_rewired(&self) -> bool {
+        self.world.history.rewired_at + USUAL_DELAY >= self.horizon
+    }
+
+    /// Whether the stop was sent in this time.
+    fn is_within(&self, time: &std::ops::Range<Duration>) -> bool {
+        time.start + IN_FLIGHT < self.now && self.now < time.end
+    }
+
+    fn wait(&self, outage: &Outage<'_>) -> Duration {
+        if outage.is_manual() || self.is_just_edited() {
+            return Duration::ZERO;
+        }
+        self.world.stop_after(self.application, self.endpoint).unwrap_or_default()
+    }
+
+    /// The first invariant that it breaks.
+    fn objection(&self) -> Option<&'static str> {
+        if let Some((name, _)) = OF_EVERY_STOP.iter().find(|(_, holds)| !holds(self)) {
+            return Some(name);
+        }
+        if self.is_disabled() {
+            return None;
+        }
+        let Some(outage) = self.outage() else { return Some("it is not Disabled, and its last ping succeeded") };
+        OF_AN_OUTAGE.iter().find(|(_, holds)| !holds(self, &outage)).map(|(name, _)| *name)
+    }
+
+    fn is_disabled(&self) -> bool {
+        self.history.was_disabled_since(self.world.history.read_horizon(self.now))
+    }
+
+    fn outage(&self) -> Option<Outage<'_>> {
+        Outage::of(self.endpoint, &self.world.history, self.horizon)
+    }
+}
+
+fn is_a_dependency(case: &Case<'_>) -> bool {
+    case.is_just_edited() || case.world.dependencies(case.application).any(|endpoint| endpoint.id == case.endpoint.id)
+}
+
+/// The resources on one server count each other's failures.
+fn has_met_the_threshold(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let shares_server = case.world.endpoints.values().filter(|other| other.host == case.endpoint.host).count() > 1;
+    outage.failures().count() >= case.endpoint.failure_threshold()
+        || outage.is_manual()
+        || outage.ever_found(Reason::LoginRejected)
+        || shares_server
+}
+
+fn grace_is_over(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    !outage.only_found(&[Reason::LoginRejected, Reason::TlsFailed]) || outage.length() >= case.endpoint.grace_period()
+}
+
+fn has_failed_with_this_spec(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    case.is_just_edited()
+        || outage.latest_failures().any(|ping| ping.generation == case.world.generation(&case.endpoint.id))
+}
+
+/// From the third stop within ten minutes, each doubles the next wait.
+fn has_outlasted_flapping(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let counts = |(since, stop): &&(Duration, Duration)| {
+        *since < outage.since()
+            && *stop < outage.since()
+            && *since + TEN_MINUTES > case.now
+            && case.world.history.was_calm(*stop, *stop + USUAL_DELAY)
+    };
+    let earlier = case.history.stopping_outages.iter().filter(counts).count() as u32;
+    outage.length() >= (case.wait(outage) * 2u32.pow(earlier.saturating_sub(2))).min(TEN_MINUTES)
+}
+
+fn a_living_monitor_has_pinged(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let World { chart, history, .. } = case.world;
+    // Of another process, the scaler knows only the Lease.
+    let unnoticed = if chart.sharded { LEASE_DURATION + USUAL_DELAY + IN_FLIGHT * 2 } else { IN_FLIGHT };
+    let is_alive = |monitor| history.ended_terms.get(&monitor).is_none_or(|end| *end + unnoticed >= case.now);
+    // With no Lease to read, a ping since the workload began to run must do.
+    let running_since = history.horizon(history.workloads[case.id()].turned_at);
+    outage.latest_failures().any(|ping| is_alive(ping.monitor) || (chart.hides_leases && ping.ended >= running_since))
+}
+
+fn server_is_not_starting(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let history = &case.world.history;
+    let Some(server) = &case.endpoint.server else { return true };
+    let Some(since) = history.workloads[server].starting_since else { return true };
+    outage.is_manual()
+        || since >= case.horizon
+        || since + TEN_MINUTES < case.now
+        || history.rewired_at >= history.horizon(since)
+}
+
+fn first_outage_goes_on(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let world = case.world;
+    let Some(server) = case.endpoint.server.as_ref().map(|id| &world.applications[id]) else { return true };
+    let history = &world.history.workloads[&server.id];
+    let is_known_stopped = world.counts(&server.id).is_some_and(|counts| counts.is_stopped())
+        && history.turned_at.max(history.touched_at) < case.horizon;
+    if !is_known_stopped || outage.is_manual() || case.is_just_rewired() {
+        return true;
+    }
+    let due = outage.since() + case.wait(outage);
+    let goes_on = |endpoint: &Endpoint| {
+        let history = &world.history.endpoints[&endpoint.id];
+        history.was_disabled_since(case.horizon)
+            || history.pings.iter().any(|ping| !ping.succeeded() && ping.ended >= due)
+    };
+    let mut chain = world.upstream(server).into_iter().map(|id| &world.applications[id]).chain([server]);
+    chain.any(|link| !link.autostart || world.dependencies(link).any(goes_on))
+}
+
+fn no_pod_gets_through(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let is_asked = case.world.chart.second_opinion
+        && case.id().kind != WorkloadKind::CronJob
+        && outage.only_found(&[Reason::Timeout, Reason::ConnectionRefused])
+        && !outage.is_manual();
+    let mut opinions = case.world.history.workloads[case.id()].opinions.iter();
+    !is_asked || opinions.any(|(at, id, got_through)| *at >= outage.since() && *id == case.endpoint.id && !got_through)
+}
+
+impl World {
+    pub(super) fn check_stop(&mut self, id: &WorkloadId) {
+        let application = &self.applications[id];
+        let now = self.elapsed;
+        let horizon = self.history.horizon(now);
+        let mut causes = Vec::new();
+        let mut outages = Vec::new();
+        let mut objections = Vec::new();
+        for endpoint in application.depends_on.iter().map(|id| &self.endpoints[id]) {
+            let history = &self.history.endpoints[&endpoint.id];
+            let case = Case { world: self, application, endpoint, history, now, horizon };
+            if let Some(objection) = case.objection() {
+                objections.push(format!("for {}, {objection}", endpoint.id));
+                continue;
+            }
+            causes.push(endpoint.id.clone());
+            let outage = case.outage().filter(|outage| !outage.is_manual() && !case.is_disabled());
+            outages.push(outage.map(|outage| outage.since()));
+        }
+        assert!(!causes.is_empty(), "{id} is stopped wrongly: {}", objections.join("; "));
+
+        if let ([cause], [Some(since)]) = (&causes[..], &outages[..]) {
+            let earlier = &mut self.history.endpoint(cause).stopping_outages;
+            if earlier.last().is_none_or(|(_, stop)| stop < since) {
+                earlier.push((*since, now));
+            }
+        }
+        self.history.workload(id).last_stop = Some(Stop { at: now, known_since: horizon, causes });
+    }
+}
