@@ -10,6 +10,7 @@ mod compatibility;
 mod e2e;
 mod generated;
 mod import;
+mod layout;
 mod manual;
 mod oldest_kubernetes;
 mod protocols;

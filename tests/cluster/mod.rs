@@ -13,6 +13,7 @@ mod flux;
 mod health;
 mod history;
 mod keda;
+mod keda_commands;
 mod kinds;
 mod maintenance;
 mod messages;

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::{certs, free_port, namespace::Namespace, run, server::Server, tool_file, wait_for};
 
-fn install_crds(namespace: &Namespace<'_>, program: &str) {
+pub fn install_crds(namespace: &Namespace<'_>, program: &str) {
     // They are large, and the API server takes seconds over each request. So each cluster, by its port, gets them once.
     static INSTALLED: Mutex<BTreeSet<(u16, String)>> = Mutex::new(BTreeSet::new());
     let mut installed = INSTALLED.lock();
