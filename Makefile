@@ -1,6 +1,6 @@
 # Each target installs and builds what it needs. The README says what that is.
 
-.PHONY: help demo test test-e2e test-conda tools lint fuzz bench bench-build generate
+.PHONY: help demo test test-e2e test-conda tools lint fuzz mutants bench bench-build generate
 
 help: ## List the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 12
@@ -29,6 +29,9 @@ lint: ## Run the formatter's check and the linters
 
 fuzz: ## Fuzz each parser for 3 minutes; ONLY=url fuzzes one, and FUZZ_SECONDS=600 for longer
 	@scripts/fuzz.sh $(ONLY)
+
+mutants: ## Break each stop rule in turn, and see the random simulation fail; ONLY=word runs those with that word in their name
+	@scripts/mutants.py $(ONLY)
 
 bench: ## Run the benchmarks, which takes about 55 minutes; ONLY=cpu, react, sooner, harm, fleet, silent, stops, discover, page or pools runs one part, and ONLY=scale 100,000 Connections
 	@scripts/install-packages.sh demo.txt tests.txt
