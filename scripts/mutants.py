@@ -86,7 +86,8 @@ def build(sources: dict[str, str]) -> str:
 
 def failure(program: str, name: str) -> str | None:
     """The seed that fails with this mutant, and the invariant that it breaks."""
-    run = subprocess.run([program, RANDOM_RUN], env=os.environ | {"MUTANT": name}, capture_output=True, text=True)
+    variables = os.environ | {"MUTANT": name}
+    run = subprocess.run([program, RANDOM_RUN], env=variables, check=False, capture_output=True, text=True)
     if " 1 passed" in run.stdout:
         return None
     # A run that has only not met every kind of Event has caught nothing.

@@ -18,9 +18,9 @@ const SCALED: &str = "scaledobject/web";
 const PAUSED: &str = "autoscaling.keda.sh/paused-replicas";
 
 fn stop_web(shop: &Namespace<'_>) {
-    shop.workload(WEB, 0, "api");
+    shop.workload(WEB, 5, "api");
     let labels = json!({"towline.dev/stopped": "true", "towline.dev/saved-replicas": "5"});
-    shop.patch(WEB, json!({"metadata": {"labels": labels}}));
+    shop.patch(WEB, json!({"metadata": {"labels": labels}, "spec": {"replicas": 0}}));
 }
 
 /// `web` as an operator has left it: stopped from 5, with its ScaledObject paused.
@@ -78,8 +78,11 @@ fn a_zero_that_keda_writes_after_it_is_unpaused_is_undone() {
 #[test]
 fn scaled_objects_that_may_not_be_listed_are_a_failure_and_the_count_stays_saved() {
     let shop = stopped_and_paused();
-    shop.workload("cronjob/report", 0, "api");
-    shop.patch("cronjob/report", json!({"metadata": {"labels": {"towline.dev/stopped": "true"}}}));
+    shop.workload("cronjob/report", 1, "api");
+    shop.patch(
+        "cronjob/report",
+        json!({"metadata": {"labels": {"towline.dev/stopped": "true"}}, "spec": {"suspend": true}}),
+    );
     for arguments in [&["restore", "--all", "--dry-run"][..], &["restore", "--all"], &["start", "deployment/web"]] {
         let output = as_developer(&shop, arguments);
         let said = printed(&output);
