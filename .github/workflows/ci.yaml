@@ -67,7 +67,7 @@ jobs:
       - if: runner.os == 'Linux'
         run: |
           cargo clippy --locked -- -D warnings
-          cargo test --locked --test integration without_the_feature
+          cargo test --locked --profile dev --test integration without_the_feature
 
   databases:
     name: A real SQL Server and a real Oracle
@@ -99,7 +99,7 @@ jobs:
       - uses: actions/checkout@v5
         with: {persist-credentials: false}
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-      - run: cargo test --locked --test integration -- --ignored a_real_sql_server a_real_oracle
+      - run: cargo test --locked --profile dev --test integration -- --ignored a_real_sql_server a_real_oracle
 
   kind:
     name: The image, through an outage in kind
