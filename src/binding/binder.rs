@@ -53,7 +53,7 @@ pub async fn run(
     context: &Context,
     dns: &Dns,
     publisher: &dyn Publish,
-    mut orders: DesiredBindings,
+    mut desired_bindings: DesiredBindings,
     observed: latest::Receiver<Observed>,
 ) {
     let has_traces = {
@@ -62,7 +62,13 @@ pub async fn run(
     };
     let held = observed.borrow().status.binding.as_ref().map(|binding| binding.name.clone());
     // Most resources never get past this, and so never hold the memory of what follows.
-    if orders.wait_for(|order| order.as_ref().is_some_and(|order| has_traces || !order.is_empty())).await.is_ok() {
+    if desired_bindings
+        .wait_for(|desired_binding| {
+            desired_binding.as_ref().is_some_and(|desired_binding| has_traces || !desired_binding.is_empty())
+        })
+        .await
+        .is_ok()
+    {
         let following = {
             let owner = Owner { cluster: &context.cluster, id, uid };
             let pooler = observed.borrow().status.pool.as_ref().and_then(|pool| pool.pooler.clone());
@@ -77,7 +83,7 @@ pub async fn run(
                 writes: None,
                 pooler: SharedPool::new(pooler),
             };
-            binder.follow(orders, observed).boxed()
+            binder.follow(desired_bindings, observed).boxed()
         };
         following.await;
     }
@@ -99,18 +105,19 @@ struct Binder<'a> {
 }
 
 impl Binder<'_> {
-    async fn follow(mut self, mut orders: DesiredBindings, mut observed: latest::Receiver<Observed>) {
+    async fn follow(mut self, mut desired_bindings: DesiredBindings, mut observed: latest::Receiver<Observed>) {
         let context = self.context;
         loop {
-            let Some(order) = orders.borrow_and_update().clone() else { return };
+            let Some(desired_binding) = desired_bindings.borrow_and_update().clone() else { return };
             let facts = |observed: &Observed| {
                 let (default, replicas) = (context.coordinated_by_default, observed.status.dependents.replicas);
-                (order.pool.map(|pool| pool::share(&pool, default, replicas)), observed.deleting)
+                (desired_binding.pool.map(|pool| pool::share(&pool, default, replicas)), observed.deleting)
             };
             let (share, deleting) = facts(&observed.borrow_and_update());
-            self.publish_pool(&order, &share);
+            self.publish_pool(&desired_binding, &share);
 
-            let source = order.binding.as_ref().map(|binding| Source::new(SourceKind::Secret, &binding.secret));
+            let source =
+                desired_binding.binding.as_ref().map(|binding| Source::new(SourceKind::Secret, &binding.secret));
             let entry = source.map(|source| context.sources.entry(&self.owner.id.namespace, source));
             let mut revision = entry.as_ref().map(|entry| entry.subscribe());
             let again = tokio::select! {
@@ -118,7 +125,7 @@ impl Binder<'_> {
                 // The garbage collector is removing the Secret, or setting it free. This also ends a pass that has begun,
                 // which would otherwise find the Secret gone and make it again.
                 true = observed.wait_for(|observed| observed.deleting).map(|seen| seen.is_ok()) => None,
-                again = self.pass(&order, &share).boxed(), if !deleting => again,
+                again = self.pass(&desired_binding, &share).boxed(), if !deleting => again,
                 else => None,
             };
 
@@ -131,7 +138,7 @@ impl Binder<'_> {
                 }
             };
             tokio::select! {
-                changed = orders.changed() => if changed.is_err() { return },
+                changed = desired_bindings.changed() => if changed.is_err() { return },
                 true = observed.wait_for(|observed| facts(observed) != (share.clone(), deleting)).map(|seen| seen.is_ok()) => {}
                 () = edited => {}
                 () = sleep(again.unwrap_or_default()), if again.is_some() => {}
@@ -143,8 +150,8 @@ impl Binder<'_> {
         self.writes.filter(|(at, _)| at.elapsed() < CALM).map_or(0, |(_, count)| count)
     }
 
-    fn publish_pool(&self, order: &DesiredBinding, share: &Option<PoolStatus>) {
-        if order.resolved {
+    fn publish_pool(&self, desired_binding: &DesiredBinding, share: &Option<PoolStatus>) {
+        if desired_binding.resolved {
             // Status must go on naming a pooler until it is gone, or a restart would forget it.
             let pool = share.clone().or_else(|| self.pooler.status.as_ref().map(|_| PoolStatus::default()));
             self.publisher.set_pool(pool.map(|pool| PoolStatus { pooler: self.pooler.status.clone(), ..pool }));
@@ -153,23 +160,26 @@ impl Binder<'_> {
 
     /// The binding never points at a pooler that has yet to be ready, or that has been removed. Returns when to come back
     /// even if nothing is seen to change.
-    async fn pass(&mut self, order: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
+    async fn pass(&mut self, desired_binding: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
         let coordinated = share.as_ref().is_some_and(|share| share.coordinated);
-        self.pooler.keep(self.context, self.owner, self.dns, order, coordinated).await;
-        let again = self.bind(order, share).await;
+        self.pooler.keep(self.context, self.owner, self.dns, desired_binding, coordinated).await;
+        let again = self.bind(desired_binding, share).await;
         let is_bound_as_asked =
-            self.failures == 0 && order.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
-        if order.resolved && order.pooler.is_none() && is_bound_as_asked {
+            self.failures == 0 && desired_binding.binding.as_ref().is_none_or(|binding| binding.entries.is_ok());
+        if desired_binding.resolved && desired_binding.pooler.is_none() && is_bound_as_asked {
             self.pooler.remove(self.context, self.owner).await;
         }
-        self.publish_pool(order, share);
-        [again, self.pooler.next_look(order)].into_iter().flatten().min()
+        self.publish_pool(desired_binding, share);
+        [again, self.pooler.next_look(desired_binding)].into_iter().flatten().min()
     }
 
-    async fn bind(&mut self, order: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
-        let pooled =
-            order.binding.as_ref().filter(|_| order.pooler.is_some()).map(|binding| self.pooler.point(binding));
-        let binding = pooled.as_ref().or(order.binding.as_deref());
+    async fn bind(&mut self, desired_binding: &DesiredBinding, share: &Option<PoolStatus>) -> Option<Duration> {
+        let pooled = desired_binding
+            .binding
+            .as_ref()
+            .filter(|_| desired_binding.pooler.is_some())
+            .map(|binding| self.pooler.point(binding));
+        let binding = pooled.as_ref().or(desired_binding.binding.as_deref());
         let (found, again) = match self.keep(binding, share).await {
             Ok(done) => {
                 self.failures = 0;
@@ -189,7 +199,7 @@ impl Binder<'_> {
             }
         };
         let bound = found.map(|(reason, message)| {
-            Box::new(Bound { generation: order.generation, secret: self.held.clone(), reason, message })
+            Box::new(Bound { generation: desired_binding.generation, secret: self.held.clone(), reason, message })
         });
         self.publisher.set_bound(bound);
         again

@@ -34,15 +34,15 @@ impl SharedPool {
         context: &Context,
         owner: Owner<'_>,
         dns: &Dns,
-        order: &DesiredBinding,
+        desired_binding: &DesiredBinding,
         coordinated: bool,
     ) {
-        let Some(plan) = order.pooler.as_deref() else { return };
+        let Some(plan) = desired_binding.pooler.as_deref() else { return };
         let pooler = Pooler::of(owner);
         let readiness = match (plan, &context.poolers) {
             (_, None) => Err("the operator runs no poolers; set the chart's sharedPools.enabled".to_owned()),
             (Err(problem), _) => Err(problem.clone()),
-            _ if order.binding.as_ref().is_some_and(|binding| binding.secret == pooler.secret_name()) => {
+            _ if desired_binding.binding.as_ref().is_some_and(|binding| binding.secret == pooler.secret_name()) => {
                 Err("spec.binding.secretName is the name of the pooler's own Secret; choose another".to_owned())
             }
             (Ok(plan), Some(settings)) => {
@@ -90,8 +90,8 @@ impl SharedPool {
     }
 
     /// When to look at its objects again, since no watch shows them.
-    pub fn next_look(&mut self, order: &DesiredBinding) -> Option<Duration> {
-        if self.status.as_ref()?.ready && order.pooler.is_some() {
+    pub fn next_look(&mut self, desired_binding: &DesiredBinding) -> Option<Duration> {
+        if self.status.as_ref()?.ready && desired_binding.pooler.is_some() {
             self.waits = 0;
             return Some(REQUEUE_AFTER);
         }

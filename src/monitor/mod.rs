@@ -3,7 +3,7 @@
 //! ```text
 //! watch -> Desired -> planner -> Plan -> pinger -> Report -> reporter -> status, Events
 //!         Secrets ----^  |    (health, brake)      ^    Observed ---^
-//!                        `-> Order -> binder ------'-> the binding's Secret
+//!                        `-> DesiredBinding -> binder'-> the binding's Secret
 //! ```
 
 mod context;
@@ -165,8 +165,8 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
     let (desired, wants) = latest::channel(Some(Desired::read(revision.clone(), kind, object.spec)));
     let (observed, stores) = latest::channel(observed);
     let (plan, plans) = latest::channel(None);
-    let (order, orders) = latest::channel(None);
-    let mut planner = Planner::new(wants, plan, order);
+    let (desired_binding, desired_bindings) = latest::channel(None);
+    let mut planner = Planner::new(wants, plan, desired_binding);
     let task = tokio::spawn({
         let (context, id, uid) = (context.clone(), id.clone(), uid.clone());
         async move {
@@ -179,7 +179,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
                     &context.bindings,
                     &context.pingers.network.dns,
                     &*publisher,
-                    orders,
+                    desired_bindings,
                     stores.clone()
                 ),
                 pinger.run(plans, Some(stores.clone())),

@@ -1,4 +1,4 @@
-//! Turns a resource's spec and its Secrets into its pinger's plan and its binder's order, again whenever either changes
+//! Turns a resource's spec and its Secrets into its pinger's plan and its desired binding, again whenever either changes
 //! and whenever a pause begins or ends.
 
 use std::{future::pending, sync::Arc, time::Duration};
@@ -48,7 +48,7 @@ struct Made {
 pub struct Planner {
     desired: latest::Receiver<Option<Box<Desired>>>,
     plans: latest::Sender<Option<Plan>>,
-    orders: latest::Sender<Option<Arc<DesiredBinding>>>,
+    desired_bindings: latest::Sender<Option<Arc<DesiredBinding>>>,
     /// The last that was desired, if it may have to be planned again: it names a Secret or ConfigMap, or has a timetable.
     current: Option<Box<Desired>>,
     entries: Vec<Arc<Entry>>,
@@ -62,12 +62,12 @@ impl Planner {
     pub fn new(
         desired: latest::Receiver<Option<Box<Desired>>>,
         plans: latest::Sender<Option<Plan>>,
-        orders: latest::Sender<Option<Arc<DesiredBinding>>>,
+        desired_bindings: latest::Sender<Option<Arc<DesiredBinding>>>,
     ) -> Planner {
         Planner {
             desired,
             plans,
-            orders,
+            desired_bindings,
             current: None,
             entries: Vec::new(),
             revisions: Vec::new(),
@@ -121,8 +121,9 @@ impl Planner {
                     }
                     _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
                 };
-                let order = DesiredBinding::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
-                self.orders.send(Some(Arc::new(order)));
+                let desired_binding =
+                    DesiredBinding::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
+                self.desired_bindings.send(Some(Arc::new(desired_binding)));
                 self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
                 Some(work)
             }
