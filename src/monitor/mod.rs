@@ -3,7 +3,7 @@
 //! ```text
 //! watch -> Desired -> planner -> Plan -> pinger -> Report -> reporter -> status, Events
 //!         Secrets ----^  |    (health, brake)      ^    Observed ---^
-//!                        `-> DesiredBinding -> binder'-> the binding's Secret
+//!                        `-> binding -> binder ----'-> the binding's Secret
 //! ```
 
 mod context;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    api_server::Key,
+    api_server::{Admission, Key},
     world::{World, Writer},
 };
 use crate::{
@@ -72,6 +72,17 @@ impl World {
             Turn::Wait(pause) => self.after(pause, move |world| world.read_objects(command)),
             Turn::Done(result) => self.check_outcome(&command, result),
             Turn::Send(step) => {
+                let keeps_zero = matches!(self.api.admission, Some(Admission::KeepsZero))
+                    && self.history.admission_since < command.began
+                    && self.history.workloads[&command.id].turned_at < command.began
+                    && self.counts(&command.id).is_some_and(|counts| counts.replicas == 0)
+                    && command.id.kind.has_replicas();
+                let is_restore = step.run == Run::Real && step.action.restores().is_some();
+                assert!(
+                    !(keeps_zero && is_restore),
+                    "a command risks the labels of {} on a restore that is undone",
+                    command.id
+                );
                 let (id, goal, sent) = (command.id.clone(), command.goal.clone(), step.clone());
                 let serve = move |world: &mut World| world.serve_command(&id, &goal, &sent);
                 self.request(serve, move |world, result| {

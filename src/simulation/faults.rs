@@ -226,6 +226,7 @@ impl World {
             Fault::WatchFails(_, duration) | Fault::PodsStall(duration) => self.history.disturb(now + duration),
             Fault::OwnTrouble(_, duration) => self.history.disturb(now + duration + PINGS),
             Fault::Admission(_, duration) => {
+                self.history.admission_since = now;
                 self.history.admission_until = self.history.admission_until.max(now + duration + RETRY);
                 self.history.disturb(now + duration + RETRY);
             }

@@ -112,6 +112,8 @@ pub struct History {
     pub disturbed_until: Duration,
     /// Until when admission has changed or refused counts.
     pub admission_until: Duration,
+    /// When its policy was last set.
+    pub admission_since: Duration,
     /// When each monitor's term ended.
     pub ended_terms: BTreeMap<u64, Duration>,
     /// The operator's last restore.

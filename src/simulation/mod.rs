@@ -6,7 +6,8 @@
 //! ```
 //!
 //! A seed decides the cluster, the faults and every delay. A failure prints its seed and a trace, and
-//! `TOWLINE_SEED=7 cargo test --lib simulation::random` runs that seed alone. `TOWLINE_SEEDS=10000` runs more of them.
+//! `TOWLINE_SEED=7 cargo test --lib simulation::random` runs that seed alone. `TOWLINE_SEEDS=10000` runs more of them,
+//! from that seed on if both are set.
 //!
 //! Each file adds methods to the one `World`.
 

@@ -80,12 +80,13 @@ impl World {
             steps: Vec::new(),
         };
         let began = self.elapsed;
-        let ping =
+        let mut ping =
             Ping { began, ended: began + took, found: reason, is_credible, is_manual, monitor, generation, path };
         self.after(took, move |world| {
             let now = world.now();
             let monitor = world.operator.as_mut().and_then(|operator| operator.monitor(monitor));
             if monitor.is_some_and(|monitor| monitor.handle_ping(&id, number, outcome, now)) {
+                ping.is_credible |= world.truth(&world.endpoints[&id]) != Reason::Reachable;
                 world.history.endpoint(&id).pings.push(ping);
             }
         });

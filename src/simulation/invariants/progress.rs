@@ -71,14 +71,19 @@ impl World {
     /// While towline's own DNS is silent, status says so for each dependent that an outage would stop.
     fn check_local_fault(&self, application: &Application, endpoint: &Endpoint, left_alone_since: Duration) {
         let history = &self.history.endpoints[&endpoint.id];
-        let [.., first, _, _, _, last] = &history.pings[..] else { return };
+        let [.., first, _, _, _, _] = &history.pings[..] else { return };
         let since = left_alone_since.max(history.edited_at).max(history.switched_at.unwrap_or_default());
         let is_silent = history.pings.iter().rev().take(5).all(|ping| ping.found == Reason::LocalFault)
             && endpoint.server.is_none()
             && !history.is_disabled
-            && since < first.began
+            && since.max(self.history.admission_until).max(self.network.pods_stall_until) < first.began
             && self.history.was_calm(first.began, self.elapsed);
-        if is_silent && last.ended < self.elapsed && !self.is_exempt(application, endpoint) {
+        // Status gives no reason why a workload runs that another dependency is about to stop.
+        let may_stop_it = |other: &Endpoint| {
+            let history = &self.history.endpoints[&other.id];
+            other.id != endpoint.id && (history.has_failed_since(since) || history.was_disabled_since(first.began))
+        };
+        if is_silent && !self.dependencies(application).any(may_stop_it) && !self.is_exempt(application, endpoint) {
             self.check_says_why(application, endpoint, &["LocalFault"]);
         }
     }

@@ -149,13 +149,16 @@ fn has_outlasted_flapping(case: &Case<'_>, outage: &Outage<'_>) -> bool {
 }
 
 fn a_living_monitor_has_pinged(case: &Case<'_>, outage: &Outage<'_>) -> bool {
-    let World { chart, history, .. } = case.world;
+    let World { chart, history, network, .. } = case.world;
+    // With no Lease to read, only a ping since the workload began to run will do. A broken watch may have hidden that.
+    if chart.hides_leases {
+        let turned_at = history.workloads[case.id()].turned_at;
+        return network.api_down_until >= turned_at || outage.latest_failures().any(|ping| ping.ended >= turned_at);
+    }
     // Of another process, the scaler knows only the Lease.
     let unnoticed = if chart.sharded { LEASE_DURATION + USUAL_DELAY + IN_FLIGHT * 2 } else { IN_FLIGHT };
     let is_alive = |monitor| history.ended_terms.get(&monitor).is_none_or(|end| *end + unnoticed >= case.now);
-    // With no Lease to read, a ping since the workload began to run must do.
-    let running_since = history.horizon(history.workloads[case.id()].turned_at);
-    outage.latest_failures().any(|ping| is_alive(ping.monitor) || (chart.hides_leases && ping.ended >= running_since))
+    outage.latest_failures().any(|ping| is_alive(ping.monitor))
 }
 
 fn server_is_not_starting(case: &Case<'_>, outage: &Outage<'_>) -> bool {

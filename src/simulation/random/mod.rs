@@ -114,7 +114,8 @@ fn run_all(seeds: std::ops::Range<u64>) -> Result<Vec<Tally>, u64> {
 fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
     let setting = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
     let only = setting("TOWLINE_SEED");
-    let seeds = only.map_or(0..setting("TOWLINE_SEEDS").unwrap_or(1000), |seed| seed..seed + 1);
+    let first = only.unwrap_or_default();
+    let seeds = first..first + setting("TOWLINE_SEEDS").unwrap_or(if only.is_some() { 1 } else { 1000 });
     let tallies = run_all(seeds).unwrap_or_else(|seed| {
         println!("{}", traced(seed).trace.unwrap().join("\n"));
         panic!("seed {seed} fails where its trace ends; TOWLINE_SEED={seed} runs it alone");
