@@ -10,8 +10,9 @@ cd "$TOWLINE_ROOT"
 program=$(scripts/build-tests.sh)
 
 run_integration_tests() {
-  # Most wait on a server, so more of them run at once than there are cores.
-  local threads=${RUST_TEST_THREADS:-$(($(getconf _NPROCESSORS_ONLN) + 8))}
+  # Most wait on a server, so more of them run at once than there are cores. Beyond this, their polls and pings
+  # only take time from each other.
+  local threads=${RUST_TEST_THREADS:-$(($(getconf _NPROCESSORS_ONLN) + 5))}
   # The control plane takes more memory, and less time to collect it.
   RUST_TEST_THREADS=$threads GOGC=${GOGC:-300} "$program" "$@"
 }

@@ -26,6 +26,7 @@ static RUNTIME: LazyLock<Runtime> =
 
 pub struct Cluster {
     pub port: u16,
+    pub is_shared: bool,
     folder: PathBuf,
     /// It ends when its input closes, and so at the latest with this process.
     script: Option<Mutex<Child>>,
@@ -35,7 +36,11 @@ pub struct Cluster {
 impl Cluster {
     /// The one that most tests share, each in a namespace of its own. The chart is installed in it.
     pub fn shared() -> &'static Cluster {
-        static SHARED: LazyLock<Cluster> = LazyLock::new(Cluster::with_chart);
+        static SHARED: LazyLock<Cluster> = LazyLock::new(|| {
+            let mut cluster = Cluster::with_chart();
+            cluster.is_shared = true;
+            cluster
+        });
         &SHARED
     }
 
@@ -81,7 +86,7 @@ impl Cluster {
             config.proxy_url = None;
             Client::try_from(config).unwrap()
         });
-        Cluster { port, folder, script: None, client }
+        Cluster { port, is_shared: false, folder, script: None, client }
     }
 
     /// Installs or upgrades it, in a namespace that enforces the restricted Pod Security level.

@@ -84,6 +84,15 @@ impl Namespace<'static> {
     }
 }
 
+impl Drop for Namespace<'_> {
+    /// A command reads the ConfigMaps beside every Lease, so the Leases of the tests that have ended would slow the rest.
+    fn drop(&mut self) {
+        if self.cluster.is_shared && self.name.starts_with("test-") {
+            let _ = self.cluster.request("DELETE", &self.path("lease"), &Value::Null);
+        }
+    }
+}
+
 impl<'a> Namespace<'a> {
     pub fn within(cluster: &'a Cluster) -> Namespace<'a> {
         static MADE: AtomicUsize = AtomicUsize::new(0);
