@@ -4,6 +4,6 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-# The profile `test` optimises towline, which is slow to compile, and which only the unit tests need.
+# The profile `test` optimises towline, which is slow to compile.
 cargo test --locked --all-features --profile dev --test integration --no-run --message-format json-render-diagnostics |
   sed -n 's|.*"executable":"\([^"]*/integration-[^"/]*\)".*|\1|p'

@@ -22,13 +22,8 @@ if [[ ${1:-} == --no-unit-tests ]]; then
   exit
 fi
 
-# The unit tests compile in the time that the others leave. Without `env`, a background job would outlive Ctrl-C.
-unit_tests=(cargo test --locked --all-features --lib)
-env --default-signal=INT nice -n 19 "${unit_tests[@]}" --no-run >/dev/null 2>&1 &
-
 status=0
 run_integration_tests "$@" || status=$?
-# If that build has failed, the next one says why.
-wait
-"${unit_tests[@]}" -- "$@"
+# For a single run, optimising them would take several times as long as it saves.
+cargo test --locked --all-features --profile dev --lib -- "$@"
 exit "$status"
