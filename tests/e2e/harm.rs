@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use jiff::Timestamp;
 
 use super::*;
 use crate::support::node::{
@@ -77,10 +76,10 @@ fn in_a_chain_of_four_nothing_is_stopped_once_the_first_is_back() {
 
     scene.interrupt_the_chain();
     scene.serves("db");
-    // A stop follows the last failed ping by a moment.
-    let db_is_back = Timestamp::now() + Duration::from_secs(1);
     scene.recovers();
     scene.serves("edge");
+    // A stop can follow the last failed ping by a moment, which a busy machine stretches. So this goes by towline's own pings.
+    let db_is_back = scene.times_of("deployment/api", "Restored")[0];
 
     let mut held_back = 0;
     for object in [WEB, "deployment/edge"] {
