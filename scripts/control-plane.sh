@@ -60,7 +60,7 @@ start_api_server() {
     if ! kill -0 "$api_server" 2>/dev/null || ((SECONDS > deadline)); then
       echo "The API server did not start." >&2 && exit 1
     fi
-    sleep 0.2
+    sleep 0.5
   done
 }
 

@@ -109,6 +109,8 @@ impl Cluster {
     pub fn tool(&self, name: &str) -> Command {
         let mut command = tool(name);
         command.env("HOME", &self.folder).env("KUBECONFIG", self.kubeconfig());
+        // Many run at once. Each takes less CPU time with one thread, and when it seldom collects its garbage.
+        command.env("GOMAXPROCS", "1").env("GOGC", "800");
         command
     }
 
