@@ -21,6 +21,13 @@ impl World {
         assert_eq!(counts.saved.or(self.backed_up_count(id)), Some(application.replicas), "the count of {id} is lost");
     }
 
+    /// The backup is written before the stop, so that the labels may vanish at any moment after it.
+    pub(super) fn check_backup(&self, id: &WorkloadId, stopped: Counts) {
+        if stopped.saved.is_some() {
+            assert_eq!(self.backed_up_count(id), stopped.saved, "{id} is stopped before its count is backed up");
+        }
+    }
+
     fn backed_up_count(&self, id: &WorkloadId) -> Option<i32> {
         let uid = self.api.get(&Key::Workload(id.clone()))?["metadata"]["uid"].as_str()?;
         self.backup.get(uid)?.split('@').next()?.parse().ok()

@@ -30,6 +30,7 @@ impl World {
             if writer.is_towline() && before.replicas > 0 && after.replicas == 0 {
                 assert!(writer == Writer::Operator, "a command has stopped {id}");
                 self.check_stop(id);
+                self.check_backup(id, after);
                 self.tally.stops.push((self.elapsed, id.clone()));
             } else if writer.is_towline() && before.replicas == 0 && after.replicas > 0 {
                 if writer == Writer::Operator {

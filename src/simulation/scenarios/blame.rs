@@ -122,6 +122,27 @@ fn comes_back_and_then_fails_with(reason: Reason) {
 }
 
 #[test]
+fn a_ping_that_is_under_way_as_the_brake_lets_go_is_not_down() {
+    for length in 40..60 {
+        let quick = |name| Endpoint { spec: json!({"monitor": {"interval": "1s"}}), ..Endpoint::new(name) };
+        let spec = json!({"monitor": {"failureThreshold": 1}, "dependents": {"stopAfter": "0s"}});
+        let endpoints = vec![Endpoint { spec, ..Endpoint::new("db") }, quick("h0"), quick("h1"), quick("h2")];
+        let mut world = running(Chart::default(), endpoints, vec![deployment("web", &["db"])]);
+        world.set_hosts(0..3, Some(Reason::ConnectionRefused));
+        world.set_broken(&connection("db"), Some(Reason::Timeout));
+        world.run_for(seconds(length));
+        assert!(world.status("db").held_by_brake);
+
+        world.set_hosts(0..3, None);
+        world.set_broken(&connection("db"), None);
+        for _ in 0..200 {
+            world.run_for(Duration::from_millis(50));
+            assert_ne!(world.status("db").state, Some(State::Down), "{length} s");
+        }
+    }
+}
+
+#[test]
 fn with_60_of_100_hosts_failing_it_stays_engaged_until_most_of_them_recover() {
     let mut world = fleet(100, 0);
     world.set_hosts(0..60, Some(Reason::ConnectionRefused));
