@@ -21,6 +21,22 @@ impl Now {
     pub fn instant_of(&self, time: Timestamp) -> Instant {
         self.instant + between(self.wall, time).min(Duration::from_secs(365 * 86_400))
     }
+
+    /// When the wall clock showed this time, or now if it has yet to.
+    pub fn instant_ago(&self, time: Timestamp) -> Instant {
+        self.instant.checked_sub(between(time, self.wall)).unwrap_or(self.instant)
+    }
+
+    /// How far the wall clock has been set since then. It is in whole seconds, so that it is the same each time.
+    pub fn step_since(&self, earlier: Now) -> SignedDuration {
+        let steady = after(earlier.wall, self.instant.saturating_duration_since(earlier.instant));
+        SignedDuration::from_secs(self.wall.duration_since(steady).as_secs_f64().round() as i64)
+    }
+
+    /// The time of an earlier moment, by the wall clock as it is set now.
+    pub fn wall_of(&self, earlier: Now) -> Timestamp {
+        shifted(earlier.wall, self.step_since(earlier))
+    }
 }
 
 impl Add<Duration> for Now {
@@ -39,4 +55,8 @@ pub fn between(earlier: Timestamp, later: Timestamp) -> Duration {
 /// A time in status can be anything, so this stops at the end of the calendar.
 pub fn after(time: Timestamp, duration: Duration) -> Timestamp {
     time.checked_add(duration).unwrap_or(Timestamp::MAX)
+}
+
+pub fn shifted(time: Timestamp, step: SignedDuration) -> Timestamp {
+    time.checked_add(step).unwrap_or(time)
 }

@@ -24,6 +24,8 @@ mod rest;
 mod scaler;
 #[cfg(test)]
 mod simulation;
+mod text;
+mod turns;
 mod workload;
 
 // Without it, the fuzzer's build compiles only what the targets reach.

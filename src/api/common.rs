@@ -93,7 +93,7 @@ impl CommonSpec {
         TIMEOUT.check("spec.timeout", self.timeout)?;
         INTERVAL.check("spec.monitor.interval", self.monitor.interval)?;
         RETRY_INTERVAL.check("spec.monitor.retryInterval", self.monitor.retry_interval)?;
-        self.maintenance.iter().enumerate().try_for_each(|(index, window)| window.check(index))
+        super::maintenance::check_all(&self.maintenance)
     }
 }
 

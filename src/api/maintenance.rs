@@ -22,6 +22,10 @@ const LENGTH: Bounds = Bounds::millis(1000, 31 * 86_400_000);
 const LARGEST_SHIFT: SignedDuration = SignedDuration::from_hours(3);
 /// How many starts of a schedule are compared with its duration.
 const STARTS_CHECKED: usize = 64;
+/// Schedules are checked from a fixed time, so that a spec is valid always or never.
+const FIRST_CHECKED: DateTime = date(2027, 1, 1).at(0, 0, 0, 0);
+/// Windows that hand over to each other this often with no gap are taken to go on so. That is two weeks of minutes.
+const MOST_STARTS_FOLLOWED: usize = 20_000;
 const NAMED_SCHEDULES: [(&str, &str); 7] = [
     ("@yearly", "0 0 1 1 *"),
     ("@annually", "0 0 1 1 *"),
@@ -74,10 +78,10 @@ impl Window {
     }
 
     /// Also refuses a window that never opens, and one that would never close.
-    pub(super) fn check(&self, index: usize) -> Result<(), FieldError> {
+    fn check(&self, index: usize) -> Result<(), FieldError> {
         let recurrence = self.read(index)?;
         let field = |name: &str| format!("spec.maintenance[{index}].{name}");
-        let starts: Vec<_> = recurrence.starts_after(date(2027, 1, 1).at(0, 0, 0, 0)).take(STARTS_CHECKED).collect();
+        let starts: Vec<_> = recurrence.starts_after(FIRST_CHECKED).take(STARTS_CHECKED).collect();
         if starts.is_empty() {
             return Err(FieldError::new(field("schedule"), "names a day that never comes"));
         }
@@ -90,6 +94,42 @@ impl Window {
             _ => Ok(()),
         }
     }
+}
+
+/// Checks each window, and that together they close at some time.
+pub(super) fn check_all(windows: &[Window]) -> Result<(), FieldError> {
+    windows.iter().enumerate().try_for_each(|(index, window)| window.check(index))?;
+    if windows.len() < 2 {
+        return Ok(());
+    }
+    let mut recurrences =
+        windows.iter().enumerate().map(|(index, window)| window.read(index)).collect::<Result<Vec<_>, _>>()?;
+    // The hour by which daylight saving time parts two windows once a year is no real gap.
+    if recurrences.iter().all(|recurrence| recurrence.zone == recurrences[0].zone) {
+        recurrences.iter_mut().for_each(|recurrence| recurrence.zone = TimeZone::UTC);
+    }
+    if have_a_gap(&recurrences) {
+        return Ok(());
+    }
+    let problem = "these windows together never close, so the dependents would stay stopped; shorten or remove one";
+    Err(FieldError::new("spec.maintenance", problem))
+}
+
+/// Follows the windows through a year, in the order of their starts.
+fn have_a_gap(recurrences: &[Recurrence]) -> bool {
+    let Ok(mut open_until) = TimeZone::UTC.to_timestamp(FIRST_CHECKED) else { return true };
+    let last_checked = clock::after(open_until, Duration::from_secs(366 * 86_400));
+    let starts_of = |recurrence| Recurrence::openings_from(recurrence, open_until).peekable();
+    let mut upcoming: Vec<_> = recurrences.iter().map(starts_of).collect();
+    for _ in 0..MOST_STARTS_FOLLOWED {
+        let has_begun = |(start, _): &(Timestamp, Timestamp)| *start <= open_until;
+        let Some((_, end)) = upcoming.iter_mut().find_map(|starts| starts.next_if(has_begun)) else { return true };
+        open_until = open_until.max(end);
+        if open_until >= last_checked {
+            break;
+        }
+    }
+    false
 }
 
 fn parse_schedule(schedule: &str) -> Result<Crontab, &'static str> {
@@ -115,6 +155,13 @@ impl Recurrence {
     pub fn next_start(&self, now: Timestamp) -> Option<Timestamp> {
         let soon = self.starts_around(now, now).filter(|start| *start > now).min();
         soon.or_else(|| self.instant_of(self.starts_after(self.zone.to_datetime(now) + LARGEST_SHIFT).next()?))
+    }
+
+    /// The start and end of each opening, from any that lasts until `time` on.
+    fn openings_from(&self, time: Timestamp) -> impl Iterator<Item = (Timestamp, Timestamp)> {
+        let from = self.zone.to_datetime(time).saturating_sub(self.length).saturating_sub(LARGEST_SHIFT);
+        let starts = self.starts_after(from).filter_map(|start| self.instant_of(start));
+        starts.map(|start| (start, clock::after(start, self.length)))
     }
 
     /// Every start from `first` to `last`, and some on either side.
@@ -206,6 +253,29 @@ mod tests {
             assert!(error.starts_with(&format!("spec.maintenance[3].{expected}")), "{schedule}: {error}");
         }
         window("0 0 29 2 *", "744h", "UTC").check(0).unwrap();
+    }
+
+    #[test]
+    fn windows_that_together_never_close_are_refused() {
+        let (prague, tokyo) = ("Europe/Prague", "Asia/Tokyo");
+        for (windows, close) in [
+            (&[("0 0 * * *", "13h", "UTC"), ("0 12 * * *", "13h", "UTC")][..], false),
+            (&[("0 0 * * *", "12h", prague), ("0 12 * * *", "12h", prague)], false),
+            (&[("0 0 * * *", "13h", "UTC"), ("0 21 * * *", "13h", tokyo)], false),
+            (&[("0 0 * * MON", "120h", "UTC"), ("0 0 * * SAT", "24h", "UTC"), ("0 0 * * SUN", "24h", "UTC")], false),
+            (&[("*/2 * * * *", "61s", "UTC"), ("1-59/2 * * * *", "61s", "UTC")], false),
+            (&[("0 0 * * *", "13h", "UTC"), ("0 12 * * *", "13h", tokyo)], true),
+            (&[("0 0 * * *", "13h", "UTC"), ("0 12 * * *", "11h", "UTC")], true),
+            (&[("0 0 * * *", "13h", "UTC"), ("0 12 * 1-11 *", "13h", "UTC")], true),
+        ] {
+            let windows: Vec<_> =
+                windows.iter().map(|(schedule, length, zone)| window(schedule, length, zone)).collect();
+            let refusal = check_all(&windows).err().map(|error| error.to_string());
+            assert_eq!(refusal.is_none(), close, "{windows:?}");
+            assert!(
+                refusal.is_none_or(|error| error.starts_with("spec.maintenance: these windows together never close"))
+            );
+        }
     }
 
     proptest::proptest! {

@@ -16,6 +16,7 @@ mod pause;
 mod pool;
 mod reason;
 mod schema;
+mod server;
 mod status;
 
 use std::{fmt, sync::LazyLock};
@@ -36,6 +37,7 @@ pub use pause::*;
 pub use pool::*;
 pub use reason::*;
 pub use schema::nearest;
+pub use server::Server;
 pub use status::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]

@@ -25,6 +25,8 @@ pub const RESET_AT: &str = "towline.dev/reset-at";
 pub const POOL: &str = "towline.dev/pool";
 /// On a pooler's objects: a hash of the fields that towline has set, which tells when one is no longer wanted.
 pub const APPLIED: &str = "towline.dev/applied";
+/// On a pooler's Pod template: the UID of the immutable Secret that its Pod was last restarted for.
+pub const RESTARTED_FOR: &str = "towline.dev/restarted-for";
 
 /// The label of a binding's Secret. It only helps to find one: the owner reference says whose it is.
 pub const BINDING: &str = "towline.dev/binding";

@@ -18,11 +18,13 @@ const FLAPPING_FROM: usize = 3;
 pub const FLAPPING_WINDOW: Duration = Duration::from_secs(600);
 /// More doublings than these would take even a wait of a millisecond past the window.
 const MOST_RECENT_STOPS: usize = 24;
+const CLOSE_STOPS: Duration = Duration::from_secs(5);
+const MOST_STOP_TIMES: usize = 8;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Outage {
-    /// When its first failed ping began.
+    /// When its first failed ping began. It starts again when an ignored reason or a grace period begins or ends.
     pub since: MicroTime,
     /// When a ping last failed. It is updated only when a stop is due, and not on every ping.
     pub last_failure: MicroTime,
@@ -38,6 +40,9 @@ pub struct Outage {
     /// What failed, if it was the connection, the TLS handshake, or trust in a certificate or host key.
     #[serde(default, skip_serializing_if = "unset")]
     pub failed_step: Option<FailedStep>,
+    /// The connection was made, and was then closed or reset before the server had sent anything.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub hung_up: bool,
     /// The operator that saw `lastFailure`.
     #[serde(default)]
     pub monitor: LeaseTerm,
@@ -79,15 +84,21 @@ pub struct Stops {
     /// Why dependents still run that would otherwise be stopped.
     #[serde(skip_serializing_if = "unset")]
     pub held_back: Vec<HeldBack>,
+    /// Why dependents are still stopped, though none of their dependencies is known to be Down or Disabled.
+    #[serde(skip_serializing_if = "unset")]
+    pub restores_held_back: Vec<HeldBack>,
     /// When the latest outages stopped dependents. From the third within 10 minutes, each doubles `stopAfter`.
     #[serde(skip_serializing_if = "unset")]
     pub recent: Vec<MicroTime>,
+    /// When dependents were last stopped. It is kept only if towline cannot tell which workload is behind one of `servers`.
+    #[serde(skip_serializing_if = "unset")]
+    pub made_at: Vec<MicroTime>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct HeldBack {
-    /// The rule that keeps them running.
+    /// The rule that holds them back.
     pub reason: String,
     /// The reason, as a sentence.
     pub message: String,
@@ -107,6 +118,15 @@ impl Stops {
     /// When the resource stops Flapping, unless an outage begins before.
     pub fn flapping_until(&self) -> Option<Timestamp> {
         flapping_until(&self.recent)
+    }
+
+    /// Adds a stop to `made_at`. Those that follow each other closely have the time of the first.
+    pub fn record_time(&mut self, at: Timestamp) {
+        let is_close = |last: &MicroTime| (last.0..clock::after(last.0, CLOSE_STOPS)).contains(&at);
+        if !self.made_at.iter().any(is_close) {
+            self.made_at.push(micro_time(at));
+            self.made_at.drain(..self.made_at.len().saturating_sub(MOST_STOP_TIMES));
+        }
     }
 
     /// Counts a stop for this outage, unless one is counted already.

@@ -8,6 +8,7 @@ use super::{
     CommonSpec, FieldError, Reason,
     names::{DISABLED_REASON, DISABLED_UNTIL},
 };
+use crate::text::one_line;
 
 /// An annotation can be far longer than anything that status should echo.
 pub const LONGEST_REASON: usize = 256;
@@ -23,15 +24,14 @@ impl DisableRequest {
     pub fn of(annotations: &BTreeMap<String, String>) -> Option<Box<DisableRequest>> {
         let read = |name: &str| {
             let text = annotations.get(name)?.trim();
-            let one_line = text.chars().take(LONGEST_REASON).map(|c| if c.is_control() { ' ' } else { c });
-            (!text.is_empty()).then(|| one_line.collect())
+            (!text.is_empty()).then(|| one_line(text, LONGEST_REASON))
         };
         let request = DisableRequest { until: read(DISABLED_UNTIL), reason: read(DISABLED_REASON) };
         (request != DisableRequest::default()).then(|| Box::new(request))
     }
 
     /// Status keeps whole seconds.
-    fn end(&self) -> Result<Option<Timestamp>, FieldError> {
+    pub fn end(&self) -> Result<Option<Timestamp>, FieldError> {
         let Some(text) = &self.until else { return Ok(None) };
         let time = text.parse::<Timestamp>().and_then(|time| Timestamp::from_second(time.as_second()));
         time.map(Some).map_err(|_| {

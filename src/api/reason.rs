@@ -62,6 +62,8 @@ named! {
         DriverUnavailable,
         /// towline's own trouble, which says nothing about the endpoint.
         LocalFault,
+        /// No ping has had a result for too long.
+        PingOverdue,
         Disabled,
         Maintenance,
     }
@@ -74,7 +76,9 @@ impl Reason {
             Reachable => State::Up,
             DnsFailed | ConnectionRefused | Unreachable | Timeout | TlsFailed | HostKeyMismatch | ProxyFailed
             | LoginRejected | BadResponse | PathUnavailable => State::Down,
-            Pending | InvalidSpec | MissingVariable | NotAllowed | DriverUnavailable | LocalFault => State::Unknown,
+            Pending | InvalidSpec | MissingVariable | NotAllowed | DriverUnavailable | LocalFault | PingOverdue => {
+                State::Unknown
+            }
             Disabled | Maintenance => State::Disabled,
         }
     }

@@ -1,10 +1,10 @@
 //! The status of both kinds. The scaler writes `dependents`, `stops` and the counts in `history`, and the monitor the rest.
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, MicroTime, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Reason, State, Stops, unset};
+use super::{BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Reason, Server, State, Stops, unset};
 
 pub const READY: &str = "Ready";
 pub const DEGRADED: &str = "Degraded";
@@ -32,6 +32,10 @@ pub struct Status {
     /// The proxy and the delegate that pings go through, each as a host and port.
     #[serde(skip_serializing_if = "unset")]
     pub through: Vec<String>,
+    /// The Services and Pods of this cluster that pings have dialled, also for a token, after a redirect or as a
+    /// cluster's members. Their workloads are never stopped for this resource.
+    #[serde(skip_serializing_if = "unset")]
+    pub servers: Vec<Server>,
     /// The generation of the spec that the state was found for.
     pub observed_generation: i64,
     /// Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, and
@@ -57,6 +61,9 @@ pub struct Status {
     /// True while mass-failure protection (the brake) keeps it from turning Down, because most other hosts fail too.
     #[serde(skip_serializing_if = "unset")]
     pub held_by_brake: bool,
+    /// While the brake holds it: when its first failed ping began. If the brake lets it through, its outage began then.
+    #[serde(skip_serializing_if = "unset")]
+    pub failing_since: Option<MicroTime>,
     /// True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its
     /// dependents run.
     #[serde(skip_serializing_if = "unset")]
@@ -88,6 +95,7 @@ impl Default for Status {
             disabled_until: None,
             endpoint: None,
             through: Vec::new(),
+            servers: Vec::new(),
             observed_generation: -1,
             conditions: Vec::new(),
             last_ping: None,
@@ -96,6 +104,7 @@ impl Default for Status {
             login_rejected: None,
             outage: None,
             held_by_brake: false,
+            failing_since: None,
             server_answered: false,
             configuration: None,
             stops: Stops::default(),

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     api::{BOUND, BindingReason, Id, PoolStatus, names::BINDING},
-    cluster::{Error, Observed, backoff},
+    cluster::{Error, Observed, backoff, jitter},
     endpoint::{Redactor, Source, SourceKind},
     latest,
     metrics::Controller,
@@ -28,6 +28,9 @@ const QUIET_FAILURES: u32 = 5;
 /// After this many writes with no `CALM` between them, repairs slow down: someone else may be writing too.
 const QUICK_WRITES: u32 = 8;
 const CALM: Duration = Duration::from_secs(60);
+
+/// A watch can miss a change without a word, so the Secret is read again from time to time.
+const RESYNC: Duration = Duration::from_secs(300);
 
 pub type DesiredBindings = latest::Receiver<Option<Arc<DesiredBinding>>>;
 
@@ -216,7 +219,7 @@ impl Binder<'_> {
             let message = "the operator writes no Secrets; set the chart's bindings.enabled, or run it with --bindings";
             return Ok((binding.map(|_| (BindingReason::BindingsOff, message.into())), None));
         };
-        let _turn = turns.acquire().await;
+        let _turn = turns.take(&self.owner.id.namespace).await;
         // The old one goes first, so that status need never name two.
         for known in [&mut self.held, &mut self.attempted] {
             if let Some(old) = known.as_ref().filter(|old| binding.is_none_or(|binding| binding.secret != **old)) {
@@ -253,7 +256,7 @@ impl Binder<'_> {
         }
         self.held = self.attempted.take();
         // A watch that is broken from before a Secret is made until after it is deleted shows neither.
-        let again = old.is_none().then_some(REQUEUE_AFTER);
+        let again = Some(if old.is_none() { REQUEUE_AFTER } else { RESYNC + jitter(RESYNC) });
         Ok((Some((BindingReason::SecretCurrent, format!("Secret \"{name}\" holds the connection"))), again))
     }
 }

@@ -2,12 +2,11 @@
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::sync::Semaphore;
-
 use super::pooler;
 use crate::{
     cluster::{Cluster, Error, sources::SourceCache},
     metrics::Metrics,
+    turns::Turns,
 };
 
 /// The longest wait before another try, and how often an object that no watch shows is looked at.
@@ -18,7 +17,7 @@ pub struct Context {
     pub sources: Arc<SourceCache>,
     pub metrics: Arc<Metrics>,
     /// Turns to keep a binding, if bindings are on.
-    pub turns: Option<Semaphore>,
+    pub turns: Option<Arc<Turns>>,
     pub coordinated_by_default: bool,
     /// Present if shared pools are on.
     pub poolers: Option<pooler::Settings>,

@@ -3,6 +3,7 @@
 use std::{fmt, time::Duration};
 
 use super::retry::jitter;
+use crate::text::is_unprintable;
 
 /// No answer holds a restore up for longer than this and its jitter.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(60);
@@ -61,7 +62,7 @@ impl From<kube::Error> for Error {
 
 impl From<kube::core::Status> for Error {
     fn from(status: kube::core::Status) -> Error {
-        let message = status.message.trim().chars().filter(|c| !c.is_control()).take(500).collect();
+        let message = status.message.trim().chars().filter(|c| !is_unprintable(*c)).take(500).collect();
         let seconds = status.details.map_or(0, |details| details.retry_after_seconds);
         Error {
             code: Some(status.code),

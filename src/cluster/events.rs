@@ -16,6 +16,7 @@ use super::{ObjectRef, backoff, in_time};
 use crate::{
     api::names::MANAGER,
     notify::{Notice, Notifier, Subject},
+    text::one_line,
 };
 
 const QUEUE: usize = 8192;
@@ -74,6 +75,8 @@ impl Events {
     /// Also logs it. `action` is what towline was doing.
     pub fn publish(&self, object_ref: ObjectRef<'_>, uid: &str, action: &'static str, event: Event) {
         let ObjectRef { resource, namespace, name } = object_ref;
+        // A note can quote a field manager's name, or a label.
+        let event = Event { note: one_line(&event.note, usize::MAX), ..event };
         let (kind, reason, note) = (resource.kind.as_str(), event.reason, &event.note);
         match event.warning {
             true => tracing::warn!(kind, namespace, name, reason, "{note}"),

@@ -7,6 +7,7 @@ mod events;
 mod lease;
 mod lenient;
 mod observed;
+pub mod pod_names;
 mod readiness;
 mod retry;
 pub mod services;

@@ -19,6 +19,7 @@ impl Observed {
         // It is kept for as long as the resource exists.
         status.conditions.shrink_to_fit();
         status.history.shrink_to_fit();
+        status.servers.shrink_to_fit();
         status.dependents.names.shrink_to_fit();
         Observed {
             version: Version::of(&object.metadata),

@@ -89,6 +89,17 @@ impl Services {
         Some(found)
     }
 
+    /// The host that `host` stands for, past any ExternalName Services.
+    pub fn external_name<'a>(&'a self, mut host: &'a str, namespace: &str) -> &'a str {
+        for _ in 0..MOST_ALIASES {
+            match self.find(host, namespace) {
+                Some(found) if !found.service.external_name.is_empty() => host = &found.service.external_name,
+                _ => break,
+            }
+        }
+        host
+    }
+
     /// The Service that `host` means in `namespace`.
     pub fn find<'a>(&'a self, host: &'a str, namespace: &str) -> Option<Found<'a>> {
         let get = |key: &ServiceKey, pod| {

@@ -9,6 +9,8 @@ use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use secrecy::{ExposeSecret, SecretSlice};
 
+use crate::text::is_unprintable;
+
 /// Bytes that cannot be printed, and are wiped when dropped.
 #[derive(Clone)]
 pub struct Secret(Arc<SecretSlice<u8>>);
@@ -81,7 +83,7 @@ impl Redactor {
                 break;
             } else if hidden[at..at + c.len_utf8()].contains(&true) {
                 shown += if shown.ends_with(MASK) { "" } else { MASK };
-            } else if c.is_control() || c.is_whitespace() || is_invisible(c) {
+            } else if c.is_whitespace() || is_unprintable(c) {
                 shown += if shown.ends_with(' ') { "" } else { " " };
             } else {
                 shown.push(c);
@@ -89,11 +91,6 @@ impl Redactor {
         }
         format!("{}{}", shown.trim(), if cut { "..." } else { "" })
     }
-}
-
-/// Zero-width characters, and those that change the direction of text.
-fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
 /// The ways in which a secret travels, and so can be echoed.

@@ -29,12 +29,15 @@ impl Source {
 
     /// Every object that the spec names.
     pub fn all_of(spec: &Spec) -> BTreeSet<Source> {
+        Source::of_variables(spec.common()).into_iter().chain(Source::of_files(spec)).collect()
+    }
+
+    /// Those that its certificates and its WSDL come from.
+    pub fn of_files(spec: &Spec) -> impl Iterator<Item = Source> {
         let wsdl = spec.connection().and_then(|spec| spec.web.soap.as_ref()?.wsdl_config_map.as_ref());
         let wsdl = wsdl.map(|wsdl| Source::new(SourceKind::ConfigMap, &wsdl.name));
-        let spec = spec.common();
-        let tls = Some(&spec.tls.secret_ref.name).filter(|name| !name.is_empty());
-        let tls = tls.map(|name| Source::new(SourceKind::Secret, name));
-        Source::of_variables(spec).into_iter().chain(tls).chain(wsdl).collect()
+        let tls = Some(&spec.common().tls.secret_ref.name).filter(|name| !name.is_empty());
+        tls.map(|name| Source::new(SourceKind::Secret, name)).into_iter().chain(wsdl)
     }
 
     /// Those that its variables come from.

@@ -1,6 +1,10 @@
 //! The variables of one resource, and the record of which values must not be shown.
 
-use std::{cell::RefCell, collections::BTreeMap};
+use std::{
+    cell::RefCell,
+    collections::BTreeMap,
+    hash::{DefaultHasher, Hash, Hasher},
+};
 
 use super::{
     Address, Redactor, Secret, Source, SourceKind, Sources, SpecError, grammar,
@@ -18,6 +22,8 @@ pub struct Variables {
     /// An object that a command was not given. It matters only if the environment cannot stand in for it.
     absent: Option<SpecError>,
     redactor: RefCell<Redactor>,
+    /// Each variable that has been looked up, with its value.
+    used: RefCell<DefaultHasher>,
 }
 
 impl Variables {
@@ -120,6 +126,11 @@ impl Variables {
         }
     }
 
+    /// A hash of the variables that have been used so far. A change of any other leaves it the same.
+    pub fn used(&self) -> u64 {
+        self.used.borrow().finish()
+    }
+
     pub fn into_redactor(self) -> Redactor {
         self.redactor.into_inner()
     }
@@ -127,6 +138,7 @@ impl Variables {
     fn pieces(&self, field: &str, text: &str) -> Result<Vec<Piece>, SpecError> {
         let pieces = template::parse(text, |name| {
             let (value, is_secret) = self.values.get(name)?;
+            (name, value.bytes(), is_secret).hash(&mut *self.used.borrow_mut());
             if *is_secret {
                 self.hide(value);
             }

@@ -49,9 +49,9 @@ pub(super) fn read(mut value: Value, document: &Document, inputs: &mut Inputs, n
         (names::API_VERSION, _, Some(kind)) => {
             check_fields(&value, "", &FIELDS).map_err(|error| document.error(&error))?;
             check_fields(&value["metadata"], "metadata.", &METADATA).map_err(|error| document.error(&error))?;
-            if name.is_empty() || name.contains(char::is_control) {
+            if name.is_empty() || name.contains(crate::text::is_unprintable) {
                 return Err(fail("metadata.name", "is required, as text on one line"));
-            } else if namespace.contains(char::is_control) {
+            } else if namespace.contains(crate::text::is_unprintable) {
                 return Err(fail("metadata.namespace", "holds a control character; remove it"));
             }
             let spec = value.get_mut("spec").map(Value::take).ok_or_else(|| fail("spec", "is required"))?;

@@ -101,7 +101,7 @@ fn check_shown(client: &Client, outcome: &Outcome) {
     let steps = outcome.steps.iter().map(|(_, step)| step);
     for text in warnings.chain(steps).chain([&outcome.message]) {
         assert!(!client.has_password || passwords_in(text.as_bytes()) == 0, "the password is shown: {text}");
-        assert!(text.len() <= LONGEST_MESSAGE && !text.contains(char::is_control), "{text:?}");
+        assert!(text.len() <= LONGEST_MESSAGE && !text.contains(crate::text::is_unprintable), "{text:?}");
     }
 }
 

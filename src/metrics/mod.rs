@@ -11,7 +11,8 @@ mod workloads;
 use std::{sync::Arc, time::Duration};
 
 use prometheus::{
-    Histogram, HistogramOpts, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder, core::Collector,
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, TextEncoder,
+    core::Collector,
 };
 pub use resources::{ResourceSeries, Standing};
 pub use workloads::{WorkloadRow, WorkloadSeries};
@@ -36,6 +37,8 @@ pub struct Metrics {
     resources: resources::Table,
     workloads: workloads::Table,
     lag: Histogram,
+    overdue: IntCounter,
+    preempted: IntCounter,
     errors: IntCounterVec,
     scale_operations: IntCounterVec,
     second_opinions: IntCounterVec,
@@ -53,6 +56,7 @@ impl Metrics {
             to.register(Box::new(collector.clone())).map(|()| collector)
         }
         let counters = |name, help, labels| add(&registry, IntCounterVec::new(Opts::new(name, help), labels));
+        let counter = |name, help| add(&registry, IntCounter::new(name, help));
         let gauges = |name, help, labels| add(&registry, IntGaugeVec::new(Opts::new(name, help), labels));
 
         #[cfg(target_os = "linux")]
@@ -68,6 +72,11 @@ impl Metrics {
             resources: resources::Table::new(&registry, settings)?,
             workloads: workloads::Table::default(),
             lag: add(&registry, Histogram::with_opts(lag))?,
+            overdue: counter(
+                "towline_pings_overdue_total",
+                "Times that a resource turned Unknown for want of a result.",
+            )?,
+            preempted: counter("towline_pings_preempted_total", "Pings that gave up their turn to another namespace.")?,
             errors: counters("towline_reconcile_errors_total", "Failed requests to the API server.", &["controller"])?,
             scale_operations: counters(
                 "towline_scale_operations_total",
@@ -110,6 +119,14 @@ impl Metrics {
 
     pub fn ping_began(&self, late_by: Duration) {
         self.lag.observe(late_by.as_secs_f64());
+    }
+
+    pub fn ping_overdue(&self) {
+        self.overdue.inc();
+    }
+
+    pub fn ping_preempted(&self) {
+        self.preempted.inc();
     }
 
     pub fn request_failed(&self, controller: Controller) {

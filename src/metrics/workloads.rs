@@ -20,6 +20,8 @@ pub struct WorkloadRow {
     pub dependencies: Vec<(Id, bool)>,
     /// The rules that keep it running.
     pub held_back: Vec<&'static str>,
+    /// The one that keeps it stopped, though no dependency is known to be Down or Disabled.
+    pub restore_held_back: Option<&'static str>,
     /// It would be stopped, if scaling were on.
     pub would_stop: bool,
 }
@@ -85,6 +87,13 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
         help: "Always 1, for each rule that keeps the workload running.",
         for_alerts: true,
         write: |row, out| row.held_back.iter().for_each(|reason| out.add_labelled("reason", reason, 1)),
+    },
+    Family {
+        name: "towline_workload_restore_held_back",
+        kind: "gauge",
+        help: "Always 1, with the reason; present while the workload's restore waits.",
+        for_alerts: false,
+        write: |row, out| row.restore_held_back.iter().for_each(|reason| out.add_labelled("reason", reason, 1)),
     },
     Family {
         name: "towline_workload_would_stop",

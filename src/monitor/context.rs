@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use tokio::sync::Semaphore;
-
 use super::peers::shared::Pingers;
 use crate::{
     binding,
     cluster::{Cluster, Events, sources::SourceCache},
+    turns::Turns,
 };
 
 pub struct Context {
@@ -15,6 +14,6 @@ pub struct Context {
     pub events: Events,
     pub pingers: Arc<Pingers>,
     pub sources: Arc<SourceCache>,
-    pub requests: Semaphore,
+    pub requests: Arc<Turns>,
     pub bindings: binding::Context,
 }

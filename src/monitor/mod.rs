@@ -9,6 +9,7 @@
 mod context;
 mod observer;
 mod peers;
+mod ping_task;
 mod pinger;
 mod spec;
 mod state;
@@ -30,17 +31,10 @@ use spec::{
 };
 pub use status::report::Report;
 use status::reporter;
-use tokio::{
-    sync::{Semaphore, watch},
-    task::AbortHandle,
-};
+use tokio::{sync::watch, task::AbortHandle};
 #[cfg(test)]
 pub use {
-    peers::{
-        brake::Brake,
-        endpoints::{Endpoints, Slice},
-        servers::Servers,
-    },
+    peers::{brake::Brake, endpoints::Endpoints, servers::Servers, slices::Slice},
     spec::plan::Request,
     state::{ProbeContext, ProbeState},
     status::patch as status_patch,
@@ -51,6 +45,7 @@ use crate::{
     binding::{self, binder, pooler},
     cluster::{Change, Cluster, Events, Observed, RawResource, Watch, sources::SourceCache},
     latest,
+    turns::Turns,
 };
 
 /// Requests to the API server that may be in flight.
@@ -114,11 +109,11 @@ async fn supervise(
         cluster: cluster.clone(),
         sources: sources.clone(),
         metrics: pingers.metrics.clone(),
-        turns: settings.bindings.then(|| Semaphore::new(BINDING_REQUESTS)),
+        turns: settings.bindings.then(|| Turns::new(BINDING_REQUESTS)),
         coordinated_by_default: settings.coordinated_by_default,
         poolers: settings.poolers,
     };
-    let context = Arc::new(Context { cluster, events, pingers, sources, requests: Semaphore::new(REQUESTS), bindings });
+    let context = Arc::new(Context { cluster, events, pingers, sources, requests: Turns::new(REQUESTS), bindings });
 
     let _ = services_listed.wait_for(|listed| *listed).await;
     let mut running = HashMap::new();

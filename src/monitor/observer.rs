@@ -1,6 +1,7 @@
 //! Keeps the monitor's view of the Services and their EndpointSlices up to date.
 
 use futures::StreamExt;
+use jiff::Timestamp;
 use k8s_openapi::api::{core::v1::Service, discovery::v1::EndpointSlice};
 use kube::api::ApiResource;
 use tokio::sync::watch;
@@ -27,7 +28,7 @@ pub async fn run(cluster: &Cluster, pingers: &Pingers, listed: watch::Sender<boo
             Some(change) = slices.next() => match change {
                 Change::WatchStatus(namespace, health) => endpoints.write().set_synced(namespace, health == WatchStatus::Working),
                 change => if let Some((key, slice)) = change.into_entry() {
-                    let changed = endpoints.write().set_slice(key, slice.map(Into::into));
+                    let changed = endpoints.write().slices.set(key, slice.map(Into::into), Timestamp::now());
                     changed.iter().for_each(|service| pingers.service_changed(service));
                 },
             },

@@ -1,7 +1,7 @@
 //! One resource's I/O: it sleeps and pings when its state says so. It knows nothing of the API server, so
 //! `towline watch` runs it too.
 
-use std::{future::pending, sync::Arc, time::Duration};
+use std::{future::pending, pin::pin, sync::Arc};
 
 use futures::FutureExt;
 use tokio::time::{Instant, sleep_until};
@@ -12,6 +12,7 @@ use super::{
         limits::HostQueue,
         shared::{Peers, Pingers, Waker},
     },
+    ping_task::PingTask,
     spec::plan::{Plan, Work},
     state::{ProbeContext, ProbeState},
     status::{publisher::Publisher, report::Report},
@@ -148,32 +149,44 @@ impl Pinger {
         let mut pings = false;
         self.step(|state, context| pings = state.handle_timeout(context));
         if pings {
-            let outcome = self.ping(access, due, self.state.connect_limit()).await;
+            let outcome = self.ping(access, due).await;
             self.step(|state, context| state.handle_ping(outcome, context));
         }
     }
 
-    async fn ping(&mut self, access: &Access, due: Instant, connect_limit: Option<Duration>) -> Outcome {
-        let turn = access.queue.clone().turn().await;
-        self.shared.metrics.ping_began(due.elapsed());
-        let target = access.target.clone();
-        let shared = self.shared.clone();
-        let earlier = std::mem::take(&mut self.kept);
-        // A task of its own, so that a change of plan does not cut it off in mid-handshake.
-        let ping = tokio::spawn(async move {
-            let _turn = turn;
-            earlier.close().await;
-            let keep_steps = tracing::enabled!(tracing::Level::TRACE);
-            let (outcome, session) = target.monitor(&shared.network, keep_steps, connect_limit).await;
-            (outcome, shared.sessions.keep(session))
-        });
-        let (outcome, kept) = ping.await.unwrap_or_else(|_| (Outcome::crashed(), Kept::default()));
+    async fn ping(&mut self, access: &Access, due: Instant) -> Outcome {
+        let task = PingTask {
+            id: self.id.clone(),
+            shared: self.shared.clone(),
+            target: access.target.clone(),
+            queue: access.queue.clone(),
+            due,
+            connect_limit: self.state.connect_limit(),
+            earlier: std::mem::take(&mut self.kept),
+        };
+        let mut result = pin!(task.spawn());
+        let (outcome, kept) = loop {
+            let expiry = self.state.poll_expiry();
+            tokio::select! {
+                biased;
+                result = &mut result => break result,
+                () = sleep_until(expiry.unwrap_or(due)), if expiry.is_some() => self.expire(),
+            }
+        };
         self.kept = kept;
         self.log(&outcome);
         let of_socket = |reason| matches!(reason, Degradation::Slow | Degradation::LowThroughput);
         let socket_warning = outcome.warnings.iter().any(|warning| of_socket(warning.reason));
         self.publisher.series.pinged(&access.target.scheme, outcome.is_up(), socket_warning, &outcome.measured);
         outcome
+    }
+
+    fn expire(&mut self) {
+        let mut has_expired = false;
+        self.step(|state, context| has_expired = state.handle_expiry(context));
+        if has_expired {
+            self.shared.metrics.ping_overdue();
+        }
     }
 
     fn log(&self, outcome: &Outcome) {
@@ -189,6 +202,7 @@ impl Pinger {
             name,
             reason = outcome.reason.as_str(),
             seconds,
+            scheduled = self.state.is_on_schedule(),
             "pinged: {}",
             outcome.message
         );
@@ -198,7 +212,7 @@ impl Pinger {
 impl Drop for Pinger {
     fn drop(&mut self) {
         self.shared.with_peers(|peers| {
-            self.state.leave(&mut peers.brake, &mut peers.servers, Instant::now());
+            self.state.leave(&mut peers.brake, &mut peers.servers);
             peers.wakers.remove(&self.state.number());
         });
     }

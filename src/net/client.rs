@@ -107,7 +107,7 @@ impl Client {
 async fn addresses_of(server: &HostPort, network: &Network) -> Result<Vec<SocketAddr>, Fault> {
     let found = match &server.host {
         Host::Ip(ip) => vec![*ip],
-        Host::Name(name) => network.dns.lookup(name, None).await?,
+        Host::Name(name) => network.dns.lookup(name, None).await?.addresses,
     };
     network.guard.allowed(server, found)
 }

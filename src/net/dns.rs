@@ -43,6 +43,14 @@ pub struct Dns {
     search: Search,
 }
 
+#[derive(Default)]
+pub struct Found {
+    /// IPv4 first: a host with no IPv6 route is commoner than one with no IPv4.
+    pub addresses: Vec<IpAddr>,
+    /// The name that has them, past any CNAME, in lower case and with no dot at its end.
+    pub canonical_name: Option<String>,
+}
+
 impl Dns {
     pub fn new(settings: &DnsSettings) -> Dns {
         let conf = if settings.servers.is_empty() { read_system_conf() } else { Ok(only(&settings.servers)) };
@@ -69,11 +77,10 @@ impl Dns {
         &self.search.cluster_domain
     }
 
-    /// Every address of `host`, IPv4 first: a host with no IPv6 route is commoner than one with no IPv4.
-    pub async fn lookup(&self, host: &str, namespace: Option<&str>) -> Result<Vec<IpAddr>, Fault> {
+    pub async fn lookup(&self, host: &str, namespace: Option<&str>) -> Result<Found, Fault> {
         let listed = self.listed(host);
         if !listed.is_empty() {
-            return Ok(listed);
+            return Ok(Found { addresses: listed, canonical_name: None });
         }
         Ok(self.search_for(host, namespace).await?.1)
     }
@@ -116,13 +123,13 @@ impl Dns {
         })
     }
 
-    async fn search_for(&self, host: &str, namespace: Option<&str>) -> Result<(Name, Vec<IpAddr>), Fault> {
+    async fn search_for(&self, host: &str, namespace: Option<&str>) -> Result<(Name, Found), Fault> {
         let resolver = self.resolver()?;
         let mut trouble = None;
         for name in self.search.candidates(host, namespace).iter().filter_map(|name| Name::from_ascii(name).ok()) {
             match both_families(resolver, name.clone()).await {
-                Ok(addresses) if addresses.is_empty() => {}
-                Ok(addresses) => return Ok((name, addresses)),
+                Ok(records) if records.is_empty() => {}
+                Ok(records) => return Ok((name, found(&records))),
                 // As in glibc, a server's error lets the search go on, and its silence does not.
                 Err(error @ NetError::Dns(_)) => trouble = trouble.or(Some(error)),
                 Err(error) => return Err(failed(host, &error)),
@@ -137,7 +144,8 @@ impl Dns {
     fn listed(&self, host: &str) -> Vec<IpAddr> {
         let Ok(name) = Name::from_ascii(format!("{}.", host.trim_end_matches('.'))) else { return Vec::new() };
         let entry = |family| self.hosts.lookup_static_host(&Query::query(name.clone(), family));
-        [RecordType::A, RecordType::AAAA].into_iter().filter_map(entry).flat_map(|found| addresses(&found)).collect()
+        let entries = [RecordType::A, RecordType::AAAA].into_iter().filter_map(entry);
+        entries.flat_map(|entry| addresses(&entry)).map(|(_, address)| address).collect()
     }
 }
 
@@ -150,11 +158,21 @@ fn only(servers: &[SocketAddr]) -> (ResolverConfig, ResolverOpts) {
     (ResolverConfig::from_name_servers(servers.iter().map(server).collect()), ResolverOpts::default())
 }
 
-fn addresses(lookup: &Lookup) -> Vec<IpAddr> {
-    lookup.answers().iter().filter_map(|record| record.data.ip_addr()).collect()
+/// Each address, with the name of its record.
+type Records = Vec<(Name, IpAddr)>;
+
+fn addresses(lookup: &Lookup) -> Records {
+    lookup.answers().iter().filter_map(|record| Some((record.name.clone(), record.data.ip_addr()?))).collect()
 }
 
-async fn both_families(resolver: &TokioResolver, name: Name) -> Result<Vec<IpAddr>, NetError> {
+fn found(records: &Records) -> Found {
+    Found {
+        addresses: records.iter().map(|(_, address)| *address).collect(),
+        canonical_name: records.first().map(|(name, _)| name.to_ascii().trim_end_matches('.').to_ascii_lowercase()),
+    }
+}
+
+async fn both_families(resolver: &TokioResolver, name: Name) -> Result<Records, NetError> {
     let ask = |family| {
         let name = name.clone();
         async move {
@@ -178,7 +196,7 @@ async fn both_families(resolver: &TokioResolver, name: Name) -> Result<Vec<IpAdd
             (Err(error), _) | (_, Err(error)) => return Err(error),
         },
     };
-    all.sort_by_key(IpAddr::is_ipv6);
+    all.sort_by_key(|(_, address)| address.is_ipv6());
     Ok(all)
 }
 

@@ -40,7 +40,7 @@ pub use proxy::Proxy;
 pub use session::{GOODBYE, Idle, Session};
 pub use stream::Stream;
 pub use tls::Tls;
-pub use trace::{Measurements, Phase, Trace};
+pub use trace::{Dialled, Measurements, Phase, Trace};
 pub use verify::Verify;
 
 use crate::endpoint::Address;

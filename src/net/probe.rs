@@ -68,6 +68,7 @@ impl<'a> Probe<'a> {
             None => self.dial(server).await?,
             Some(proxy) => {
                 self.network.guard.check_literal(&server.host)?;
+                self.dials(server);
                 let tunnel = async {
                     let mut stream = self.dial_proxy(proxy).await?;
                     proxy.tunnel(&mut stream, server).await.map(|()| stream)
@@ -208,15 +209,16 @@ impl<'a> Probe<'a> {
     }
 
     async fn addresses(&self, server: &HostPort) -> Result<Vec<SocketAddr>, Fault> {
-        let ips = match &server.host {
-            Host::Ip(ip) => vec![*ip],
+        let (canonical_name, ips) = match &server.host {
+            Host::Ip(ip) => (None, vec![*ip]),
             Host::Name(name) => {
                 self.enter(Phase::Dns);
-                let ips = Box::pin(self.network.dns.lookup(name, self.route.namespace.as_deref())).await?;
-                self.step(|| Note::new(format!("resolved to {ips:?}")));
-                ips
+                let found = Box::pin(self.network.dns.lookup(name, self.route.namespace.as_deref())).await?;
+                self.step(|| Note::new(format!("resolved to {:?}", found.addresses)));
+                (found.canonical_name, found.addresses)
             }
         };
+        self.resolved(server, canonical_name, &ips);
         self.network.guard.allowed(server, ips)
     }
 

@@ -1,6 +1,10 @@
 //! What one ping measures: the time in each phase, the bytes, and what it saw on the way.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -11,6 +15,8 @@ use crate::{api::Degradation, endpoint::HostPort};
 
 /// All that one ping may read, so that no client library can be made to buffer without end.
 const MOST_RECEIVED: u64 = 8 << 20;
+/// A server can name any number of others.
+const MOST_DIALLED: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -78,6 +84,16 @@ impl Measurements {
     }
 }
 
+/// A server that a ping opened a connection to, or tried to.
+#[derive(Clone, Debug)]
+pub struct Dialled {
+    pub server: HostPort,
+    /// Its name in DNS, past any CNAME.
+    pub canonical_name: Option<String>,
+    /// There are none if its name was not resolved, as through a proxy.
+    pub addresses: Vec<IpAddr>,
+}
+
 /// One line of `check -v`.
 pub struct Step {
     pub at: Duration,
@@ -92,8 +108,10 @@ struct Inner {
     /// Whether the protocol says which bytes are the reply's.
     times_only_payload: bool,
     most_received: u64,
-    /// The server that a connection was last opened to.
-    dialled: Option<HostPort>,
+    /// Each server once, and the latest last.
+    dialled: Vec<Dialled>,
+    /// The bytes that had been received when the latest was dialled.
+    received_before_dial: u64,
     retry: Retry,
     warnings: Vec<(Degradation, Note)>,
     steps: Option<(Instant, Vec<Step>)>,
@@ -136,7 +154,8 @@ impl Trace {
             transfer: None,
             times_only_payload: false,
             most_received: MOST_RECEIVED,
-            dialled: None,
+            dialled: Vec::new(),
+            received_before_dial: 0,
             retry: Retry::default(),
             warnings: Vec::new(),
             steps: keep_steps.then(|| (Instant::now(), Vec::new())),
@@ -165,11 +184,36 @@ impl Trace {
     }
 
     pub fn dials(&self, server: &HostPort) {
-        self.0.lock().dialled = Some(server.clone());
+        let mut inner = self.0.lock();
+        inner.received_before_dial = inner.measurements.received;
+        let known = inner.dialled.iter().position(|known| known.server == *server);
+        let entry = match known {
+            Some(at) => inner.dialled.remove(at),
+            None => Dialled { server: server.clone(), canonical_name: None, addresses: Vec::new() },
+        };
+        inner.dialled.truncate(MOST_DIALLED - 1);
+        inner.dialled.push(entry);
+    }
+
+    pub(super) fn resolved(&self, server: &HostPort, canonical_name: Option<String>, addresses: &[IpAddr]) {
+        if let Some(entry) = self.0.lock().dialled.iter_mut().find(|known| known.server == *server) {
+            entry.canonical_name = canonical_name;
+            entry.addresses = addresses.to_vec();
+        }
     }
 
     pub fn last_dialled(&self) -> Option<HostPort> {
-        self.0.lock().dialled.clone()
+        Some(self.0.lock().dialled.last()?.server.clone())
+    }
+
+    /// Whether the server that was dialled last has sent anything.
+    pub fn was_answered(&self) -> bool {
+        let inner = self.0.lock();
+        inner.measurements.received > inner.received_before_dial
+    }
+
+    pub fn take_dialled(&self) -> Vec<Dialled> {
+        std::mem::take(&mut self.0.lock().dialled)
     }
 
     /// `next` is the name's next address, if it has one.

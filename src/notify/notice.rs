@@ -2,6 +2,8 @@
 
 use std::{fmt, time::Duration};
 
+use crate::text::one_line;
+
 /// A server's words are already shorter, but a workload's note can name many resources.
 const LONGEST_DETAIL: usize = 400;
 
@@ -44,8 +46,7 @@ pub struct Notice {
 
 impl Notice {
     pub fn new(change: Change, detail: impl AsRef<str>) -> Notice {
-        let one_line = detail.as_ref().chars().map(|c| if c.is_control() { ' ' } else { c });
-        Notice { change, detail: one_line.take(LONGEST_DETAIL).collect(), reason: None, lasted: None }
+        Notice { change, detail: one_line(detail.as_ref(), LONGEST_DETAIL), reason: None, lasted: None }
     }
 }
 

@@ -86,6 +86,9 @@ pub struct Target {
     /// The endpoint's own first host, however it is reached.
     pub host: Option<Host>,
     pub pool: Option<PoolOptions>,
+    /// A hash of the variables that it was made with. It never leaves the process.
+    pub variables_used: u64,
+    has_virtual_hosts: bool,
     encryption: Option<Encryption>,
     servers: Box<[HostPort]>,
     route: Route,

@@ -57,6 +57,8 @@ impl Setup<'_> {
             delegate: self.delegate,
             host,
             pool: self.pool,
+            variables_used: self.variables.used(),
+            has_virtual_hosts: schemes::has_virtual_hosts(self.scheme),
             encryption: self.encryption,
             servers: self.servers.into(),
             route: self.route,

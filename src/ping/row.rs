@@ -17,11 +17,23 @@ impl Row {
         self.scheme.hands_over_session = true;
         self
     }
+
+    pub const fn with_virtual_hosts(mut self) -> Row {
+        self.scheme.names_its_host = true;
+        self
+    }
 }
 
 pub(super) const fn plain(name: &'static str, port: u16, prepare: Prepare) -> Row {
     let default_port = if port == NO_PORT { None } else { Some(port) };
-    let scheme = Scheme { name, kind: Kind::Connection, default_port, tls: false, hands_over_session: false };
+    let scheme = Scheme {
+        name,
+        kind: Kind::Connection,
+        default_port,
+        tls: false,
+        hands_over_session: false,
+        names_its_host: false,
+    };
     Row { scheme, prepare }
 }
 

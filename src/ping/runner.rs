@@ -10,7 +10,7 @@ use super::{Cause, KeepOpen, PingResult, Target, retry, warnings};
 use crate::{
     api::{Degradation, Reason, State, Warning, duration},
     endpoint::HostPort,
-    net::{Fault, Measurements, Network, Phase, Probe, Session, Trace},
+    net::{Dialled, Fault, Measurements, Network, Phase, Probe, Session, Trace},
 };
 
 /// A time-out that is noticed this late means that towline itself was not running.
@@ -26,10 +26,14 @@ const NOT_KEPT: &str = "monitor.keepOpen has no effect here: it is for HTTP, Pos
 pub struct Outcome {
     pub reason: Reason,
     pub cause: Cause,
+    /// One of the URL's hosts took the connection, and closed or reset it before it had sent anything.
+    pub hung_up: bool,
     pub message: String,
     pub warnings: Vec<Warning>,
     pub began: Timestamp,
     pub measured: Measurements,
+    /// Every server that it needed. A server may have chosen their names, so those are never shown.
+    pub dialled: Vec<Dialled>,
     /// Each step and when it was taken, if they were asked for.
     pub steps: Vec<(Duration, String)>,
 }
@@ -38,8 +42,18 @@ impl Outcome {
     /// For a ping whose task ended without one.
     pub fn crashed() -> Outcome {
         let (reason, message) = (Reason::LocalFault, CRASHED.to_owned());
-        let (warnings, measured, steps) = Default::default();
-        Outcome { reason, cause: Cause::Other, message, warnings, began: Timestamp::now(), measured, steps }
+        let (warnings, measured, dialled, steps) = Default::default();
+        Outcome {
+            reason,
+            cause: Cause::Other,
+            hung_up: false,
+            message,
+            warnings,
+            began: Timestamp::now(),
+            measured,
+            dialled,
+            steps,
+        }
     }
 
     pub fn is_up(&self) -> bool {
@@ -62,6 +76,21 @@ impl Target {
     /// The URL's servers, if a ping connects to them itself.
     pub fn direct_servers(&self) -> &[HostPort] {
         if self.intermediary().is_some() { &[] } else { &self.servers }
+    }
+
+    /// The URL's hosts, the proxy and the delegate, whether or not a ping gets as far as each.
+    pub fn named_servers(&self) -> impl Iterator<Item = &HostPort> {
+        self.servers.iter().chain(self.route.proxy.as_ref().map(|proxy| &proxy.server)).chain(&self.delegate)
+    }
+
+    /// Whether one address and port can serve several names, each of which may fail alone.
+    pub fn has_virtual_hosts(&self) -> bool {
+        self.has_virtual_hosts
+    }
+
+    /// Its `connectTimeout` and its `timeout` together.
+    pub fn time_outs(&self) -> Duration {
+        self.route.connect_timeout + self.route.timeout
     }
 
     /// One ping that stands alone.
@@ -99,15 +128,16 @@ impl Target {
         let result = self.bounded(probe, connect_limit).await;
         let last_phase = probe.phase();
         let (measured, raised, steps) = probe.finish();
+        let is_direct = probe.last_dialled().is_some_and(|server| self.direct_servers().contains(&server));
         let (reason, cause, note) = match result {
             Ok(note) => (Reason::Reachable, Cause::Other, note),
             Err(fault) => {
                 let fault = own_trouble(&fault).unwrap_or(fault);
                 let fault = self.unfollowed.as_ref().and_then(|option| option.explains(&fault)).unwrap_or(fault);
-                let is_direct = probe.last_dialled().is_some_and(|server| self.direct_servers().contains(&server));
                 (fault.reason, Cause::of(&fault, last_phase, is_direct), fault.note)
             }
         };
+        let hung_up = is_direct && !probe.was_answered() && matches!(reason, Reason::BadResponse | Reason::TlsFailed);
         let mut message = note.render(&self.redactor);
         if let (Reason::LoginRejected, Some(hint)) = (reason, self.login_hint) {
             message = format!("{message}. {hint}");
@@ -124,7 +154,7 @@ impl Target {
             warnings.sort_by_key(|warning| warning.reason);
         }
         let steps = steps.iter().map(|step| (step.at, step.note.render(&self.redactor))).collect();
-        Outcome { reason, cause, message, warnings, began, measured, steps }
+        Outcome { reason, cause, hung_up, message, warnings, began, measured, dialled: probe.take_dialled(), steps }
     }
 
     /// The deadline moves with the phase, so it is read again after each step of the conversation.

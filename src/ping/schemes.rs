@@ -24,6 +24,10 @@ pub(super) fn can_keep_open(scheme: &Scheme) -> bool {
     scheme.hands_over_session || http_scheme(scheme.name).is_some()
 }
 
+pub(super) fn has_virtual_hosts(scheme: &Scheme) -> bool {
+    scheme.names_its_host || http_scheme(scheme.name).is_some()
+}
+
 /// The kind of resource that a URL belongs in.
 pub fn kind_of(address: &Address) -> Kind {
     let listed = all().find(|scheme| scheme.name == address.scheme).map(|scheme| scheme.kind);

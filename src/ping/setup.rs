@@ -123,7 +123,7 @@ impl<'a> Setup<'a> {
 
     /// Adds a database's name or a local path to the endpoint. No other path may be shown.
     pub fn show_path(&mut self, path: &str) {
-        let printable: String = path.chars().filter(|c| !c.is_control()).take(256).collect();
+        let printable: String = path.chars().filter(|c| !crate::text::is_unprintable(*c)).take(256).collect();
         self.shown_path = format!("/{}", printable.trim_start_matches('/'));
     }
 

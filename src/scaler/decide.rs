@@ -116,7 +116,7 @@ fn is_worth_telling(case: &Case<'_>, blocked: &Blocked, keeps_stopped: bool) -> 
     let workload = case.workload;
     match blocked.effect {
         // A cycle is a mistake, and is worth knowing of before an outage.
-        Effect::Exempts => blocked.rule == Rule::Cycle || case.demand() == Demand::Stop,
+        Effect::Exempts => blocked.rule == Rule::Cycle || matches!(case.demand(), Demand::Stop | Demand::KeepStopped),
         Effect::Postpones => workload.is_running(),
         _ => !keeps_stopped && (workload.is_running() || workload.is_stopped()),
     }

@@ -31,6 +31,8 @@ struct Command {
     began: Duration,
     /// Whether no operator ran when it began.
     is_alone: bool,
+    /// How many monitors had been started by then.
+    terms: u64,
 }
 
 impl World {
@@ -45,6 +47,7 @@ impl World {
             backup: self.backup.clone(),
             began: self.elapsed,
             is_alone: self.operator.is_none(),
+            terms: self.network.terms,
         });
     }
 
@@ -123,7 +126,7 @@ impl World {
         self.tally.outcomes.extend(result.iter().map(|outcome| format!("{outcome:?}")));
         let history = &self.history.workloads[id];
         let is_undisturbed = command.is_alone
-            && self.operator.is_none()
+            && self.network.terms == command.terms
             && history.commands.iter().filter(|began| **began + OVERLAP > command.began).count() == 1
             && self.network.unreliable_until.max(self.network.api_down_until) < command.began
             && self.history.rewired_at.max(history.disturbed_until).max(history.edited_at) < command.began;

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{
     api_server::Key,
-    objects,
+    objects::{self, Application, ROLLOUT},
     world::{World, Writer},
 };
 use crate::{
@@ -40,6 +40,23 @@ impl Pods {
     }
 }
 
+/// What a workload's status says of its revisions. In a rollout, an Argo Rollout has a blue-green preview.
+fn revisions(application: &Application, replicas: usize, is_rolling_out: bool) -> Value {
+    if application.id.kind != *ROLLOUT {
+        let updated = if is_rolling_out { 0 } else { replicas };
+        return json!({"replicas": replicas, "updatedReplicas": updated, "currentRevision": "old", "updateRevision": "new"});
+    }
+    let is_aborted = application.is_aborted && !is_rolling_out;
+    json!({
+        "replicas": if is_rolling_out { replicas * 2 } else { replicas },
+        "HPAReplicas": replicas,
+        "updatedReplicas": (!is_aborted).then_some(replicas),
+        "abort": is_aborted.then_some(true),
+        "stableRS": "old",
+        "currentPodHash": if is_rolling_out || is_aborted { "new" } else { "old" },
+    })
+}
+
 impl World {
     /// Each controller sees a change a little later, and acts on what is stored by then.
     pub fn wake_controllers(&mut self, key: &Key) {
@@ -68,7 +85,7 @@ impl World {
         if id.kind == WorkloadKind::CronJob {
             return;
         }
-        if let Some(wait) = self.network.pods_stall_until.checked_sub(self.elapsed).filter(|wait| !wait.is_zero()) {
+        if let Some(wait) = self.network.pods_stall.end.checked_sub(self.elapsed).filter(|wait| !wait.is_zero()) {
             let id = id.clone();
             return self.after(wait, move |world| world.run_pods(&id));
         }
@@ -95,11 +112,9 @@ impl World {
             self.after(start_time, move |world| world.run_pods(&id));
         }
         if is_news || ready != ready_before {
-            let updated = if is_rolling_out { 0 } else { replicas };
-            let status = json!({
-                "observedGeneration": generation, "replicas": replicas, "readyReplicas": ready,
-                "updatedReplicas": updated, "currentRevision": "old", "updateRevision": "new",
-            });
+            let mut status = revisions(&self.applications[id], replicas, is_rolling_out);
+            status["observedGeneration"] = generation.into();
+            status["readyReplicas"] = ready.into();
             let _ = self.write(&key, KUBERNETES, &Write::Status(json!({"status": status})));
         }
         if (ready > 0) != (ready_before > 0)
@@ -112,9 +127,9 @@ impl World {
 
     /// A Service has the name of its workload.
     pub fn publish_endpoints(&mut self, server: &WorkloadId) {
-        let service = (server.namespace.clone(), server.name.clone());
         let is_ready = self.pods.get(server).is_some_and(Pods::serve);
-        self.create(Key::Slice(service.clone()), objects::slice(&service, is_ready));
+        let endpoint = self.endpoints.values().find(|endpoint| endpoint.server.as_ref() == Some(server)).unwrap();
+        self.create(Key::Slice(endpoint.service()), objects::slice(endpoint, server, is_ready));
     }
 
     /// The count that KEDA is paused at, if it is.

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use jiff::SignedDuration;
 use serde_json::{Value, json};
 
 use super::{
     api_server::{Admission, Key},
     history::IN_FLIGHT,
-    objects::connection,
+    objects::{Endpoint, Wiring, connection},
     pings::Trouble,
     truth::WINDOW,
     world::{World, Writer},
@@ -28,6 +29,10 @@ pub enum Fault {
     Disable(Id, Duration),
     /// `towline disable --for`.
     DisableFor(Id, Duration),
+    /// `towline enable`, after that.
+    Enable(Id),
+    /// Its description changes so often, for so long.
+    EditOften(Id, Duration, Duration),
     /// It has a maintenance window every minute, for so long.
     Windows(Id, Duration),
     /// `towline ping`, with or without `--force`.
@@ -77,6 +82,12 @@ pub enum Fault {
     /// The watch of the Connections alone shows nothing, and no error either.
     WatchStalls(Duration),
     RequestsFail(Duration),
+    /// Another namespace has more pings that hang than there are turns.
+    Crowd(Duration),
+    /// The wall clock is set on or back, by so many minutes.
+    SetClock(i64),
+    BackupEmptied,
+    BackupImmutable(Duration),
 }
 
 impl World {
@@ -103,6 +114,18 @@ impl World {
             }
             Fault::DisableFor(id, duration) => {
                 self.disable_for(&id, Duration::from_secs((self.elapsed + duration).as_secs() + 1))
+            }
+            Fault::Enable(id) => {
+                self.endpoints.get_mut(&id).unwrap().disabled_until = None;
+                self.edit(&Key::Resource(id), json!({"metadata": {"annotations": {DISABLED_UNTIL: null}}}));
+            }
+            Fault::EditOften(id, every, duration) => {
+                for turn in 0..duration.div_duration_f64(every) as u32 {
+                    let id = id.clone();
+                    self.after(every * turn, move |world| {
+                        world.edit_spec(&id, "/description", turn.to_string().into())
+                    });
+                }
             }
             Fault::Windows(id, duration) => {
                 let minutes = self.elapsed.as_secs() / 60..=(self.elapsed + duration).as_secs() / 60;
@@ -145,7 +168,11 @@ impl World {
                 self.restart_operator(Duration::ZERO);
             }
             Fault::WatchFails(watched, duration) => self.break_watch(watched, duration),
-            Fault::PodsStall(duration) => self.network.pods_stall_until = self.elapsed + duration,
+            Fault::PodsStall(duration) => {
+                let stall = &mut self.network.pods_stall;
+                let start = if stall.contains(&self.elapsed) { stall.start } else { self.elapsed };
+                *stall = start..stall.end.max(self.elapsed + duration);
+            }
             Fault::Command(id, goal, may_list) => self.run_command(id, goal, may_list),
             Fault::Uninstall(duration, may_list) => {
                 self.restart_operator(IN_FLIGHT + duration);
@@ -189,7 +216,9 @@ impl World {
             }
             Fault::KillOperator(duration) => self.restart_operator(duration),
             Fault::KillMonitor(shard, duration) => self.kill_monitor(shard, duration),
-            Fault::OwnTrouble(trouble, duration) => self.network.troubles.push((trouble, self.elapsed + duration)),
+            Fault::OwnTrouble(trouble, duration) => {
+                self.network.troubles.push((trouble, self.elapsed..self.elapsed + duration));
+            }
             Fault::StuckRollout(id, duration) => {
                 self.applications.get_mut(&id).unwrap().rollout_until = Some(self.elapsed + duration);
                 let revision = json!({"metadata": {"annotations": {"revision": self.tally.faults.to_string()}}});
@@ -200,6 +229,32 @@ impl World {
             Fault::WatchesLag(duration) => self.network.lags_until = self.elapsed + duration,
             Fault::WatchStalls(duration) => self.stall_resource_watch(duration),
             Fault::RequestsFail(duration) => self.network.unreliable_until = self.elapsed + duration,
+            Fault::Crowd(duration) => {
+                self.set_crowded(true);
+                self.after(duration, |world| world.set_crowded(false));
+            }
+            Fault::SetClock(minutes) => self.set_clock(SignedDuration::from_mins(minutes)),
+            Fault::BackupEmptied => self.backup.clear(),
+            Fault::BackupImmutable(duration) => {
+                self.network.backup_immutable_until = self.network.backup_immutable_until.max(self.elapsed + duration);
+            }
+        }
+    }
+
+    fn set_crowded(&mut self, is_crowded: bool) {
+        for monitor in self.operator.iter_mut().flat_map(|operator| &mut operator.monitors) {
+            monitor.turns.set_crowded(is_crowded);
+        }
+    }
+
+    /// A pause that ends at a time follows the wall clock, and the model leaves that out.
+    fn set_clock(&mut self, step: SignedDuration) {
+        let earlier = self.now().wall + step.min(SignedDuration::ZERO);
+        let is_timed =
+            |endpoint: &Endpoint| endpoint.spec["maintenance"].is_array() || endpoint.disabled_until >= Some(earlier);
+        if !self.endpoints.values().any(is_timed) {
+            self.clock_steps += step;
+            self.history.clock_set_at = Some(self.elapsed);
         }
     }
 
@@ -225,6 +280,10 @@ impl World {
             }
             Fault::WatchFails(_, duration) | Fault::PodsStall(duration) => self.history.disturb(now + duration),
             Fault::OwnTrouble(_, duration) => self.history.disturb(now + duration + PINGS),
+            Fault::BackupEmptied => self.history.backup_spoilt_until = self.history.backup_spoilt_until.max(Some(now)),
+            Fault::BackupImmutable(duration) => {
+                self.history.backup_spoilt_until = self.history.backup_spoilt_until.max(Some(now + duration));
+            }
             Fault::Admission(_, duration) => {
                 self.history.admission_since = now;
                 self.history.admission_until = self.history.admission_until.max(now + duration + RETRY);
@@ -245,8 +304,16 @@ impl World {
 
     pub fn set_broken(&mut self, id: &Id, reason: Option<Reason>) {
         self.note(|| format!("the endpoint of {id} now gives {}", reason.unwrap_or(Reason::Reachable)));
-        self.endpoints.get_mut(id).unwrap().broken = reason;
+        let machine = self.endpoints[id].alias_of.clone().unwrap_or(id.clone());
+        for endpoint in self.endpoints.values_mut() {
+            if endpoint.id == machine || endpoint.alias_of.as_ref() == Some(&machine) {
+                endpoint.broken = reason;
+            }
+        }
         self.record_truth();
+        if let Endpoint { wiring: Wiring::PodLabel, server: Some(server), .. } = &self.endpoints[id] {
+            self.publish_endpoints(&server.clone());
+        }
     }
 
     /// `towline ping`, with or without `--force`.

@@ -1,6 +1,10 @@
 //! What has really happened so far. The invariants judge towline by this, and by nothing that towline has worked out.
 
-use std::{collections::BTreeMap, ops::Range, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+    time::Duration,
+};
 
 use crate::{
     api::{Id, Reason},
@@ -90,6 +94,8 @@ pub struct WorkloadHistory {
     /// Until when a fault of its own keeps towline from doing its job.
     pub disturbed_until: Duration,
     pub last_stop: Option<Stop>,
+    /// All that it depended on at any of its stops.
+    pub causes_of_stops: BTreeSet<Id>,
     /// When towline restored it, if its Pods are not all ready yet.
     pub starting_since: Option<Duration>,
     /// When it was last stopped or starting.
@@ -98,6 +104,8 @@ pub struct WorkloadHistory {
     pub was_unlabelled_by_towline: bool,
     /// Its Pods' second opinions: when, of what, and whether the Pod got through.
     pub opinions: Vec<(Duration, Id, bool)>,
+    /// The reason that status gives for its stop or its restore not being made, and since when.
+    pub wait: Option<(Option<String>, Duration)>,
 }
 
 #[derive(Default)]
@@ -116,6 +124,10 @@ pub struct History {
     pub admission_since: Duration,
     /// When each monitor's term ended.
     pub ended_terms: BTreeMap<u64, Duration>,
+    /// When the wall clock was last set.
+    pub clock_set_at: Option<Duration>,
+    /// Until when the backup could not be written, or was last emptied.
+    pub backup_spoilt_until: Option<Duration>,
     /// The operator's last restore.
     pub restored_at: Option<Duration>,
 }

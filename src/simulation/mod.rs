@@ -26,4 +26,5 @@ mod random;
 mod scenarios;
 mod stored;
 mod truth;
+mod turns;
 mod world;

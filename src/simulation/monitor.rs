@@ -1,7 +1,7 @@
 //! One term of a monitor: the real probe states and brake, in place of whose I/O shells this stands.
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, VecDeque},
     sync::{Arc, LazyLock},
     time::Duration,
 };
@@ -12,7 +12,9 @@ use tokio::time::Instant;
 
 use super::{
     api_server::Key,
+    operator::Chart,
     stored::{Parsed, ParsedResource},
+    turns::Turns,
 };
 use crate::{
     api::{DisableRequest, Id, LeaseTerm, Pause, Spec, Timetable},
@@ -68,6 +70,8 @@ struct Monitored {
     plan_at: Option<Instant>,
     /// The number of the ping in flight, which tells its result from that of a ping for an earlier plan.
     in_flight: Option<u64>,
+    /// Since when that ping has waited for its turn.
+    queued_at: Option<Instant>,
     is_woken: bool,
     service_changed: bool,
     is_writing: bool,
@@ -82,6 +86,9 @@ pub struct Monitor {
     /// If there are shards, it takes the resources with this label.
     pub shard: Option<usize>,
     pings: u64,
+    pub turns: Turns,
+    /// The resources whose ping is to begin.
+    granted: VecDeque<Id>,
     brake: Brake,
     servers: Servers,
     endpoints: Endpoints,
@@ -89,13 +96,15 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(term: LeaseTerm, number: u64, shard: Option<usize>) -> Monitor {
+    pub fn new(term: LeaseTerm, number: u64, shard: Option<usize>, chart: Chart) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
         Monitor {
             term,
             number,
             shard,
             pings: 0,
+            turns: Turns::new(chart.most_pings.unwrap_or(usize::MAX)),
+            granted: VecDeque::new(),
             brake,
             servers: Servers::default(),
             endpoints: Endpoints::new("cluster.local"),
@@ -112,7 +121,8 @@ impl Monitor {
             Key::Resource(id) => self.handle_resource(id, object, now),
             Key::Service(name) => self.endpoints.set_service(name.clone(), object.and_then(Parsed::service).cloned()),
             Key::Slice(name) => {
-                let changed = self.endpoints.set_slice(name.clone(), object.and_then(Parsed::slice).cloned());
+                let changed =
+                    self.endpoints.slices.set(name.clone(), object.and_then(Parsed::slice).cloned(), now.wall);
                 let numbers: Vec<_> = changed.iter().flat_map(|service| self.servers.subscribers(service)).collect();
                 for monitored in self.monitored.values_mut() {
                     monitored.service_changed |= numbers.contains(&monitored.state.number());
@@ -145,6 +155,7 @@ impl Monitor {
                 planned: None,
                 plan_at: None,
                 in_flight: None,
+                queued_at: None,
                 is_woken: false,
                 service_changed: false,
                 is_writing: false,
@@ -184,13 +195,16 @@ impl Monitor {
         };
         monitored.planned = planned;
         monitored.in_flight = None;
+        monitored.queued_at = None;
+        self.turns.leave(id);
         let plan = Plan { generation, request: monitored.request.clone(), work };
         self.step(id, now, |state, context| state.handle_plan(plan, context));
     }
 
     fn forget(&mut self, id: &Id, now: Now) {
+        self.turns.leave(id);
         if let Some(mut monitored) = self.monitored.remove(id) {
-            monitored.state.leave(&mut self.brake, &mut self.servers, now.instant);
+            monitored.state.leave(&mut self.brake, &mut self.servers);
         }
         self.wake(now);
     }
@@ -237,6 +251,7 @@ impl Monitor {
         if monitored.in_flight.take_if(|in_flight| *in_flight == number).is_none() {
             return false;
         }
+        self.turns.leave(id);
         self.step(id, now, |state, context| state.handle_ping(outcome, context));
         true
     }
@@ -253,21 +268,23 @@ impl Monitor {
         while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.plan_at)) {
             self.plan(&id.clone(), now);
         }
-        while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.next_timeout())) {
+        while let Some((id, monitored)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.next_timeout()))
+        {
             let id = id.clone();
-            if self.step(&id, now, ProbeState::handle_timeout) {
+            if monitored.in_flight.is_some() {
+                self.step(&id, now, ProbeState::handle_expiry);
+            } else if self.step(&id, now, ProbeState::handle_timeout) {
                 let monitored = self.monitored.get_mut(&id).unwrap();
                 self.pings += 1;
                 monitored.in_flight = Some(self.pings);
-                let handled = monitored.report.handled_request.as_ref();
-                return Some(MonitorRequest::Ping(PingRequest {
-                    id,
-                    number: self.pings,
-                    connect_limit: monitored.state.connect_limit(),
-                    generation: monitored.observed.generation,
-                    path: monitored.prepared.path.clone(),
-                    is_manual: monitored.request.as_ref().is_some_and(|request| Some(&request.id) != handled),
-                }));
+                monitored.queued_at = Some(now.instant);
+                self.turns.enter(&id, now.instant);
+            }
+        }
+        self.granted.extend(self.turns.poll_granted(now.instant));
+        while let Some(id) = self.granted.pop_front() {
+            if let Some(request) = self.monitored.get_mut(&id).and_then(|monitored| monitored.begin_ping(id)) {
+                return Some(MonitorRequest::Ping(request));
             }
         }
         for (id, monitored) in self.monitored.iter_mut().filter(|(_, monitored)| is_due(monitored.next_report())) {
@@ -283,7 +300,7 @@ impl Monitor {
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        let mut earliest = None;
+        let mut earliest = self.turns.poll_timeout();
         for monitored in self.monitored.values() {
             for at in [monitored.next_timeout(), monitored.next_report(), monitored.plan_at] {
                 if earliest.is_none() || (at.is_some() && at < earliest) {
@@ -293,11 +310,29 @@ impl Monitor {
         }
         earliest
     }
+
+    /// Since when the ping has waited that has waited longest for its turn.
+    pub fn oldest_in_line(&self) -> Option<Instant> {
+        self.monitored.values().filter_map(|monitored| monitored.queued_at).min()
+    }
 }
 
 impl Monitored {
+    fn begin_ping(&mut self, id: Id) -> Option<PingRequest> {
+        self.queued_at.take()?;
+        let handled = self.report.handled_request.as_ref();
+        Some(PingRequest {
+            id,
+            number: self.in_flight?,
+            connect_limit: self.state.connect_limit(),
+            generation: self.observed.generation,
+            path: self.prepared.path.clone(),
+            is_manual: self.request.as_ref().is_some_and(|request| Some(&request.id) != handled),
+        })
+    }
+
     fn next_timeout(&self) -> Option<Instant> {
-        if self.in_flight.is_some() { None } else { self.state.poll_timeout() }
+        if self.in_flight.is_some() { self.state.poll_expiry() } else { self.state.poll_timeout() }
     }
 
     fn next_report(&self) -> Option<Instant> {

@@ -36,7 +36,7 @@ pub struct Network {
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
     last_event: HashMap<Discriminant<Key>, Duration>,
     /// Counts the monitors' terms.
-    terms: u64,
+    pub terms: u64,
     /// The terms in the Leases of the shards' monitors that have died, and when each runs out.
     dead_monitors: Vec<(LeaseTerm, Duration)>,
     /// The last time in which one watch has failed alone, and which it is while that lasts.
@@ -44,10 +44,12 @@ pub struct Network {
     broken_watch: Option<Watched>,
     /// The last time in which a new process could not list the admission webhooks.
     pub backends_unlisted: Range<Duration>,
-    /// Kubernetes' own controllers are behind.
-    pub pods_stall_until: Duration,
-    /// Each with its end.
-    pub troubles: Vec<(Trouble, Duration)>,
+    /// The last time in which Kubernetes' own controllers did nothing.
+    pub pods_stall: Range<Duration>,
+    /// Each with its time.
+    pub troubles: Vec<(Trouble, Range<Duration>)>,
+    /// The ConfigMaps of the backup are immutable.
+    pub backup_immutable_until: Duration,
     pub lags_until: Duration,
     pub unreliable_until: Duration,
     /// An admission webhook hangs on every stop.
@@ -72,7 +74,7 @@ impl World {
     fn start_monitor(&mut self, shard: Option<usize>) {
         let lease = shard.map_or("towline".into(), |shard| format!("shard-{shard}"));
         self.network.terms += 1;
-        let monitor = Monitor::new(operator::term(&lease, self.now()), self.network.terms, shard);
+        let monitor = Monitor::new(operator::term(&lease, self.now()), self.network.terms, shard, self.chart);
         self.operator.as_mut().unwrap().monitors.push(monitor);
     }
 
@@ -251,10 +253,7 @@ impl World {
                 self.call(load, |operator, result, now| operator.scaler.handle_backup_loaded(result, now));
             }
             Effect::Backup(BackupRequest::Write(part, write)) => {
-                let write = move |world: &mut World| {
-                    world.write_backup(&write);
-                    Ok(())
-                };
+                let write = move |world: &mut World| world.write_backup(&write);
                 self.call(write, move |operator, result, now| operator.scaler.handle_backup_written(part, result, now));
             }
             Effect::AskPod(question) => self.ask_pod(question),
@@ -274,7 +273,10 @@ impl World {
         }
     }
 
-    fn write_backup(&mut self, write: &Write) {
+    fn write_backup(&mut self, write: &Write) -> Result<(), Error> {
+        if self.elapsed < self.network.backup_immutable_until {
+            return Err(error(422));
+        }
         let Write::Merge(patch) = write else { panic!("{write:?}") };
         self.note(|| format!("Operator patches the backup {patch}"));
         self.tally.writes += 1;
@@ -284,6 +286,7 @@ impl World {
                 None => self.backup.remove(uid),
             };
         }
+        Ok(())
     }
 
     pub fn serve_step(&mut self, id: &WorkloadId, step: &Step, writer: Writer) -> Result<Written, Error> {

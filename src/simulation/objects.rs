@@ -13,19 +13,39 @@ use crate::{
 };
 
 /// A custom kind, whose count is `spec.size`.
-pub static WIDGET: LazyLock<WorkloadKind> = LazyLock::new(|| {
-    let scale = json!({"specReplicasPath": ".spec.size", "statusReplicasPath": ".status.replicas"});
+pub static WIDGET: LazyLock<WorkloadKind> = LazyLock::new(|| custom_kind("example.com", "Widget", ".status.replicas"));
+/// One whose status is that of Argo Rollouts.
+pub static ROLLOUT: LazyLock<WorkloadKind> =
+    LazyLock::new(|| custom_kind("argoproj.io", "Rollout", ".status.HPAReplicas"));
+
+fn custom_kind(group: &str, kind: &str, status_replicas: &str) -> WorkloadKind {
+    let scale = json!({"specReplicasPath": ".spec.size", "statusReplicasPath": status_replicas});
     let status = json!({"properties": {"readyReplicas": {}, "updatedReplicas": {}}});
     let schema = json!({"openAPIV3Schema": {"properties": {"status": status}}});
     let version = json!({"name": "v1", "served": true, "subresources": {"scale": scale}, "schema": schema});
-    let names = json!({"kind": "Widget", "plural": "widgets"});
-    kinds::add(json!({"spec": {"group": "example.com", "scope": "Namespaced", "names": names, "versions": [version]}}))
-});
+    let names = json!({"kind": kind, "plural": format!("{}s", kind.to_lowercase())});
+    kinds::add(json!({"spec": {"group": group, "scope": "Namespaced", "names": names, "versions": [version]}}))
+}
 
 pub const NAMESPACE: &str = "shop";
 
 pub fn connection(name: &str) -> Id {
     Id::new(Kind::Connection, NAMESPACE, name)
+}
+
+/// What shows that a workload serves an endpoint.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wiring {
+    /// The Service selects the labels of its Pod template.
+    Template,
+    /// It also selects a label that a Pod has only while it takes connections, as with Patroni.
+    PodLabel,
+    /// It selects no label of the template, so only its EndpointSlice shows the workload.
+    OnlyPodLabel,
+    /// The host is outside the cluster, and each ping first gets a token from the Service.
+    TokenUrl,
+    /// Nothing does.
+    Hidden,
 }
 
 /// A Connection, and what is behind it.
@@ -34,7 +54,10 @@ pub struct Endpoint {
     pub id: Id,
     /// The workload that serves it through a Service of the same name. With none, it is outside the cluster.
     pub server: Option<WorkloadId>,
+    pub wiring: Wiring,
     pub host: String,
+    /// Its host is a CNAME of this endpoint's, and so fails with it.
+    pub alias_of: Option<Id>,
     /// More of its spec.
     pub spec: Value,
     /// How a ping fails, while the endpoint itself is broken.
@@ -51,7 +74,9 @@ impl Endpoint {
         Endpoint {
             id: connection(name),
             server: None,
+            wiring: Wiring::Template,
             host: name.into(),
+            alias_of: None,
             spec: json!({}),
             broken: None,
             enabled: true,
@@ -62,13 +87,18 @@ impl Endpoint {
 
     pub fn manifest(&self) -> Value {
         let Id { namespace, name, .. } = &self.id;
-        let domain = if self.server.is_some() { "" } else { ".example.com" };
+        let domain = if self.is_a_service() { "" } else { ".example.com" };
         let mut spec = json!({"url": format!("http://{}{domain}", self.host), "enabled": self.enabled});
         json_patch::merge(&mut spec, &self.spec);
         let annotations = self.disabled_until.map_or(json!({}), |until| json!({DISABLED_UNTIL: until}));
         let labels = json!({"shard": self.shard.to_string()});
         let metadata = json!({"namespace": namespace, "name": name, "labels": labels, "annotations": annotations});
         json!({"metadata": metadata, "spec": spec})
+    }
+
+    /// Whether the host in its URL is a Service.
+    pub fn is_a_service(&self) -> bool {
+        self.server.is_some() && self.wiring != Wiring::TokenUrl
     }
 
     pub fn service(&self) -> ServiceKey {
@@ -93,6 +123,8 @@ pub struct Application {
     pub insists_until: Option<Duration>,
     /// Until when its Pods of a new revision do not start, while the old ones serve.
     pub rollout_until: Option<Duration>,
+    /// It is a Rollout whose last update was aborted, so all its Pods are of the stable revision.
+    pub is_aborted: bool,
     /// More of its manifest.
     pub more: Value,
 }
@@ -109,6 +141,7 @@ impl Application {
             has_keda: false,
             insists_until: None,
             rollout_until: None,
+            is_aborted: false,
             more: json!({}),
         }
     }
@@ -154,11 +187,26 @@ impl Application {
     }
 }
 
-pub fn service((namespace, name): &ServiceKey, server: &WorkloadId) -> Value {
-    json!({"metadata": {"namespace": namespace, "name": name}, "spec": {"selector": {"app": server.name}}})
+pub fn service(endpoint: &Endpoint, server: &WorkloadId) -> Value {
+    let selector = match endpoint.wiring {
+        Wiring::Template | Wiring::TokenUrl => json!({"app": server.name}),
+        Wiring::PodLabel => json!({"app": server.name, "role": "primary"}),
+        Wiring::OnlyPodLabel | Wiring::Hidden => json!({"primary-of": server.name}),
+    };
+    json!({"metadata": {"namespace": server.namespace, "name": server.name}, "spec": {"selector": selector}})
 }
 
-pub fn slice((namespace, service): &ServiceKey, is_ready: bool) -> Value {
-    let metadata = json!({"namespace": namespace, "name": service, "labels": {"kubernetes.io/service-name": service}});
-    json!({"metadata": metadata, "addressType": "IPv4", "endpoints": [{"addresses": [], "conditions": {"ready": is_ready}}]})
+pub fn slice(endpoint: &Endpoint, server: &WorkloadId, is_ready: bool) -> Value {
+    let WorkloadId { namespace, kind, name } = server;
+    let pod = match kind {
+        _ if endpoint.wiring == Wiring::Hidden => "of-another-name".to_owned(),
+        WorkloadKind::StatefulSet => format!("{name}-0"),
+        _ => format!("{name}-7d9f8b6c5-x2x4q"),
+    };
+    let target = json!({"kind": "Pod", "namespace": namespace, "name": pod});
+    let ready = json!({"addresses": [], "conditions": {"ready": true}, "targetRef": target});
+    let has_lost_its_label = endpoint.wiring == Wiring::PodLabel && endpoint.broken == Some(Reason::ConnectionRefused);
+    let endpoints = if is_ready && !has_lost_its_label { vec![ready] } else { Vec::new() };
+    let metadata = json!({"namespace": namespace, "name": name, "labels": {"kubernetes.io/service-name": name}});
+    json!({"metadata": metadata, "addressType": "IPv4", "endpoints": endpoints})
 }

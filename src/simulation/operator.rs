@@ -32,6 +32,8 @@ pub struct Chart {
     pub sharded: bool,
     /// The scaler may not read those.
     pub hides_leases: bool,
+    /// `maxPings`, if there is to be a limit.
+    pub most_pings: Option<usize>,
 }
 
 pub enum Request {

@@ -5,6 +5,8 @@ use std::time::Duration;
 use super::{history::Ping, monitor::PingRequest, objects::Endpoint, world::World};
 use crate::{
     api::{Id, Reason},
+    endpoint::{Host, HostPort},
+    net::Dialled,
     ping::{Cause, Outcome},
     scaler::{Opinion, Question},
 };
@@ -21,6 +23,8 @@ pub const WRONG_PATH: &str = "/helth";
 #[derive(Clone, Debug, PartialEq)]
 pub enum Trouble {
     SilentDns,
+    /// Every third lookup of this endpoint's name fails.
+    FlakyDns(Id),
     /// Its packets to the cluster's Services are dropped.
     NoPathToServices,
     /// Every ping of a host outside the cluster fails in this way.
@@ -30,14 +34,37 @@ pub enum Trouble {
 }
 
 impl World {
+    pub fn troubles(&self) -> impl Iterator<Item = &Trouble> {
+        self.network.troubles.iter().filter(|(_, time)| time.end > self.elapsed).map(|(trouble, _)| trouble)
+    }
+
+    fn dialled(&self, endpoint: &Endpoint, cause: Cause) -> Vec<Dialled> {
+        let dialled = |name: &str, canonical_name| Dialled {
+            server: HostPort { host: Host::Name(name.into()), port: 80 },
+            canonical_name,
+            addresses: Vec::new(),
+        };
+        let mut all = Vec::new();
+        all.extend(endpoint.server.iter().map(|server| dialled(&server.name, None)));
+        if !endpoint.is_a_service() {
+            let machine = endpoint.alias_of.as_ref().map_or(endpoint, |id| &self.endpoints[id]);
+            let canonical_name = (cause != Cause::DnsTrouble).then(|| format!("{}.example.com", machine.host));
+            all.push(dialled(&format!("{}.example.com", endpoint.host), canonical_name));
+        }
+        all
+    }
+
     fn finding(&self, endpoint: &Endpoint, is_misconfigured: bool) -> (Reason, Cause) {
-        let troubles = self.network.troubles.iter().filter(|(_, until)| *until > self.elapsed);
         let mut reason = if is_misconfigured { Reason::BadResponse } else { self.truth(endpoint) };
-        for (trouble, _) in troubles {
-            match (trouble, &endpoint.server) {
+        let is_third = self.history.endpoints[&endpoint.id].pings.len() % 3 == 2;
+        for trouble in self.troubles() {
+            match (trouble, endpoint.is_a_service()) {
                 (Trouble::SilentDns, _) => return (Reason::LocalFault, Cause::DnsTrouble),
-                (Trouble::NoPathToServices, Some(_)) => reason = Reason::Timeout,
-                (Trouble::NoPathOutside(found), None) => reason = *found,
+                (Trouble::FlakyDns(id), _) if *id == endpoint.id && is_third => {
+                    return (Reason::LocalFault, Cause::DnsTrouble);
+                }
+                (Trouble::NoPathToServices, true) => reason = Reason::Timeout,
+                (Trouble::NoPathOutside(found), false) => reason = *found,
                 (Trouble::Firewalled(id), _) if *id == endpoint.id => reason = Reason::ConnectionRefused,
                 _ => {}
             }
@@ -56,9 +83,8 @@ impl World {
         let endpoint = &self.endpoints[&id];
         let is_misconfigured = path.as_deref() == Some(WRONG_PATH);
         let (reason, cause) = self.finding(endpoint, is_misconfigured);
-        let mut troubles = self.network.troubles.iter();
-        let is_firewalled =
-            troubles.any(|(trouble, until)| *trouble == Trouble::Firewalled(id.clone()) && *until > self.elapsed);
+        let dialled = self.dialled(endpoint, cause);
+        let is_firewalled = self.troubles().any(|trouble| *trouble == Trouble::Firewalled(id.clone()));
         let is_credible = is_misconfigured || is_firewalled || self.truth(endpoint) != Reason::Reachable;
         let took = match cause {
             Cause::NoPath => connect_limit.unwrap_or(CONNECT_TIMEOUT),
@@ -73,10 +99,12 @@ impl World {
         let outcome = Outcome {
             reason,
             cause,
+            hung_up: false,
             message: "simulated".into(),
             warnings: Vec::new(),
             began: self.now().wall,
             measured: Default::default(),
+            dialled,
             steps: Vec::new(),
         };
         let began = self.elapsed;

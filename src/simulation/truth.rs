@@ -65,7 +65,8 @@ impl World {
         match endpoint.broken {
             Some(reason) => reason,
             None if is_served => Reason::Reachable,
-            None => Reason::ConnectionRefused,
+            None if endpoint.is_a_service() => Reason::ConnectionRefused,
+            None => Reason::BadResponse,
         }
     }
 
@@ -130,7 +131,8 @@ impl World {
     }
 
     pub fn is_critical(&self, application: &Application) -> bool {
-        self.object(application)["spec"]["template"]["spec"]["priorityClassName"] == "system-cluster-critical"
+        let spec = &self.object(application)["spec"];
+        [spec, &spec["template"]["spec"]].iter().any(|spec| spec["priorityClassName"] == "system-cluster-critical")
     }
 
     pub fn serves_a_webhook(&self, id: &WorkloadId) -> bool {

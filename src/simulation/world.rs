@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use jiff::SignedDuration;
 use serde_json::Value;
 use tokio::time::Instant;
 
@@ -59,6 +60,8 @@ pub struct World {
     pub rng: fastrand::Rng,
     start: Now,
     pub elapsed: Duration,
+    /// How far the wall clock has been set, in all.
+    pub clock_steps: SignedDuration,
     /// By time, and then in the order of entry.
     agenda: BTreeMap<(Duration, u64), Happening>,
     steps: u64,
@@ -90,6 +93,7 @@ impl World {
             rng: fastrand::Rng::with_seed(seed),
             start: Now { instant: Instant::now(), wall: "2030-01-01T00:00:00Z".parse().unwrap() },
             elapsed: Duration::ZERO,
+            clock_steps: SignedDuration::ZERO,
             agenda: BTreeMap::new(),
             steps: 0,
             api: ApiServer::default(),
@@ -110,7 +114,8 @@ impl World {
     }
 
     pub fn now(&self) -> Now {
-        self.start + self.elapsed
+        let steady = self.start + self.elapsed;
+        Now { wall: steady.wall + self.clock_steps, ..steady }
     }
 
     pub fn millis(&mut self, range: RangeInclusive<u64>) -> Duration {
@@ -148,11 +153,11 @@ impl World {
     }
 
     pub fn add_endpoint(&mut self, endpoint: Endpoint) {
+        self.endpoints.insert(endpoint.id.clone(), endpoint.clone());
         if let Some(server) = &endpoint.server {
-            self.create(Key::Service(endpoint.service()), objects::service(&endpoint.service(), server));
+            self.create(Key::Service(endpoint.service()), objects::service(&endpoint, server));
             self.publish_endpoints(server);
         }
-        self.endpoints.insert(endpoint.id.clone(), endpoint.clone());
         self.create(Key::Resource(endpoint.id.clone()), endpoint.manifest());
     }
 
@@ -174,6 +179,7 @@ impl World {
         }
         if let Key::Workload(id) = &key {
             self.pods.entry(id.clone()).or_default().reported = Default::default();
+            self.applications.get_mut(id).unwrap().rollout_until = None;
         }
         if !matches!(key, Key::Slice(_)) {
             self.history.rewired_at = self.elapsed;

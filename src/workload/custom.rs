@@ -2,12 +2,13 @@
 
 use kube::api::DynamicObject;
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::Value;
 
 use super::{
     definition::CustomKind,
     model::{RawSpec, RawWorkload},
-    template::Labels,
+    pods::RawStatus,
+    template::{Labels, critical_class},
 };
 
 impl CustomKind {
@@ -15,27 +16,66 @@ impl CustomKind {
     pub fn as_workload(&self, object: DynamicObject) -> RawWorkload {
         let at = |path: &str| path.split('.').skip(1).fold(&object.data, |value, field| &value[field]);
         let count = |path: &str| at(path).as_i64().and_then(|count| i32::try_from(count).ok());
-        let running = count(&self.scale.status_replicas_path).unwrap_or_default();
-        let count_or_all =
-            |is_counted: bool, path: &str| if is_counted { count(path).unwrap_or_default() } else { running };
-        // Argo Rollouts writes it as text.
-        let observed = at(".status.observedGeneration");
-        let observed = observed.as_i64().or_else(|| observed.as_str()?.parse().ok()).or(object.metadata.generation);
-        let status = json!({
-            "observedGeneration": observed,
-            "replicas": running,
-            "readyReplicas": count_or_all(self.counts_ready, ".status.readyReplicas"),
-            "updatedReplicas": count_or_all(self.counts_updated, ".status.updatedReplicas"),
-        });
-
         let mut spec = RawSpec::default();
         spec.replicas = count(self.count_path());
         spec.template = Deserialize::deserialize(at(".spec.template")).unwrap_or_default();
-        if spec.template.metadata.labels.is_empty() {
-            spec.template.metadata.labels = labels_of(at(&self.scale.label_selector_path).as_str().unwrap_or_default());
+        let labels = &mut spec.template.metadata.labels;
+        for path in [".spec.template.metadata.labels", ".spec.selector.matchLabels"] {
+            if labels.is_empty() {
+                *labels = Deserialize::deserialize(at(path)).unwrap_or_default();
+            }
         }
-        RawWorkload { types: None, metadata: object.metadata, spec, status: serde_json::from_value(status).ok() }
+        if labels.is_empty() {
+            *labels = labels_of(at(&self.scale.label_selector_path).as_str().unwrap_or_default());
+        }
+        // Each kind has its own place for these, and some have several templates.
+        let critical =
+            fields_named("priorityClassName", at(".spec")).into_iter().find_map(|name| critical_class(name.as_str()?));
+        spec.template.spec.priority_class_name = critical.unwrap_or_default().into();
+        let policies = fields_named("persistentVolumeClaimRetentionPolicy", at(".spec"));
+        let deleting = policies.into_iter().find(|policy| policy["whenScaled"] == "Delete");
+        spec.persistent_volume_claim_retention_policy =
+            deleting.and_then(|policy| Deserialize::deserialize(policy).ok());
+
+        let scaled = count(&self.scale.status_replicas_path).unwrap_or_default();
+        let status = self.status(at(".status"), scaled, object.metadata.generation);
+        RawWorkload { types: None, metadata: object.metadata, spec, status: Some(status) }
     }
+
+    /// `scaled` is the count of Pods that the scale subresource shows.
+    fn status(&self, status: &Value, scaled: i32, generation: Option<i64>) -> RawStatus {
+        let count = |name: &str| status[name].as_i64().and_then(|count| i32::try_from(count).ok());
+        let text = |name: &str| status[name].as_str().unwrap_or_default().to_owned();
+        let replicas = count("replicas").unwrap_or(scaled);
+        let count_or_all =
+            |name: &str, is_in_schema: bool| count(name).unwrap_or(if is_in_schema { 0 } else { replicas });
+        // Argo Rollouts writes it as text.
+        let observed = &status["observedGeneration"];
+        let (stable, newest) = (text("stableRS"), text("currentPodHash"));
+        RawStatus {
+            observed_generation: observed.as_i64().or_else(|| observed.as_str()?.parse().ok()).or(generation),
+            replicas,
+            ready_replicas: count_or_all("readyReplicas", self.counts_ready),
+            updated_replicas: count_or_all("updatedReplicas", self.counts_updated),
+            current_revision: text("currentRevision"),
+            update_revision: text("updateRevision"),
+            // At zero, Argo takes the newest revision for fully available, and can promote it. It keeps an aborted
+            // Rollout on the stable one. Its counts tell neither: they include Pods that only wait to be scaled down.
+            awaits_promotion: (!stable.is_empty()).then(|| stable != newest && status["abort"] != true),
+        }
+    }
+}
+
+/// Each value of a field of this name, at any depth.
+fn fields_named<'a>(name: &str, root: &'a Value) -> Vec<&'a Value> {
+    let mut found = Vec::new();
+    let mut to_visit = vec![root];
+    while let Some(value) = to_visit.pop() {
+        found.extend(value.get(name));
+        to_visit.extend(value.as_object().into_iter().flat_map(|fields| fields.values()));
+        to_visit.extend(value.as_array().into_iter().flatten());
+    }
+    found
 }
 
 /// The labels that a selector such as `app=web,tier in (a)` is sure of.

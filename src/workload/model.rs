@@ -27,7 +27,7 @@ pub struct RawSpec {
     suspend: Option<bool>,
     pub(super) template: Template,
     job_template: Option<JobTemplate>,
-    persistent_volume_claim_retention_policy: Option<Retention>,
+    pub(super) persistent_volume_claim_retention_policy: Option<Retention>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -39,7 +39,7 @@ struct JobTemplate {
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
-struct Retention {
+pub(super) struct Retention {
     when_scaled: String,
 }
 
@@ -79,12 +79,15 @@ pub struct Workload {
     pub critical_class: Option<&'static str>,
     pub pods: Pods,
     pub ownership: Ownership,
+    /// The workload whose operator has made this one.
+    pub owner: Option<Box<WorkloadId>>,
     pub deleting: bool,
 }
 
 impl Workload {
     pub fn new(kind: WorkloadKind, RawWorkload { metadata, spec, status, .. }: RawWorkload) -> Workload {
         let (version, ownership) = (Version::of(&metadata), Ownership::of(&metadata, kind.count_path()));
+        let owner = ownership::owning_workload(&metadata).map(Box::new);
         let has_owners_marks = ownership::has_owners_marks(&metadata);
         let ObjectMeta { namespace, name, uid, labels, annotations, deletion_timestamp, generation, .. } = metadata;
         let is_ours = |name: &str| name.strip_prefix(GROUP).is_some_and(|rest| rest.starts_with('/'));
@@ -123,6 +126,7 @@ impl Workload {
             pod_labels: template.into_labels(),
             deletes_volumes: spec.persistent_volume_claim_retention_policy.is_some_and(|p| p.when_scaled == "Delete"),
             ownership,
+            owner,
             deleting: deletion_timestamp.is_some(),
         }
     }
@@ -234,7 +238,7 @@ impl Workload {
         }
         users(&self.labels).eq(users(&other.labels))
             && users(&self.annotations).eq(users(&other.annotations))
-            && self.misspellings == other.misspellings
+            && (&self.misspellings, &self.owner) == (&other.misspellings, &other.owner)
             && (&self.pod_labels, &self.secrets, self.deleting) == (&other.pod_labels, &other.secrets, other.deleting)
     }
 

@@ -7,9 +7,10 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::ManagedFieldsEntry;
 use kube::api::ObjectMeta;
 use serde_json::json;
 
+use super::id::{WorkloadId, WorkloadKind};
 use crate::{
-    api::names::{MANAGER, SAVED_REPLICAS, STOPPED},
-    cluster::Write,
+    api::names::{MANAGER, SAVED_REPLICAS, STOPPED, STOPPED_BY},
+    cluster::{Write, sources::controller},
 };
 
 /// Argo CD and Flux apply the live value of a field that they are told to ignore, so their zero may be towline's own.
@@ -84,14 +85,25 @@ fn sets_marks(entry: &ManagedFieldsEntry) -> bool {
     [STOPPED, SAVED_REPLICAS].iter().any(|name| labels.is_some_and(|labels| labels.get(format!("f:{name}")).is_some()))
 }
 
+/// Its controller owner, if that is of a kind that towline scales.
+pub fn owning_workload(metadata: &ObjectMeta) -> Option<WorkloadId> {
+    let owner = controller(metadata)?;
+    let kind = WorkloadKind::of_reference(&owner.api_version, &owner.kind)?;
+    Some(WorkloadId { namespace: metadata.namespace.clone()?, kind, name: owner.name.clone() })
+}
+
 /// Some operators copy a resource's labels to the workload that they make for it. If towline has stopped the resource,
 /// those marks are the resource's, and so is the restore.
+///
+/// A stopped workload that is made again from a copy of itself also gets its marks and its owner from one manager. That
+/// is kubectl, or else the copy has the annotation too, and an owner that towline cannot have stopped.
 pub fn has_owners_marks(metadata: &ObjectMeta) -> bool {
-    let mut entries = metadata.managed_fields.iter().flatten();
     let is_by_operator = |entry: &ManagedFieldsEntry| {
         let fields = entry.fields_v1.as_ref().map(|fields| &fields.0["f:metadata"]);
-        sets_marks(entry) && fields.is_some_and(|fields| fields.get("f:ownerReferences").is_some())
+        let is_kubectl = entry.manager.as_deref().is_some_and(|manager| manager.starts_with("kubectl"));
+        sets_marks(entry) && fields.is_some_and(|fields| fields.get("f:ownerReferences").is_some()) && !is_kubectl
     };
-    metadata.owner_references.iter().flatten().any(|owner| owner.controller == Some(true))
-        && entries.any(is_by_operator)
+    let has_annotation = metadata.annotations.as_ref().is_some_and(|all| all.contains_key(STOPPED_BY));
+    let is_whole_copy = has_annotation && owning_workload(metadata).is_none();
+    controller(metadata).is_some() && !is_whole_copy && metadata.managed_fields.iter().flatten().any(is_by_operator)
 }

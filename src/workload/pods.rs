@@ -7,12 +7,15 @@ use super::id::WorkloadKind;
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct RawStatus {
-    observed_generation: Option<i64>,
-    replicas: i32,
-    updated_replicas: i32,
-    ready_replicas: i32,
-    current_revision: String,
-    update_revision: String,
+    pub(super) observed_generation: Option<i64>,
+    pub(super) replicas: i32,
+    pub(super) updated_replicas: i32,
+    pub(super) ready_replicas: i32,
+    pub(super) current_revision: String,
+    pub(super) update_revision: String,
+    /// Only of an Argo Rollout: whether a revision is being tried that is not yet the stable one.
+    #[serde(skip)]
+    pub(super) awaits_promotion: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,12 +33,14 @@ impl Pods {
     pub fn new(kind: WorkloadKind, status: &RawStatus, generation: Option<i64>, replicas: i32) -> Pods {
         let is_current = status.observed_generation >= generation;
         let any_ready = status.ready_replicas > 0;
+        let names_revisions = kind == WorkloadKind::StatefulSet || !status.update_revision.is_empty();
         // A StatefulSet counts a Pod that is being deleted among its replicas, but not among the updated ones.
-        let has_two_revisions = kind != WorkloadKind::StatefulSet || status.current_revision != status.update_revision;
-        let is_rolling_out = has_two_revisions && status.replicas > status.updated_replicas;
+        let has_two_revisions = !names_revisions || status.current_revision != status.update_revision;
+        let is_rolling_out =
+            status.awaits_promotion.unwrap_or(has_two_revisions && status.replicas > status.updated_replicas);
         Pods {
             are_ready: kind == WorkloadKind::CronJob || (is_current && status.ready_replicas >= replicas),
-            has_older_revision: any_ready && is_rolling_out,
+            has_older_revision: status.awaits_promotion.unwrap_or(any_ready && is_rolling_out),
             is_rolling_out,
             is_outdated: any_ready && !is_current,
         }

@@ -10,7 +10,7 @@ pub type Labels = BTreeMap<String, String>;
 #[serde(default)]
 pub struct Template {
     pub metadata: Metadata,
-    spec: Pod,
+    pub(super) spec: Pod,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -22,11 +22,11 @@ pub struct Metadata {
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
-struct Pod {
+pub(super) struct Pod {
     containers: Vec<Container>,
     init_containers: Vec<Container>,
     volumes: Vec<Volume>,
-    priority_class_name: String,
+    pub priority_class_name: String,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -70,15 +70,18 @@ struct Name {
     name: String,
 }
 
+/// The priority class, if it is one of Kubernetes' own critical ones.
+pub fn critical_class(name: &str) -> Option<&'static str> {
+    ["system-cluster-critical", "system-node-critical"].into_iter().find(|critical| *critical == name)
+}
+
 impl Template {
     pub fn into_labels(self) -> Labels {
         self.metadata.labels
     }
 
     pub fn critical_class(&self) -> Option<&'static str> {
-        ["system-cluster-critical", "system-node-critical"]
-            .into_iter()
-            .find(|name| *name == self.spec.priority_class_name)
+        critical_class(&self.spec.priority_class_name)
     }
 
     pub fn secrets(&self) -> Box<[String]> {

@@ -52,15 +52,20 @@ groups:
             stop. It may be failing under the load of its own clients.
 
       - alert: TowlineDisabledForLong
+        # 288 steps of 5 minutes are a day. One pause whose end has not moved in that time is as it was planned.
         expr: |
-          max by (kind, namespace, name) (last_over_time(towline_connection_info{state="Disabled"}[2m]))
-          unless on (kind, namespace, name) last_over_time(towline_connection_disabled_until_timestamp_seconds[2m])
+          count_over_time((max by (kind, namespace, name) (towline_connection_info{state="Disabled"}))[25h:5m]) > 288
+          and on (kind, namespace, name) last_over_time(towline_connection_info{state="Disabled"}[2m])
+          unless on (kind, namespace, name) (
+            max by (kind, namespace, name) (last_over_time(towline_connection_disabled_until_timestamp_seconds[2m]))
+            == min by (kind, namespace, name) (min_over_time(towline_connection_disabled_until_timestamp_seconds[1d]))
+          )
           unless on (kind, namespace, name) towline_connection_info{state!="Disabled"}
-        for: 24h
+        for: 1m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} has been Disabled for a day"
-          description: It is not pinged, its dependents are stopped, and no end is set.
+          description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
 
       - alert: TowlineSlowSocket
         expr: |

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use kube::api::{DynamicObject, ObjectMeta, Patch, PatchParams};
+use kube::api::{DynamicObject, ObjectMeta, Patch, PatchParams, PostParams};
 use serde_json::{Value, json};
 
 use super::{
@@ -10,9 +10,11 @@ use super::{
     fields::{self, FIELD_MANAGER},
 };
 use crate::{
-    api::names::APPLIED,
+    api::names::{APPLIED, RESTARTED_FOR},
     cluster::{Error, in_time},
 };
+
+const RESTART_MANAGER: &str = "towline-restart";
 
 /// A hash of what was last applied to an object, and of the version that this gave it.
 ///
@@ -29,6 +31,10 @@ impl LastApply {
     }
 }
 
+fn is_invalid(error: &Error) -> bool {
+    error.code == Some(422)
+}
+
 impl Slot<'_> {
     /// Gives the object the wanted fields, and no others of towline's.
     pub async fn apply(&self, found: &Found, mut wanted: Value, last: &mut LastApply) -> Result<(), Error> {
@@ -38,10 +44,11 @@ impl Slot<'_> {
             Found::Nothing => self.create(&self.object(&wanted)?, FIELD_MANAGER).await?,
             Found::Owned(old) if fields::is_current(old, &wanted) || *last == LastApply::of(&wanted, &old.metadata) => {
             }
-            Found::Owned(old) => {
-                let stored = self.update(old, &wanted).await?;
-                *last = LastApply::of(&wanted, &stored);
-            }
+            Found::Owned(old) => match self.update(old, &wanted).await {
+                Ok(stored) => *last = LastApply::of(&wanted, &stored),
+                Err(error) if is_invalid(&error) => self.make_anew(&wanted, error).await?,
+                Err(error) => return Err(error),
+            },
         }
         Ok(())
     }
@@ -50,9 +57,9 @@ impl Slot<'_> {
         let stored = self.take_over(old.metadata.clone()).await?;
         match self.force(&stored, wanted).await {
             // Another's edit clashes with what is wanted, as a second port of the same name does.
-            Err(error) if error.code == Some(422) => {
-                let merged = self.merge(&stored, wanted).await?;
-                self.force(&self.take_over(merged).await?, wanted).await
+            Err(error) if is_invalid(&error) => {
+                let replaced = self.replace_contents(&stored, wanted).await?;
+                self.force(&self.take_over(replaced).await?, wanted).await
             }
             // Any other write drops a field that the API server does not know. An apply is refused for it.
             Err(error) if error.to_string().starts_with("failed to create typed patch object") => {
@@ -61,6 +68,38 @@ impl Slot<'_> {
             }
             result => result,
         }
+    }
+
+    /// Replaces its whole `spec` or `data`, with all that others have put there.
+    async fn replace_contents(&self, stored: &ObjectMeta, wanted: &Value) -> Result<ObjectMeta, Error> {
+        let set = |path: &str, value: &Value| json!({"op": "add", "path": path, "value": value});
+        let mut operations = vec![set("/metadata/resourceVersion", &json!(stored.resource_version))];
+        let contents = ["spec", "data"].into_iter().filter_map(|name| Some((name, wanted.get(name)?)));
+        operations.extend(contents.map(|(name, value)| set(&format!("/{name}"), value)));
+        let patch = Patch::<()>::Json(serde_json::from_value(operations.into()).map_err(kube::Error::SerdeError)?);
+        let params = PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
+        Ok(in_time(self.writer()?.patch_metadata(&self.name, &params, &patch)).await?.metadata)
+    }
+
+    /// For an object that cannot be changed. One that works is deleted only if the new one would be accepted.
+    async fn make_anew(&self, wanted: &Value, refusal: Error) -> Result<(), Error> {
+        let new = self.object(wanted)?;
+        let dry_run = PostParams { dry_run: true, field_manager: Some(FIELD_MANAGER.into()) };
+        // The API server finds that the name is taken only after validation and admission.
+        if in_time(self.writer()?.create(&dry_run, &new)).await.is_err_and(|error| error.code != Some(409)) {
+            return Err(refusal);
+        }
+        self.remove().await?;
+        self.create(&new, FIELD_MANAGER).await
+    }
+
+    /// Has a Deployment replace its Pods, once for each `cause`.
+    pub async fn restart_pods(&self, deployment: &DynamicObject, cause: &str) -> Result<(), Error> {
+        let template = json!({"metadata": {"annotations": {RESTARTED_FOR: cause}}});
+        let patch = json!({"metadata": {"uid": deployment.metadata.uid}, "spec": {"template": template}});
+        // Under the usual manager, the next apply would remove the annotation, and so restart them again.
+        let params = PatchParams { field_manager: Some(RESTART_MANAGER.into()), ..PatchParams::default() };
+        in_time(self.writer()?.patch_metadata(&self.name, &params, &Patch::Merge(patch))).await.map(drop)
     }
 
     /// An apply removes only what an earlier apply has set. So what towline has set in other ways is recorded as such.

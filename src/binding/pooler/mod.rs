@@ -101,6 +101,13 @@ impl<'a> Pooler<'a> {
             manifests::service(&self.name, plan.server.port),
             manifests::deployment(&self.name, self.secret_name(), &program, settings),
         ];
+        // A kubelet stops watching a Secret once it is immutable, so only a new Pod sees the one that takes its place.
+        if let [Found::Owned(secret), _, Found::Owned(deployment)] = &found[..]
+            && secret.data["immutable"] == true
+            && secret.data["data"] != wanted[0]["data"]
+        {
+            self.slots[2].restart_pods(deployment, secret.metadata.uid.as_deref().unwrap_or_default()).await?;
+        }
         for (i, wanted) in wanted.into_iter().enumerate() {
             self.slots[i].apply(&found[i], wanted, &mut applied[i]).await?;
         }

@@ -28,6 +28,8 @@ enum Step {
     Connect,
     /// That, and a TLS handshake, with any certificate
     Handshake,
+    /// Connect, begin the protocol, and wait for the server's first byte. For HTTP, a 5xx does not count
+    Answer,
 }
 
 /// Try only the first steps of a ping, with no credentials
@@ -59,7 +61,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let mut pings: FuturesUnordered<_> =
         targets.iter().map(async |target| (target, target.ping(&network, false).await)).collect();
     while let Some((target, outcome)) = pings.next().await {
-        if got_through(&outcome, args.step) {
+        if got_through(target, &outcome, args.step) {
             output::print(&format!("{}: reached\n", target.endpoint))?;
             return Ok(ExitCode::SUCCESS);
         }
@@ -72,16 +74,21 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 fn targets(address: &Address, args: &Args, network: &Network) -> Result<Vec<Target>> {
     let scheme = match args.step {
         Step::Connect => "tcp",
-        Step::Handshake if ping::starts_with_tls(&address.scheme) => "tls",
-        Step::Handshake => &address.scheme,
+        _ if ping::starts_with_tls(&address.scheme) => "tls",
+        Step::Answer if ping::http_scheme(&address.scheme).is_some() => "http",
+        Step::Handshake | Step::Answer => &address.scheme,
     };
     let mut targets = Vec::new();
     for (host, port) in &address.hosts {
         let port = port.or(ping::default_port(&address.scheme));
         let port = port.ok_or_else(|| anyhow!("the endpoint needs a port, as in tcp://example.com:5000"))?;
         let kind = ping::kind_of(&Address { scheme: scheme.into(), ..Address::default() });
-        let spec =
+        let mut spec =
             json!({"url": format!("{scheme}://{host}:{port}"), "username": USER, "tls": {"insecureSkipVerify": true}});
+        if scheme == "http" {
+            spec["username"] = "".into();
+            spec["http"] = json!({"maxRedirects": 0});
+        }
         let spec = Spec::read(kind, spec).map_err(|error| anyhow!("{error}"))?;
         let id = Id::new(kind, "", "reach");
         let target = Target::prepare(&id, &spec, &Sources::default(), network, args.namespace.as_deref());
@@ -93,11 +100,14 @@ fn targets(address: &Address, args: &Args, network: &Network) -> Result<Vec<Targ
     Ok(targets)
 }
 
-fn got_through(outcome: &Outcome, step: Step) -> bool {
+fn got_through(target: &Target, outcome: &Outcome, step: Step) -> bool {
     // A database's client goes on without TLS if the handshake fails, so only a certificate shows that there was one.
     let shook_hands = outcome.measured.certificate_expiry.is_some();
     match step {
         Step::Connect => outcome.is_up(),
+        // A mesh's sidecar answers for a server that is dead.
+        Step::Answer if target.scheme == "http" => outcome.is_up(),
+        Step::Answer => outcome.measured.received > 0,
         Step::Handshake => shook_hands && outcome.cause == Cause::Other && outcome.reason != Reason::TlsFailed,
     }
 }

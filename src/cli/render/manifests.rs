@@ -71,7 +71,7 @@ fn string(text: &str) -> String {
 fn flow(value: &Value) -> String {
     let mut text = String::new();
     for c in value.to_string().chars() {
-        match c.is_control() || "\u{2028}\u{2029}\u{feff}\u{fffe}\u{ffff}".contains(c) {
+        match crate::text::is_unprintable(c) || "\u{fffe}\u{ffff}".contains(c) {
             true => text += &format!("\\u{:04x}", u32::from(c)),
             false => text.push(c),
         }

@@ -136,7 +136,11 @@ pub fn urgency(status: &Status) -> Urgency {
         Some(State::Down) => Urgency::Down,
         Some(State::Unknown) | None => Urgency::Unknown,
         Some(State::Disabled) => Urgency::Disabled,
-        Some(State::Up) if is_warned || !status.stops.held_back.is_empty() => Urgency::Warned,
+        Some(State::Up)
+            if is_warned || !status.stops.held_back.is_empty() || !status.stops.restores_held_back.is_empty() =>
+        {
+            Urgency::Warned
+        }
         Some(State::Up) => Urgency::Well,
     }
 }

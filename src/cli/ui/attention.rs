@@ -63,6 +63,9 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
                 @for held in &status.stops.held_back {
                     small { (held.count) " not stopped (" (held.reason) "): " (held.message) }
                 }
+                @for held in &status.stops.restores_held_back {
+                    small { (held.count) " not restored (" (held.reason) "): " (held.message) }
+                }
             }
             td { @if let Some(since) = &status.since { (parts::time(since.0)) } }
             td.number { (stopped.count()) " of " (status.dependents.count) }

@@ -1,18 +1,16 @@
 //! What the cluster knows of a host that is one of its Services. The EndpointSlices are a second observer: they show
 //! what the kubelets' readiness probes find, from outside towline's own Pod. Pure.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashSet;
 
-use k8s_openapi::api::discovery::v1::EndpointSlice;
-
+use super::slices::Slices;
 use crate::{
-    api::Reason,
+    api::{Reason, Server},
     cluster::services::{Service, ServiceKey, Services},
     endpoint::{Host, HostPort},
+    net::Dialled,
     ping::{Cause, Outcome, Target},
 };
-
-const SERVICE_NAME: &str = "kubernetes.io/service-name";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ServiceView {
@@ -24,44 +22,11 @@ pub enum ServiceView {
     NoneReady,
 }
 
-/// An EndpointSlice, cut down to its ready endpoints.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Slice {
-    service: String,
-    any_ready: bool,
-    /// A Pod that is terminating is not ready, but still gets requests for as long as it serves and no other is ready.
-    any_serving: bool,
-    /// The ready Pods that have DNS names of their own.
-    hostnames: Box<[String]>,
-}
-
-impl From<EndpointSlice> for Slice {
-    fn from(slice: EndpointSlice) -> Slice {
-        let service = slice.metadata.labels.and_then(|mut labels| labels.remove(SERVICE_NAME)).unwrap_or_default();
-        let mut ready = slice.endpoints.unwrap_or_default();
-        let any_serving =
-            ready.iter().any(|endpoint| endpoint.conditions.as_ref().is_none_or(|is| is.serving != Some(false)));
-        // With publishNotReadyAddresses every endpoint is `ready`, and only `serving` follows the probe.
-        ready.retain(|endpoint| {
-            endpoint.conditions.as_ref().is_none_or(|is| is.ready != Some(false) && is.serving != Some(false))
-        });
-        let any_ready = !ready.is_empty();
-        // Not collected in place, which would keep the endpoints' large allocation.
-        let hostnames = ready.iter().filter_map(|endpoint| endpoint.hostname.clone()).collect();
-        Slice { service, any_ready, any_serving, hostnames }
-    }
-}
-
 pub struct Endpoints {
     /// As `.svc.cluster.local`.
     suffix: String,
     services: Services,
-    /// By namespace and name.
-    slices: HashMap<ServiceKey, Slice>,
-    /// How many slices each Service has, and how many of those have a ready endpoint.
-    counts: HashMap<ServiceKey, (usize, usize)>,
-    /// How many slices list each ready Pod, by its Service and its host name.
-    pods: BTreeMap<(ServiceKey, String), usize>,
+    pub slices: Slices,
     /// The namespaces whose watch of the slices has missed nothing. `None` is all.
     synced: HashSet<Option<String>>,
 }
@@ -71,9 +36,7 @@ impl Endpoints {
         Endpoints {
             suffix: format!(".svc.{cluster_domain}"),
             services: Services::default(),
-            slices: HashMap::new(),
-            counts: HashMap::new(),
-            pods: BTreeMap::new(),
+            slices: Slices::default(),
             synced: HashSet::new(),
         }
     }
@@ -88,41 +51,6 @@ impl Endpoints {
 
     pub fn set_service(&mut self, key: ServiceKey, service: Option<Service>) {
         self.services.set(key, service);
-    }
-
-    /// Returns the Services that the change bears on.
-    pub fn set_slice(&mut self, key: ServiceKey, slice: Option<Slice>) -> Vec<ServiceKey> {
-        let mut changed = Vec::new();
-        if self.slices.get(&key) == slice.as_ref() {
-            return changed;
-        }
-        if let Some(old) = self.slices.remove(&key) {
-            self.count(&key.0, &old, usize::saturating_sub);
-            changed.push((key.0.clone(), old.service));
-        }
-        if let Some(new) = slice {
-            self.count(&key.0, &new, usize::saturating_add);
-            changed.push((key.0.clone(), new.service.clone()));
-            self.slices.insert(key, new);
-        }
-        changed.dedup();
-        changed
-    }
-
-    fn count(&mut self, namespace: &str, slice: &Slice, change: fn(usize, usize) -> usize) {
-        let service = (namespace.to_owned(), slice.service.clone());
-        for hostname in &slice.hostnames {
-            let pod = (service.clone(), hostname.clone());
-            match change(self.pods.get(&pod).copied().unwrap_or_default(), 1) {
-                0 => self.pods.remove(&pod),
-                count => self.pods.insert(pod, count),
-            };
-        }
-        let (slices, ready) = self.counts.get(&service).copied().unwrap_or_default();
-        match (change(slices, 1), change(ready, slice.any_ready.into())) {
-            (0, _) => self.counts.remove(&service),
-            counts => self.counts.insert(service, counts),
-        };
     }
 
     /// One view of all the target's servers. Behind a proxy or a delegate, towline does not connect to them itself.
@@ -143,6 +71,32 @@ impl Endpoints {
         target.direct_servers().iter().filter_map(service).collect()
     }
 
+    /// The host that `host` stands for, past any ExternalName Services.
+    pub fn external_name<'a>(&'a self, host: &'a str, namespace: &str) -> &'a str {
+        self.services.external_name(host, namespace)
+    }
+
+    /// The Service that this host is, with nothing yet about its Pods.
+    pub fn server_named(&self, host: &str, namespace: &str) -> Option<Server> {
+        let (namespace, service) = self.services.resolve(host, namespace)?.key.clone();
+        Some(Server { namespace, service, ..Server::default() })
+    }
+
+    /// What in the cluster a ping has dialled: by its name, or else by its address.
+    pub fn servers_at(&self, dialled: &Dialled, namespace: &str) -> Vec<Server> {
+        if let Some(server) = self.server_named(&dialled.server.host.bare(), namespace) {
+            return vec![server];
+        }
+        let at = |address| match self.slices.pods_at(address) {
+            Some(pods) => {
+                let namespace = pods.namespace.to_string();
+                Some(Server { namespace, pods: vec![pods.pattern.to_string()], ..Server::default() })
+            }
+            None => self.server_named(&address.to_string(), namespace),
+        };
+        dialled.addresses.iter().filter_map(at).collect()
+    }
+
     fn view_of(&self, host: &Host, namespace: &str) -> ServiceView {
         let name = host.bare();
         let name = name.trim_end_matches('.');
@@ -159,11 +113,7 @@ impl Endpoints {
         if !found.service.has_selector() || (found.pod.is_some() && !found.service.is_headless()) {
             return ServiceView::Outside;
         }
-        let Some((_, ready_slices)) = self.counts.get(found.key) else { return ServiceView::Unobserved };
-        let is_ready = match found.pod {
-            Some(pod) => self.pods.contains_key(&(found.key.clone(), pod.to_owned())),
-            None => *ready_slices > 0,
-        };
+        let Some(is_ready) = self.slices.is_ready(found.key, found.pod) else { return ServiceView::Unobserved };
         if is_ready {
             ServiceView::Ready
         } else if self.synced.contains(&None) || self.synced.contains(&Some(found.key.0.clone())) {
@@ -195,9 +145,12 @@ pub fn weigh(outcome: &mut Outcome, view: ServiceView) {
 
 #[cfg(test)]
 mod tests {
+    use jiff::Timestamp;
+    use k8s_openapi::api::discovery::v1::EndpointSlice;
     use serde_json::{Value, json};
 
     use super::{ServiceView::*, *};
+    use crate::monitor::peers::slices::SERVICE_NAME;
 
     #[test]
     fn only_a_service_whose_pods_are_probed_in_this_cluster_has_a_second_observer() {
@@ -208,7 +161,8 @@ mod tests {
             let metadata = json!({"labels": {SERVICE_NAME: name}});
             let slice = json!({"metadata": metadata, "addressType": "IPv4", "endpoints": listed});
             if listed != false {
-                endpoints.set_slice(key(name), Some(serde_json::from_value::<EndpointSlice>(slice).unwrap().into()));
+                let slice = serde_json::from_value::<EndpointSlice>(slice).unwrap();
+                endpoints.slices.set(key(name), Some(slice.into()), Timestamp::UNIX_EPOCH);
             }
         };
         let pod = |name, ready, serving| json!({"addresses": [], "hostname": name, "conditions": {"ready": ready, "serving": serving}});
@@ -244,7 +198,7 @@ mod tests {
         }
         endpoints.set_synced(Some("shop".into()), false);
         assert_eq!(view(&endpoints, "empty"), Unobserved);
-        endpoints.set_slice(key("web"), None);
+        endpoints.slices.set(key("web"), None, Timestamp::UNIX_EPOCH);
         assert_eq!(view(&endpoints, "web"), Unobserved);
     }
 }

@@ -2,39 +2,52 @@
 
 use std::{
     collections::HashMap,
+    future::pending,
+    net::IpAddr,
     sync::{Arc, Weak},
 };
 
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::endpoint::{Host, HostPort};
+use crate::{
+    endpoint::HostPort,
+    turns::{Turn, Turns},
+};
 
 /// One name for a host, however a resource in `namespace` spells it.
-pub fn host_key(host: &Host, namespace: &str) -> Arc<str> {
-    let name = host.bare();
-    let name = name.trim_end_matches('.');
-    match host {
-        Host::Name(_) if !name.contains('.') && name != "localhost" => format!("{name}.{namespace}").into(),
-        _ => name.split_once(".svc.").map_or(name.trim_end_matches(".svc"), |(service, _)| service).into(),
+pub fn host_key(host: &str, namespace: &str) -> Arc<str> {
+    let name = host.trim_end_matches('.');
+    if !name.contains('.') && name != "localhost" && name.parse::<IpAddr>().is_err() {
+        return format!("{name}.{namespace}").into();
     }
+    name.split_once(".svc.").map_or(name.trim_end_matches(".svc"), |(service, _)| service).into()
 }
 
-type Servers = HashMap<(Arc<str>, u16), Weak<Semaphore>>;
+type Servers = HashMap<(Arc<str>, u16), Weak<Turns>>;
 
 pub struct Limits {
-    all: Arc<Semaphore>,
+    all: Arc<Turns>,
     per_server: usize,
     servers: Mutex<Servers>,
 }
 
 /// The queue of one host and port.
 #[derive(Clone)]
-pub struct HostQueue(Option<Arc<Semaphore>>, Arc<Semaphore>);
+pub struct HostQueue {
+    /// A local path has none.
+    own: Option<Arc<Turns>>,
+    all: Arc<Turns>,
+}
+
+/// A turn at the host, and one among all pings.
+pub struct PingTurn {
+    own: Option<Turn>,
+    all: Turn,
+}
 
 impl Limits {
     pub fn new(all: usize, per_server: usize) -> Limits {
-        Limits { all: Arc::new(Semaphore::new(all)), per_server, servers: Mutex::default() }
+        Limits { all: Turns::new(all), per_server, servers: Mutex::default() }
     }
 
     pub fn queue(&self, server: Option<&HostPort>, namespace: &str) -> HostQueue {
@@ -43,23 +56,46 @@ impl Limits {
             if servers.len() == servers.capacity() {
                 servers.retain(|_, queue| queue.strong_count() > 0);
             }
-            let entry = servers.entry((host_key(&server.host, namespace), server.port)).or_default();
-            let queue = entry.upgrade().unwrap_or_else(|| Arc::new(Semaphore::new(self.per_server)));
+            let entry = servers.entry((host_key(&server.host.bare(), namespace), server.port)).or_default();
+            let queue = entry.upgrade().unwrap_or_else(|| Turns::new(self.per_server));
             *entry = Arc::downgrade(&queue);
             queue
         });
-        HostQueue(own, self.all.clone())
+        HostQueue { own, all: self.all.clone() }
     }
 }
 
 impl HostQueue {
     /// The host's turn comes first, so that a silent host's queue takes nothing from the others.
-    pub async fn turn(self) -> [Option<OwnedSemaphorePermit>; 2] {
-        let own = match self.0 {
-            Some(queue) => queue.acquire_owned().await.ok(),
-            None => None,
-        };
-        [own, self.1.acquire_owned().await.ok()]
+    pub async fn turn(&self, namespace: &str) -> PingTurn {
+        loop {
+            let mut own = match &self.own {
+                Some(queue) => Some(queue.take(namespace).await),
+                None => None,
+            };
+            tokio::select! {
+                biased;
+                all = self.all.take(namespace) => return PingTurn { own, all },
+                () = revoked(&mut own) => {}
+            }
+        }
+    }
+}
+
+impl PingTurn {
+    /// Ends when another namespace needs it.
+    pub async fn revoked(&mut self) {
+        tokio::select! {
+            () = revoked(&mut self.own) => {}
+            () = self.all.revoked() => {}
+        }
+    }
+}
+
+async fn revoked(turn: &mut Option<Turn>) {
+    match turn {
+        Some(turn) => turn.revoked().await,
+        None => pending().await,
     }
 }
 
@@ -69,11 +105,10 @@ mod tests {
 
     #[test]
     fn a_service_is_one_host_in_every_spelling() {
-        let key = |host, namespace| host_key(&Host::parse(host).unwrap(), namespace);
         for host in ["db", "db.shop", "db.shop.svc", "db.shop.svc.cluster.local."] {
-            assert_eq!(&*key(host, "shop"), "db.shop");
+            assert_eq!(&*host_key(host, "shop"), "db.shop");
         }
-        assert_ne!(key("db", "shop"), key("db", "blog"));
-        assert_eq!(key("10.0.0.1", "shop"), key("10.0.0.1", "blog"));
+        assert_ne!(host_key("db", "shop"), host_key("db", "blog"));
+        assert_eq!(host_key("10.0.0.1", "shop"), host_key("10.0.0.1", "blog"));
     }
 }

@@ -6,4 +6,5 @@ pub mod kept;
 pub mod limits;
 pub mod servers;
 pub mod shared;
+pub mod slices;
 pub mod witness;

@@ -91,6 +91,8 @@ struct Streak {
 struct Server {
     members: BTreeSet<u64>,
     streak: Option<Streak>,
+    /// When a ping last went unanswered, since one was answered.
+    unanswered_at: Option<Instant>,
     /// The members that are Down for want of an answer.
     waiting: BTreeSet<u64>,
     /// The one of them that is pinged every `retryInterval`.
@@ -126,7 +128,7 @@ impl Servers {
         self.leave(member);
         // With a list of hosts, one that refuses says nothing of the ping's result.
         if let [server] = target.direct_servers() {
-            let key = key_of((host_key(&server.host, namespace), server.port));
+            let key = key_of((host_key(&server.host.bare(), namespace), server.port));
             self.servers.entry(key).or_default().members.insert(member.number);
             member.server = Some(key);
         }
@@ -170,6 +172,7 @@ impl Servers {
             Contact::Silence | Contact::Other => {}
         }
         let Some(server) = member.server.and_then(|key| self.servers.get_mut(&key)) else { return };
+        server.unanswered_at = contact.is_unanswered().then_some(now);
         server.streak.take_if(|streak| !contact.is_unanswered() || now > streak.last + STREAK_LASTS);
         // One that is Down already may be so by a fault of its own, such as too short a time-out.
         if contact.is_unanswered() && state != State::Down {
@@ -224,6 +227,11 @@ impl Servers {
         if contact == Contact::NoConnection && before == State::Up && is_time(&mut server.woken_to_fail_at, now) {
             self.to_wake.extend(server.members.difference(&server.waiting));
         }
+    }
+
+    /// If the last ping of the member's server went unanswered: when that was.
+    pub fn unanswered_at(&self, member: &Membership) -> Option<Instant> {
+        self.server(member)?.unanswered_at
     }
 
     pub fn is_recovery_prober(&self, member: &Membership) -> bool {

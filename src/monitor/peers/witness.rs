@@ -1,18 +1,18 @@
 //! One resource's dealings with the brake: what it tells it, and what it asks. Pure.
 
-use std::time::Duration;
+use std::{net::SocketAddr, time::Duration};
 
 use tokio::time::Instant;
 
 use super::{
-    brake::{Answer, Brake, HostKey, Member, Path, Question, Role, Tally},
-    endpoints::ServiceView,
+    brake::{Answer, Brake, HostKey, Member, Name, Path, Question, Role, Socket, Tally},
+    endpoints::{Endpoints, ServiceView},
     limits::host_key,
 };
 use crate::{
     api::{Reason, State},
-    clock,
     clock::Now,
+    net::Dialled,
     ping::{Outcome, Target},
 };
 
@@ -21,8 +21,6 @@ const ASK_AGAIN: (Duration, Duration) = (Duration::from_millis(20), Duration::fr
 
 pub enum BrakeDecision {
     Pass,
-    /// It passes, though the brake held the failure before it.
-    Released,
     /// The brake is engaged, for this reason.
     Held(String),
     Wait(Instant),
@@ -30,21 +28,36 @@ pub enum BrakeDecision {
     PingAgain,
 }
 
+/// How much rests on a failed ping.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stake {
+    /// The resource may turn Down.
+    Down,
+    /// It is Down, and a stop may fall due.
+    Stop,
+    /// It is Down, and a stop waits for something else. That is no reason to ping other hosts.
+    LaterStop,
+}
+
 /// What status says of an endpoint when its pings begin.
 #[derive(Clone, Copy)]
 pub struct Known {
     pub reason: Reason,
     pub was_up: bool,
-    pub is_held: bool,
+    /// If the brake held it: when it began to fail.
+    pub held_since: Option<Instant>,
 }
 
 pub struct Witness {
     member: Member,
+    /// What its host last resolved to. DNS may fail with all the rest.
+    resolved: Option<(Name, Option<Socket>)>,
     /// Nothing for a local path.
     host: Option<HostKey>,
     /// Nothing until the endpoint has been Up, and while its outage is certain.
     role: Option<Role>,
-    last_success: Option<Instant>,
+    /// The first and the last of its latest successes in a row.
+    worked: Option<(Instant, Instant)>,
     failure: Option<Box<Failure>>,
 }
 
@@ -59,27 +72,27 @@ struct Failure {
     /// Its Service has no ready endpoint, or a person has overruled the brake.
     is_certain: bool,
     is_held: bool,
-    /// The brake held it, and let go because most other hosts recovered. So those are not asked again.
-    was_released: bool,
+    /// The brake has held it since it was last Up or Down.
+    was_held: bool,
 }
 
 impl Failure {
-    fn new(first: Instant) -> Failure {
-        Failure {
+    fn new(first: Instant, is_held: bool) -> Box<Failure> {
+        Box::new(Failure {
             first,
             last_began: first,
             asked_at: None,
             others_worked_at: None,
             is_certain: false,
-            is_held: false,
-            was_released: false,
-        }
+            is_held,
+            was_held: is_held,
+        })
     }
 }
 
 impl Witness {
     pub fn new(brake: &mut Brake) -> Witness {
-        Witness { member: brake.new_member(), host: None, role: None, last_success: None, failure: None }
+        Witness { member: brake.new_member(), resolved: None, host: None, role: None, worked: None, failure: None }
     }
 
     pub fn number(&self) -> u64 {
@@ -90,49 +103,77 @@ impl Witness {
         self.failure.as_ref().is_some_and(|failure| failure.is_held)
     }
 
-    /// A name can become a Service's at any time, so this is asked for each ping.
-    pub fn locate(&mut self, target: &Target, view: ServiceView, namespace: &str) {
+    /// Finds out which server its host is. That can change at any time, so this is asked for each ping.
+    pub fn locate(&mut self, target: &Target, dialled: &[Dialled], brake: &mut Brake, at: (&Endpoints, &str)) {
+        let (endpoints, namespace) = at;
+        let Some(host) = &target.host else {
+            self.host = None;
+            return;
+        };
+        let name_of = |host: &str| Name::of(&host_key(endpoints.external_name(host, namespace), namespace));
+        let own = dialled.iter().find(|dialled| dialled.server.host == *host);
+        if let Some(own) = own.filter(|own| own.canonical_name.is_some() || !own.addresses.is_empty()) {
+            let address = own.addresses.iter().min().filter(|_| !target.has_virtual_hosts());
+            let socket = address.map(|address| Socket::of(SocketAddr::new(*address, own.server.port)));
+            self.resolved = Some((name_of(own.canonical_name.as_ref().unwrap_or(&host.bare())), socket));
+        }
+        let (name, socket) = self.resolved.unwrap_or_else(|| (name_of(&host.bare()), None));
         let path = match target.intermediary() {
-            Some(server) => Path::Through(format!("{}:{}", host_key(&server.host, namespace), server.port).into()),
-            None if view == ServiceView::Outside => Path::Outside,
+            Some(server) => {
+                Path::Through(format!("{}:{}", host_key(&server.host.bare(), namespace), server.port).into())
+            }
+            None if endpoints.view(target, namespace) == ServiceView::Outside => Path::Outside,
             None => Path::Cluster,
         };
-        self.host = target.host.as_ref().map(|host| HostKey::new(path, &host_key(host, namespace)));
+        self.host = Some(HostKey::new(path, brake.identify(&mut self.member, name, socket)));
     }
 
-    /// A new target takes over. `known` is what status says, if that is about the same endpoint.
-    pub fn begin(&mut self, known: Option<Known>, brake: &mut Brake, now: Instant) {
-        brake.let_go(&self.member);
+    /// Its pings go to another endpoint from now on, and nothing is known of that.
+    pub fn forget(&mut self, brake: &mut Brake) {
+        brake.leave(&mut self.member);
+        self.resolved = None;
+        self.role = None;
+        self.worked = None;
         self.failure = None;
-        self.role = match known {
-            Some(known) if known.reason == Reason::Reachable => Some(Role::Sound),
-            Some(known) if known.reason == Reason::LocalFault && known.was_up => Some(Role::Failing),
+    }
+
+    /// Its pings begin, after a restart or a pause. `known` is what status says of the same endpoint.
+    pub fn resume(&mut self, known: Known, brake: &mut Brake) {
+        let held_since = known.held_since.or(self.failure.take().filter(|one| one.is_held).map(|one| one.first));
+        self.failure = held_since.map(|since| Failure::new(since, true));
+        self.role = match known.reason {
+            Reason::Reachable => Some(Role::Sound),
+            reason if known.was_up && (reason == Reason::LocalFault || held_since.is_some()) => Some(Role::Failing),
             _ => None,
         };
-        self.place(brake, now);
-        if self.role.is_some() && known.is_some_and(|known| known.is_held) {
-            self.failure = Some(Box::new(Failure { is_held: true, ..Failure::new(now) }));
-            brake.resume(&self.member, now);
+        self.place(brake);
+        if let Some(since) = held_since {
+            brake.failed(&self.member, since);
         }
     }
 
-    pub fn leave(&mut self, brake: &mut Brake, now: Instant) {
+    /// It is not pinged for now. If the brake held it, that is remembered: it has not recovered.
+    pub fn leave(&mut self, brake: &mut Brake) {
         self.role = None;
-        self.failure = None;
-        brake.leave(&mut self.member, now);
+        brake.leave(&mut self.member);
+    }
+
+    pub fn pinging(&self, brake: &mut Brake, now: Instant) {
+        brake.pinging(&self.member, now);
     }
 
     pub fn record(&mut self, outcome: &Outcome, is_certain: bool, brake: &mut Brake, now: Now) {
-        let began = now.instant.checked_sub(clock::between(outcome.began, now.wall)).unwrap_or(now.instant);
+        let began = now.instant_ago(outcome.began);
         if outcome.is_up() {
-            self.last_success = Some(now.instant);
-            self.failure = None;
+            let is_in_a_row = self.failure.take().is_none();
+            let first = self.worked.filter(|_| is_in_a_row).map_or(now.instant, |(first, _)| first);
+            self.worked = Some((first, now.instant));
             self.role = Some(Role::Sound);
-            self.place(brake, now.instant);
+            self.place(brake);
             brake.reached(&self.member, began, now.instant);
             return;
         }
-        let failure = self.failure.get_or_insert_with(|| Box::new(Failure::new(now.instant)));
+        let failure = self.failure.get_or_insert_with(|| Failure::new(now.instant, false));
         failure.last_began = began;
         failure.is_certain = is_certain;
         // Such a reason stops nothing anyway, and says more than the brake's.
@@ -145,29 +186,40 @@ impl Witness {
             Some(Role::Sound) => Some(Role::Failing),
             role => role,
         };
-        self.place(brake, now.instant);
+        self.place(brake);
         brake.failed(&self.member, now.instant);
     }
 
     /// `shared` is when the brake found that other hosts work, for any resource on the same server.
-    pub fn ask(&mut self, brake: &mut Brake, shared: Option<&mut Option<Instant>>, now: Instant) -> BrakeDecision {
+    pub fn ask(
+        &mut self,
+        stake: Stake,
+        brake: &mut Brake,
+        shared: Option<&mut Option<Instant>>,
+        now: Instant,
+    ) -> BrakeDecision {
         let (Some(host), Some(failure)) = (&self.host, &mut self.failure) else { return BrakeDecision::Pass };
-        let was_held = std::mem::take(&mut failure.is_held);
         if failure.is_certain {
+            failure.is_held = false;
             brake.let_go(&self.member);
             return BrakeDecision::Pass;
         }
         let asked_at = failure.asked_at.take().unwrap_or(now);
         let question = Question {
-            last_success: self.last_success,
+            worked: self.worked,
             first_failure: failure.first,
             last_began: failure.last_began,
             asked_at,
+            is_down: stake != Stake::Down,
+            was_held: failure.was_held,
         };
-        let is_open = !was_held && !failure.was_released;
-        match brake.ask(&self.member, host, is_open.then_some(&question), now) {
+        let answer = brake.ask(&self.member, host, (stake != Stake::LaterStop).then_some(&question), now);
+        if answer != Answer::Wait {
+            failure.is_held = matches!(answer, Answer::Engaged(_));
+        }
+        match answer {
             Answer::Engaged(tally) => {
-                failure.is_held = true;
+                failure.was_held = true;
                 failure.others_worked_at = None;
                 BrakeDecision::Held(explain(tally))
             }
@@ -180,30 +232,33 @@ impl Witness {
                 let worked_at = *failure.others_worked_at.get_or_insert(first_seen);
                 if worked_at > failure.last_began { BrakeDecision::PingAgain } else { BrakeDecision::Pass }
             }
-            Answer::Pass if was_held => {
-                failure.was_released = true;
-                BrakeDecision::Released
-            }
             Answer::Pass => BrakeDecision::Pass,
         }
     }
 
     /// A resource that is Down is a witness no more.
-    pub fn follow(&mut self, state: State, brake: &mut Brake, now: Instant) {
-        if state == State::Down && self.role == Some(Role::Failing) {
+    pub fn follow(&mut self, state: State, brake: &mut Brake) {
+        if state != State::Down {
+            return;
+        }
+        if let Some(failure) = &mut self.failure {
+            failure.was_held = false;
+        }
+        if self.role == Some(Role::Failing) {
             self.role = Some(Role::Down);
-            self.place(brake, now);
+            self.place(brake);
         }
     }
 
-    fn place(&mut self, brake: &mut Brake, now: Instant) {
-        brake.place(&mut self.member, self.host.clone().zip(self.role), now);
+    fn place(&mut self, brake: &mut Brake) {
+        brake.place(&mut self.member, self.host.clone().zip(self.role));
     }
 }
 
-fn explain(tally: Option<Tally>) -> String {
-    let hosts = tally.map_or("most".into(), |Tally { failed, asked }| format!("{failed} of {asked}"));
-    format!(
-        "the brake (mass-failure protection) is engaged: {hosts} other hosts fail too, so check towline's own network and DNS"
-    )
+fn explain(Tally { failed, asked }: Tally) -> String {
+    let hosts = match asked {
+        0 => "no other host is seen to work".to_owned(),
+        _ => format!("{failed} of {asked} other hosts fail too"),
+    };
+    format!("the brake (mass-failure protection) is engaged: {hosts}, so check towline's own network and DNS")
 }

@@ -13,6 +13,7 @@ use crate::{
     },
     cluster::Version,
     ping::Target,
+    text::one_line,
 };
 
 /// An annotation can be far longer than anything that status should echo.
@@ -73,6 +74,7 @@ pub struct Job {
     pub target: Arc<Target>,
     pub options: MonitorOptions,
     pub login_grace: Duration,
+    pub ignored_reasons: Box<[Reason]>,
     pub waits_for_first_success: bool,
     /// A hash of all that the target was made from.
     pub configuration: String,
@@ -86,6 +88,7 @@ impl Work {
             target: Arc::new(target),
             options: common.monitor,
             login_grace: common.dependents.login_grace_period.0,
+            ignored_reasons: common.dependents.ignore_reasons.as_slice().into(),
             waits_for_first_success: common.dependents.wait_for_first_success,
             configuration: configuration::hash(spec, versions),
         }))
@@ -96,7 +99,7 @@ impl Work {
     }
 
     pub fn blocked(reason: Reason, message: impl ToString) -> Work {
-        Work::Rest { reason, message: message.to_string(), until: None, target: None }
+        Work::Rest { reason, message: one_line(&message.to_string(), usize::MAX), until: None, target: None }
     }
 
     pub fn target(&self) -> Option<&Target> {

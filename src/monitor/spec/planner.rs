@@ -45,6 +45,26 @@ struct Made {
     work: Work,
 }
 
+impl Made {
+    /// The same work, unless something has changed that its ping uses. New work would cut short a ping in flight.
+    fn with_sources(self, spec: &Spec, sources: &Sources, prepare: impl FnOnce() -> Work) -> Work {
+        if self.sources == *sources {
+            return self.work;
+        }
+        let work = prepare();
+        let has_same_files =
+            Source::of_files(spec).all(|file| self.sources.objects.get(&file) == sources.objects.get(&file));
+        match (&self.work, &work) {
+            (Work::Ping(old), Work::Ping(new))
+                if has_same_files && old.target.variables_used == new.target.variables_used =>
+            {
+                self.work
+            }
+            _ => work,
+        }
+    }
+}
+
 pub struct Planner {
     desired: latest::Receiver<Option<Box<Desired>>>,
     plans: latest::Sender<Option<Plan>>,
@@ -100,7 +120,7 @@ impl Planner {
         // The new entries are taken before the old are dropped, so that what both have is not fetched again.
         self.entries = sources.into_iter().map(|source| context.sources.entry(&id.namespace, source)).collect();
         self.revisions = self.entries.iter().map(|entry| entry.subscribe()).collect();
-        let read = read(context, &self.entries).await;
+        let read = read(context, &id.namespace, &self.entries).await;
 
         let now = Timestamp::now();
         let timetable = match spec {
@@ -115,11 +135,12 @@ impl Planner {
             (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
             (Ok(spec), Ok(Read { sources, versions, binding })) => {
                 self.failing = None;
+                let prepare = || prepare(id, context, spec, pause.clone(), &sources, &versions);
                 let work = match self.made.take() {
-                    Some(made) if (made.generation, &made.sources, &made.pause) == (generation, &sources, &pause) => {
-                        made.work
+                    Some(made) if (made.generation, &made.pause) == (generation, &pause) => {
+                        made.with_sources(spec, &sources, prepare)
                     }
-                    _ => prepare(id, context, spec, pause.clone(), &sources, &versions),
+                    _ => prepare(),
                 };
                 let desired_binding =
                     DesiredBinding::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
@@ -172,10 +193,10 @@ struct Read {
     binding: Option<Source>,
 }
 
-async fn read(context: &Context, entries: &[Arc<Entry>]) -> Result<Read, Error> {
+async fn read(context: &Context, namespace: &str, entries: &[Arc<Entry>]) -> Result<Read, Error> {
     let mut read = Read::default();
     for entry in entries {
-        let _turn = context.requests.acquire().await;
+        let _turn = context.requests.take(namespace).await;
         let Some(Fetched { data, version, is_binding }) = context.sources.read(entry).await? else { continue };
         read.sources.objects.insert(entry.source().clone(), data);
         read.versions.push(version);

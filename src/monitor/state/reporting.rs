@@ -1,8 +1,12 @@
 //! What a ping changes in the report.
 
-use super::{Probe, ProbeContext, ProbeState, outage, outage::Failure, thresholds, thresholds::Warnings};
+use super::{
+    Probe, ProbeContext, ProbeState,
+    outage::{self, Excuse, Failing, Failure},
+    thresholds::{self, Thresholds, Warnings},
+};
 use crate::{
-    api::{Configuration, Reason, State},
+    api::{Configuration, Outage, Reason, State, micro_time},
     monitor::{
         spec::plan::Job,
         status::report::{Pinged, Report},
@@ -11,44 +15,41 @@ use crate::{
 };
 
 impl ProbeState {
-    /// Unlike the rest of the report, this follows a ping that leaves the state in doubt.
-    pub(super) fn update_outage(
-        &mut self,
+    /// `status.outage` after a ping that makes `next` the result. Unlike the rest of the report, it follows a ping that
+    /// leaves the state in doubt.
+    pub(super) fn next_outage(
+        &self,
         probe: &Probe,
         outcome: &Outcome,
-        is_settled: bool,
-        context: &mut ProbeContext<'_>,
-    ) {
-        let report = &mut *context.report;
+        next: &Thresholds,
+        context: &ProbeContext<'_>,
+    ) -> Option<Outage> {
+        let report = &*context.report;
+        let as_it_is = report.outage.as_deref().cloned();
+        match (next.reason().state(), outcome.reason.state()) {
+            (State::Down, State::Down) => {}
+            (State::Down, State::Up) => return as_it_is.map(|outage| Outage { recovering: true, ..outage }),
+            (State::Down, _) => return as_it_is,
+            _ => return None,
+        }
         let same_endpoint = report.endpoint.as_ref() == Some(&probe.job.target.endpoint);
         let same_configuration = report.configuration.as_deref() == self.shown_configuration(probe);
-        let same_probe = same_endpoint && same_configuration;
-        let before = report.outage.as_deref().filter(|_| same_endpoint);
-        let after = match (self.thresholds.reason().state(), outcome.reason.state()) {
-            // The rest of status is still about another configuration, so this failure must not renew its outage.
-            (State::Down, State::Down) if !is_settled && !same_probe => return,
-            (State::Down, State::Down) => {
-                let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation);
-                let failure = Failure {
-                    first_began: probe.failing_since.unwrap_or(outcome.began),
-                    ended: context.now.wall,
-                    step: outcome.cause.step(),
-                    request: probe.request.as_ref().filter(|_| probe.decisive),
-                    is_news: is_settled && (is_news || probe.ends_login_grace(outcome, report)),
-                };
-                Some(outage::after_failure(before, &failure, &self.stops, context.term))
-            }
-            (State::Down, State::Up) => report.outage.as_deref().cloned().map(|mut outage| {
-                outage.recovering = true;
-                outage
-            }),
-            (State::Down, _) => return,
-            _ => None,
-        };
-        if after.as_ref() != report.outage.as_deref() {
-            report.outage = after.map(Box::new);
-            self.report_changed = true;
+        let excuse = Excuse::of(outcome.reason, outcome.cause.step(), &probe.job);
+        let going_on = probe.shown_failures(report).filter(|shown| same_endpoint && shown.excuse == excuse);
+        // The rest of status is still about other failures, so this one must not renew their outage.
+        if next.in_doubt() && (going_on.is_none() || !same_configuration) {
+            return as_it_is;
         }
+        let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation) || going_on.is_none();
+        let failure = Failure {
+            since: going_on.or(probe.failing).map_or(outcome.began, |failing| failing.since),
+            ended: context.now.wall,
+            outcome,
+            request: probe.request.as_ref().filter(|_| probe.decisive),
+            is_news: !next.in_doubt() && (is_news || probe.ends_login_grace(outcome, report)),
+        };
+        let before = as_it_is.as_ref().filter(|_| same_endpoint);
+        Some(outage::after_failure(before, &failure, &self.stops, context.term))
     }
 
     /// Status names the configuration only where a stop depends on it.
@@ -89,6 +90,8 @@ impl ProbeState {
         report.last_ping = Some(Pinged { began: outcome.began, took: outcome.measured.duration(), up });
         report.conclude(probe.generation, outcome.reason, outcome.message);
         report.is_held = self.witness.is_held();
+        let counted = probe.failing.filter(|failing| report.is_held && failing.excuse.is_none());
+        report.failing_since = counted.map(|failing| micro_time(failing.since).0);
         report.server_answered = outcome.cause == Cause::Lacking;
         report.configuration = self.shown_configuration(probe).cloned().map(Box::new);
         // A server that is full cannot be asked, and that is when its limit matters most.
@@ -111,6 +114,12 @@ impl ProbeState {
 }
 
 impl Probe {
+    /// The failures that `status.outage` is about.
+    pub(super) fn shown_failures(&self, report: &Report) -> Option<Failing> {
+        let outage = report.outage.as_ref()?;
+        Some(Failing { since: outage.since.0, excuse: Excuse::of(report.reason, outage.failed_step, &self.job) })
+    }
+
     /// A stop falls due then. Unless the outage is renewed, the scaler asks at once for one more rejected login.
     fn ends_login_grace(&self, outcome: &Outcome, report: &Report) -> bool {
         let Some(login) = report.login.as_ref().filter(|login| !login.grace_over) else { return false };

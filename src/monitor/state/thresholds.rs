@@ -12,21 +12,33 @@ use crate::{
 /// The longest pause between rejected logins.
 const LONGEST_LOGIN_PAUSE: Duration = Duration::from_secs(300);
 
-/// The result, and the pings in a row that speak against it.
+/// The result, and the pings that speak against it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Thresholds {
     reason: Reason,
-    /// The state that the last pings point to, and how many they are.
-    against: Option<(State, u32)>,
+    /// Whether the last pings that disagree with the result succeeded, and how many they are.
+    against: Option<(bool, u32)>,
+    /// The pings that have found the endpoint at fault, since one succeeded.
+    failures: u32,
 }
 
 impl Thresholds {
     pub fn new(reason: Reason) -> Thresholds {
-        Thresholds { reason, against: None }
+        Thresholds { reason, against: None, failures: if reason.state() == State::Down { u32::MAX } else { 0 } }
+    }
+
+    /// The result is still that of another endpoint, whose failures do not count.
+    pub fn moved(reason: Reason) -> Thresholds {
+        Thresholds { reason, against: None, failures: 0 }
     }
 
     pub fn reason(&self) -> Reason {
         self.reason
+    }
+
+    /// Another result, with the same count of failures.
+    pub fn with_reason(&self, reason: Reason) -> Thresholds {
+        Thresholds { reason, against: None, failures: self.failures }
     }
 
     /// Whether more pings are needed to confirm a change.
@@ -34,31 +46,36 @@ impl Thresholds {
         self.against.is_some()
     }
 
-    /// Has the failure that is about to be judged count as the `nth` in a row, if its own count is lower.
+    /// Has the failure that is about to be judged count as the `nth`, if its own count is lower.
     pub fn count_as_failure(&mut self, nth: u32) {
-        let own = self.against.filter(|(state, _)| *state == State::Down).map_or(0, |(_, count)| count);
-        if self.reason.state() != State::Down && nth > own + 1 {
-            self.against = Some((State::Down, nth - 1));
-        }
+        self.failures = self.failures.max(nth.saturating_sub(1));
     }
 
-    /// The health after one more ping. A `decisive` one needs no confirmation.
+    /// The result after one more ping. A `decisive` one needs no confirmation.
     pub fn after(&self, found: Reason, decisive: bool, options: &MonitorOptions) -> Thresholds {
-        let needed = match (self.reason.state(), found.state()) {
-            _ if decisive || found == self.reason => 1,
-            (State::Down, State::Up) => options.success_threshold,
-            (_, State::Up) => 1,
-            // Trying a wrong password again proves nothing, and locks accounts.
-            _ if found == Reason::LoginRejected => 1,
-            (_, State::Down) => options.failure_threshold,
-            _ if found == Reason::LocalFault => options.failure_threshold,
-            _ => 1,
+        let succeeded = found.state() == State::Up;
+        let in_a_row = self.against.filter(|(known, _)| *known == succeeded).map_or(0, |(_, count)| count) + 1;
+        let failures = match found.state() {
+            State::Up => 0,
+            State::Down => self.failures.saturating_add(1),
+            State::Unknown | State::Disabled => self.failures,
         };
-        let count = self.against.filter(|(state, _)| *state == found.state()).map_or(0, |(_, count)| count) + 1;
-        if count >= needed {
-            Thresholds::new(found)
+        let is_confirmed = match (self.reason.state(), found.state()) {
+            _ if decisive || found == self.reason => true,
+            (State::Down, State::Up) => in_a_row >= options.success_threshold,
+            (_, State::Up) => true,
+            // Trying a wrong password again proves nothing, and locks accounts.
+            _ if found == Reason::LoginRejected => true,
+            (State::Down, State::Down) => in_a_row >= options.failure_threshold,
+            // towline's own faults are no evidence against the endpoint.
+            (_, State::Down) => failures >= options.failure_threshold,
+            _ if found == Reason::LocalFault => in_a_row >= options.failure_threshold,
+            _ => true,
+        };
+        if is_confirmed {
+            Thresholds { reason: found, against: None, failures }
         } else {
-            Thresholds { against: Some((found.state(), count)), ..*self }
+            Thresholds { reason: self.reason, against: Some((succeeded, in_a_row)), failures }
         }
     }
 }
@@ -150,6 +167,16 @@ mod tests {
     }
 
     #[test]
+    fn only_a_success_resets_the_count_and_towlines_own_faults_do_not_add_to_it() {
+        let pings = [BadResponse, BadResponse, LocalFault, BadResponse, BadResponse, LocalFault];
+        assert_eq!(
+            results(Reachable, &pings),
+            [Reachable, Reachable, LocalFault, BadResponse, BadResponse, BadResponse]
+        );
+        assert_eq!(results(Reachable, &[LocalFault, LocalFault, Timeout, Timeout]), [Reachable; 4]);
+    }
+
+    #[test]
     fn a_warning_that_comes_and_goes_stays() {
         let slow = [Warning { reason: Degradation::Slow, message: String::new() }];
         let mut warnings = Warnings::default();
@@ -194,17 +221,19 @@ mod tests {
             for (i, &ping) in pings.iter().enumerate() {
                 let (before, after) = (thresholds.reason().state(), thresholds.after(ping, false, &options));
                 let run = pings[..=i].iter().rev().take_while(|other| other.state() == ping.state()).count() as u32;
+                let since_success = pings[..=i].iter().rev().take_while(|other| **other != Reachable);
+                let failed = since_success.filter(|other| other.state() == State::Down).count() as u32;
                 prop_assert!([thresholds.reason(), ping].contains(&after.reason()));
                 match (before, ping.state()) {
                     (State::Down, State::Up) => prop_assert_eq!(after.reason() == Reachable, run >= successes),
                     (State::Up | State::Unknown, State::Down) => prop_assert_eq!(
                         after.reason().state() == State::Down,
-                        run >= failures || ping == LoginRejected
+                        failed >= failures || ping == LoginRejected
                     ),
                     _ => {}
                 }
                 prop_assert_eq!(after.in_doubt(), after.reason() != ping);
-                prop_assert_eq!(thresholds.after(ping, true, &options), Thresholds::new(ping));
+                prop_assert_eq!(thresholds.after(ping, true, &options).reason(), ping);
                 thresholds = after;
             }
         }

@@ -42,13 +42,13 @@ impl ProbeState {
         }
     }
 
-    pub(super) fn next_due(
-        &self,
-        probe: &Probe,
-        found: Reason,
-        is_settled: bool,
-        context: &ProbeContext<'_>,
-    ) -> Instant {
+    /// Whether the ping in flight is the one that its interval asks for, and no early one.
+    pub fn is_on_schedule(&self) -> bool {
+        self.probe.as_ref().is_some_and(|probe| probe.slot_at == Some(probe.due))
+    }
+
+    /// Sets the time of the next ping.
+    pub(super) fn schedule(&self, probe: &mut Probe, found: Reason, is_settled: bool, context: &ProbeContext<'_>) {
         let now = context.now;
         let interval = probe.job.options.interval.0;
         let usual = if found == Reason::LoginRejected
@@ -64,12 +64,12 @@ impl ProbeState {
             // The two clocks drift, so the slot that was just served may seem to be still ahead.
             let margin = interval.min(Duration::from_secs(1)) / 4;
             let earliest = now + (probe.due + margin).saturating_duration_since(now.instant);
-            earliest.instant + self.slot.wait(since_1970(earliest), interval)
+            *probe.slot_at.insert(earliest.instant + self.slot.wait(since_1970(earliest), interval))
         };
         // A time that has passed was served by this very ping.
         let special = [self.wanted_from(context), self.stops.flapping_until()];
         let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
-        ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min)
+        probe.due = ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min);
     }
 }
 

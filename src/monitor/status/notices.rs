@@ -2,11 +2,14 @@
 //!
 //! It reads only the two statuses, so a new leader finds nothing old to repeat.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 
 use super::history;
 use crate::{
     api::{FLAPPING, HistoryEntry, State, Status, duration},
+    clock,
     notify::{Change, Notice},
 };
 
@@ -20,6 +23,7 @@ pub fn of_change(old: &Status, new: &Status, now: Timestamp) -> Vec<Notice> {
         notices.extend(ended.and_then(|entry| of_end(entry, new, now)));
         notices.extend(is_open.map(|entry| of_start(entry, new)));
     }
+    notices.extend(of_recovery_in_a_pause(old, new, now));
     match (old.held_by_brake, new.held_by_brake) {
         (false, true) => notices.push(Notice::new(Change::BrakeEngaged, "")),
         (true, false) => notices.push(Notice::new(Change::BrakeReleased, "")),
@@ -47,9 +51,32 @@ fn of_end(entry: &HistoryEntry, status: &Status, now: Timestamp) -> Option<Notic
         (State::Disabled, _) => Change::Enabled,
         _ => Change::Recovered,
     };
+    Some(ended(change, entry, now))
+}
+
+fn ended(change: Change, entry: &HistoryEntry, now: Timestamp) -> Notice {
     let length = entry.length(now);
     let notice = Notice::new(change, format!("after {}", duration::format(length)));
-    Some(Notice { reason: Some(entry.reason.clone()), lasted: Some(length), ..notice })
+    Notice { reason: Some(entry.reason.clone()), lasted: Some(length), ..notice }
+}
+
+/// The end of an outage that gave way to a pause. The first answer after that pause shows it.
+fn of_recovery_in_a_pause(old: &Status, new: &Status, now: Timestamp) -> Option<Notice> {
+    let is_alive = |status: &Status| status.state == Some(State::Up) || status.server_answered;
+    if is_alive(old) || !is_alive(new) {
+        return None;
+    }
+    let newest = new.history.first().filter(|entry| entry.state() == State::Disabled)?;
+    let follows_the_pause = old.state == Some(State::Disabled) || old.since.as_ref()?.0 < after_end(newest)?;
+    let mut pairs = new.history.windows(2).take_while(|pair| pair[1].end.as_ref() == Some(&pair[0].start));
+    let outage = pairs.find_map(|pair| (pair[1].state() == State::Down).then_some(&pair[1]))?;
+    let outage = HistoryEntry { end: None, ..outage.clone() };
+    follows_the_pause.then(|| ended(Change::Recovered, &outage, now))
+}
+
+/// History keeps whole seconds, and the monitor takes a moment to see that a pause is over.
+fn after_end(entry: &HistoryEntry) -> Option<Timestamp> {
+    Some(clock::after(entry.end.as_ref()?.0, Duration::from_secs(2)))
 }
 
 #[cfg(test)]
@@ -58,7 +85,8 @@ mod tests {
     use crate::{api::Reason::*, monitor::status::history::tests::statuses};
 
     fn told(statuses: &[Status]) -> Vec<String> {
-        let notices = statuses.windows(2).flat_map(|pair| of_change(&pair[0], &pair[1], Timestamp::UNIX_EPOCH));
+        let time = |status: &Status| status.since.as_ref().unwrap().0;
+        let notices = statuses.windows(2).flat_map(|pair| of_change(&pair[0], &pair[1], time(&pair[1])));
         notices.map(|notice| format!("{:?} {}", notice.change, notice.detail).trim().to_owned()).collect()
     }
 
@@ -67,7 +95,18 @@ mod tests {
         for (reasons, expected) in [
             (&[Pending, Reachable, MissingVariable, Reachable][..], &[][..]),
             (&[Timeout, DnsFailed, LocalFault, Timeout, Reachable], &["Down Timeout:", "Recovered after 40s"]),
-            (&[Timeout, Maintenance, Reachable], &["Down Timeout:", "Disabled", "Enabled after 10s"]),
+            (
+                &[Timeout, Maintenance, Reachable],
+                &["Down Timeout:", "Disabled", "Enabled after 10s", "Recovered after 20s"],
+            ),
+            (
+                &[Timeout, Disabled, Maintenance, Pending, LocalFault, Reachable, LocalFault, Reachable],
+                &["Down Timeout:", "Disabled", "Disabled", "Enabled after 10s", "Recovered after 50s"],
+            ),
+            (
+                &[Timeout, Reachable, Disabled, Reachable],
+                &["Down Timeout:", "Recovered after 10s", "Disabled", "Enabled after 10s"],
+            ),
             (&[Disabled, Timeout], &["Disabled", "Enabled after 10s", "Down Timeout:"]),
         ] {
             assert_eq!(told(&statuses(reasons)), expected, "{reasons:?}");

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::{notices, report::Report};
 use crate::{
+    api::Outage,
     cluster::{Event, Observed, Write},
     notify::Notice,
 };
@@ -23,15 +24,20 @@ pub fn is_due(report: &Report, observed: &Observed) -> bool {
 
 /// Whether status says all of the report but the fields that older CustomResourceDefinitions drop.
 pub fn lacks_only_newer_fields(report: &Report, observed: &Observed) -> bool {
-    let pruned = Report {
+    let outage = report.outage.clone().map(|outage| Box::new(Outage { hung_up: false, ..*outage }));
+    let of_second_release = Report { servers: Vec::new(), failing_since: None, outage, ..report.clone() };
+    let of_first_release = Report {
         outage: None,
         is_held: false,
         server_answered: false,
         configuration: None,
         disabled_until: None,
-        ..report.clone()
+        ..of_second_release.clone()
     };
-    report.differs_from(&pruned) && !pruned.differs_from(&Report::from(&observed.status))
+    let stored = Report::from(&observed.status);
+    [of_second_release, of_first_release]
+        .iter()
+        .any(|pruned| report.differs_from(pruned) && !pruned.differs_from(&stored))
 }
 
 /// Nothing if no write is due.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, MicroTime, Time};
 
 use super::history;
 use crate::{
@@ -32,6 +32,7 @@ pub struct Report {
     pub endpoint: Option<String>,
     /// The proxy and the delegate.
     pub through: Vec<String>,
+    pub servers: Vec<Server>,
     pub reason: Reason,
     pub message: String,
     pub disabled_until: Option<Timestamp>,
@@ -45,6 +46,8 @@ pub struct Report {
     pub outage: Option<Box<Outage>>,
     /// Whether the brake keeps it from turning Down.
     pub is_held: bool,
+    /// When its failures began, if the brake has held them and it is not Down yet.
+    pub failing_since: Option<Timestamp>,
     /// Whether the server is alive, though towline cannot finish a ping.
     pub server_answered: bool,
     pub is_flapping: bool,
@@ -74,6 +77,7 @@ impl From<&Status> for Report {
             generation: status.state.map_or(-1, |_| status.observed_generation),
             endpoint: status.endpoint.clone(),
             through: status.through.clone(),
+            servers: status.servers.clone(),
             reason,
             message: status.result().map(|result| result.message.clone()).unwrap_or_default(),
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
@@ -84,6 +88,7 @@ impl From<&Status> for Report {
             was_up: status.first_up_at.is_some(),
             outage: status.outage.clone(),
             is_held: status.held_by_brake,
+            failing_since: status.failing_since.as_ref().map(|time| time.0),
             server_answered: status.server_answered,
             is_flapping: status.condition(FLAPPING).is_some(),
             configuration: status.configuration.clone(),
@@ -138,6 +143,15 @@ impl Report {
         self.disabled_until = None;
     }
 
+    pub fn conclude_without_ping(&mut self, generation: i64, reason: Reason, message: String) {
+        self.conclude(generation, reason, message);
+        self.warnings = Vec::new();
+        self.last_ping = None;
+        self.outage = None;
+        self.is_held = false;
+        self.failing_since = None;
+    }
+
     /// The pool, with the limit that the server gave unless the spec gives one.
     fn measured_pool(&self) -> Option<PoolStatus> {
         self.pool.clone().map(|pool| PoolStatus { server_limit: pool.server_limit.or(self.connection_limit), ..pool })
@@ -176,6 +190,7 @@ impl Report {
         };
         (self.generation, self.reason, self.was_up) != (old.generation, old.reason, old.was_up)
             || (&self.endpoint, &self.through) != (&old.endpoint, &old.through)
+            || (&self.servers, self.failing_since) != (&old.servers, old.failing_since)
             || (&self.handled_request, &self.login) != (&old.handled_request, &old.login)
             || (self.measured_pool(), bound(self)) != (old.measured_pool(), bound(old))
             || reasons(self) != reasons(old)
@@ -236,6 +251,7 @@ impl Report {
             since: old.since.clone().filter(|_| old.state == Some(state)).or(Some(now.clone())),
             endpoint: self.endpoint.clone(),
             through: self.through.clone(),
+            servers: self.servers.clone(),
             observed_generation: self.generation,
             conditions,
             last_ping: last_ping.or_else(|| old.last_ping.clone()),
@@ -244,6 +260,7 @@ impl Report {
             login_rejected: self.login.clone(),
             outage: self.outage.clone(),
             held_by_brake: self.is_held,
+            failing_since: self.failing_since.map(MicroTime),
             server_answered: self.server_answered,
             configuration: self.configuration.clone(),
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),

@@ -57,7 +57,7 @@ async fn update(
         return;
     }
     // A request's state is large, and many resources may be waiting for their turn.
-    let turn = context.requests.acquire().await;
+    let turn = context.requests.take(&id.namespace).await;
     let result = write(id, uid, context, observed, reports).boxed().await;
     drop(turn);
     match result {

@@ -96,6 +96,7 @@ impl Probe<'_> {
     ) -> Result<Stream, Fault> {
         if let Some(proxy) = self.forwarder(request) {
             self.network.guard.check_literal(&server.host)?;
+            self.dials(server);
             return Box::pin(self.dial_proxy(proxy)).await.map_err(|fault| proxy.blame(fault));
         }
         let stream = self.open(server, false).await?;

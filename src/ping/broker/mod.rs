@@ -36,12 +36,12 @@ pub(super) const SCHEMES: &[Row] = &[
     plain("nats+tls", 4222, nats::prepare),
     plain("kafka", 9092, kafka::prepare),
     secure("kafkas", 9093, kafka::prepare),
-    plain("grpc", 80, grpc::prepare),
-    secure("grpcs", 443, grpc::prepare),
-    plain("ws", 80, websocket::prepare).with_keep_open(),
-    secure("wss", 443, websocket::prepare).with_keep_open(),
-    plain("sewiows", 80, websocket::prepare_sewio).with_keep_open(),
-    secure("sewiowss", 443, websocket::prepare_sewio).with_keep_open(),
+    plain("grpc", 80, grpc::prepare).with_virtual_hosts(),
+    secure("grpcs", 443, grpc::prepare).with_virtual_hosts(),
+    plain("ws", 80, websocket::prepare).with_virtual_hosts().with_keep_open(),
+    secure("wss", 443, websocket::prepare).with_virtual_hosts().with_keep_open(),
+    plain("sewiows", 80, websocket::prepare_sewio).with_virtual_hosts().with_keep_open(),
+    secure("sewiowss", 443, websocket::prepare_sewio).with_virtual_hosts().with_keep_open(),
 ];
 
 /// A server that is full is Up: stopping its clients would empty it, and starting them would fill it again.

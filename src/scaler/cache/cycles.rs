@@ -8,7 +8,7 @@ use petgraph::{
     graph::{DiGraph, NodeIndex},
 };
 
-use super::{index::Index, resource::Demand};
+use super::{index::Index, resource::Demand, servers::Servers};
 use crate::{
     api::{Id, names::MANAGED},
     cluster::services::ServiceKey,
@@ -35,12 +35,8 @@ pub enum Switches {
     AllOn,
 }
 
-/// Every workload that is in a cycle, with a description of it. `servers` has the workloads behind each Service.
-pub fn members(
-    index: &Index,
-    servers: &BTreeMap<ServiceKey, Vec<WorkloadId>>,
-    switches: Switches,
-) -> BTreeMap<WorkloadId, String> {
+/// Every workload that is in a cycle, with a description of it.
+pub fn members(index: &Index, servers: &Servers, switches: Switches) -> BTreeMap<WorkloadId, String> {
     let graph = graph(index, servers, switches);
     let mut members = BTreeMap::new();
     for component in kosaraju_scc(&graph).into_iter().filter(|component| component.len() > 1) {
@@ -56,7 +52,7 @@ pub fn members(
 }
 
 /// Only a workload that serves a resource can be in a cycle, and only by a dependency that could stop it.
-fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>>, switches: Switches) -> Graph<'a> {
+fn graph<'a>(index: &'a Index, servers: &'a Servers, switches: Switches) -> Graph<'a> {
     let all_on = switches == Switches::AllOn;
     let mut graph = Graph::default();
     let mut numbers = HashMap::new();
@@ -65,14 +61,14 @@ fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>
         graph.add_edge(from, to, ());
     };
     let mut resources = BTreeSet::new();
-    for id in servers.values().flatten().collect::<BTreeSet<_>>() {
+    for id in servers.all().map(|(_, id)| id).collect::<BTreeSet<_>>() {
         let Some(workload) = index.live_workload(id).filter(|workload| all_on || workload.switch(MANAGED) == Ok(true))
         else {
             continue;
         };
         for resource in index.resolve(workload).0 {
             let is_managed = all_on || resource.policy.demand != Demand::Unmanaged;
-            if is_managed && index.served_through(resource, workload).is_none() {
+            if is_managed && servers.through(id, resource, index).is_none() {
                 connect(Node::Workload(id), Node::Resource(&resource.id));
                 resources.insert(&resource.id);
             }
@@ -83,10 +79,8 @@ fn graph<'a>(index: &'a Index, servers: &'a BTreeMap<ServiceKey, Vec<WorkloadId>
             connect(Node::Resource(&resource.id), Node::Service(service));
         }
     }
-    for (service, behind) in servers {
-        for id in behind {
-            connect(Node::Service(service), Node::Workload(id));
-        }
+    for (service, id) in servers.all() {
+        connect(Node::Service(service), Node::Workload(id));
     }
     graph
 }

@@ -114,9 +114,11 @@ impl Index {
         self.services.get(key)
     }
 
-    /// The Services that the resource's pings go to.
+    /// The Services that the resource's pings go to. One may come twice.
     pub fn services_of<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = &'a ServiceKey> {
-        resource.policy.hosts.iter().filter_map(|host| Some(self.services.resolve(host, &resource.id.namespace)?.key))
+        let DependencyPolicy { hosts, servers, .. } = &resource.policy;
+        let named = hosts.iter().filter_map(|host| Some(self.services.resolve(host, &resource.id.namespace)?.key));
+        named.chain(servers.iter().map(|server| &server.key))
     }
 
     /// Each Service that the API server needs, and what for.
@@ -267,15 +269,6 @@ impl Index {
             problems.push(Event::warning("InvalidSetting", note));
         }
         (found.into_values().collect(), problems)
-    }
-
-    /// The Service through which this very workload serves the resource.
-    pub fn served_through<'a>(&'a self, resource: &'a Resource, workload: &Workload) -> Option<&'a str> {
-        let selects = |key: &&ServiceKey| {
-            key.0 == workload.id.namespace
-                && self.service(key).is_some_and(|service| service.selects(&workload.pod_labels))
-        };
-        self.services_of(resource).find(selects).map(|(_, name)| name.as_str())
     }
 
     /// Records a workload's dependencies. Returns those that it had and those that it has.

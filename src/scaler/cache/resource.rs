@@ -4,15 +4,15 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
-use kube::core::Selector;
+use kube::{api::ObjectMeta, core::Selector};
 use serde::Deserialize;
 
 use crate::{
     api::{
-        DependentOptions, Dependents, HistoryEntry, Id, Kind, MonitorOptions, Outage, Reason, State, Status, Stops,
-        duration, duration::GoDuration,
+        self, DependentOptions, Dependents, DisableRequest, HistoryEntry, Id, Kind, MonitorOptions, Outage, Reason,
+        State, Status, Stops, duration, duration::GoDuration,
     },
-    cluster::{RawResource, Version},
+    cluster::{RawResource, Version, services::ServiceKey},
 };
 
 /// What a resource asks of its dependents.
@@ -74,6 +74,28 @@ pub struct DependencyPolicy {
     pub binding: Option<String>,
     /// The hosts that its pings need.
     pub hosts: Box<[String]>,
+    /// `status.servers`.
+    pub servers: Box<[Server]>,
+    /// `status.stops.madeAt`.
+    pub stops_made_at: Box<[Timestamp]>,
+}
+
+/// A Service or a group of Pods that pings have dialled.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Server {
+    /// Pods that were dialled at their own address are like a Service that has their pattern for a name.
+    pub key: ServiceKey,
+    /// The patterns of its Pods' names.
+    pub pods: Vec<String>,
+    pub emptied_at: Option<Timestamp>,
+}
+
+impl From<&api::Server> for Server {
+    fn from(server: &api::Server) -> Server {
+        let name = if server.service.is_empty() { server.pods.join(",") } else { server.service.clone() };
+        let emptied_at = server.emptied_at.as_ref().map(|time| time.0);
+        Server { key: (server.namespace.clone(), name), pods: server.pods.clone(), emptied_at }
+    }
 }
 
 impl DependencyPolicy {
@@ -81,12 +103,21 @@ impl DependencyPolicy {
     pub fn confirms(&self, cached: &DependencyPolicy) -> bool {
         let outage =
             |policy: &DependencyPolicy| policy.outage.as_ref().map(|outage| (outage.since.0, outage.recovering));
-        outage(self) == outage(cached) && DependencyPolicy { outage: cached.outage.clone(), ..self.clone() } == *cached
+        let rest = DependencyPolicy {
+            outage: cached.outage.clone(),
+            stops_made_at: cached.stops_made_at.clone(),
+            ..self.clone()
+        };
+        outage(self) == outage(cached) && rest == *cached
     }
 
     /// Whether both have the same dependents and servers.
     pub fn is_wired_like(&self, other: &DependencyPolicy) -> bool {
-        (self.demand == Demand::Unmanaged) == (other.demand == Demand::Unmanaged)
+        fn servers(policy: &DependencyPolicy) -> impl Iterator<Item = (&ServiceKey, &[String])> {
+            policy.servers.iter().map(|server| (&server.key, &server.pods[..]))
+        }
+        servers(self).eq(servers(other))
+            && (self.demand == Demand::Unmanaged) == (other.demand == Demand::Unmanaged)
             && (self.demand_if_managed == Demand::Unmanaged) == (other.demand_if_managed == Demand::Unmanaged)
             && self.workloads == other.workloads
             && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
@@ -117,7 +148,7 @@ impl Resource {
         let options = spec.get("dependents").map_or(Ok(Options::default()), Options::deserialize);
         let demand_if_managed = match &options {
             _ if metadata.deletion_timestamp.is_some() => Demand::Unmanaged,
-            Ok(options) => demand(options, &status, metadata.generation == Some(status.observed_generation)),
+            Ok(options) => demand(options, &status, is_current(&status, &metadata)),
             Err(_) => Demand::Unknown,
         };
         let options = options.unwrap_or_default();
@@ -153,6 +184,8 @@ impl Resource {
             namespaces: options.namespaces,
             binding,
             hosts: hosts(&status),
+            servers: status.servers.iter().map(Server::from).collect(),
+            stops_made_at: status.stops.made_at.iter().map(|time| time.0).collect(),
         };
         let history = History { entries: status.history, version: Version::of(&metadata) };
         let history = (!history.entries.is_empty()).then(|| Box::new(history));
@@ -161,12 +194,25 @@ impl Resource {
         Resource { id, policy, dependents: status.dependents, stops: status.stops, history }
     }
 
+    /// Whether it has had a workload stopped at any time since then.
+    pub fn has_stopped_any_since(&self, time: Timestamp) -> bool {
+        let mut entries = self.history.iter().flat_map(|history| &history.entries);
+        entries.any(|entry| entry.stopped > 0 && entry.end.as_ref().is_none_or(|end| end.0 >= time))
+    }
+
     pub fn admits(&self, namespace: &str) -> bool {
         self.id.namespace == namespace || self.policy.namespaces.iter().any(|given| given == "*" || given == namespace)
     }
 }
 
-/// `current` says whether the status is about the spec as it is now.
+/// Whether the status is about what the user asks for now. A timed pause is an annotation, which makes no new generation.
+fn is_current(status: &Status, metadata: &ObjectMeta) -> bool {
+    let shown_end = status.disabled_until.as_ref().filter(|_| status.reason() == Some(Reason::Disabled));
+    let request = metadata.annotations.as_ref().and_then(DisableRequest::of);
+    let asked_end = request.and_then(|request| request.end().ok().flatten());
+    metadata.generation == Some(status.observed_generation) && shown_end.is_none_or(|shown| Some(shown.0) == asked_end)
+}
+
 fn demand(options: &Options, status: &Status, current: bool) -> Demand {
     let reason = status.result().map(|result| &result.reason);
     match status.state {

@@ -48,6 +48,8 @@ pub struct CheckContext<'a> {
     pub opinions: &'a Opinions,
     /// Since when a dependency has asked for this workload's stop.
     pub asked_since: Timestamp,
+    /// For how long its own status has been about an earlier spec.
+    pub outdated_for: Duration,
 }
 
 impl<'a> Case<'a> {

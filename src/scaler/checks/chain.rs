@@ -70,17 +70,15 @@ fn origins<'a>(resource: &'a Resource, context: &CheckContext<'a>) -> Result<Vec
     let mut seen = BTreeSet::from([&resource.id]);
     let mut to_visit = vec![resource];
     while let Some(resource) = to_visit.pop() {
-        let servers: Vec<_> = context.topology.servers(resource, context.index).collect();
+        let servers: Vec<_> = context.topology.servers_of(resource, context.index).collect();
         if let Some(server) = servers.iter().find(|server| is_starting(server, context)) {
             coming_back = Some(*server);
             continue;
         }
         let stopped: Vec<_> = servers.iter().filter(|server| server.is_stopped() && !needs_a_person(server)).collect();
         if stopped.is_empty() || servers.iter().any(|server| server.is_running()) {
-            let ready_at = servers.iter().filter_map(|server| match context.starts.get(&server.id) {
-                Some(Start::Ready(at)) => Some(at),
-                _ => None,
-            });
+            let ready_at = servers.iter().filter_map(|server| start_of(server, context)?.ready_at);
+            let ready_at = ready_at.map(|at| context.now.wall_of(at));
             origins.push(Origin { resource, ready_at: ready_at.max() });
             continue;
         }
@@ -103,12 +101,16 @@ fn origins<'a>(resource: &'a Resource, context: &CheckContext<'a>) -> Result<Vec
     }
 }
 
+/// Its last start after a stop. Of one that this scaler did not see, only its dependencies' history can tell.
+fn start_of(server: &Workload, context: &CheckContext<'_>) -> Option<Start> {
+    let start = context.starts.get(&server.id)?;
+    let lately = context.now.wall.checked_sub(LONGEST_START + (context.now.instant - start.since)).ok()?;
+    let mut dependencies = context.index.dependencies_of(&server.id).iter().filter_map(|id| context.index.resource(id));
+    (start.was_seen_stopped || dependencies.any(|resource| resource.has_stopped_any_since(lately))).then_some(start)
+}
+
 fn is_starting(server: &Workload, context: &CheckContext<'_>) -> bool {
-    let since = match context.starts.get(&server.id) {
-        Some(Start::Restored(since)) => since,
-        Some(Start::Found(since)) if !context.index.dependencies_of(&server.id).is_empty() => since,
-        _ => return false,
-    };
+    let Some(Start { since, ready_at: None, .. }) = start_of(server, context) else { return false };
     context.now.instant < since + LONGEST_START
 }
 

@@ -10,7 +10,7 @@ pub fn spec_has_changed(case: &Case<'_>) -> Option<Objection> {
     if case.demand() != Demand::KeepStopped {
         return None;
     }
-    Some(Objection::new("the resource's spec has changed, and has not been pinged since"))
+    Some(Objection::new("the resource has been changed, and has not been pinged since"))
 }
 
 /// An older release's status does not say how long the outage has lasted.

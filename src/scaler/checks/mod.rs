@@ -36,6 +36,7 @@ const CHECKS: &[Check] = &[
     check(undoable::is_towline, Rule::Exempt, Effect::Exempts),
     check(undoable::deletes_volumes, Rule::Exempt, Effect::Exempts),
     check(undoable::serves_the_endpoint, Rule::Exempt, Effect::Exempts),
+    check(undoable::stop_emptied_a_server, Rule::Exempt, Effect::Exempts),
     check(undoable::has_critical_priority, Rule::Critical, Effect::Exempts),
     check(undoable::serves_the_api_server, Rule::Critical, Effect::Exempts),
     check(undoable::is_in_a_cycle, Rule::Cycle, Effect::Exempts),
@@ -93,6 +94,14 @@ pub enum Rule {
     Exempt,
     /// No check objects, and nothing but a switch keeps it running.
     WouldStop,
+    // The rest are no checks. They name what keeps a stop or a restore that has been decided from being made.
+    Contested,
+    ScaleFailed,
+    WritePending,
+    RestoreRate,
+    DependencyUnknown,
+    AwaitingStart,
+    CountLost,
 }
 
 impl Rule {
@@ -112,6 +121,13 @@ impl Rule {
             Rule::Critical => "Critical",
             Rule::Exempt => "Exempt",
             Rule::WouldStop => "WouldStop",
+            Rule::Contested => "Contested",
+            Rule::ScaleFailed => "ScaleFailed",
+            Rule::WritePending => "WritePending",
+            Rule::RestoreRate => "RestoreRate",
+            Rule::DependencyUnknown => "DependencyUnknown",
+            Rule::AwaitingStart => "AwaitingStart",
+            Rule::CountLost => "CountLost",
         }
     }
 }

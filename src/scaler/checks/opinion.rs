@@ -71,14 +71,15 @@ impl Opinions {
     }
 }
 
-/// Only a failure to connect or to shake hands can be tried with no credentials. A CronJob has no Pod that stays.
+/// Only a failure to connect, to shake hands or to get a first byte can be tried with no credentials. A CronJob has no Pod that stays.
 pub fn question(resource: &Resource, workload: &Workload) -> Option<Question> {
     let outage = resource.policy.outage.as_ref().filter(|outage| !outage.forced)?;
-    let step = match outage.failed_step? {
+    let step = match outage.failed_step {
         _ if !workload.id.kind.has_replicas() => return None,
-        FailedStep::Connect => "connect",
-        FailedStep::Handshake => "handshake",
-        FailedStep::Trust => return None,
+        Some(FailedStep::Connect) => "connect",
+        _ if outage.hung_up => "answer",
+        Some(FailedStep::Handshake) => "handshake",
+        Some(FailedStep::Trust) | None => return None,
     };
     let Id { namespace, .. } = &resource.id;
     let mut arguments = vec!["reach".to_owned(), format!("--step={step}")];

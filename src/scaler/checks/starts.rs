@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use jiff::Timestamp;
 use tokio::time::Instant;
 
 use crate::{
@@ -11,12 +10,11 @@ use crate::{
 };
 
 #[derive(Clone, Copy)]
-pub enum Start {
-    /// It was restored then, and is not ready yet.
-    Restored(Instant),
-    /// It was not ready when this scaler began, so an earlier one may have restored it.
-    Found(Instant),
-    Ready(Timestamp),
+pub struct Start {
+    pub since: Instant,
+    pub ready_at: Option<Now>,
+    /// If not, it was merely not ready when this scaler began, and an earlier one may have restored it.
+    pub was_seen_stopped: bool,
 }
 
 /// The last start of each workload that was stopped, as the watch shows it.
@@ -41,15 +39,14 @@ impl Starts {
             self.0.remove(id);
             return;
         };
-        if old.is_some_and(Workload::is_stopped) {
-            self.0.insert(id.clone(), Start::Restored(now.instant));
-        } else if old.is_none() && is_first_list && !new.pods.are_ready {
-            self.0.insert(id.clone(), Start::Found(now.instant));
+        let was_seen_stopped = old.is_some_and(Workload::is_stopped);
+        if was_seen_stopped || (old.is_none() && is_first_list && !new.pods.are_ready) {
+            self.0.insert(id.clone(), Start { since: now.instant, ready_at: None, was_seen_stopped });
         }
-        if let Some(start @ (Start::Restored(_) | Start::Found(_))) = self.0.get_mut(id)
+        if let Some(start) = self.0.get_mut(id)
             && new.pods.are_ready
         {
-            *start = Start::Ready(now.wall);
+            start.ready_at.get_or_insert(now);
         }
     }
 }

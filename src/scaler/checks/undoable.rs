@@ -1,7 +1,16 @@
 //! The stop can be undone.
 
+use std::time::Duration;
+
+use jiff::Timestamp;
+
 use super::case::{Case, FollowUp, Objection};
-use crate::workload::WorkloadKind;
+use crate::{api::names::MANAGED, clock, workload::WorkloadKind};
+
+/// A Service that loses its last ready endpoint this soon after a stop has lost it by that stop.
+const TO_EMPTY: Duration = Duration::from_secs(20);
+/// A workload's own controller that has said nothing for this long is not about to.
+const STATUS_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// The chart's label marks any towline. Without it, a Pod's name begins with its workload's.
 pub fn is_towline(case: &Case<'_>) -> Option<Objection> {
@@ -24,8 +33,25 @@ pub fn deletes_volumes(case: &Case<'_>) -> Option<Objection> {
 }
 
 pub fn serves_the_endpoint(case: &Case<'_>) -> Option<Objection> {
-    let service = case.context?.index.served_through(case.resource, case.workload)?;
-    Some(Objection::new(format!("pings go to its own Service {service}, so it could never come back")))
+    let context = case.context?;
+    let (_, name) = context.topology.servers.through(&case.workload.id, case.resource, context.index)?;
+    let what = if name.ends_with('*') { "Pods" } else { "Service" };
+    Some(Objection::new(format!("pings go to its own {what} {name}, so it could never come back")))
+}
+
+/// The last net, for a Service whose workload is not known. Any dependent may be it, so none stays stopped.
+pub fn stop_emptied_a_server(case: &Case<'_>) -> Option<Objection> {
+    let servers = &case.context?.topology.servers;
+    let policy = &case.resource.policy;
+    let follows_a_stop = |emptied_at: Timestamp| {
+        policy.stops_made_at.iter().any(|stop| (*stop..clock::after(*stop, TO_EMPTY)).contains(&emptied_at))
+    };
+    let mut unknown = policy.servers.iter().filter(|server| servers.behind(&server.key).is_empty());
+    let (_, name) = &unknown.find(|server| !policy.is_disabled && server.emptied_at.is_some_and(follows_a_stop))?.key;
+    Some(Objection::new(format!(
+        "a stop took away the ready endpoints of the Service {name}, which pings need, so one of the dependents must be \
+         behind it. Label that one {MANAGED}: \"false\""
+    )))
 }
 
 pub fn has_critical_priority(case: &Case<'_>) -> Option<Objection> {
@@ -66,10 +92,13 @@ pub fn is_rolling_out(case: &Case<'_>) -> Option<Objection> {
 }
 
 pub fn workload_status_is_behind(case: &Case<'_>) -> Option<Objection> {
-    if !case.workload.pods.is_outdated {
+    let has_timed_out = case.context.is_some_and(|context| context.outdated_for >= STATUS_TIMEOUT);
+    if !case.workload.pods.is_outdated || has_timed_out {
         return None;
     }
-    Some(Objection::new("its own controller has yet to report on its last change, so a rollout may have begun"))
+    let why = "its own controller has yet to report on its last change, so a rollout may have begun. towline waits \
+               at most 2 minutes for that";
+    Some(Objection::new(why).followed_by(FollowUp::Requeue))
 }
 
 pub fn api_backends_are_unlisted(case: &Case<'_>) -> Option<Objection> {

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use k8s_openapi::api::coordination::v1::Lease;
 use kube::Api;
 use tokio::{
-    sync::{Semaphore, watch},
+    sync::watch,
     task::JoinSet,
     time::{Instant, sleep_until},
 };
@@ -29,6 +29,7 @@ use crate::{
     clock::Now,
     cluster::{Cluster, Error, Events, LeaseScope, ObjectRef, in_time, live_term},
     metrics::Metrics,
+    turns::Turns,
     workload::{
         WorkloadId,
         backup::{BackupStore, Stored},
@@ -59,7 +60,7 @@ struct Io {
     events: Events,
     second_opinion: Option<SecondOpinion>,
     backup_store: BackupStore,
-    questions: Semaphore,
+    questions: Arc<Turns>,
 }
 
 /// Runs until it is dropped. `former` is what the leader before it did, and `kinds` tells when the custom kinds change.
@@ -91,7 +92,7 @@ async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings
     let second_opinion = settings.second_opinion.clone();
     let backup_store = settings.backup_store.clone();
     let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
-    let io = Arc::new(Io { cluster, events, second_opinion, backup_store, questions: Semaphore::new(QUESTIONS) });
+    let io = Arc::new(Io { cluster, events, second_opinion, backup_store, questions: Turns::new(QUESTIONS) });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
@@ -152,7 +153,7 @@ impl Io {
                 Answer::Lease(lease, result)
             }
             Effect::AskPod(question) => {
-                let _turn = self.questions.acquire().await;
+                let _turn = self.questions.take(&question.workload.namespace).await;
                 let opinion = pod_check::ask(cluster, self.second_opinion.as_ref()?, &question).await;
                 Answer::Opinion(Box::new(question), opinion)
             }

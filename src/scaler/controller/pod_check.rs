@@ -20,6 +20,7 @@ use crate::{
 
 /// An ephemeral container cannot be removed, so no Pod ever gets more of towline's than this.
 const MOST_CONTAINERS: usize = 8;
+const IMAGE_USER: u32 = 65532;
 const MOST_PODS: u32 = 100;
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// `towline reach` exits with this if it does not get through. Any other failure is no answer.
@@ -69,20 +70,24 @@ async fn ask_a_pod(cluster: &Cluster, image: &str, question: &Question) -> Resul
 
 /// It meets the restricted Pod Security level, and gets no volume and no variable, and so no credential.
 async fn add_container(api: &Api<Pod>, pod: &Pod, image: &str, question: &Question) -> Result<(), Error> {
-    let container = json!({
+    let mut container = json!({
         "name": question.container,
         "image": image,
         "imagePullPolicy": "IfNotPresent",
         "args": question.arguments,
         "securityContext": {
             "runAsNonRoot": true,
-            "runAsUser": 65532,
             "allowPrivilegeEscalation": false,
             "readOnlyRootFilesystem": true,
             "capabilities": {"drop": ["ALL"]},
             "seccompProfile": {"type": "RuntimeDefault"},
         },
     });
+    // It runs as the Pod's user, or else as the image's. A policy such as OpenShift's allows no other.
+    let pod_user = pod.spec.as_ref().and_then(|spec| spec.security_context.as_ref()?.run_as_user);
+    if pod_user == Some(0) {
+        container["securityContext"]["runAsUser"] = IMAGE_USER.into();
+    }
     // The version keeps two questions from passing the bound together.
     let patch =
         json!({"metadata": {"resourceVersion": pod.resource_version()}, "spec": {"ephemeralContainers": [container]}});

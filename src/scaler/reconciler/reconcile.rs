@@ -13,7 +13,8 @@
 //! 5. Run the checks for each dependency (`checks/mod.rs`), and decide on its goal (`decide.rs`).
 //! 6. Find the next write towards that goal (`workload/plan.rs`).
 //! 7. See whether that may be made now (`writes/gate.rs`). A stop first has its count backed up, and its resource read again.
-//! 8. Tell what holds it back. For a wait that is `status.stops.confirmAt`, at which the monitor pings again.
+//! 8. Tell what holds it back: a check, or anything else (`status/waits.rs`). For `stopAfter` that is
+//!    `status.stops.confirmAt`, at which the monitor pings again.
 //! 9. Send the patch. Its answer (`results.rs`) queues the workload for its next turn.
 //!
 //! A restore takes the same steps, and meets no check.
@@ -32,7 +33,10 @@ use crate::{
         checks::{self, Blocked, CheckContext, FollowUp},
         decide::{DecideInput, Decision, decide},
         dry_run::DryRun,
-        status::events,
+        status::{
+            events,
+            waits::{Situation, Wait},
+        },
         writes::{
             confirm::Read,
             conflict::ConflictBackoff,
@@ -56,9 +60,9 @@ struct Output {
     write: Option<InFlight>,
     /// The write takes a turn among the restores.
     is_paced: bool,
-    waits_for_turn: bool,
+    /// Why the gate does not let the write through.
+    gate: Option<WaitReason>,
     waits_for_lane: Option<Lane>,
-    count_to_back_up: Option<i32>,
     reads: Vec<Read>,
     effects: Vec<Effect>,
     /// The Events that are true now.
@@ -92,7 +96,7 @@ impl Reconciler {
         };
 
         // Step 5.
-        let (decision, dry_run) = self.decide(workload, &mut state, now);
+        let (decision, dry_run) = self.decide(workload, &state, now);
         let goal = decision.goal(workload);
         if goal == Goal::Restore || state.uid != workload.uid {
             state.uid.clone_from(&workload.uid);
@@ -124,7 +128,9 @@ impl Reconciler {
         if !may_be_stopped {
             self.backup.drop_plan(workload, now.instant);
         }
-        if output.count_to_back_up.is_some_and(|count| self.backup.plan_stop(workload, count, now.instant)) {
+        if let Some(WaitReason::Unrecorded(count)) = output.gate
+            && self.backup.plan_stop(workload, count, now.instant)
+        {
             self.queue.push(id.clone());
         }
 
@@ -132,10 +138,21 @@ impl Reconciler {
         let held_back = [&decision.held_back[..], &dry_run.held_back].concat();
         let shown = [decision.shown(workload), &dry_run.held_back].concat();
         self.follow_up(&shown, blocked_until.is_none(), &mut state, &mut output, now);
+        let wait = self.wait_of(workload, &decision, &goal, &mut state, &mut output, now);
+        let dependencies = self.index.dependencies_of(&id);
+        state.export(&self.metrics, workload, dependencies, &decision, wait.as_ref(), dry_run.event.is_some());
         output.lasting.extend(events::lasting(workload, &decision, &state.writes.plan));
         output.lasting.extend(dry_run.event);
-        for resource in self.held_back.set(&id, &held_back, &shown) {
-            self.summaries.touch_urgently(resource, now.instant);
+        output.lasting.extend(wait.as_ref().and_then(Wait::event));
+        if workload.is_stopped() && self.backup.cannot_keep(workload) {
+            output.lasting.push(events::no_backup());
+        }
+        for resource in self.held_back.set(&id, &held_back, &shown, wait.as_ref()) {
+            if held_back.is_empty() {
+                self.summaries.touch(resource, now.instant);
+            } else {
+                self.summaries.touch_urgently(resource, now.instant);
+            }
         }
 
         // Step 9.
@@ -152,21 +169,27 @@ impl Reconciler {
         output.lasting = problems;
         let asks = |resource: &&Resource| checks::asks_for_stop(resource.policy.demand_if_managed, &resource.policy);
         let is_asked_to_stop = workload.is_some_and(Workload::is_running) && dependencies.iter().any(asks);
+        let is_outdated = workload.is_some_and(|workload| workload.pods.is_outdated);
 
         let dependencies = dependencies.iter().map(|resource| resource.id.clone()).collect();
         for resource in self.index.link(id, dependencies) {
             self.summaries.touch(resource, now.instant);
         }
+        if is_outdated {
+            state.outdated_since.get_or_insert(now.instant);
+        } else {
+            state.outdated_since = None;
+        }
         if is_asked_to_stop {
-            state.asked_since.get_or_insert(micro_time(now.wall).0);
+            state.asked_since.get_or_insert(now);
             self.refresh_topology(now);
         } else {
             state.asked_since = None;
         }
     }
 
-    /// The real decision, and the one that there would be with scaling on. The workload's metrics follow both.
-    fn decide(&self, workload: &Workload, state: &mut WorkloadState, now: Now) -> (Decision, DryRun) {
+    /// The real decision, and the one that there would be with scaling on.
+    fn decide(&self, workload: &Workload, state: &WorkloadState, now: Now) -> (Decision, DryRun) {
         let ids = self.index.dependencies_of(&workload.id);
         let dependencies: Vec<_> = ids.iter().filter_map(|id| self.index.resource(id)).collect();
         let context = CheckContext {
@@ -178,7 +201,8 @@ impl Reconciler {
             leases: &self.leases,
             watches: &self.watches,
             opinions: &state.opinions,
-            asked_since: state.asked_since.unwrap_or(micro_time(now.wall).0),
+            asked_since: micro_time(now.wall_of(state.asked_since.unwrap_or(now))).0,
+            outdated_for: now.instant - state.outdated_since.unwrap_or(now.instant),
         };
         let input = DecideInput {
             workload,
@@ -189,7 +213,6 @@ impl Reconciler {
         };
         let decision = decide(&input);
         let dry_run = if decision.stopped_by.is_empty() { DryRun::new(&input) } else { DryRun::default() };
-        state.export(&self.metrics, workload, ids, &decision, dry_run.event.is_some());
         (decision, dry_run)
     }
 
@@ -212,14 +235,38 @@ impl Reconciler {
             return;
         };
         output.wake_at(until);
-        match why {
+        match &why {
             WaitReason::Contested => output.lasting.push(events::contested(writes.conflict.writer())),
-            WaitReason::Paced => output.waits_for_turn = true,
             WaitReason::Busy => output.waits_for_lane = Some(Lane::of(action)),
-            WaitReason::Unrecorded(count) => output.count_to_back_up = Some(count),
-            WaitReason::Unread(read) => output.reads.push(read),
+            WaitReason::Unread(read) => output.reads.push(read.clone()),
             _ => {}
         }
+        output.gate = Some(why);
+    }
+
+    /// What keeps its stop or its restore from being made, if that has lasted.
+    fn wait_of(
+        &self,
+        workload: &Workload,
+        decision: &Decision,
+        goal: &Goal,
+        state: &mut WorkloadState,
+        output: &mut Output,
+        now: Now,
+    ) -> Option<Wait> {
+        let causes: Vec<_> = decision.stopped_by.iter().filter_map(|id| self.index.resource(id)).collect();
+        let situation = Situation {
+            workload,
+            goal,
+            causes: &causes,
+            dependencies: self.index.dependencies_of(&workload.id),
+            is_postponed: decision.is_postponed,
+            writes: &state.writes,
+            gate: output.gate.as_ref(),
+        };
+        let (wait, ask_again) = state.waiting.update(&situation, now);
+        output.wake_at(ask_again);
+        wait
     }
 
     fn prepare_write(&self, proposal: &Proposal<'_>, goal: &Goal, writes: &WriteState) -> Option<InFlight> {
@@ -274,8 +321,20 @@ impl Reconciler {
         }
     }
 
+    /// Where a server's workload is not known, only the time can show that this stop has taken it away.
+    fn time_stop(&mut self, id: &WorkloadId, now: Now) {
+        for resource in self.index.dependencies_of(id).iter().filter_map(|id| self.index.resource(id)) {
+            if resource.policy.servers.iter().any(|server| self.topology.servers.behind(&server.key).is_empty()) {
+                self.summaries.time_stop(resource.id.clone(), now);
+            }
+        }
+    }
+
     fn carry_out(&mut self, id: WorkloadId, mut output: Output, mut state: Box<WorkloadState>, now: Now) {
         if let Some(write) = output.write.take() {
+            if matches!(write.step.action, Action::Stop { .. }) {
+                self.time_stop(&id, now);
+            }
             self.lanes.enter(Lane::of(write.step.action), &id.namespace);
             self.effects.push_back(Effect::Write(id.clone(), write.step.clone()));
             self.in_flight.insert(id.clone(), write);
@@ -286,7 +345,7 @@ impl Reconciler {
         if let Some(lane) = output.waits_for_lane {
             self.lanes.wait(lane, id.clone());
         }
-        if output.waits_for_turn {
+        if output.gate == Some(WaitReason::Paced) {
             self.restores.push(id.clone());
         }
         for read in std::mem::take(&mut output.reads) {

@@ -72,11 +72,11 @@ impl Reconciler {
     }
 
     pub fn handle_backup_loaded(&mut self, result: Result<Stored, Error>, now: Now) {
-        let is_loaded = result.is_ok();
+        let is_first_reading = result.is_ok() && !self.backup.is_open();
         let error = result.as_ref().err().cloned();
         let waiting = self.backup.handle_load(result, now.instant);
         self.resume_stops(waiting, error, now);
-        if !is_loaded {
+        if !is_first_reading {
             return;
         }
         self.has_records_to_prune = true;
@@ -102,12 +102,12 @@ impl Reconciler {
     }
 
     fn resume_stops(&mut self, waiting: Vec<WorkloadId>, error: Option<Error>, now: Now) {
-        let error = error.filter(|_| !self.backup.is_closed());
-        if error.is_some() && waiting.is_empty() {
+        if error.as_ref().is_some_and(|error| !matches!(error.code, Some(403 | 404))) && waiting.is_empty() {
             self.metrics.request_failed(Controller::Scaler);
         }
         for id in waiting {
-            if let Some(error) = &error {
+            let does_without = self.index.workload(&id).is_some_and(|workload| self.backup.cannot_keep(workload));
+            if let Some(error) = error.as_ref().filter(|_| !does_without) {
                 self.fail(&id, Some("stop"), error, now);
             }
             self.queue.push(id);

@@ -2,12 +2,21 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
+use tokio::time::Instant;
 
 use crate::{
     api::Id,
+    clock::Now,
     metrics::{Metrics, WorkloadRow, WorkloadSeries},
-    scaler::{checks::opinion::Opinions, decide::Decision, status::lasting::LastingEvents, writes::gate::WriteState},
+    scaler::{
+        checks::opinion::Opinions,
+        decide::Decision,
+        status::{
+            lasting::LastingEvents,
+            waits::{Awaited, Wait, Waiting},
+        },
+        writes::gate::WriteState,
+    },
     workload::{SavedReplicas, Workload, WorkloadId},
 };
 
@@ -19,7 +28,10 @@ pub struct WorkloadState {
     pub events: LastingEvents,
     pub opinions: Opinions,
     /// Since when a dependency has asked for its stop, while it runs.
-    pub asked_since: Option<Timestamp>,
+    pub asked_since: Option<Now>,
+    /// Since when its own status has been about an earlier spec.
+    pub outdated_since: Option<Instant>,
+    pub waiting: Waiting,
     series: Option<WorkloadSeries>,
 }
 
@@ -36,6 +48,7 @@ impl WorkloadState {
         workload: &Workload,
         dependencies: &[Id],
         decision: &Decision,
+        wait: Option<&Wait>,
         would_stop: bool,
     ) {
         if dependencies.is_empty() && workload.saved_replicas() == SavedReplicas::None {
@@ -45,6 +58,8 @@ impl WorkloadState {
         let stopped = workload.is_stopped();
         let keeps_stopped = |id: &Id| stopped && decision.stopped_by.contains(id);
         let mut held_back: Vec<_> = decision.shown(workload).iter().map(|(_, blocked)| blocked.rule.as_str()).collect();
+        let rule_for = |awaited| wait.filter(|wait| wait.awaited == awaited).map(|wait| wait.rule.as_str());
+        held_back.extend(rule_for(Awaited::Stop));
         held_back.sort_unstable();
         held_back.dedup();
         let row = WorkloadRow {
@@ -52,6 +67,7 @@ impl WorkloadState {
             dependencies: dependencies.iter().map(|id| (id.clone(), keeps_stopped(id))).collect(),
             is_stranded: stopped && decision.stopped_by.is_empty() && !decision.awaits_start,
             held_back,
+            restore_held_back: rule_for(Awaited::Restore),
             would_stop,
         };
         let WorkloadId { kind, namespace, name } = &workload.id;

@@ -129,3 +129,9 @@ pub fn scale_failed(error: &Error) -> Event {
 fn named(writer: Option<&str>) -> &str {
     writer.unwrap_or("another controller")
 }
+
+pub fn no_backup() -> Event {
+    let note = "It is stopped with no backup of its count, because the ConfigMaps of saved counts cannot be written. The \
+                count is in its label, and is lost if that is removed while no operator runs. The operator's log says why";
+    Event::warning("NoBackup", note)
+}

@@ -1,9 +1,10 @@
-//! The stops that are held back just now, by resource, for its `status.stops`.
+//! The stops and restores that are held back just now, by resource, for its `status.stops`.
 
 use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
 
+use super::waits::{Awaited, Wait};
 use crate::{
     api::{HeldBack, Id},
     scaler::{
@@ -19,8 +20,8 @@ const MOST_GROUPS: usize = 20;
 /// What one workload has to do with one resource.
 #[derive(Clone, Default, PartialEq)]
 struct Entry {
-    /// Why it runs, if that is to be shown.
-    why: Option<(Rule, String)>,
+    /// What is held back and why, if that is to be shown.
+    why: Option<(Awaited, Rule, String)>,
     /// From when on it needs a failed ping.
     confirm_at: Option<Timestamp>,
 }
@@ -33,10 +34,22 @@ pub struct HeldBackStops {
 
 impl HeldBackStops {
     /// `shown` are those that status is to show, out of `all`. Returns the resources that it changes.
-    pub fn set(&mut self, workload: &WorkloadId, all: &[(Id, Blocked)], shown: &[(Id, Blocked)]) -> Vec<Id> {
+    pub fn set(
+        &mut self,
+        workload: &WorkloadId,
+        all: &[(Id, Blocked)],
+        shown: &[(Id, Blocked)],
+        wait: Option<&Wait>,
+    ) -> Vec<Id> {
         let mut entries: BTreeMap<Id, Entry> = BTreeMap::new();
         for (resource, blocked) in shown {
-            entries.entry(resource.clone()).or_default().why = Some((blocked.rule, blocked.objection.why.clone()));
+            let why = (Awaited::Stop, blocked.rule, blocked.objection.why.clone());
+            entries.entry(resource.clone()).or_default().why = Some(why);
+        }
+        if let Some(Wait { awaited, rule, why, resources }) = wait {
+            for resource in resources {
+                entries.entry(resource.clone()).or_default().why = Some((*awaited, *rule, why.clone()));
+            }
         }
         for (resource, at) in all.iter().flat_map(|(_, blocked)| &blocked.objection.needs) {
             let confirm_at = &mut entries.entry(resource.clone()).or_default().confirm_at;
@@ -74,13 +87,13 @@ impl HeldBackStops {
         self.by_resource.get(resource)?.values().filter_map(|entry| entry.confirm_at).min()
     }
 
-    /// The workloads that run for the same reason make one group.
-    pub fn groups(&self, resource: &Id) -> Vec<HeldBack> {
+    /// The workloads that wait for the same reason make one group.
+    pub fn groups(&self, resource: &Id, awaited: Awaited) -> Vec<HeldBack> {
         let mut groups = BTreeMap::new();
         for (workload, entry) in self.by_resource.get(resource).into_iter().flatten() {
-            let Some(why @ (rule, message)) = &entry.why else { continue };
+            let Some((_, rule, message)) = entry.why.as_ref().filter(|(what, ..)| *what == awaited) else { continue };
             let new = || HeldBack { reason: rule.as_str().into(), message: message.clone(), ..HeldBack::default() };
-            let group = groups.entry(why).or_insert_with(new);
+            let group = groups.entry((rule, message)).or_insert_with(new);
             group.count += 1;
             if group.names.len() < MOST_NAMES {
                 group.names.push(workload.relative_to(&resource.namespace));

@@ -4,3 +4,4 @@ pub mod events;
 pub mod held_back;
 pub mod lasting;
 pub mod summaries;
+pub mod waits;

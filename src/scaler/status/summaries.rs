@@ -5,13 +5,15 @@ use std::{
     time::Duration,
 };
 
+use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::held_back::HeldBackStops;
+use super::{held_back::HeldBackStops, waits::Awaited};
 use crate::{
     api::{Dependents, Id, Outage, Stops},
+    clock::Now,
     cluster::{Error, Write, jitter},
     scaler::{
         cache::{
@@ -29,6 +31,7 @@ const DEBOUNCE: Duration = Duration::from_millis(500);
 const URGENT_DEBOUNCE: Duration = Duration::from_millis(50);
 const RETRY: Duration = Duration::from_secs(5);
 const AT_ONCE: usize = 8;
+const STOPS_FIELDS: [&str; 5] = ["confirmAt", "heldBack", "restoresHeldBack", "recent", "madeAt"];
 
 #[derive(Default)]
 pub struct Summaries {
@@ -39,6 +42,8 @@ pub struct Summaries {
     sent: HashMap<Id, Value>,
     /// The outages that have stopped something, until status has counted them.
     uncounted: HashMap<Id, Outage>,
+    /// When a stop was sent that `stops.madeAt` is to show, until it does.
+    untimed: HashMap<Id, Timestamp>,
 }
 
 impl Summaries {
@@ -67,6 +72,12 @@ impl Summaries {
         self.touch(id, now);
     }
 
+    /// One of the resource's dependents is being stopped.
+    pub fn time_stop(&mut self, id: Id, now: Now) {
+        self.untimed.entry(id.clone()).or_insert(now.wall);
+        self.touch_urgently(id, now.instant);
+    }
+
     pub fn poll_timeout(&self) -> Option<Instant> {
         if self.writing.len() < AT_ONCE { self.queue.next_time() } else { None }
     }
@@ -86,6 +97,7 @@ impl Summaries {
             }
             let Some(resource) = index.resource(&id) else {
                 self.uncounted.remove(&id);
+                self.untimed.remove(&id);
                 continue;
             };
             // Every summary is looked at again when a watch recovers.
@@ -101,7 +113,7 @@ impl Summaries {
             }
             let mut patch = json!({"status": {
                 "dependents": replacing(json!(dependents), &["names"]),
-                "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &["confirmAt", "heldBack", "recent"])),
+                "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &STOPS_FIELDS)),
             }});
             if let Some(History { entries, version }) = history {
                 patch["status"]["history"] = json!(entries);
@@ -119,13 +131,20 @@ impl Summaries {
         let id = &resource.id;
         let mut stops = Stops {
             confirm_at: held_back.confirm_at(id).map(MicroTime),
-            held_back: held_back.groups(id),
-            recent: resource.stops.recent.clone(),
+            held_back: held_back.groups(id, Awaited::Stop),
+            restores_held_back: held_back.groups(id, Awaited::Restore),
+            ..resource.stops.clone()
         };
         if let Some(outage) = self.uncounted.get(id) {
             stops.record(outage);
             if stops.recent == resource.stops.recent {
                 self.uncounted.remove(id);
+            }
+        }
+        if let Some(at) = self.untimed.get(id) {
+            stops.record_time(*at);
+            if stops.made_at == resource.stops.made_at {
+                self.untimed.remove(id);
             }
         }
         stops

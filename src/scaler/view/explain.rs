@@ -6,7 +6,7 @@
 use serde::Serialize;
 
 use crate::{
-    api::{HeldBack, Id, State, Status},
+    api::{HeldBack, State, Status},
     scaler::{
         cache::{
             index::Index,
@@ -53,13 +53,13 @@ impl<'a> Explainer<'a> {
     /// As it is shown under one of its dependencies, or under none.
     pub fn explain(&self, under: Option<(&Resource, &Status)>) -> Explanation {
         match under {
-            _ if self.workload.is_stopped() => self.stopped(under.map(|(dependency, _)| &dependency.id)),
+            _ if self.workload.is_stopped() => self.stopped(under),
             Some((dependency, status)) if self.workload.is_running() => self.running(dependency, status),
             _ => why("StoppedByOwner", "towline did not stop it, and will not start it"),
         }
     }
 
-    fn stopped(&self, under: Option<&Id>) -> Explanation {
+    fn stopped(&self, under: Option<(&Resource, &Status)>) -> Explanation {
         let namespace = &self.workload.id.namespace;
         let stopping = self.dependencies.iter().filter(|dependency| self.decision.stopped_by.contains(&dependency.id));
         let mut causes: Vec<_> =
@@ -69,15 +69,22 @@ impl<'a> Explainer<'a> {
         if !causes.is_empty() {
             let is_plain = causes.len() == 1
                 && self.dependencies.iter().any(|dependency| {
-                    Some(&dependency.id) == under
+                    under.is_some_and(|(under, _)| under.id == dependency.id)
                         && asks_for_stop(dependency.policy.demand, &dependency.policy)
                         && self.decision.stopped_by.contains(&dependency.id)
                 });
             return Explanation { is_news: !is_plain, ..why("DependencyNotUp", causes.join(", and ")) };
         }
         // The decision's own Events: it waits to be started, or its count is lost.
-        match self.decision.events.last() {
-            Some(event) => why(event.reason, event.note.clone()),
+        if let Some(event) = self.decision.events.last() {
+            return why(event.reason, event.note.clone());
+        }
+        let group = under.and_then(|(dependency, status)| {
+            let groups = &status.stops.restores_held_back;
+            group_of(&self.workload.id.relative_to(&dependency.id.namespace), groups, true)
+        });
+        match group {
+            Some(group) => why(&group.reason, group.message.clone()),
             None => why("RestorePending", "it is about to be restored. If this lasts, see its Events"),
         }
     }
@@ -85,7 +92,7 @@ impl<'a> Explainer<'a> {
     fn running(&self, dependency: &Resource, status: &Status) -> Explanation {
         let state = status.state.unwrap_or(State::Unknown);
         let name = self.workload.id.relative_to(&dependency.id.namespace);
-        if let Some(group) = group_of(&name, &status.stops.held_back, dependency) {
+        if let Some(group) = group_of(&name, &status.stops.held_back, dependency.policy.demand != Demand::Run) {
             return why(&group.reason, group.message.clone());
         }
         if let Some(switch) = dry_run::switched_off(self.workload, dependency, true) {
@@ -111,11 +118,11 @@ fn has_unnamed(group: &HeldBack) -> bool {
 }
 
 /// The group that names the workload, or else the only one that has members whom it does not name.
-fn group_of<'a>(name: &String, groups: &'a [HeldBack], dependency: &Resource) -> Option<&'a HeldBack> {
+fn group_of<'a>(name: &String, groups: &'a [HeldBack], may_be_unnamed: bool) -> Option<&'a HeldBack> {
     let named = groups.iter().find(|group| group.names.contains(name));
     let open: Vec<_> = groups.iter().filter(|group| has_unnamed(group)).collect();
     match open[..] {
-        [only] if named.is_none() && dependency.policy.demand != Demand::Run => Some(only),
+        [only] if named.is_none() && may_be_unnamed => Some(only),
         _ => named,
     }
 }

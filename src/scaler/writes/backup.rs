@@ -19,10 +19,12 @@ use crate::{
 /// Changes that no stop waits for are gathered for this long.
 const DEBOUNCE: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
-/// How often ConfigMaps that are missing or forbidden are tried again.
+/// How often the ConfigMaps are read again while they should hold a record, and tried again while they refuse.
 const REQUEUE_AFTER: Duration = Duration::from_secs(15);
 /// An API server that is starting refuses everyone for a moment. Stops wait this long before they do without a record.
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
+/// The same for writes that fail in another way, as when a webhook hangs, while the ConfigMaps can be read.
+const FAILURE_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug)]
 pub enum BackupRequest {
@@ -34,7 +36,7 @@ pub enum BackupRequest {
 enum Store {
     Unread,
     Open,
-    /// The ConfigMaps are missing or forbidden. The records then last only as long as this process leads.
+    /// The ConfigMaps are missing or may not be read. The records then last only as long as this process leads.
     Closed,
 }
 
@@ -47,6 +49,10 @@ struct Part {
     due: Option<Instant>,
     /// The workloads whose stops wait for the write.
     waiting: BTreeSet<WorkloadId>,
+    /// Since when its writes have only failed.
+    failing_since: Option<Instant>,
+    /// That has lasted, so stops do without its records.
+    is_given_up: bool,
 }
 
 pub struct Backup {
@@ -55,14 +61,16 @@ pub struct Backup {
     store: Store,
     /// When to read the store. Nothing while that is under way, or not needed.
     load_at: Option<Instant>,
-    /// Since when reads, and writes, have only been refused.
+    /// While it is under way: the UIDs that have been written meanwhile, of which it may show an older record.
+    loading: Option<BTreeSet<String>>,
+    /// Since when reads have only been refused.
     reads_refused_since: Option<Instant>,
-    writes_refused_since: Option<Instant>,
     parts: [Part; PARTS],
 }
 
-fn is_closed(error: &Error) -> bool {
-    matches!(error.code, Some(403 | 404))
+/// The API server works, and says no.
+fn is_refusal(error: &Error) -> bool {
+    error.is_refusal() || matches!(error.code, Some(404 | 413))
 }
 
 impl Backup {
@@ -72,8 +80,8 @@ impl Backup {
             stored: Stored::new(),
             store: Store::Unread,
             load_at: Some(now),
+            loading: None,
             reads_refused_since: None,
-            writes_refused_since: None,
             parts: Default::default(),
         }
     }
@@ -84,8 +92,12 @@ impl Backup {
     pub fn observe(&mut self, workload: &mut Workload, now: Instant) -> Option<i32> {
         let known = self.records.get(&workload.uid).copied();
         let count = match workload.saved_replicas() {
-            // The watch has yet to show the stop.
-            _ if known.is_some_and(|record| workload.generation < record.generation) => return None,
+            // The watch has yet to show the stop. If it has shown that, etcd has been restored to an earlier time.
+            _ if known.is_some_and(|record| workload.generation < record.generation && record.stop != Stop::Made)
+                && !workload.is_stopped() =>
+            {
+                return None;
+            }
             SavedReplicas::Count(count) if !workload.is_running() || workload.has_altered_stop() => Some(count),
             SavedReplicas::Count(_) | SavedReplicas::CountLost => None,
             SavedReplicas::None => known.filter(|record| record.explains(workload)).map(|record| {
@@ -120,7 +132,12 @@ impl Backup {
     pub fn is_behind(&self, workload: &Workload) -> bool {
         let stored = self.stored.get(&workload.uid).and_then(|text| Record::parse(text));
         let is_current = stored.is_some_and(|record| record.generation == workload.generation);
-        self.store != Store::Closed && self.has(&workload.uid) && !is_current
+        !self.cannot_keep(workload) && self.has(&workload.uid) && !is_current
+    }
+
+    /// Whether the workload's record is only in memory, for as long as the API server goes on refusing it.
+    pub fn cannot_keep(&self, workload: &Workload) -> bool {
+        self.store == Store::Closed || self.parts[part_of(&workload.uid)].is_given_up
     }
 
     /// Whether a stop that saves this count may be made: the record is never behind the stop.
@@ -130,7 +147,7 @@ impl Backup {
         let part = &self.parts[part_of(&workload.uid)];
         let is_changing = part.writing.as_ref().is_some_and(|changes| changes.contains_key(&workload.uid));
         let is_stored = self.stored.get(&workload.uid) == Some(&record.text()) && !is_changing;
-        is_planned && (is_stored || self.store == Store::Closed)
+        is_planned && (is_stored || self.cannot_keep(workload))
     }
 
     /// Writes the record for a stop. The workload is handed back when that is done, or at once if that returns true.
@@ -185,6 +202,7 @@ impl Backup {
 
     pub fn poll_request(&mut self, now: Instant) -> Option<BackupRequest> {
         if self.load_at.take_if(|at| *at <= now).is_some() {
+            self.loading = Some(BTreeSet::new());
             return Some(BackupRequest::Load);
         }
         if self.store != Store::Open {
@@ -206,81 +224,117 @@ impl Backup {
                 part.writing = Some(changes);
                 return Some(BackupRequest::Write(number, Write::Merge(patch)));
             }
+            // With nothing left to retry, only the next stop's write can show whether it is still refused.
+            part.failing_since = None;
+            part.is_given_up = false;
         }
         None
     }
 
-    /// Returns the workloads whose stops have waited.
+    /// Returns the workloads whose stops have waited for it.
     pub fn handle_load(&mut self, result: Result<Stored, Error>, now: Instant) -> Vec<WorkloadId> {
+        let written = self.loading.take().unwrap_or_default();
+        let was_open = self.store == Store::Open;
         match result {
-            Ok(stored) => {
-                self.store = Store::Open;
-                self.reads_refused_since = None;
-                for (uid, text) in &stored {
-                    // What this process has seen is newer.
-                    if let Some(record) = Record::parse(text) {
-                        self.records.entry(uid.clone()).or_insert(record);
-                    }
-                }
-                for uid in stored.keys().chain(self.records.keys()).cloned().collect::<Vec<_>>() {
-                    self.mark_dirty(uid, now + DEBOUNCE);
-                }
-                self.stored = stored;
+            Ok(stored) => self.take_in(stored, &written, now),
+            Err(error) if !is_refusal(&error) => {
+                // The API server is in trouble, so writes that fail say nothing against the ConfigMaps.
+                self.parts.iter_mut().for_each(|part| part.failing_since = None);
+                self.load_at = Some(now + error.pause(jitter(RETRY)));
             }
-            Err(error) if is_closed(&error) && now < *self.reads_refused_since.get_or_insert(now) + REFUSAL_TIMEOUT => {
+            Err(_) if now < *self.reads_refused_since.get_or_insert(now) + REFUSAL_TIMEOUT => {
                 self.load_at = Some(now + DEBOUNCE);
                 return Vec::new();
             }
-            Err(error) if is_closed(&error) => self.close(&error, now),
-            Err(error) => self.load_at = Some(now + error.pause(jitter(RETRY))),
+            Err(error) => {
+                if self.store != Store::Closed {
+                    warn(&error);
+                }
+                self.store = Store::Closed;
+                self.load_at = Some(now + REQUEUE_AFTER);
+                self.parts.iter_mut().for_each(|part| part.dirty.clear());
+            }
+        }
+        if was_open && self.store == Store::Open {
+            return Vec::new();
         }
         self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect()
     }
 
-    /// Returns the workloads whose stops have waited.
+    /// Whatever differs from this process's records is written again. Only those of an earlier process are taken over.
+    fn take_in(&mut self, mut stored: Stored, written: &BTreeSet<String>, now: Instant) {
+        if self.store != Store::Open {
+            for (uid, record) in stored.iter().filter_map(|(uid, text)| Some((uid, Record::parse(text)?))) {
+                self.records.entry(uid.clone()).or_insert(record);
+            }
+        }
+        self.store = Store::Open;
+        self.reads_refused_since = None;
+        for uid in written {
+            stored.remove(uid);
+            stored.extend(self.stored.remove_entry(uid));
+        }
+        self.stored = stored;
+        let differs = |uid: &&String| self.stored.get(*uid) != self.records.get(*uid).map(Record::text).as_ref();
+        for uid in self.stored.keys().chain(self.records.keys()).filter(differs).cloned().collect::<Vec<_>>() {
+            self.mark_dirty(uid, now + DEBOUNCE);
+        }
+        self.load_at = (!self.records.is_empty()).then(|| now + REQUEUE_AFTER);
+    }
+
+    /// Returns the workloads whose stops have waited for it.
     pub fn handle_write(&mut self, number: usize, result: &Result<(), Error>, now: Instant) -> Vec<WorkloadId> {
+        let pause = if self.parts[number].is_given_up { REQUEUE_AFTER } else { RETRY };
         for (uid, text) in self.parts[number].writing.take().unwrap_or_default() {
+            if let Some(written) = &mut self.loading {
+                written.insert(uid.clone());
+            }
             match (result, text) {
                 (Ok(()), Some(text)) => drop(self.stored.insert(uid, text)),
                 (Ok(()), None) => drop(self.stored.remove(&uid)),
                 // It may have been made all the same, so nothing is known of what is stored.
                 (Err(error), _) => {
                     self.stored.insert(uid.clone(), String::new());
-                    self.mark_dirty(uid, now + error.pause(jitter(RETRY)));
+                    self.mark_dirty(uid, now + error.pause(jitter(pause)));
                 }
             }
         }
-        if let Err(error) = result
-            && is_closed(error)
-        {
-            if now < *self.writes_refused_since.get_or_insert(now) + REFUSAL_TIMEOUT {
-                return Vec::new();
-            }
-            self.close(error, now);
-            return self.parts.iter_mut().flat_map(|part| std::mem::take(&mut part.waiting)).collect();
+        let is_in_doubt = result.as_ref().is_err_and(|error| !is_refusal(error));
+        if self.loading.is_none() {
+            let at = now + if is_in_doubt { pause } else { REQUEUE_AFTER };
+            self.load_at = Some(self.load_at.map_or(at, |earlier| earlier.min(at)));
         }
-        self.writes_refused_since = None;
-        std::mem::take(&mut self.parts[number].waiting).into_iter().collect()
+
+        let part = &mut self.parts[number];
+        let Err(error) = result else {
+            part.failing_since = None;
+            part.is_given_up = false;
+            return std::mem::take(&mut part.waiting).into_iter().collect();
+        };
+        let timeout = if is_in_doubt { FAILURE_TIMEOUT } else { REFUSAL_TIMEOUT };
+        if now >= *part.failing_since.get_or_insert(now) + timeout && !std::mem::replace(&mut part.is_given_up, true) {
+            warn(error);
+        }
+        if is_in_doubt || part.is_given_up {
+            std::mem::take(&mut part.waiting).into_iter().collect()
+        } else {
+            Vec::new()
+        }
     }
 
     pub fn is_unread(&self) -> bool {
         self.store == Store::Unread
     }
 
-    pub fn is_closed(&self) -> bool {
-        self.store == Store::Closed
+    pub fn is_open(&self) -> bool {
+        self.store == Store::Open
     }
+}
 
-    fn close(&mut self, error: &Error, now: Instant) {
-        if self.store != Store::Closed {
-            tracing::warn!(
-                status = error.code,
-                "towline cannot keep a backup of the saved counts, so a count is lost if its labels are removed \
-                 while no operator runs; upgrade the chart, which makes the ConfigMaps for that"
-            );
-        }
-        self.store = Store::Closed;
-        self.load_at = Some(now + REQUEUE_AFTER);
-        self.parts.iter_mut().for_each(|part| part.dirty.clear());
-    }
+fn warn(error: &Error) {
+    tracing::warn!(
+        %error,
+        "towline cannot keep a backup of the saved counts, so a count is lost if its labels are removed while no \
+         operator runs; upgrade the chart, which makes the ConfigMaps for that, and do not make them immutable"
+    );
 }

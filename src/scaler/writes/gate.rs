@@ -108,6 +108,10 @@ impl WriteState {
         }
     }
 
+    pub fn is_failing(&self) -> bool {
+        self.failures > 0 || self.altered > 0
+    }
+
     /// The wait that the last write imposes on any next one.
     pub fn blocked(&self, input: &PlanInput<'_>, now: Instant) -> Option<(Instant, WaitReason)> {
         if let Some(until) = self.expectation.as_ref().and_then(|expected| expected.unmet_until(input, now)) {
@@ -179,7 +183,7 @@ pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateCon
         return wait_until(until, WaitReason::Listening);
     }
     // A restore that failed has had its turn.
-    if is_paced(action, input) && turn == Turn::NotYet && writes.failures == 0 && writes.altered == 0 {
+    if is_paced(action, input) && turn == Turn::NotYet && !writes.is_failing() {
         return Gate::Wait { until: None, why: WaitReason::Paced };
     }
     if !context.lanes.has_room(Lane::of(action), &input.workload.id.namespace) {

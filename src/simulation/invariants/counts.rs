@@ -1,5 +1,7 @@
 //! No count is lost.
 
+use std::time::Duration;
+
 use crate::{
     simulation::{
         api_server::{Key, SCALE_WRITERS},
@@ -8,6 +10,9 @@ use crate::{
     },
     workload::WorkloadId,
 };
+
+/// The backup is read again within this time.
+const REPAIR: Duration = Duration::from_secs(20);
 
 impl World {
     /// The owner's count is in the spec, or else in the label, or else in the backup, at every moment.
@@ -23,8 +28,18 @@ impl World {
 
     /// The backup is written before the stop, so that the labels may vanish at any moment after it.
     pub(super) fn check_backup(&self, id: &WorkloadId, stopped: Counts) {
-        if stopped.saved.is_some() {
+        let is_spoilt = self.history.backup_spoilt_until.is_some_and(|until| until + REPAIR > self.elapsed);
+        if stopped.saved.is_some() && !is_spoilt {
             assert_eq!(self.backed_up_count(id), stopped.saved, "{id} is stopped before its count is backed up");
+        }
+    }
+
+    pub(super) fn check_backup_is_repaired(&self, id: &WorkloadId, counts: Counts) {
+        let history = &self.history.workloads[id];
+        let Some(spoilt_until) = self.history.backup_spoilt_until else { return };
+        let since = spoilt_until.max(history.turned_at).max(history.touched_at).max(self.history.disturbed_until);
+        if counts.is_stopped() && since + REPAIR < self.elapsed {
+            assert_eq!(self.backed_up_count(id), counts.saved, "the backup of {id} is not repaired");
         }
     }
 

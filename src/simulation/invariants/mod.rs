@@ -2,19 +2,23 @@
 //!
 //! | File | When | Promise |
 //! |---|---|---|
-//! | `counts.rs` | After every write | No count is lost |
+//! | `counts.rs` | After every write | No count is lost, and its backup is repaired |
 //! | `stops.rs` | At each stop | Nothing is stopped wrongly: one invariant for each check |
 //! | `restores.rs` | At each restore | Nothing is restored too early, or too fast |
 //! | `progress.rs` | Every two seconds | What is due is done within a bound, or status gives a true reason |
+//! | `waits.rs` | The same | No wait is silent, and none that needs no person is endless |
+//! | `freshness.rs` | The same | Up is true of a recent ping, and no namespace keeps another's pings waiting |
 //! | `settled.rs` | At the end | Nothing is left stopped, marked or paused |
 
 mod counts;
+mod freshness;
 mod outage;
 mod progress;
 mod reasons;
 mod restores;
 mod settled;
 mod stops;
+mod waits;
 
 use super::{
     stored::Counts,

@@ -19,14 +19,19 @@ const TO_ACT: Duration = Duration::from_secs(4);
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 /// How long the brake waits for other hosts.
 const SURVEY: Duration = Duration::from_secs(6);
+/// How long a stop waits for a backup that is refused.
+const BACKUP_REFUSAL: Duration = Duration::from_secs(9);
 /// After this many rounds, towline backs off from another writer.
 const FREE_ROUNDS: u32 = 3;
 
 impl World {
     /// Checks now, and from now on.
     pub fn keep_checking_progress(&mut self) {
+        self.check_waits();
+        self.check_freshness();
         for application in self.applications.values() {
             let Some(counts) = self.counts(&application.id) else { continue };
+            self.check_backup_is_repaired(&application.id, counts);
             let history = &self.history.workloads[&application.id];
             let own = [self.history.rewired_at, history.disturbed_until, history.touched_at, history.turned_at];
             let unchanged_since = own.into_iter().fold(Duration::ZERO, Duration::max);
@@ -60,7 +65,8 @@ impl World {
             }
             _ => return,
         };
-        if self.elapsed <= due {
+        let is_backup_refused = self.history.backup_spoilt_until.is_some_and(|until| until + BACKUP_REFUSAL >= due);
+        if self.elapsed <= due + if is_backup_refused { BACKUP_REFUSAL } else { Duration::ZERO } {
             return;
         }
         let reasons = self.reasons_to_hold_back(application, endpoint);
@@ -74,9 +80,9 @@ impl World {
         let [.., first, _, _, _, _] = &history.pings[..] else { return };
         let since = left_alone_since.max(history.edited_at).max(history.switched_at.unwrap_or_default());
         let is_silent = history.pings.iter().rev().take(5).all(|ping| ping.found == Reason::LocalFault)
-            && endpoint.server.is_none()
+            && !endpoint.is_a_service()
             && !history.is_disabled
-            && since.max(self.history.admission_until).max(self.network.pods_stall_until) < first.began
+            && since.max(self.history.admission_until).max(self.network.pods_stall.end) < first.began
             && self.history.was_calm(first.began, self.elapsed);
         // Status gives no reason why a workload runs that another dependency is about to stop.
         let may_stop_it = |other: &Endpoint| {

@@ -1,13 +1,13 @@
 //! The reasons that the manual gives for leaving a workload running, though a dependency has failed for long.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use super::outage::Outage;
 use crate::{
     api::Reason,
     simulation::{
         history::USUAL_DELAY,
-        objects::{Application, Endpoint},
+        objects::{Application, Endpoint, ROLLOUT},
         world::World,
     },
 };
@@ -23,25 +23,22 @@ impl World {
         let mut opinions = self.history.workloads[id].opinions.iter();
         let is_reachable = opinions.any(|(at, of, got_through)| *at >= since && *of == endpoint.id && *got_through);
         let is_link = is_down && self.is_server_away(endpoint, since);
+        let is_in_preview = id.kind == *ROLLOUT && application.rollout_until > Some(self.elapsed);
         let reasons = [
             ("WouldStop", is_dry_run),
             ("Exempt", serves_it || self.is_towline(application) || self.would_lose_volumes(application)),
             ("Critical", self.is_critical(application) || self.serves_a_webhook(id)),
             // A dry run sees the cycles that there would be.
             ("Cycle", is_dry_run || self.is_in_a_cycle(application)),
-            ("Rollout", self.is_rolling_out(application)),
+            ("Rollout", self.is_rolling_out(application) || is_in_preview),
             ("InvalidSetting", self.stop_after(application, endpoint).is_none()),
             ("NeverSucceeded", self.may_await_success(endpoint, since)),
             ("ReachableFromPod", is_down && is_reachable),
             ("DependencyStarting", is_link),
+            ("AskingPod", is_link && self.chart.second_opinion),
             ("LocalFault", is_down && self.may_seem_local(endpoint, since)),
         ];
-        let mut reasons: Vec<_> = reasons.into_iter().filter(|(_, holds)| *holds).map(|(reason, _)| reason).collect();
-        // The outage begins anew when the brake lets go, and its wait with it.
-        if reasons.contains(&"LocalFault") {
-            reasons.extend(["StopDelayed", "GracePeriod", "AskingPod"]);
-        }
-        reasons
+        reasons.into_iter().filter(|(_, holds)| *holds).map(|(reason, _)| reason).collect()
     }
 
     /// Status must have recorded a success, with the spec as it is.
@@ -58,13 +55,17 @@ impl World {
 
     fn is_server_away(&self, endpoint: &Endpoint, since: Duration) -> bool {
         let Some(server) = &endpoint.server else { return false };
+        // A new leader cannot tell whom an outage has stopped, once they are restored.
+        let causes = self.history.workloads.values().flat_map(|history| &history.causes_of_stops);
+        let may_have_been_stopped = causes.into_iter().any(|id| self.applications[server].depends_on.contains(id));
         self.counts(server).is_some_and(|counts| counts.replicas == 0)
-            || self.pods.get(server).is_none_or(|pods| !pods.are_all_ready())
+            || (may_have_been_stopped && self.pods.get(server).is_none_or(|pods| !pods.are_all_ready()))
+            || self.history.workloads[server].starting_since.is_some()
             || self.history.workloads[server].was_away_at >= Some(since)
     }
 
     fn may_seem_local(&self, endpoint: &Endpoint, since: Duration) -> bool {
-        if let Some(server) = &endpoint.server {
+        if let Some(server) = endpoint.server.as_ref().filter(|_| endpoint.is_a_service()) {
             // With no ready endpoint, the outage is taken as real, even if the brake is engaged.
             if !self.pods.get(server).is_some_and(|pods| pods.serve()) {
                 return false;
@@ -72,13 +73,16 @@ impl World {
                 return true;
             }
         }
-        // The brake needs three other hosts, of which two failed with this one.
+        // The brake needs three other servers, of which two failed with this one.
         let together = since.saturating_sub(Duration::from_secs(45));
-        let others = self.history.endpoints.iter().filter(|(id, _)| **id != endpoint.id);
-        let failing = others.filter(|(_, other)| {
+        let machine = |endpoint: &Endpoint| endpoint.alias_of.clone().unwrap_or(endpoint.id.clone());
+        let has_failed = |other: &&Endpoint| {
+            let other = &self.history.endpoints[&other.id];
             other.pings.iter().rev().take_while(|ping| ping.ended >= together).any(|ping| !ping.succeeded())
                 || other.has_failed_since(together)
-        });
-        self.endpoints.len() > 3 && failing.count() >= 2
+        };
+        let mut failing: BTreeSet<_> = self.endpoints.values().filter(has_failed).map(machine).collect();
+        failing.remove(&machine(endpoint));
+        self.endpoints.len() > 3 && failing.len() >= 2
     }
 }

@@ -6,6 +6,7 @@ use crate::{
     api::Id,
     simulation::{
         history::{Stop, USUAL_DELAY},
+        objects::Wiring,
         operator::RESTORE_GAP,
         world::World,
     },
@@ -41,6 +42,9 @@ impl World {
     fn goes_on(&self, cause: &Id, stop: &Stop) -> bool {
         let history = &self.history.endpoints[cause];
         if history.edited_at >= stop.known_since || history.switched_at >= Some(stop.known_since) {
+            return false;
+        }
+        if self.endpoints[cause].wiring == Wiring::Hidden {
             return false;
         }
         let ignores_any = self.endpoints[cause].spec["dependents"]["ignoreReasons"].is_array();

@@ -2,7 +2,7 @@
 //!
 //! Each gives towline the time that its knowledge takes to arrive, and no more: see `History::horizon`.
 
-use std::time::Duration;
+use std::{ops::Range, time::Duration};
 
 use super::outage::Outage;
 use crate::{
@@ -10,7 +10,8 @@ use crate::{
     simulation::{
         history::{EndpointHistory, IN_FLIGHT, Stop, USUAL_DELAY},
         network::LEASE_DURATION,
-        objects::{Application, Endpoint},
+        objects::{Application, Endpoint, Wiring},
+        pings::Trouble,
         world::World,
     },
     workload::{WorkloadId, WorkloadKind},
@@ -18,6 +19,8 @@ use crate::{
 
 /// A little less than the ten minutes of Flapping, and of a server's start.
 const TEN_MINUTES: Duration = Duration::from_secs(540);
+/// In the model, TLS fails only for want of trust.
+const HAVE_GRACE: [Reason; 2] = [Reason::LoginRejected, Reason::TlsFailed];
 
 /// A stop that is being made, and one dependency that may be its cause.
 struct Case<'a> {
@@ -39,14 +42,18 @@ const OF_EVERY_STOP: &[Invariant] = &[
     ("it is no dependency", is_a_dependency),
     ("it is towline", |case| !case.world.is_towline(case.application)),
     ("it would lose its volumes", |case| !case.world.would_lose_volumes(case.application)),
-    ("it serves that endpoint", |case| case.is_just_rewired() || case.endpoint.server.as_ref() != Some(case.id())),
+    ("it serves that endpoint", |case| {
+        case.is_just_rewired()
+            || case.endpoint.server.as_ref() != Some(case.id())
+            || case.endpoint.wiring == Wiring::Hidden
+    }),
     ("it has a critical priority class", |case| !case.world.is_critical(case.application)),
     ("the API server needs it", |case| !case.world.serves_a_webhook(case.id())),
     ("it is in a cycle", |case| case.is_just_rewired() || !case.world.is_in_a_cycle(case.application)),
     ("its stop-after is no duration", |case| case.world.stop_after(case.application, case.endpoint).is_some()),
     ("Services or ScaledObjects are not watched", |case| !case.is_within(&case.world.network.unwatched)),
     ("the webhooks are not listed", |case| !case.is_within(&case.world.network.backends_unlisted)),
-    ("it is in the middle of a rollout", |case| !case.world.is_rolling_out(case.application)),
+    ("it is in the middle of a rollout", is_not_rolling_out),
 ];
 
 /// Unless the resource is Disabled.
@@ -60,6 +67,8 @@ const OF_AN_OUTAGE: &[OutageInvariant] = &[
     ("the grace period is not over", grace_is_over),
     ("no ping has failed with the present spec", has_failed_with_this_spec),
     ("the outage has not lasted its wait", |case, outage| outage.length() >= case.wait(outage)),
+    ("the wait has counted failures that stop nothing", has_lasted_without_excuse),
+    ("the wait has ended while the brake should hold it", was_confirmed_on_a_sound_path),
     ("the resource is Flapping, and the outage has not lasted the longer wait", has_outlasted_flapping),
     ("no living monitor has seen it fail", a_living_monitor_has_pinged),
     ("its server is starting again", server_is_not_starting),
@@ -82,15 +91,21 @@ impl Case<'_> {
     }
 
     /// Whether the stop was sent in this time.
-    fn is_within(&self, time: &std::ops::Range<Duration>) -> bool {
+    fn is_within(&self, time: &Range<Duration>) -> bool {
         time.start + IN_FLIGHT < self.now && self.now < time.end
     }
 
     fn wait(&self, outage: &Outage<'_>) -> Duration {
-        if outage.is_manual() || self.is_just_edited() {
+        if outage.is_manual() || self.is_just_edited() || self.may_have_missed_a_step(outage) {
             return Duration::ZERO;
         }
         self.world.stop_after(self.application, self.endpoint).unwrap_or_default()
+    }
+
+    /// Only a monitor that runs while the clock is set, and can write status, can allow for that.
+    fn may_have_missed_a_step(&self, outage: &Outage<'_>) -> bool {
+        let history = &self.world.history;
+        history.clock_set_at.is_some_and(|at| at >= outage.since() && !history.was_calm(outage.since(), self.now))
     }
 
     /// The first invariant that it breaks.
@@ -128,7 +143,39 @@ fn has_met_the_threshold(case: &Case<'_>, outage: &Outage<'_>) -> bool {
 }
 
 fn grace_is_over(case: &Case<'_>, outage: &Outage<'_>) -> bool {
-    !outage.only_found(&[Reason::LoginRejected, Reason::TlsFailed]) || outage.length() >= case.endpoint.grace_period()
+    !outage.only_found(&HAVE_GRACE)
+        || outage.length() >= case.endpoint.grace_period()
+        || case.may_have_missed_a_step(outage)
+}
+
+fn has_lasted_without_excuse(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let is_in_grace = outage.length() < case.endpoint.grace_period() && !case.may_have_missed_a_step(outage);
+    let is_excused = |reason| case.endpoint.ignores(reason) || (is_in_grace && HAVE_GRACE.contains(&reason));
+    let Some(first) = outage.failures().find(|ping| !is_excused(ping.found)) else { return true };
+    case.history.edited_at >= outage.since() || outage.since() + outage.length() - first.began >= case.wait(outage)
+}
+
+/// Where there are enough other hosts, the ping that ends the wait is not made while they all fail.
+fn was_confirmed_on_a_sound_path(case: &Case<'_>, outage: &Outage<'_>) -> bool {
+    let due = outage.since() + case.wait(outage);
+    let Some(confirming) = outage.failures().find(|ping| ping.ended >= due) else { return true };
+    let hides_it = |(trouble, time): &(Trouble, Range<Duration>)| {
+        matches!(trouble, Trouble::NoPathOutside(_))
+            && time.start + USUAL_DELAY < confirming.began
+            && time.end > case.now
+    };
+    let has_witnesses = case.world.endpoints.values().filter(|other| !other.is_a_service()).count() > 3;
+    outage.is_manual()
+        || case.endpoint.is_a_service()
+        || !has_witnesses
+        || !case.world.network.troubles.iter().any(hides_it)
+}
+
+/// A workload's controller that says nothing is not waited for without end.
+fn is_not_rolling_out(case: &Case<'_>) -> bool {
+    let stall = &case.world.network.pods_stall;
+    let is_given_up = stall.start + Duration::from_secs(120) < case.now && case.now < stall.end + USUAL_DELAY;
+    is_given_up || !case.world.is_rolling_out(case.application)
 }
 
 fn has_failed_with_this_spec(case: &Case<'_>, outage: &Outage<'_>) -> bool {
@@ -142,6 +189,7 @@ fn has_outlasted_flapping(case: &Case<'_>, outage: &Outage<'_>) -> bool {
         *since < outage.since()
             && *stop < outage.since()
             && *since + TEN_MINUTES > case.now
+            && case.world.history.clock_set_at < Some(*since)
             && case.world.history.was_calm(*stop, *stop + USUAL_DELAY)
     };
     let earlier = case.history.stopping_outages.iter().filter(counts).count() as u32;
@@ -226,6 +274,7 @@ impl World {
                 earlier.push((*since, now));
             }
         }
+        self.history.workload(id).causes_of_stops.extend(self.applications[id].depends_on.clone());
         self.history.workload(id).last_stop = Some(Stop { at: now, known_since: horizon, causes });
     }
 }

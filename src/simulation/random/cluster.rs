@@ -8,7 +8,7 @@ use crate::{
     api::{Id, Kind},
     simulation::{
         api_server::Key,
-        objects::{Application, Endpoint, NAMESPACE, WIDGET},
+        objects::{Application, Endpoint, NAMESPACE, ROLLOUT, WIDGET, Wiring, connection},
         operator::Chart,
         world::World,
     },
@@ -34,6 +34,7 @@ pub fn populate(world: &mut World) {
         second_opinion: world.one_in(4),
         sharded,
         hides_leases: sharded && world.one_in(4),
+        most_pings: Some(48),
     };
     let has_bystanders = world.one_in(4);
     if has_bystanders {
@@ -47,8 +48,15 @@ pub fn populate(world: &mut World) {
     let mut endpoints = vec![Endpoint::new("db"), Endpoint::new("mail")];
     for (application, rarity) in applications.iter().zip([2, 4]) {
         if application.id.kind != WorkloadKind::CronJob && world.one_in(rarity) {
-            endpoints.push(Endpoint { server: Some(application.id.clone()), ..Endpoint::new(&application.id.name) });
+            let others = [Wiring::PodLabel, Wiring::OnlyPodLabel, Wiring::TokenUrl];
+            let wiring = if world.rng.bool() { Wiring::Template } else { world.rng.choice(others).unwrap() };
+            let server = Some(application.id.clone());
+            endpoints.push(Endpoint { server, wiring, ..Endpoint::new(&application.id.name) });
         }
+    }
+    if !has_bystanders && world.one_in(8) {
+        let alias = |name| Endpoint { alias_of: Some(connection("db")), ..Endpoint::new(name) };
+        endpoints.extend(["db-1", "db-2", "db-3"].map(alias));
     }
     if world.one_in(4) {
         let id = Id::new(Kind::Connection, OTHER_NAMESPACE, "db");
@@ -72,18 +80,20 @@ pub fn populate(world: &mut World) {
 }
 
 fn application(world: &mut World, namespace: &str, name: &str) -> Application {
-    let kinds = [WorkloadKind::Deployment, WorkloadKind::StatefulSet, *WIDGET, WorkloadKind::CronJob];
-    let kind = *world.rng.choice(&kinds[..if name == "api" { 3 } else { 4 }]).unwrap();
+    let kinds = [WorkloadKind::Deployment, WorkloadKind::StatefulSet, *WIDGET, *ROLLOUT, WorkloadKind::CronJob];
+    let kind = *world.rng.choice(&kinds[..if name == "api" { 4 } else { 5 }]).unwrap();
     let mut application = Application::new(kind, name, 1, &[]);
     application.id.namespace = namespace.into();
     application.has_keda = kind != WorkloadKind::CronJob && world.one_in(5);
+    application.is_aborted = kind == *ROLLOUT && world.one_in(4);
     application.autostart = !world.one_in(12);
     application.start_time = world.millis(100..=20_000);
     application.more = match (world.rng.u8(..40), kind) {
         (_, WorkloadKind::CronJob) => json!({}),
         (0, _) => json!({"spec": {"template": {"metadata": {"labels": {"app.kubernetes.io/name": "towline"}}}}}),
         (1, _) => json!({"spec": {"template": {"spec": {"priorityClassName": "system-cluster-critical"}}}}),
-        (2..=4, WorkloadKind::StatefulSet) => {
+        (5, WorkloadKind::Custom(_)) => json!({"spec": {"priorityClassName": "system-cluster-critical"}}),
+        (2..=4, WorkloadKind::StatefulSet | WorkloadKind::Custom(_)) => {
             json!({"spec": {"persistentVolumeClaimRetentionPolicy": {"whenScaled": "Delete"}}})
         }
         _ => json!({}),
@@ -114,7 +124,7 @@ pub fn is_server(world: &World, id: &WorkloadId) -> bool {
 
 /// One or two, and seldom its own Service.
 pub fn dependencies(world: &mut World, id: &WorkloadId) -> Vec<Id> {
-    let may_be_own = world.one_in(6);
+    let may_be_own = world.one_in(4);
     let usable = |endpoint: &&Endpoint| {
         !BYSTANDERS.contains(&endpoint.id.name.as_str())
             && (endpoint.id.namespace == NAMESPACE || endpoint.id.namespace == id.namespace)

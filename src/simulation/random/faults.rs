@@ -11,7 +11,7 @@ use crate::{
     simulation::{
         api_server::Admission,
         faults::Fault,
-        objects::Application,
+        objects::{Application, Wiring},
         pings::{Trouble, WRONG_PATH},
         world::World,
     },
@@ -26,6 +26,8 @@ pub struct Generator {
     /// A backup outlasts only one change of the spec that towline does not see. So a run's owners either remove
     /// labels, or edit their workloads.
     strips_labels: bool,
+    /// Without the backup, labels that are removed would lose a count.
+    spoils_backup: bool,
     /// The end of the faults that last longer than the others.
     pub busy_until: Duration,
 }
@@ -34,9 +36,20 @@ fn any_duration(world: &mut World) -> Duration {
     world.millis(100..=LONGEST_FAULT.as_millis() as u64)
 }
 
+/// Each of the later faults has its delay.
+fn inject_in_turn(world: &mut World, first: Fault, later: Vec<(Duration, Fault)>) {
+    world.inject(first);
+    for (delay, fault) in later {
+        world.after(delay, move |world| world.inject(fault));
+    }
+}
+
 impl Generator {
     pub fn new(world: &mut World) -> Generator {
-        Generator { has_admission: world.rng.bool(), strips_labels: world.one_in(3), busy_until: Duration::ZERO }
+        let has_admission = world.rng.bool();
+        let strips_labels = world.one_in(3);
+        let spoils_backup = !has_admission && !strips_labels;
+        Generator { has_admission, strips_labels, spoils_backup, busy_until: Duration::ZERO }
     }
 
     /// One that a workload may depend on.
@@ -61,7 +74,7 @@ impl Generator {
             // A path that comes and goes in step with one resource's pings looks to the brake like that resource's outage.
             let has_just_ended =
                 |end: &Duration| *end <= world.elapsed && world.elapsed < *end + Duration::from_secs(20);
-            if world.network.troubles.iter().map(|(_, end)| end).max().is_some_and(has_just_ended) {
+            if world.network.troubles.iter().map(|(_, time)| &time.end).max().is_some_and(has_just_ended) {
                 return Fault::WatchesLag(duration);
             }
             troubles =
@@ -73,7 +86,8 @@ impl Generator {
     pub fn any_fault(&mut self, world: &mut World) {
         let resource = self.any_resource(world);
         let application = world.rng.choice(world.applications.values()).unwrap().clone();
-        let fault = match world.rng.u8(..16) {
+        let fault = match world.rng.u8(..18) {
+            16 | 17 => return self.where_rules_meet(world, resource),
             0..=3 => return self.outage_with_company(world, resource),
             4 | 5 => return self.tight_spot(world, resource),
             6 | 7 => self.of_resource(world, resource),
@@ -152,10 +166,58 @@ impl Generator {
             _ => (Fault::EditSpec(resource, "/http/path", json!(WRONG_PATH), LONGEST_FAULT), Vec::new()),
         };
         self.busy_until = self.busy_until.max(world.elapsed + end + second * 40);
-        world.inject(outage);
-        for (delay, fault) in later {
-            world.after(delay, move |world| world.inject(fault));
-        }
+        inject_in_turn(world, outage, later);
+    }
+
+    /// A long outage, and a fault that could make towline miss it, or misjudge how long it has lasted.
+    fn where_rules_meet(&mut self, world: &mut World, resource: Id) {
+        let second = Duration::from_secs(1);
+        let mut length = second * 70;
+        let soon = world.millis(0..=25_000);
+        let outage = |reason, length| Fault::Outage(resource.clone(), reason, length);
+        let refused = outage(Reason::ConnectionRefused, length);
+        let has_bystanders = world.endpoints.keys().any(|id| id.name == BYSTANDERS[0]);
+        let (first, later) = match world.rng.u8(..12) {
+            0 => {
+                let every = world.rng.choice([3, 8]).unwrap() * second;
+                (outage(Reason::Timeout, length), vec![(Duration::ZERO, Fault::EditOften(resource, every, length))])
+            }
+            1 => {
+                let flaky = Fault::OwnTrouble(Trouble::FlakyDns(resource.clone()), length);
+                (outage(Reason::BadResponse, length), vec![(Duration::ZERO, flaky)])
+            }
+            2 => (Fault::Crowd(length), vec![(soon, refused)]),
+            3 => (refused, vec![(soon, Fault::SetClock(world.rng.choice([10, -1]).unwrap()))]),
+            // The failures of a grace period are no part of the wait.
+            4 => {
+                let excused = outage(world.rng.choice([Reason::LoginRejected, Reason::TlsFailed]).unwrap(), length);
+                (excused, vec![(soon, outage(Reason::ConnectionRefused, length - soon))])
+            }
+            // A pause is ended while no operator runs.
+            5 => {
+                let uninstall = Fault::Uninstall(second * 10, true);
+                let enable = Fault::Enable(resource.clone());
+                (Fault::DisableFor(resource, length), vec![(soon, uninstall), (soon + second, enable)])
+            }
+            6 if self.spoils_backup => (Fault::BackupImmutable(length), vec![(second, refused)]),
+            7 if self.spoils_backup => (refused, vec![(soon + second * 15, Fault::BackupEmptied)]),
+            // Kubernetes' controllers do nothing for minutes.
+            8 if world.one_in(4) => {
+                length = second * 170;
+                let mut later = vec![(second, outage(Reason::ConnectionRefused, length))];
+                for application in world.applications.values().filter(|one| one.depends_on.contains(&resource)) {
+                    if application.id.kind.has_replicas() {
+                        later.push((second, Fault::Rescale(application.id.clone(), application.replicas + 1)));
+                    }
+                }
+                (Fault::PodsStall(length), later)
+            }
+            // towline's own network fails while a stop waits.
+            6..=11 if has_bystanders => (refused, vec![(soon, self.choose_own_trouble(world))]),
+            _ => (refused, vec![(soon, Fault::KillOperator(second))]),
+        };
+        self.busy_until = self.busy_until.max(world.elapsed + length + soon);
+        inject_in_turn(world, first, later);
     }
 
     fn outage(&mut self, world: &mut World, resource: Id, duration: Duration) -> Fault {
@@ -177,8 +239,10 @@ impl Generator {
 
     fn of_resource(&self, world: &mut World, resource: Id) -> Fault {
         let duration = any_duration(world);
+        // Only its status remembers some kinds of server.
+        let may_be_deleted = matches!(world.endpoints[&resource].wiring, Wiring::Template | Wiring::PodLabel);
         match world.rng.u8(..8) {
-            0 | 1 => Fault::DeleteResource(resource, duration / 4),
+            0 | 1 if may_be_deleted => Fault::DeleteResource(resource, duration / 4),
             2 => Fault::EditSpec(resource, "/dependents/manage", json!(false), duration),
             3 => Fault::EditSpec(
                 resource,

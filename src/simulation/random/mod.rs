@@ -2,6 +2,7 @@
 
 mod cluster;
 mod faults;
+mod special;
 
 use std::{
     collections::BTreeSet,
@@ -26,6 +27,11 @@ const OWN_FAULTS: usize = 2;
 const TO_SETTLE: Duration = Duration::from_secs(700);
 
 fn run(world: &mut World) {
+    match world.rng.u8(..50) {
+        0 => return special::hidden_server(world),
+        1 => return special::hosts_that_leave(world),
+        _ => {}
+    }
     cluster::populate(world);
     world.run_for(Duration::from_secs(21));
     world.history.add_trouble(Duration::ZERO, world.elapsed - Duration::from_secs(13));
@@ -51,7 +57,7 @@ fn run(world: &mut World) {
     world.settle(start_those_that_wait, Duration::from_secs(180));
     // The end of Flapping is a write, and is ten minutes away.
     if world.endpoints.keys().any(|id| world.status_of(id).condition(FLAPPING).is_some()) {
-        world.run_for(FLAPPING_WINDOW);
+        world.run_for(FLAPPING_WINDOW + Duration::from_secs(180));
     }
     let writes = world.tally.writes;
     world.run_for(Duration::from_secs(15));

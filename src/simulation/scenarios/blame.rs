@@ -149,17 +149,76 @@ fn with_60_of_100_hosts_failing_it_stays_engaged_until_most_of_them_recover() {
     world.run_for(seconds(90));
     assert_eq!((world.held_by_brake(), world.stopped().len()), (60, 0));
 
-    // Now fewer than half of all hosts fail, and a new process has only status to go by.
+    // Now fewer than half of all hosts fail.
     world.set_hosts(0..20, None);
-    world.run_for(seconds(15));
-    world.inject(Fault::KillOperator(seconds(5)));
-    world.run_for(seconds(60));
+    world.run_for(seconds(75));
     assert_eq!((world.held_by_brake(), world.stopped().len()), (40, 0));
 
     world.set_hosts(20..45, None);
     world.run_for(seconds(30));
     assert_eq!((world.held_by_brake(), world.stopped().len()), (0, 15));
     assert_eq!(world.status("h59").state, Some(State::Down));
+}
+
+#[test]
+fn a_new_process_asks_again_and_only_other_hosts_successes_let_a_failure_through() {
+    for (recovered, still_held) in [(0..1, 5), (0..3, 0)] {
+        let mut world = fleet(8, 0);
+        world.set_hosts(0..6, Some(Reason::ConnectionRefused));
+        world.run_for(seconds(60));
+        world.set_hosts(recovered.clone(), None);
+        world.run_for(seconds(15));
+        assert_eq!(world.held_by_brake(), 6 - recovered.len());
+        world.inject(Fault::KillOperator(seconds(5)));
+        world.run_for(seconds(60));
+        assert_eq!((world.held_by_brake(), world.stopped().len()), (still_held, 6 - recovered.len() - still_held));
+    }
+}
+
+#[test]
+fn hosts_that_are_all_disabled_and_enabled_again_are_held_again() {
+    let mut world = fleet(5, 0);
+    world.inject(Fault::OwnTrouble(Trouble::NoPathOutside(Reason::ConnectionRefused), seconds(300)));
+    world.run_for(seconds(30));
+    (0..5).for_each(|i| world.inject(Fault::Disable(connection(&format!("h{i}")), seconds(60 + i * 10))));
+    world.run_for(seconds(200));
+    assert_eq!(world.held_by_brake(), 5);
+}
+
+#[test]
+fn a_host_that_has_worked_beside_retired_ones_is_down_when_it_dies_unless_its_success_was_luck() {
+    let mut world = fleet(12, 0);
+    world.set_hosts(0..7, Some(Reason::ConnectionRefused));
+    world.run_for(seconds(70));
+    world.set_hosts(7..8, Some(Reason::ConnectionRefused));
+    world.run_for(seconds(25));
+    assert_eq!((world.held_by_brake(), world.stopped()), (7, vec!["on-h7"]));
+
+    world.set_hosts(0..1, None);
+    world.run_for(seconds(11));
+    world.set_hosts(0..1, Some(Reason::ConnectionRefused));
+    world.run_for(seconds(60));
+    assert_eq!((world.held_by_brake(), world.stopped()), (7, vec!["on-h7"]));
+}
+
+#[test]
+fn a_stop_that_waits_is_held_when_the_others_fail_and_is_made_at_once_when_they_recover() {
+    let mut world = fleet(6, 0);
+    world.edit_spec(&connection("h0"), "/dependents/stopAfter", json!("60s"));
+    world.set_hosts(0..1, Some(Reason::ConnectionRefused));
+    world.run_to_failed_ping("h0");
+    let began = world.now().wall;
+    world.run_for(seconds(58));
+    world.set_hosts(1..6, Some(Reason::ConnectionRefused));
+    world.run_for(seconds(30));
+    world.inject(Fault::KillOperator(seconds(1)));
+    world.run_for(seconds(30));
+    assert_eq!((world.held_by_brake(), world.stopped().len()), (6, 0));
+
+    world.set_hosts(1..6, None);
+    world.run_for(seconds(15));
+    assert_eq!(world.stopped(), ["on-h0"]);
+    assert!(world.status("h0").outage.as_ref().unwrap().since.0 <= began);
 }
 
 #[test]

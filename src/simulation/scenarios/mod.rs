@@ -2,6 +2,7 @@
 
 mod backup;
 mod blame;
+mod expiry;
 mod freshness;
 mod keda;
 mod lasted;

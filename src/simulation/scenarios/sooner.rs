@@ -57,7 +57,7 @@ fn endpoints_that_flap_ten_times_a_second_at_most_double_the_pings_and_change_no
     let key = Key::Slice(("shop".into(), "db".into()));
     let mut pings = 0;
     for flip in 0..6000 {
-        world.send_watch_event(&key, Some(Parsed::new(&key, &slice(&("shop".into(), "db".into()), flip % 2 == 1))));
+        world.send_watch_event(&key, Some(Parsed::new(&key, &slice(&served("db"), &id("db"), flip % 2 == 1))));
         pings += world.pings_during(Duration::from_millis(100));
     }
     let scheduled = 60;

@@ -1062,6 +1062,11 @@ spec:
                 description: The scheme, host and port, and a database's name or a local path.
                 nullable: true
                 type: string
+              failingSince:
+                description: 'While the brake holds it: when its first failed ping began. If the brake lets it through, its outage began then.'
+                format: date-time
+                nullable: true
+                type: string
               firstUpAt:
                 description: When this endpoint was first Up. A change of endpoint clears it.
                 format: date-time
@@ -1155,6 +1160,9 @@ spec:
                   forced:
                     description: '`towline ping --force` said that the fault is the endpoint''s, and not towline''s.'
                     type: boolean
+                  hungUp:
+                    description: The connection was made, and was then closed or reset before the server had sent anything.
+                    type: boolean
                   lastFailure:
                     description: When a ping last failed. It is updated only when a stop is due, and not on every ping.
                     format: date-time
@@ -1177,7 +1185,7 @@ spec:
                     description: The newest ping succeeded, but `successThreshold` has not been reached. Nothing more is stopped meanwhile.
                     type: boolean
                   since:
-                    description: When its first failed ping began.
+                    description: When its first failed ping began. It starts again when an ignored reason or a grace period begins or ends.
                     format: date-time
                     type: string
                 required:
@@ -1242,6 +1250,29 @@ spec:
               serverAnswered:
                 description: True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its dependents run.
                 type: boolean
+              servers:
+                description: The Services and Pods of this cluster that pings have dialled, also for a token, after a redirect or as a cluster's members. Their workloads are never stopped for this resource.
+                items:
+                  properties:
+                    emptiedAt:
+                      description: When its last ready endpoint was removed. It is absent while the resource is Up.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    namespace:
+                      default: ''
+                      description: The namespace of the Service, or of the Pods.
+                      type: string
+                    pods:
+                      description: The Pods that its EndpointSlices last named, with `*` for each generated part of a name, as in `web-*-*`.
+                      items:
+                        type: string
+                      type: array
+                    service:
+                      description: The Service. There is none if a ping dialled a Pod's own address.
+                      type: string
+                  type: object
+                type: array
               since:
                 description: When the state began.
                 format: date-time
@@ -1286,9 +1317,16 @@ spec:
                           type: array
                         reason:
                           default: ''
-                          description: The rule that keeps them running.
+                          description: The rule that holds them back.
                           type: string
                       type: object
+                    type: array
+                  madeAt:
+                    description: When dependents were last stopped. It is kept only if towline cannot tell which workload is behind one of `servers`.
+                    items:
+                      description: MicroTime is version of Time with microsecond level precision.
+                      format: date-time
+                      type: string
                     type: array
                   recent:
                     description: When the latest outages stopped dependents. From the third within 10 minutes, each doubles `stopAfter`.
@@ -1296,6 +1334,31 @@ spec:
                       description: MicroTime is version of Time with microsecond level precision.
                       format: date-time
                       type: string
+                    type: array
+                  restoresHeldBack:
+                    description: Why dependents are still stopped, though none of their dependencies is known to be Down or Disabled.
+                    items:
+                      properties:
+                        count:
+                          default: 0
+                          description: How many workloads it applies to.
+                          format: int64
+                          type: integer
+                        message:
+                          default: ''
+                          description: The reason, as a sentence.
+                          type: string
+                        names:
+                          default: []
+                          description: The first 20.
+                          items:
+                            type: string
+                          type: array
+                        reason:
+                          default: ''
+                          description: The rule that holds them back.
+                          type: string
+                      type: object
                     type: array
                 type: object
               through:

@@ -2,12 +2,13 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    hash::{DefaultHasher, Hash, Hasher},
     sync::Arc,
     time::Duration,
 };
 
 use tokio::time::Instant;
+
+use super::names::Name;
 
 /// However many ask, a host is pinged for the brake at most this often.
 const LEAST_WAKE_GAP: Duration = Duration::from_millis(500);
@@ -28,12 +29,6 @@ pub enum Scope {
     Everywhere,
 }
 
-impl Scope {
-    pub fn all_of(host: &HostKey) -> [Scope; 2] {
-        [Scope::Path(host.path.clone()), Scope::Everywhere]
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HostKey {
     pub path: Path,
@@ -42,10 +37,8 @@ pub struct HostKey {
 }
 
 impl HostKey {
-    pub fn new(path: Path, name: &str) -> HostKey {
-        let mut hasher = DefaultHasher::new();
-        name.hash(&mut hasher);
-        HostKey { path, name: hasher.finish() }
+    pub fn new(path: Path, name: Name) -> HostKey {
+        HostKey { path, name: name.0 }
     }
 }
 
@@ -67,6 +60,8 @@ pub struct Host {
     pub reached_at: Option<Instant>,
     /// When pings first and last failed, since one succeeded.
     pub failures: Option<(Instant, Instant)>,
+    /// Since when a ping has been waiting for its turn or its answer, with no result of any other.
+    pub awaited_since: Option<Instant>,
     woken_at: Option<Instant>,
 }
 
@@ -109,13 +104,25 @@ impl Hosts {
         if let Some(host) = self.0.get_mut(key) {
             host.reached_at = host.reached_at.max(Some(began));
             host.failures = None;
+            host.awaited_since = None;
         }
+    }
+
+    pub fn awaited(&mut self, key: &HostKey, now: Instant) {
+        if let Some(host) = self.0.get_mut(key) {
+            host.awaited_since.get_or_insert(now);
+        }
+    }
+
+    pub fn was_reached_since(&self, key: &HostKey, time: Instant) -> bool {
+        self.0.get(key).is_some_and(|host| host.reached_at > Some(time))
     }
 
     pub fn failed(&mut self, key: &HostKey, now: Instant) {
         if let Some(host) = self.0.get_mut(key) {
             let first = host.failures.map_or(now, |(first, _)| first);
-            host.failures = Some((first, now));
+            host.failures = Some((first.min(now), now));
+            host.awaited_since = None;
         }
     }
 

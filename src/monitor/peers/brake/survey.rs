@@ -14,8 +14,10 @@ const FULL_SAMPLE: usize = 256;
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(6);
 /// towline's own network may come and go, so a ping older than this says nothing of it.
 const FRESH: Duration = Duration::from_secs(3);
+/// The same for a resource that is Down already. Its stop waits for the answer, so it does not ask for the very latest.
+const FRESH_ENOUGH: Duration = Duration::from_secs(1);
 /// Failures that begin this close in time begin together.
-const TOGETHER: Duration = Duration::from_secs(30);
+pub const TOGETHER: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy)]
 pub struct BrakeSettings {
@@ -25,13 +27,17 @@ pub struct BrakeSettings {
     pub percent: usize,
 }
 
-/// A failure, as the resource that asks has seen it. It began at some time between the first two.
+/// A failure, as the resource that asks has seen it.
 pub struct Question {
-    pub last_success: Option<Instant>,
+    /// The first and the last of its latest successes in a row.
+    pub worked: Option<(Instant, Instant)>,
     pub first_failure: Instant,
     /// When the latest of its failed pings began.
     pub last_began: Instant,
     pub asked_at: Instant,
+    pub is_down: bool,
+    /// The brake has held this failure before, perhaps in another process. Only other hosts' successes let it through.
+    pub was_held: bool,
 }
 
 impl Question {
@@ -41,7 +47,15 @@ impl Question {
         if self.asked_at < self.first_failure + FRESH {
             return at >= self.first_failure;
         }
+        if self.is_down {
+            return at + FRESH_ENOUGH >= self.asked_at;
+        }
         at >= self.last_began && at + FRESH >= self.asked_at
+    }
+
+    /// Whether its pings succeeded for a good while after another host's trouble began. That is then no trouble of its own.
+    fn has_outlived(&self, trouble_since: Instant) -> bool {
+        self.worked.is_some_and(|(first, last)| first.max(trouble_since) + TOGETHER < last)
     }
 }
 
@@ -71,18 +85,16 @@ enum Vote {
 /// Only a success counts as reached. A host whose trouble is older than the question's has no vote.
 fn vote(host: &Host, question: &Question) -> Option<Vote> {
     if host.has_sound_witness() {
-        return Some(match host.failures {
-            _ if host.reached_at.is_some_and(|at| question.is_fresh(at)) => Vote::Reached,
-            Some((_, last)) if question.is_fresh(last) => Vote::Failed,
-            _ => Vote::Undecided,
-        });
+        return match host.failures {
+            _ if host.reached_at.is_some_and(|at| question.is_fresh(at)) => Some(Vote::Reached),
+            Some((_, last)) if question.is_fresh(last) => Some(Vote::Failed),
+            _ if host.awaited_since.is_some_and(|since| question.has_outlived(since)) => None,
+            _ => Some(Vote::Undecided),
+        };
     }
     let Some((first, _)) = host.failures else { return host.has_witness().then_some(Vote::Failed) };
-    let began_together = match question.last_success {
-        _ if !host.has_witness() => first + TOGETHER >= question.first_failure,
-        Some(last_success) => first + TOGETHER >= last_success,
-        None => true,
-    };
+    let began_together =
+        if host.has_witness() { !question.has_outlived(first) } else { first + TOGETHER >= question.first_failure };
     began_together.then_some(Vote::Failed)
 }
 
@@ -146,8 +158,11 @@ pub fn take(
     }
 
     let full = Count::of(votes().take(FULL_SAMPLE.max(least_witnesses)));
-    if full.asked < least_witnesses {
+    if full.asked < least_witnesses && !question.was_held {
         return Finding::TooFewHosts;
+    }
+    if full.asked == 0 {
+        return Finding::MostFail(Tally { failed: 0, asked: 0 }, Vec::new());
     }
     if !full.exceeds(full.unreached(), percent) {
         return Finding::FewFail;

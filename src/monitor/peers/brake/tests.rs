@@ -1,9 +1,12 @@
+use std::{collections::BTreeSet, time::Duration};
+
 use super::*;
 
 /// A host for each letter, and time that stands still. The first host asks.
 struct Fleet {
     brake: Brake,
     hosts: Vec<(HostKey, Member)>,
+    began: Instant,
     now: Instant,
 }
 
@@ -12,11 +15,13 @@ impl Fleet {
     /// After a space come the hosts of another path.
     fn new(hosts: &str) -> Fleet {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
-        let mut fleet = Fleet { brake, hosts: Vec::new(), now: Instant::now() };
+        let mut fleet = Fleet { brake, hosts: Vec::new(), began: Instant::now(), now: Instant::now() };
         for (path, letters) in [Path::Outside, Path::Cluster].into_iter().zip(hosts.split(' ')) {
             for letter in letters.chars() {
                 let i = fleet.hosts.len();
-                fleet.hosts.push((HostKey::new(path.clone(), &format!("host-{i}")), fleet.brake.new_member()));
+                fleet
+                    .hosts
+                    .push((HostKey::new(path.clone(), Name::of(&format!("host-{i}"))), fleet.brake.new_member()));
                 fleet.set(i, letter);
             }
         }
@@ -26,7 +31,7 @@ impl Fleet {
     fn set(&mut self, i: usize, letter: char) {
         let (host, member) = &mut self.hosts[i];
         let role = if letter == '-' { Role::Failing } else { Role::Sound };
-        self.brake.place(member, Some((host.clone(), role)), self.now);
+        self.brake.place(member, Some((host.clone(), role)));
         match letter {
             '+' => self.brake.reached(member, self.now, self.now),
             '-' => self.brake.failed(member, self.now),
@@ -37,17 +42,19 @@ impl Fleet {
     fn ask(&mut self, waited: u64) -> Answer {
         let (host, member) = &self.hosts[0];
         let question = Question {
-            last_success: Some(self.now),
+            worked: Some((self.began, self.now)),
             first_failure: self.now,
             last_began: self.now,
             asked_at: self.now,
+            is_down: false,
+            was_held: false,
         };
         self.brake.ask(member, host, Some(&question), self.now + Duration::from_secs(waited))
     }
 }
 
 fn engaged(failed: usize, asked: usize) -> Answer {
-    Answer::Engaged(Some(Tally { failed, asked }))
+    Answer::Engaged(Tally { failed, asked })
 }
 
 #[test]
@@ -86,14 +93,16 @@ fn one_dead_host_among_a_thousand_wakes_only_a_few() {
 }
 
 #[test]
-fn it_stays_engaged_until_most_of_its_hosts_have_recovered_or_are_gone() {
+fn it_stays_engaged_until_most_of_its_hosts_have_recovered_and_one_that_is_gone_has_not() {
     let mut fleet = Fleet::new("------");
     assert_eq!(fleet.ask(0), engaged(5, 5));
     for i in 1..=3 {
         fleet.set(i, '+');
     }
     assert_eq!(fleet.ask(0), engaged(5, 5));
-    fleet.brake.leave(&mut fleet.hosts[4].1, fleet.now);
+    fleet.brake.leave(&mut fleet.hosts[4].1);
+    assert_eq!(fleet.ask(0), engaged(5, 5));
+    fleet.set(5, '+');
     assert_eq!(fleet.ask(0), Answer::OthersWork);
     assert!(!fleet.brake.is_holding());
 }
@@ -106,4 +115,29 @@ fn failures_that_began_long_before_do_not_count() {
         fleet.set(i, letter);
     }
     assert_eq!(fleet.ask(0), Answer::OthersWork);
+}
+
+#[test]
+fn nor_do_pings_that_have_hung_since_long_before() {
+    let mut fleet = Fleet::new("+???????+++");
+    (1..8).for_each(|i| fleet.brake.pinging(&fleet.hosts[i].1, fleet.now));
+    fleet.now += Duration::from_secs(60);
+    for (i, letter) in [(0, '-'), (8, '+'), (9, '+'), (10, '+')] {
+        fleet.set(i, letter);
+    }
+    assert_eq!(fleet.ask(0), Answer::OthersWork);
+}
+
+#[test]
+fn names_that_lead_to_one_address_and_port_are_one_server() {
+    let mut brake = Brake::new(None);
+    let mut identify = |name, socket: Option<&str>| {
+        let mut member = brake.new_member();
+        brake.identify(&mut member, Name::of(name), socket.map(|socket| Socket::of(socket.parse().unwrap())))
+    };
+    let first = identify("a", Some("192.0.2.1:5432"));
+    assert_eq!(identify("b", Some("192.0.2.1:5432")), first);
+    assert_eq!(identify("a", Some("192.0.2.1:6432")), first);
+    assert_ne!(identify("c", Some("192.0.2.1:5433")), first);
+    assert_ne!(identify("b", None), first);
 }
