@@ -131,3 +131,15 @@ fn a_bad_schedule_zone_or_time_stops_nothing() {
     scaler_catches_up(&shop);
     shop.was_left_alone(WEB);
 }
+
+#[test]
+fn windows_that_together_never_close_are_refused_and_stop_nothing() {
+    let (shop, _operator, _endpoint) = with_api(&[]);
+    shop.workload(WEB, 3, "api");
+    let windows = ["0 0 * * *", "0 12 * * *"].map(|schedule| json!({"schedule": schedule, "duration": "13h"}));
+    shop.patch(API, json!({"spec": {"maintenance": windows}}));
+    let status = shop.turns(API, "Unknown", "InvalidSpec");
+    assert!(status["conditions"][0]["message"].as_str().unwrap().starts_with("spec.maintenance: "), "{status}");
+    scaler_catches_up(&shop);
+    shop.was_left_alone(WEB);
+}

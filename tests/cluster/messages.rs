@@ -72,6 +72,24 @@ fn a_new_leader_repeats_nothing_and_tells_what_comes_next() {
 }
 
 #[test]
+fn an_outage_that_ends_in_a_pause_is_told_to_have_ended() {
+    let (server, inbox) = receiver();
+    let (shop, _operator, mut endpoint) = in_outage(&[&flag_for(&server), "--notify-format=cloudevents"]);
+    run(&mut shop.towline(&["disable", "api", "--reason=left\u{202e}right\u{2066}"]));
+    inbox.has_events(3);
+    let status = shop.turns(API, "Disabled", "Disabled");
+    for shown in [status.to_string(), status::text(&shop), json!(inbox.messages()).to_string()] {
+        assert!(shown.contains("left right") && !shown.contains(['\u{202e}', '\u{2066}']), "{shown}");
+    }
+
+    endpoint.set(true);
+    run(&mut shop.towline(&["enable", "api"]));
+    let mut told = inbox.has_events(6).split_off(3);
+    told.sort();
+    assert_eq!(told, ["resource.enabled", "resource.recovered", "workload.restored"]);
+}
+
+#[test]
 fn flapping_and_a_persons_words_are_told_as_text() {
     let (server, inbox) = receiver();
     let (shop, _operator, mut endpoint) = with_api(&[&flag_for(&server), "--notify-source=prod-eu"]);

@@ -1,6 +1,7 @@
 //! The operator, against a real API server and controller manager.
 
 mod bindings;
+mod blindness;
 mod chart;
 mod commands;
 mod demo;
@@ -33,6 +34,7 @@ mod sooner;
 mod status;
 mod trouble;
 mod trust;
+mod waits;
 mod watches;
 mod ways_out;
 mod webhook_routes;

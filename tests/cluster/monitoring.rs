@@ -137,7 +137,12 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     overview.with(&prometheus, &[("namespace", "(a|b)")]).shows("Down", &[], &["0"]);
     overview.with(&prometheus, &[("name", "s.*")]).shows("Up", &[], &["1"]);
 
+    // Only a restore that waits has that series.
+    let marked = json!({"metadata": {"labels": {"towline.dev/stopped": "true"}}});
+    shop.apply("deployment/lost", merged(workload("deployment/lost", 0, ""), marked));
+    first.metric_becomes("towline_workload_restore_held_back", &[("reason", "CountLost")], Some(1.0));
     let scrapes = [&first, &second, &shard].map(|operator| operator.get("/metrics"));
+    shop.delete("deployment/lost");
     for scrape in &scrapes {
         let checked = feed(Command::new("promtool").args(["check", "metrics"]), scrape);
         assert!(checked.status.success() && printed(&checked).is_empty(), "{}", printed(&checked));

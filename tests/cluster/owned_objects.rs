@@ -267,3 +267,32 @@ fn an_object_that_becomes_anothers_between_the_read_and_the_write_is_left_alone(
         assert_eq!(shop.get(SERVICE), theirs, "{method} {text}");
     }
 }
+
+#[test]
+fn an_edit_that_no_apply_can_undo_is_repaired_and_a_secret_that_is_immutable_is_made_anew() {
+    let shop = with_datasource();
+    let _operator = start(&shop, &new_flags());
+    let uid = shop.until(POOLER, "to exist", |_| true)["metadata"]["uid"].take();
+    shop.patch(POOLER, json!({"spec": {"replicas": 4, "strategy": {"type": "RollingUpdate"}}}));
+    let repaired = shop.becomes(POOLER, "/spec/replicas", 1);
+    assert_eq!((&repaired["spec"]["strategy"], &repaired["metadata"]["uid"]), (&json!({"type": "Recreate"}), &uid));
+
+    shop.patch(FILES, json!({"immutable": true}));
+    let old = shop.get(FILES);
+    shop.patch(ORDERS, json!({"spec": {"url": POSTGRESQL.replace("secret", "another")}}));
+    let new = shop.until(FILES, "to have the new password", |found| found["data"] != old["data"]);
+    assert!(new["immutable"].is_null() && new["metadata"]["uid"] != old["metadata"]["uid"]);
+    let annotations = shop.get(POOLER)["spec"]["template"]["metadata"]["annotations"].take();
+    assert_eq!(annotations["towline.dev/restarted-for"], old["metadata"]["uid"]);
+}
+
+#[test]
+fn a_pooler_is_not_deleted_for_settings_that_no_new_one_could_have_either() {
+    let shop = with_datasource();
+    let operator = start(&shop, &new_flags());
+    let uid = shop.until(POOLER, "to exist", |_| true)["metadata"]["uid"].take();
+    drop(operator);
+    let _operator = start(&shop, &flags(&json!({"restartPolicy": "Never"}), &json!({})));
+    shop.until(ORDERS, "to say so", |found| found["status"]["pool"]["pooler"]["message"].to_string().contains("422"));
+    assert_eq!(shop.get(POOLER)["metadata"]["uid"], uid);
+}

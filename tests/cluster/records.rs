@@ -63,6 +63,41 @@ fn a_record_raises_no_workload_that_was_forgotten_or_put_at_zero_while_no_operat
     shop.runs("statefulset/queue", 0);
 }
 
+fn patch_config_maps(shop: &Namespace<'_>, patch: serde_json::Value) {
+    (0..4).for_each(|part| shop.patch(&format!("configmap/towline-saved-replicas-{part}"), patch.clone()));
+}
+
+#[test]
+fn config_maps_that_are_immutable_block_no_stop() {
+    let (shop, operator, mut endpoint) = with_api(&[]);
+    patch_config_maps(&shop, json!({"immutable": true}));
+    shop.workload(WEB, 3, "api");
+    endpoint.set(false);
+    shop.stops(WEB, 3);
+    shop.event(WEB, "NoBackup", "cannot be written");
+    assert!(operator.log().contains("cannot keep a backup"), "{}", operator.log());
+    endpoint.set(true);
+    shop.runs(WEB, 3);
+}
+
+#[test]
+fn records_that_are_removed_or_changed_in_an_outage_are_written_again() {
+    let (shop, mut operator, mut endpoint) = in_outage(&[]);
+    let uid = shop.get(WEB)["metadata"]["uid"].as_str().unwrap().to_owned();
+    // The second is what an etcd that is restored to an earlier outage would have.
+    for data in [serde_json::Value::Null, json!({&uid: "9@1"})] {
+        let holds_it = |map: &serde_json::Value| map["data"][&uid].is_string();
+        let map = shop.list("configmap").into_iter().find(holds_it).unwrap();
+        shop.patch(&format!("configmap/{}", map["metadata"]["name"].as_str().unwrap()), json!({"data": data}));
+        wait_for("the record", || if records(&shop) == ["3@2"] { Ok(()) } else { Err(records(&shop)) });
+    }
+    operator.stop();
+    replace_whole(&shop, "example.com/app:2");
+    endpoint.set(true);
+    operator.start();
+    shop.runs(WEB, 3);
+}
+
 /// Has admission store `stored` whenever `sent` is written to a Deployment here, and waits until it does.
 fn alter<'a>(shop: &'a Namespace<'a>, sent: i32, stored: i32) -> Policy<'a> {
     let policy = Policy::storing(shop, &format!("object.spec.replicas == {sent}"), stored);

@@ -11,6 +11,7 @@ mod kinds;
 mod morning_after;
 mod outage;
 mod second_opinion;
+mod servers;
 mod shared_pools;
 
 use serde_json::json;

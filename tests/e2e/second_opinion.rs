@@ -1,5 +1,7 @@
 //! A host outside the cluster that towline cannot reach is tried again from a dependent's Pod.
 
+use std::sync::{Arc, Mutex};
+
 use serde_json::Value;
 
 use super::*;
@@ -70,5 +72,35 @@ fn a_workload_whose_pod_is_blocked_too_is_stopped() {
 
     drop(filter);
     scene.recovers();
+    scene.release.ran_cleanly(1);
+}
+
+#[test]
+#[ignore = "runs in `make test-e2e`"]
+fn a_server_that_hangs_up_on_towline_alone_is_no_outage_but_one_that_hangs_up_on_all_is() {
+    let shop = NodeNamespace::shared();
+    let refused = Arc::new(Mutex::new(Vec::new()));
+    let known = refused.clone();
+    // It stands for a mesh with strict mutual TLS, and then for a proxy with a dead server behind it.
+    let host = OutsideHost::serving(move |client| !known.lock().unwrap().contains(&client.to_string()), |_| 200);
+    let scene = open(&shop, &host);
+    shop.patch(OUTSIDE, json!({"spec": {"monitor": {"interval": "1s"}}}));
+    let pod = format!("pod/{}", shop.has_pods("web", 1).remove(0));
+
+    *refused.lock().unwrap() = scene.release.home.pod_addresses();
+    assert_eq!(shop.turns(OUTSIDE, "Down", "BadResponse")["outage"]["hungUp"], true);
+    shop.becomes(OUTSIDE, "/status/stops/heldBack/0/reason", "ReachableFromPod");
+    let container = shop.get(&pod)["spec"]["ephemeralContainers"][0].take();
+    assert!(
+        container["args"][1] == "--step=answer" && container["securityContext"]["runAsUser"].is_null(),
+        "{container}"
+    );
+    refused.lock().unwrap().clear();
+    scene.recovers();
+    shop.was_left_alone(WEB);
+
+    *refused.lock().unwrap() = [scene.release.home.pod_addresses(), shop.pod_addresses()].concat();
+    shop.stops(WEB, 1);
+    assert_eq!((opinions(&scene, "reached"), opinions(&scene, "failed")), (1.0, 1.0));
     scene.release.ran_cleanly(1);
 }

@@ -91,6 +91,13 @@ fn pgbouncer_keeps_postgresql_to_its_limit_and_takes_changes_in_mid_transaction(
     limit_becomes(&shop, &clients, 3, POSTGRESQL_SESSIONS);
     assert_eq!(pooler_pod(&shop), pod);
     shop.log(&pod[0], "pooler");
+
+    shop.patch("secret/orders-pool-config", json!({"immutable": true}));
+    clients.try_query("ALTER USER app PASSWORD 'MARKED-third'");
+    shop.password("orders", "MARKED-third");
+    wait_for("the third password", || clients.run("grep -c third /binding/password || true").find('1').ok_or(()));
+    wait_for("a new pooler to take it", || (clients.try_query("SELECT 1") == "1").then_some(()).ok_or(()));
+    assert_ne!(pooler_pod(&shop), pod);
     turning_it_off_removes_all(&shop, &clients);
     release.ran_cleanly(1);
 }

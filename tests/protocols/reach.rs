@@ -8,7 +8,7 @@ use crate::support::{
     dns::Dns,
     free_port, nginx,
     postgres::Postgres,
-    scripted::Scripted,
+    scripted::{Scripted, reply},
     towline,
 };
 
@@ -67,6 +67,32 @@ fn it_follows_postgresql_to_its_handshake_and_uses_no_ones_login() {
 fn postgresql_with_no_tls_fails_the_handshake() {
     let postgres = Postgres::start();
     exits_with(&format!("postgres://127.0.0.1:{}/orders", postgres.port), [0, 1]);
+}
+
+#[test]
+fn the_answer_step_needs_a_first_byte_that_is_the_servers_own() {
+    let postgres = Postgres::start();
+    let (plain, secure) = (nginx::plain(""), nginx::secure(&certs::self_signed(), ""));
+    let hanging_up = Scripted::start(|_| Ok(()));
+    let (sidecar, _) = Scripted::http(|_| reply(503, "", "upstream connect error"));
+    let (guarded, requests) = Scripted::http(|_| reply(401, "", ""));
+    for (scheme, port, code) in [
+        ("postgres", postgres.port, 0),
+        ("http", plain.port, 0),
+        ("https", secure.port, 0),
+        ("soap", guarded.port, 0),
+        ("http", sidecar.port, 1),
+    ] {
+        let checked = reach(&["--step=answer", &format!("{scheme}://127.0.0.1:{port}")]);
+        assert_eq!(checked.code, code, "{scheme}: {}", checked.output);
+    }
+    assert!(!requests.lock().unwrap()[0].contains("authorization"));
+    let schemes =
+        "http https postgres mysql redis amqp mqtt nats kafka grpc ws mongodb smtp imap ldap ftp sftp sqlserver";
+    for scheme in schemes.split(' ') {
+        let checked = reach(&["--step=answer", &format!("{scheme}://127.0.0.1:{}", hanging_up.port)]);
+        assert_eq!(checked.code, 1, "{scheme}: {}", checked.output);
+    }
 }
 
 #[test]

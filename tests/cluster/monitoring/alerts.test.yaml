@@ -333,13 +333,16 @@ tests:
                 No replica that Prometheus can scrape holds a Lease.
                 Outages may go unseen, and stopped workloads may stay stopped.
 
-  - name: Only a resource that is Disabled with no end raises an alert, after a day
+  - name: A day spent Disabled raises an alert, unless it is one pause with one end
     interval: 1m
     input_series:
       - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="forgotten",state="Disabled"}', values: 1x1445 stale}
       - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="forgotten",state="Up"}', values: _x1446 1x5}
       - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="planned",state="Disabled"}', values: 1x1450}
       - {series: 'towline_connection_disabled_until_timestamp_seconds{kind="Connection",namespace="shop",name="planned"}', values: 999999x1450}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="windows",state="Disabled"}', values: 1x718 stale 1x725 stale}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="windows",state="Up"}', values: _x719 1 stale}
+      - {series: 'towline_connection_disabled_until_timestamp_seconds{kind="Connection",namespace="shop",name="windows"}', values: 43140x718 stale 86760x725}
     alert_rule_test:
       - {eval_time: 23h, alertname: TowlineDisabledForLong}
       - eval_time: 24h1m
@@ -348,8 +351,12 @@ tests:
           - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: forgotten}
             exp_annotations:
               summary: Connection shop/forgotten has been Disabled for a day
-              description: It is not pinged, its dependents are stopped, and no end is set.
-      - {eval_time: 24h7m, alertname: TowlineDisabledForLong}
+              description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
+          - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: windows}
+            exp_annotations:
+              summary: Connection shop/windows has been Disabled for a day
+              description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
+      - {eval_time: 24h9m, alertname: TowlineDisabledForLong}
 
   - name: A message that is lost raises an alert, and one that is sent does not
     interval: 1m

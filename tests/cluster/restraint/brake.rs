@@ -148,6 +148,109 @@ fn one_host_with_30_connections_failing_stops_all_their_dependents() {
 }
 
 #[test]
+fn four_names_for_one_server_count_once_by_their_canonical_name_or_by_their_address_and_port() {
+    for scheme in ["http", "tcp"] {
+        let fleet = Fleet::of(2, &[]);
+        let mut server = Switch::on();
+        fleet.dns.set("db.test", WORKS);
+        for i in 2..6 {
+            let name = format!("team-{i}.test");
+            if scheme == "http" {
+                fleet.dns.add_alias(&name, "db.test")
+            } else {
+                fleet.dns.set(&name, WORKS)
+            }
+            fleet.shop.resource(&connection(i), &format!("{scheme}://{name}.:{}", server.port), json!({}));
+            fleet.shop.workload(&dependent(i), 1, &format!("c{i}"));
+        }
+        fleet.are_up(2..6);
+        server.set(false);
+        fleet.are_stopped(2..6);
+        assert_eq!(fleet.shop.is_refused(&connection(2))["history"][0]["reason"], "ConnectionRefused");
+    }
+}
+
+#[test]
+fn a_host_that_is_disabled_moved_or_deleted_has_not_recovered() {
+    let mut fleet = Fleet::of(7, &[]);
+    fleet.endpoint.set(false);
+    fleet.are_held_by_the_brake(0..7);
+    for i in [3, 4] {
+        fleet.shop.patch(&connection(i), json!({"spec": {"enabled": false}}));
+    }
+    fleet.shop.patch(&connection(5), json!({"spec": {"url": "http://elsewhere.test."}}));
+    fleet.shop.delete(&connection(6));
+    fleet.are_stopped(3..5);
+    fleet.operator.pings("c0", 6);
+    fleet.are_held_by_the_brake(0..3);
+
+    // Three hosts are too few to engage it, and are no reason to let go either.
+    fleet.operator.stop();
+    fleet.operator.start();
+    fleet.operator.pings("c0", 6);
+    fleet.are_held_by_the_brake(0..3);
+    fleet.were_left_alone(0..3);
+}
+
+#[test]
+fn a_stop_that_waits_is_held_once_the_others_fail_and_its_outage_keeps_its_start() {
+    let fleet = Fleet::of(6, &[]);
+    fleet.shop.patch(&connection(0), json!({"spec": {"dependents": {"stopAfter": "30s"}}}));
+    fleet.are_up(0..1);
+    fleet.set_addresses(0..1, REFUSES);
+    let began = outage_began(&fleet.shop, &connection(0));
+    fleet.set_addresses(1..6, REFUSES);
+    fleet.are_held_by_the_brake(0..6);
+    wait_for("the wait to be over", || (Timestamp::now().duration_since(began).as_secs() > 32).then_some(()).ok_or(()));
+    nothing_was_stopped(&fleet.shop);
+
+    // The second host was never Down, and has failed all this time.
+    let let_through_after = Timestamp::now();
+    fleet.set_addresses(2..6, WORKS);
+    fleet.are_stopped(0..2);
+    assert_eq!(outage_began(&fleet.shop, &connection(0)), began);
+    let start = fleet.shop.is_refused(&connection(1))["history"][0]["start"].take();
+    assert!(start.as_str().unwrap().parse::<Timestamp>().unwrap() < let_through_after, "{start}");
+    assert!(outage_began(&fleet.shop, &connection(1)) < let_through_after);
+}
+
+#[test]
+fn recoveries_before_a_restart_are_not_forgotten() {
+    let mut fleet = Fleet::of(8, &[]);
+    fleet.set_addresses(0..6, REFUSES);
+    fleet.are_held_by_the_brake(0..6);
+    fleet.set_addresses(0..3, WORKS);
+    fleet.are_up(0..3);
+    fleet.are_held_by_the_brake(3..6);
+    fleet.operator.stop();
+    fleet.operator.start();
+    fleet.set_addresses(3..4, WORKS);
+    fleet.are_stopped(4..6);
+    fleet.brake_becomes(false);
+}
+
+#[test]
+fn hosts_that_one_namespace_has_retired_do_not_hide_anothers_outage() {
+    let blog = Namespace::new();
+    let fleet = Fleet::of(7, &["--watch-namespaces", &blog.name]);
+    for i in 0..5 {
+        fleet.dns.set(&format!("blog-{i}.test"), WORKS);
+        let url = format!("http://blog-{i}.test.:{}", fleet.endpoint.port);
+        blog.resource(&format!("connection/b{i}"), &url, json!({"monitor": {"interval": "1s"}}));
+        blog.is_up(&format!("connection/b{i}"));
+    }
+    blog.workload(WEB, 1, "b0");
+    fleet.set_addresses(0..7, NO_SUCH_NAME);
+    fleet.are_held_by_the_brake(0..7);
+    fleet.operator.pings("b0", 33);
+
+    fleet.dns.set("blog-0.test", REFUSES);
+    blog.stops(WEB, 1);
+    fleet.are_held_by_the_brake(0..7);
+    nothing_was_stopped(&fleet.shop);
+}
+
+#[test]
 fn it_can_be_switched_off() {
     let fleet = Fleet::of(5, &["--brake=false"]);
     fleet.set_addresses(0..5, NO_SUCH_NAME);

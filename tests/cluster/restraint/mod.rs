@@ -11,7 +11,9 @@ mod flapping;
 mod fleet;
 mod freshness;
 mod rollouts;
+mod servers;
 mod stop_after;
+mod time;
 
 use jiff::Timestamp;
 use serde_json::{Value, json};

@@ -2,7 +2,7 @@
 
 use std::{
     io::Write,
-    net::{TcpListener, TcpStream},
+    net::{IpAddr, TcpListener, TcpStream},
     sync::Arc,
     thread,
 };
@@ -22,11 +22,20 @@ pub struct OutsideHost {
 impl OutsideHost {
     /// `status` gives the HTTP status for each request.
     pub fn start(status: impl Fn(&str) -> u16 + Send + Sync + 'static) -> OutsideHost {
+        OutsideHost::serving(|_| true, status)
+    }
+
+    /// The same, but it hangs up at once on a client whose address it does not admit.
+    pub fn serving(
+        admits: impl Fn(IpAddr) -> bool + Send + 'static,
+        status: impl Fn(&str) -> u16 + Send + Sync + 'static,
+    ) -> OutsideHost {
         let listener = TcpListener::bind((ADDRESS, 0)).unwrap();
         let port = listener.local_addr().unwrap().port();
         let status = Arc::new(status);
         thread::spawn(move || {
-            for mut socket in listener.incoming().flatten() {
+            let is_admitted = |socket: &TcpStream| socket.peer_addr().is_ok_and(|client| admits(client.ip()));
+            for mut socket in listener.incoming().flatten().filter(is_admitted) {
                 let status = status.clone();
                 thread::spawn(move || {
                     let request = read_request(&mut socket)?;
