@@ -36,12 +36,22 @@ pub struct Fleet<'a> {
 }
 
 pub fn with_no_connections(cluster: &Cluster) -> Fleet<'_> {
+    with_flags(cluster, &[])
+}
+
+/// One whose [`Arrivals`] can be read.
+pub fn logging_each_ping(cluster: &Cluster) -> Fleet<'_> {
+    with_flags(cluster, &["--log-level=debug", "--log-format=json"])
+}
+
+fn with_flags<'a>(cluster: &'a Cluster, flags: &[&str]) -> Fleet<'a> {
     cluster.install_chart("helm", &[]);
     let servers = [0, 1].map(|net| {
         nginx::on_addresses(&(1..=HOSTS[net]).map(|host| format!("127.0.{}.{host}", net + 1)).collect::<Vec<_>>())
     });
     // The times from a Down status to zero are those of the work, with no wait.
-    let operator = Operator::of(cluster, RELEASE, cluster.port, &["--restore-rate=0", "--stop-after=0s"]);
+    let operator =
+        Operator::of(cluster, RELEASE, cluster.port, &[&["--restore-rate=0", "--stop-after=0s"], flags].concat());
     Fleet { shop: Namespace::within(cluster), operator, servers }
 }
 
@@ -57,9 +67,18 @@ pub fn stops() {
 /// What silent hosts cost the other Connections.
 pub fn silent() {
     let cluster = Cluster::with_controllers("");
-    let fleet = with_no_connections(&cluster);
+    let fleet = logging_each_ping(&cluster);
     fleet.grow(0, ALL);
     fleet.with_a_tenth_silent();
+}
+
+/// Only the memory, to compare two builds. `TOWLINE_BIN` names the other.
+pub fn memory() {
+    let cluster = Cluster::with_controllers("");
+    let mut fleet = with_no_connections(&cluster);
+    fleet.grow(0, ALL);
+    let memory = figure(&format!("{ALL} Connections: memory"), "MiB", [(); 3].map(|()| fleet.restart(ALL).memory));
+    fleet.among_unrelated_slices(memory);
 }
 
 pub fn run() {
@@ -114,6 +133,10 @@ impl Fleet<'_> {
     pub fn create(&self, shop: &Namespace<'_>, object: &str, rest: Value) {
         let collection = shop.path(object.split('/').next().unwrap());
         shop.cluster.request("POST", &collection, &manifest(object, rest)).unwrap();
+    }
+
+    pub fn arrivals(&self) -> Arrivals {
+        Arrivals::from_now(&self.servers[0], &self.operator)
     }
 
     pub fn count(&self, name: &str, labels: &[(&str, &str)]) -> usize {
@@ -187,17 +210,21 @@ impl Fleet<'_> {
 
     /// A frozen nginx is silent: the kernel takes some connections, and drops the rest.
     fn with_a_tenth_silent(&self) {
-        let (audit, mut arrivals) = (Audit::from_now(self.shop.cluster), Arrivals::from_now(&self.servers[0]));
+        let (audit, mut arrivals) = (Audit::from_now(self.shop.cluster), self.arrivals());
         let down = || self.count("towline_connection_info", &[("state", "Down")]);
         let mut watch = |what: &str| {
             let windows = [(); 3].map(|()| {
                 measure::window(&self.operator, 2);
                 arrivals.lateness()
             });
-            let pings: usize = windows.iter().map(|window| window.0).sum();
+            let pings: usize = windows.iter().map(|window| window.0.len()).sum();
             (
                 pings as f64,
-                figure(&format!("{what}: 99 % of {pings} are late by at most"), "ms", windows.map(|w| w.1 * 1e3)),
+                figure(
+                    &format!("{what}: 99 % of {pings} are late by at most"),
+                    "ms",
+                    windows.map(|w| w.percentile(99) * 1e3),
+                ),
             )
         };
         let healthy = watch("All healthy");
@@ -321,14 +348,18 @@ impl Fleet<'_> {
         before + more
     }
 
-    /// Each is of another Service, and has three ready endpoints.
+    /// Each is of another Service, and has three ready Pods.
     fn among_unrelated_slices(&mut self, before: f64) {
         self.operator.stop();
         let others = Namespace::within(self.shop.cluster);
-        let endpoint = |host| json!({"addresses": [format!("192.0.2.{host}")], "conditions": {"ready": true}});
         in_parallel(0..20_000, |i| {
             let labels = json!({"kubernetes.io/service-name": format!("unrelated-{i}")});
-            let endpoints = [1, 2, 3].map(endpoint);
+            // towline never connects to these.
+            let endpoints = [1, 2, 3].map(|pod| {
+                let target = json!({"kind": "Pod", "name": format!("unrelated-{i}-7d9f8b6c5-x2x4{pod}")});
+                let address = format!("10.{pod}.{}.{}", i / 250, i % 250 + 1);
+                json!({"addresses": [address], "conditions": {"ready": true}, "targetRef": target})
+            });
             let slice = json!({"metadata": {"labels": labels}, "addressType": "IPv4", "endpoints": endpoints});
             self.create(&others, &format!("endpointslice/unrelated-{i}-abcde"), slice);
         });

@@ -4,6 +4,8 @@ use std::{
     collections::{HashMap, HashSet},
     io::{Read, Seek, SeekFrom},
     path::PathBuf,
+    thread::sleep,
+    time::Duration,
 };
 
 use jiff::Timestamp;
@@ -27,6 +29,13 @@ impl Tail {
         let (mut file, mut text) = (std::fs::File::open(&self.0).unwrap(), String::new());
         file.seek(SeekFrom::Start(self.1)).and_then(|_| file.read_to_string(&mut text)).unwrap();
         text.truncate(text.rfind('\n').map_or(0, |end| end + 1));
+        text
+    }
+
+    /// The same, and the next reading begins after it.
+    fn take(&mut self) -> String {
+        let text = self.read();
+        self.1 += text.len() as u64;
         text
     }
 }
@@ -80,37 +89,69 @@ fn time(write: &Value, field: &str) -> Timestamp {
     write[field].as_str().unwrap().parse().unwrap()
 }
 
-/// When each Connection's pings reach an nginx, from a moment on.
+/// When each Connection's pings reach an nginx, from a moment on. The operator must log at the level `debug`, in JSON.
 pub struct Arrivals {
     log: Tail,
+    /// It tells which pings were early ones, such as those that the brake asks for.
+    operator_log: Tail,
     first: HashMap<String, f64>,
 }
 
+/// How many seconds later in the interval each scheduled ping came than the first of its Connection. They are sorted.
+pub struct Lateness(pub Vec<f64>);
+
+impl Lateness {
+    pub fn percentile(&self, percent: usize) -> f64 {
+        self.0[(self.0.len() - 1) * percent / 100]
+    }
+}
+
 impl Arrivals {
-    pub fn from_now(nginx: &Server) -> Arrivals {
-        Arrivals { log: Tail::from_now(nginx.path("arrivals").into()), first: HashMap::new() }
+    pub fn from_now(nginx: &Server, operator: &Server) -> Arrivals {
+        let log = Tail::from_now(nginx.path("arrivals").into());
+        Arrivals { log, operator_log: Tail::from_now(operator.path("output.log").into()), first: HashMap::new() }
     }
 
-    /// For the scheduled pings since the last call: their number, and the 99th percentile of how many seconds later in the
-    /// interval each came than the first of its Connection.
-    pub fn lateness(&mut self) -> (usize, f64) {
-        let text = self.log.read();
-        self.log.1 += text.len() as u64;
-        let interval = INTERVAL.as_secs_f64();
-        // The brake asks for extra pings. Of several in one interval, the one nearest to its time is the scheduled one.
-        let mut scheduled: HashMap<(&str, u64), f64> = HashMap::new();
+    /// Of every scheduled ping since the last call, but for each Connection's first.
+    pub fn lateness(&mut self) -> Lateness {
+        let text = self.log.take();
+        // The operator logs a ping when it has ended.
+        sleep(Duration::from_millis(500));
+        let mut arrivals: HashMap<&str, Vec<f64>> = HashMap::new();
         for (time, name) in text.lines().filter_map(|line| line.split_once(' ')) {
-            let time: f64 = time.parse().unwrap();
-            // The first may itself have been up to a second late.
-            let since = time - *self.first.entry(name.to_owned()).or_insert(time) + 1.0;
-            let late = since % interval - 1.0;
-            let nearest = scheduled.entry((name, (since / interval) as u64)).or_insert(late);
-            if late.abs() < nearest.abs() {
-                *nearest = late;
+            arrivals.entry(name).or_default().push(time.parse().unwrap());
+        }
+        for (name, ended) in self.early_pings() {
+            let Some(times) = arrivals.get_mut(name.as_str()) else { continue };
+            let distance = |at: &usize| (times[*at] - ended).abs();
+            let nearest = (0..times.len()).min_by(|one, other| distance(one).total_cmp(&distance(other)));
+            if let Some(at) = nearest.filter(|at| distance(at) < 0.5) {
+                times.remove(at);
             }
         }
-        let mut late: Vec<_> = scheduled.iter().filter(|((_, round), _)| *round > 0).map(|(_, late)| *late).collect();
+
+        let mut late = Vec::new();
+        for (name, times) in arrivals {
+            for time in times {
+                match self.first.get(name) {
+                    // The first may itself have been up to a second late.
+                    Some(first) => late.push((time - first + 1.0) % INTERVAL.as_secs_f64() - 1.0),
+                    None => drop(self.first.insert(name.to_owned(), time)),
+                }
+            }
+        }
         late.sort_by(f64::total_cmp);
-        (scheduled.len(), late[late.len() * 99 / 100])
+        Lateness(late)
+    }
+
+    /// The Connection's name and the time, for each since the start.
+    fn early_pings(&self) -> Vec<(String, f64)> {
+        let text = self.operator_log.read();
+        let lines = text.lines().filter(|line| line.contains(r#""scheduled":false"#));
+        let ping = |line: Value| {
+            let ended = time(&line, "timestamp").duration_since(Timestamp::UNIX_EPOCH);
+            (line["name"].as_str().unwrap().to_owned(), ended.as_secs_f64())
+        };
+        lines.map(|line| ping(serde_json::from_str(line).unwrap())).collect()
     }
 }

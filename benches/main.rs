@@ -1,10 +1,11 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `stops`, `discover`, `page`, `pools`, and
-//! `scale`, which runs only when it is named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `crowded`, `stops`, `discover`, `page` and
+//! `pools`. `memory` and `scale` run only when they are named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
+mod crowded;
 mod discover;
 mod fleet;
 mod harm;
@@ -28,15 +29,17 @@ fn main() {
         ("harm", harm::run),
         ("fleet", fleet::run),
         ("silent", fleet::silent),
+        ("crowded", crowded::run),
         ("stops", fleet::stops),
         ("discover", discover::run),
         ("page", page::run),
         ("pools", pools::run),
+        ("memory", fleet::memory),
         ("scale", scale::run),
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, silent, stops, discover, page, pools and scale"
+        "the parts are cpu, react, sooner, harm, fleet, silent, crowded, stops, discover, page, pools, memory and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {
@@ -48,7 +51,7 @@ fn main() {
     println!("{}", measure::hardware());
     println!("Each figure is the median of three, with the least and the most.");
     for (name, run) in parts {
-        if (chosen.is_empty() && name != "scale") || chosen.iter().any(|given| given == name) {
+        if (chosen.is_empty() && !["memory", "scale"].contains(&name)) || chosen.iter().any(|given| given == name) {
             println!("\n== {name}");
             let (began, stolen) = (std::time::Instant::now(), measure::stolen_seconds());
             run();
