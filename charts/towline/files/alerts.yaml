@@ -52,16 +52,20 @@ groups:
             stop. It may be failing under the load of its own clients.
 
       - alert: TowlineDisabledForLong
-        # 288 steps of 5 minutes are a day. One pause whose end has not moved in that time is as it was planned.
+        # A short gap between timed pauses does not restart the day: 65 steps of 5 minutes are 90 % of 6 hours.
+        # The day of one long pause, whose end has not moved, begins only 23 hours (82800 s) before that end.
         expr: |
-          count_over_time((max by (kind, namespace, name) (towline_connection_info{state="Disabled"}))[25h:5m]) > 288
-          and on (kind, namespace, name) last_over_time(towline_connection_info{state="Disabled"}[2m])
-          unless on (kind, namespace, name) (
-            max by (kind, namespace, name) (last_over_time(towline_connection_disabled_until_timestamp_seconds[2m]))
-            == min by (kind, namespace, name) (min_over_time(towline_connection_disabled_until_timestamp_seconds[1d]))
+          (
+            max by (kind, namespace, name) (last_over_time(towline_connection_info{state="Disabled"}[2m]))
+            unless on (kind, namespace, name) towline_connection_info{state!="Disabled"}
+            or count_over_time((max by (kind, namespace, name) (towline_connection_disabled_until_timestamp_seconds))[6h:5m]) >= 65
           )
-          unless on (kind, namespace, name) towline_connection_info{state!="Disabled"}
-        for: 1m
+          unless (
+            max by (kind, namespace, name) (last_over_time(towline_connection_disabled_until_timestamp_seconds[2m]))
+            == min by (kind, namespace, name) (min_over_time(towline_connection_disabled_until_timestamp_seconds[23h]))
+            > time() + 82800
+          )
+        for: 24h
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} has been Disabled for a day"

@@ -356,7 +356,32 @@ tests:
             exp_annotations:
               summary: Connection shop/windows has been Disabled for a day
               description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
-      - {eval_time: 24h9m, alertname: TowlineDisabledForLong}
+      - eval_time: 24h7m
+        alertname: TowlineDisabledForLong
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: windows}
+            exp_annotations:
+              summary: Connection shop/windows has been Disabled for a day
+              description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
+      - {eval_time: 25h, alertname: TowlineDisabledForLong}
+
+  - name: A pause of two days raises no alert, until the next one follows at once
+    interval: 1m
+    input_series:
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="once",state="Disabled"}', values: 1x2879 stale}
+      - {series: 'towline_connection_disabled_until_timestamp_seconds{kind="Connection",namespace="shop",name="once"}', values: 172800x2879 stale}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="again",state="Disabled"}', values: 1x2879 stale _x9 1x200}
+      - {series: 'towline_connection_disabled_until_timestamp_seconds{kind="Connection",namespace="shop",name="again"}', values: 172800x2879 stale _x9 346200x200}
+    alert_rule_test:
+      - {eval_time: 25h, alertname: TowlineDisabledForLong}
+      - {eval_time: 48h30m, alertname: TowlineDisabledForLong}
+      - eval_time: 49h10m
+        alertname: TowlineDisabledForLong
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Connection, namespace: shop, name: again}
+            exp_annotations:
+              summary: Connection shop/again has been Disabled for a day
+              description: It is not pinged, its dependents are stopped, and no end is set, or its end keeps moving.
 
   - name: A message that is lost raises an alert, and one that is sent does not
     interval: 1m
