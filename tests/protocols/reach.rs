@@ -87,8 +87,8 @@ fn the_answer_step_needs_a_first_byte_that_is_the_servers_own() {
         assert_eq!(checked.code, code, "{scheme}: {}", checked.output);
     }
     assert!(!requests.lock().unwrap()[0].contains("authorization"));
-    let schemes =
-        "http https postgres mysql redis amqp mqtt nats kafka grpc ws mongodb smtp imap ldap ftp sftp sqlserver";
+    let schemes = "http https postgres mysql oracle sqlserver mongodb redis amqp mqtt nats kafka grpc ws sewiows smtp \
+                   imap ldap ftp sftp";
     for scheme in schemes.split(' ') {
         let checked = reach(&["--step=answer", &format!("{scheme}://127.0.0.1:{}", hanging_up.port)]);
         assert_eq!(checked.code, 1, "{scheme}: {}", checked.output);

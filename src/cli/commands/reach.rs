@@ -75,7 +75,7 @@ fn targets(address: &Address, args: &Args, network: &Network) -> Result<Vec<Targ
     let scheme = match args.step {
         Step::Connect => "tcp",
         _ if ping::starts_with_tls(&address.scheme) => "tls",
-        Step::Answer if ping::http_scheme(&address.scheme).is_some() => "http",
+        Step::Answer if ping::http_scheme(&address.scheme).is_some() || address.scheme == "sewiows" => "http",
         Step::Handshake | Step::Answer => &address.scheme,
     };
     let mut targets = Vec::new();
@@ -83,10 +83,13 @@ fn targets(address: &Address, args: &Args, network: &Network) -> Result<Vec<Targ
         let port = port.or(ping::default_port(&address.scheme));
         let port = port.ok_or_else(|| anyhow!("the endpoint needs a port, as in tcp://example.com:5000"))?;
         let kind = ping::kind_of(&Address { scheme: scheme.into(), ..Address::default() });
-        let mut spec =
-            json!({"url": format!("{scheme}://{host}:{port}"), "username": USER, "tls": {"insecureSkipVerify": true}});
+        // Oracle's client sends nothing without a service's name.
+        let path = if scheme == "oracle" { format!("/{USER}") } else { String::new() };
+        // LDAP takes no user without a password.
+        let user = if matches!(scheme, "http" | "ldap") { "" } else { USER };
+        let url = format!("{scheme}://{host}:{port}{path}");
+        let mut spec = json!({"url": url, "username": user, "tls": {"insecureSkipVerify": true}});
         if scheme == "http" {
-            spec["username"] = "".into();
             spec["http"] = json!({"maxRedirects": 0});
         }
         let spec = Spec::read(kind, spec).map_err(|error| anyhow!("{error}"))?;
