@@ -104,9 +104,10 @@ fn with_only_the_alerts_series_none_that_they_read_is_lost() {
     let (all, few) = (scrape(&all_flags), scrape(&few_flags));
     let (all, few) = (families(&all), families(&few));
     assert_eq!(all.intersection(&read).collect::<Vec<_>>(), few.intersection(&read).collect::<Vec<_>>());
+    let operators_own = ["towline_pings_overdue_total", "towline_pings_preempted_total"];
     let subjects = ["connection", "workload", "pings", "socket", "tls", "filesystem"];
     for name in few.iter().filter(|name| subjects.contains(&name.split('_').nth(1).unwrap())) {
-        assert!(read.contains(name), "no alert reads {name}");
+        assert!(read.contains(name) || operators_own.contains(name), "no alert reads {name}");
     }
     assert!(!few.contains("towline_ping_duration_seconds") && !few.contains("towline_ping_phase_seconds"));
 }

@@ -41,7 +41,7 @@ fn a_stop_and_a_restore_that_admission_refuses_say_so() {
 
 #[test]
 fn a_restore_that_waits_for_its_turn_or_for_a_person_says_so() {
-    let (shop, operator, mut endpoint) = with_api(&["--restore-rate=0.01"]);
+    let (shop, operator, mut endpoint) = with_api(&["--restore-rate=0.001"]);
     for object in ["deployment/first", WEB] {
         shop.workload(object, 1, if object == WEB { "api, later" } else { "api" });
     }
@@ -55,7 +55,7 @@ fn a_restore_that_waits_for_its_turn_or_for_a_person_says_so() {
     shop.delete("connection/later");
     is_named(&shop, &operator, API, "restoresHeldBack", "RestoreRate");
     shop.event(WEB, "RestoreRate", "restores take turns");
-    assert!(text(&shop).contains("RestoreRate: restores take turns"), "{}", text(&shop));
+    assert!(text(&shop).contains("(RestoreRate): restores take turns"), "{}", text(&shop));
 
     shop.annotate(WEB, "stopped-by", "connection/api");
     shop.annotate(WEB, "autostart", "false");

@@ -28,7 +28,8 @@ impl Reconciler {
         let step_result = writes.plan.handle_result(&write.step, &result, now.instant);
         let new_version = result.ok().map(|written| written.version);
         let is_stored = new_version.is_some() && write.step.run == Run::Real;
-        if is_stored || step_result == StepResult::Outdated {
+        writes.was_outdated = step_result == StepResult::Outdated;
+        if is_stored || writes.was_outdated {
             let target = write.step.target.clone();
             writes.expectation = Some(Expectation::new(target, write.before.clone(), new_version, now.instant));
         }

@@ -80,6 +80,8 @@ pub struct WriteState {
     pub plan: Plan,
     pub expectation: Option<Expectation>,
     pub conflict: ConflictBackoff,
+    /// The object had changed before the last write arrived.
+    pub was_outdated: bool,
     failures: u32,
     /// How many stops or restores in a row admission has altered.
     altered: u32,
@@ -182,8 +184,8 @@ pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateCon
     {
         return wait_until(until, WaitReason::Listening);
     }
-    // A restore that failed has had its turn.
-    if is_paced(action, input) && turn == Turn::NotYet && !writes.is_failing() {
+    // A restore that failed, or met a conflict, has had its turn.
+    if is_paced(action, input) && turn == Turn::NotYet && !writes.is_failing() && !writes.was_outdated {
         return Gate::Wait { until: None, why: WaitReason::Paced };
     }
     if !context.lanes.has_room(Lane::of(action), &input.workload.id.namespace) {

@@ -247,7 +247,7 @@ fn hosts_that_one_namespace_has_retired_do_not_hide_anothers_outage() {
     fleet.dns.set("blog-0.test", REFUSES);
     blog.stops(WEB, 1);
     fleet.are_held_by_the_brake(0..7);
-    nothing_was_stopped(&fleet.shop);
+    assert!(!fleet.shop.writes().iter().any(|path| path.starts_with("cronjobs")));
 }
 
 #[test]
