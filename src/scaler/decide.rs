@@ -5,7 +5,7 @@ use super::{
     checks::{self, Blocked, Case, CheckContext, Effect, Rule},
 };
 use crate::{
-    api::{Id, names::*},
+    api::{Id, Reason, names::*},
     cluster::Event,
     workload::{SavedReplicas, Workload, plan::Goal},
 };
@@ -116,7 +116,10 @@ fn is_worth_telling(case: &Case<'_>, blocked: &Blocked, keeps_stopped: bool) -> 
     let workload = case.workload;
     match blocked.effect {
         // A cycle is a mistake, and is worth knowing of before an outage.
-        Effect::Exempts => blocked.rule == Rule::Cycle || matches!(case.demand(), Demand::Stop | Demand::KeepStopped),
+        Effect::Exempts => {
+            let is_failing = matches!(case.demand(), Demand::Stop | Demand::KeepStopped);
+            blocked.rule == Rule::Cycle || is_failing || case.resource.policy.reason == Some(Reason::LocalFault)
+        }
         Effect::Postpones => workload.is_running(),
         _ => !keeps_stopped && (workload.is_running() || workload.is_stopped()),
     }

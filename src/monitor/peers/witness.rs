@@ -66,6 +66,7 @@ struct Failure {
     first: Instant,
     /// When the latest of them began.
     last_began: Instant,
+    last_ended: Instant,
     asked_at: Option<Instant>,
     /// When the brake first found that the other hosts work.
     others_worked_at: Option<Instant>,
@@ -74,18 +75,23 @@ struct Failure {
     is_held: bool,
     /// The brake has held it since it was last Up or Down.
     was_held: bool,
+    /// When its pings began again, if it was held before that.
+    resumed_at: Option<Instant>,
 }
 
 impl Failure {
-    fn new(first: Instant, is_held: bool) -> Box<Failure> {
+    fn new(first: Instant, resumed_at: Option<Instant>) -> Box<Failure> {
+        let is_held = resumed_at.is_some();
         Box::new(Failure {
             first,
             last_began: first,
+            last_ended: first,
             asked_at: None,
             others_worked_at: None,
             is_certain: false,
             is_held,
             was_held: is_held,
+            resumed_at,
         })
     }
 }
@@ -103,6 +109,11 @@ impl Witness {
         self.failure.as_ref().is_some_and(|failure| failure.is_held)
     }
 
+    /// How long ago its last ping failed. The brake may take seconds to answer.
+    pub fn time_since_failure(&self, now: Instant) -> Duration {
+        self.failure.as_ref().map_or(Duration::ZERO, |failure| now - failure.last_ended)
+    }
+
     /// Finds out which server its host is. That can change at any time, so this is asked for each ping.
     pub fn locate(&mut self, target: &Target, dialled: &[Dialled], brake: &mut Brake, at: (&Endpoints, &str)) {
         let (endpoints, namespace) = at;
@@ -111,6 +122,7 @@ impl Witness {
             return;
         };
         let name_of = |host: &str| Name::of(&host_key(endpoints.external_name(host, namespace), namespace));
+        let was_resolved = self.resolved.is_some();
         let own = dialled.iter().find(|dialled| dialled.server.host == *host);
         if let Some(own) = own.filter(|own| own.canonical_name.is_some() || !own.addresses.is_empty()) {
             let address = own.addresses.iter().min().filter(|_| !target.has_virtual_hosts());
@@ -125,7 +137,11 @@ impl Witness {
             None if endpoints.view(target, namespace) == ServiceView::Outside => Path::Outside,
             None => Path::Cluster,
         };
-        self.host = Some(HostKey::new(path, brake.identify(&mut self.member, name, socket)));
+        let key = HostKey::new(path, brake.identify(&mut self.member, name, socket));
+        if !was_resolved {
+            brake.rename(&self.member, &key);
+        }
+        self.host = Some(key);
     }
 
     /// Its pings go to another endpoint from now on, and nothing is known of that.
@@ -138,9 +154,9 @@ impl Witness {
     }
 
     /// Its pings begin, after a restart or a pause. `known` is what status says of the same endpoint.
-    pub fn resume(&mut self, known: Known, brake: &mut Brake) {
+    pub fn resume(&mut self, known: Known, brake: &mut Brake, now: Instant) {
         let held_since = known.held_since.or(self.failure.take().filter(|one| one.is_held).map(|one| one.first));
-        self.failure = held_since.map(|since| Failure::new(since, true));
+        self.failure = held_since.map(|since| Failure::new(since, Some(now)));
         self.role = match known.reason {
             Reason::Reachable => Some(Role::Sound),
             reason if known.was_up && (reason == Reason::LocalFault || held_since.is_some()) => Some(Role::Failing),
@@ -173,8 +189,9 @@ impl Witness {
             brake.reached(&self.member, began, now.instant);
             return;
         }
-        let failure = self.failure.get_or_insert_with(|| Failure::new(now.instant, false));
+        let failure = self.failure.get_or_insert_with(|| Failure::new(now.instant, None));
         failure.last_began = began;
+        failure.last_ended = now.instant;
         failure.is_certain = is_certain;
         // Such a reason stops nothing anyway, and says more than the brake's.
         if outcome.reason.state() == State::Unknown && outcome.reason != Reason::LocalFault {
@@ -212,6 +229,7 @@ impl Witness {
             asked_at,
             is_down: stake != Stake::Down,
             was_held: failure.was_held,
+            resumed_at: failure.resumed_at,
         };
         let answer = brake.ask(&self.member, host, (stake != Stake::LaterStop).then_some(&question), now);
         if answer != Answer::Wait {

@@ -276,7 +276,7 @@ impl ProbeState {
         }
         let since = report.failing_since.map_or(context.now.instant, |since| context.now.instant_ago(since));
         let known = Known { reason: report.reason, was_up: report.was_up, held_since: report.is_held.then_some(since) };
-        self.witness.resume(known, context.brake);
+        self.witness.resume(known, context.brake, context.now.instant);
         report.failing_since.map(|since| Failing { since, excuse: None })
     }
 }

@@ -41,9 +41,10 @@ impl ProbeState {
             return as_it_is;
         }
         let is_news = (report.reason, report.generation) != (outcome.reason, probe.generation) || going_on.is_none();
+        let waited = self.witness.time_since_failure(context.now.instant);
         let failure = Failure {
             since: going_on.or(probe.failing).map_or(outcome.began, |failing| failing.since),
-            ended: context.now.wall,
+            ended: context.now.wall.checked_sub(waited).unwrap_or(context.now.wall),
             outcome,
             request: probe.request.as_ref().filter(|_| probe.decisive),
             is_news: !next.in_doubt() && (is_news || probe.ends_login_grace(outcome, report)),

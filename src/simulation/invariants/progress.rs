@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::{
     api::Reason,
+    clock,
     simulation::{
         objects::{Application, Endpoint},
         operator::RESTORE_GAP,
@@ -71,7 +72,11 @@ impl World {
         }
         let reasons = self.reasons_to_hold_back(application, endpoint);
         assert!(!reasons.is_empty(), "{} still runs, long after {} has failed", application.id, endpoint.id);
-        self.check_says_why(application, endpoint, &reasons);
+        let turned_at = self.status_of(&endpoint.id).since.as_ref().map(|time| time.0).unwrap_or_default();
+        let is_just_released = reasons.contains(&"LocalFault") && clock::between(turned_at, self.now().wall) < TO_ACT;
+        if !is_just_released {
+            self.check_says_why(application, endpoint, &reasons);
+        }
     }
 
     /// While towline's own DNS is silent, status says so for each dependent that an outage would stop.

@@ -34,10 +34,12 @@ impl World {
     /// A long outage travels down a chain too.
     fn must_stop(&self, application: &Application, endpoint: &Endpoint) -> bool {
         let is_link = endpoint.server.as_ref().is_some_and(|server| self.counts(server).unwrap().is_stopped());
+        let reasons = self.reasons_to_hold_back(application, endpoint);
         if is_link && endpoint.spec["dependents"]["waitForFirstSuccess"] != true && !self.chart.second_opinion {
-            return !self.is_exempt(application, endpoint);
+            // Links behind an Ingress are hosts like any other to the brake.
+            return !self.is_exempt(application, endpoint) && !reasons.contains(&"LocalFault");
         }
-        self.reasons_to_hold_back(application, endpoint).is_empty()
+        reasons.is_empty()
     }
 
     /// Whether it has its owner's count, and no trace of towline.

@@ -39,6 +39,11 @@ impl Engagement {
         }
     }
 
+    /// Returns false if the two were counted as two hosts. It then rests on a wrong count.
+    pub fn rename(&mut self, old: &HostKey, new: &HostKey) -> bool {
+        self.hosts.remove(old).is_none_or(|is_failing| self.hosts.insert(new.clone(), is_failing).is_none())
+    }
+
     pub fn waits_for(&self, host: &HostKey) -> bool {
         self.hosts.get(host) == Some(&true)
     }

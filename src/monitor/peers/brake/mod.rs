@@ -78,6 +78,14 @@ impl Brake {
         socket.and_then(|socket| self.names.of(socket)).unwrap_or(name)
     }
 
+    /// The member's host has been looked up for the first time, as after a restart, and has this key. If that undoes an
+    /// engagement, those that it held ask again.
+    pub fn rename(&mut self, member: &Member, new: &HostKey) {
+        if let Some((old, _)) = &member.at {
+            self.engagements.retain_mut(|engagement| engagement.rename(old, new));
+        }
+    }
+
     /// Says what the member is to its host. With nothing, it is no witness.
     pub fn place(&mut self, member: &mut Member, at: Option<(HostKey, Role)>) {
         if self.settings.is_none() || member.at == at {
@@ -141,11 +149,15 @@ impl Brake {
             engagement.held.contains(&member.number)
                 || ([&path, &scope].contains(&&engagement.scope) && !has_worked_since)
         };
-        if let Some(at) = self.engagements.iter().position(holds) {
+        if let Some(at) = self.engagements.iter().position(|one| one.tally.is_firm(settings) && holds(one)) {
             return self.hold(at, member, std::slice::from_ref(host));
         }
         let Some(question) = question else { return Answer::Pass };
-        match survey::take(&self.hosts, &scope, host, question, settings, now) {
+        let finding = survey::take(&self.hosts, &scope, host, question, settings, now);
+        if !matches!(finding, Finding::Undecided(_)) {
+            self.let_go(member);
+        }
+        match finding {
             Finding::TooFewHosts => Answer::Pass,
             Finding::FewFail => Answer::OthersWork,
             Finding::Undecided(hosts) => {
@@ -158,15 +170,19 @@ impl Brake {
                 if !failing.iter().any(|host| self.hosts.has_witness(host)) {
                     return Answer::Pass;
                 }
-                let at = self.engage(scope, tally, now);
+                let at = self.engage(scope, tally, settings, now);
                 self.hold(at, member, &failing)
             }
         }
     }
 
     /// Hosts that fail soon after the brake has engaged are part of the same trouble. Returns its place in the list.
-    fn engage(&mut self, scope: Scope, tally: Tally, now: Instant) -> usize {
-        let is_same = |known: &Engagement| known.scope == scope && now < known.since + TOGETHER;
+    fn engage(&mut self, scope: Scope, tally: Tally, settings: BrakeSettings, now: Instant) -> usize {
+        let is_same = |known: &Engagement| {
+            known.scope == scope
+                && now < known.since + TOGETHER
+                && known.tally.is_firm(settings) == tally.is_firm(settings)
+        };
         self.engagements.iter().position(is_same).unwrap_or_else(|| {
             self.engagements.push(Engagement::new(scope.clone(), tally, now));
             self.engagements.len() - 1

@@ -18,6 +18,8 @@ const FRESH: Duration = Duration::from_secs(3);
 const FRESH_ENOUGH: Duration = Duration::from_secs(1);
 /// Failures that begin this close in time begin together.
 pub const TOGETHER: Duration = Duration::from_secs(30);
+/// After a start, the brake learns of the hosts one by one, as their resources are read.
+const TO_LEARN_OF_HOSTS: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy)]
 pub struct BrakeSettings {
@@ -38,6 +40,8 @@ pub struct Question {
     pub is_down: bool,
     /// The brake has held this failure before, perhaps in another process. Only other hosts' successes let it through.
     pub was_held: bool,
+    /// When its pings began again, if it was held before that.
+    pub resumed_at: Option<Instant>,
 }
 
 impl Question {
@@ -64,6 +68,13 @@ impl Question {
 pub struct Tally {
     pub failed: usize,
     pub asked: usize,
+}
+
+impl Tally {
+    /// With too few hosts, only a failure that was held before is held, and the brake is asked again at each ping.
+    pub fn is_firm(self, settings: BrakeSettings) -> bool {
+        self.asked >= settings.least_witnesses.max(1)
+    }
 }
 
 pub enum Finding {
@@ -161,7 +172,8 @@ pub fn take(
     if full.asked < least_witnesses && !question.was_held {
         return Finding::TooFewHosts;
     }
-    if full.asked == 0 {
+    let is_too_soon = question.resumed_at.is_some_and(|at| now < at + TO_LEARN_OF_HOSTS);
+    if full.asked == 0 || (is_too_soon && *scope == Scope::Everywhere) {
         return Finding::MostFail(Tally { failed: 0, asked: 0 }, Vec::new());
     }
     if !full.exceeds(full.unreached(), percent) {

@@ -8,6 +8,8 @@ struct Fleet {
     hosts: Vec<(HostKey, Member)>,
     began: Instant,
     now: Instant,
+    /// An earlier process has held the first host's failure.
+    was_held: bool,
 }
 
 impl Fleet {
@@ -15,7 +17,7 @@ impl Fleet {
     /// After a space come the hosts of another path.
     fn new(hosts: &str) -> Fleet {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
-        let mut fleet = Fleet { brake, hosts: Vec::new(), began: Instant::now(), now: Instant::now() };
+        let mut fleet = Fleet { brake, hosts: Vec::new(), began: Instant::now(), now: Instant::now(), was_held: false };
         for (path, letters) in [Path::Outside, Path::Cluster].into_iter().zip(hosts.split(' ')) {
             for letter in letters.chars() {
                 let i = fleet.hosts.len();
@@ -47,7 +49,8 @@ impl Fleet {
             last_began: self.now,
             asked_at: self.now,
             is_down: false,
-            was_held: false,
+            was_held: self.was_held,
+            resumed_at: self.was_held.then_some(self.began),
         };
         self.brake.ask(member, host, Some(&question), self.now + Duration::from_secs(waited))
     }
@@ -140,4 +143,30 @@ fn names_that_lead_to_one_address_and_port_are_one_server() {
     assert_eq!(identify("a", Some("192.0.2.1:6432")), first);
     assert_ne!(identify("c", Some("192.0.2.1:5433")), first);
     assert_ne!(identify("b", None), first);
+}
+
+#[test]
+fn it_asks_again_when_two_of_its_hosts_turn_out_to_be_one() {
+    let mut fleet = Fleet::new("---+");
+    assert_eq!(fleet.ask(0), engaged(2, 3));
+    fleet.brake.rename(&fleet.hosts[1].1, &HostKey::new(Path::Outside, Name::of("canonical")));
+    assert!(fleet.brake.is_holding());
+    fleet.brake.rename(&fleet.hosts[2].1, &HostKey::new(Path::Outside, Name::of("canonical")));
+    assert!(!fleet.brake.is_holding());
+}
+
+#[test]
+fn after_a_restart_another_path_releases_nothing_until_all_hosts_may_be_known() {
+    let mut fleet = Fleet { was_held: true, ..Fleet::new("- +++") };
+    assert_eq!(fleet.ask(0), engaged(0, 0));
+    assert_eq!(fleet.ask(10), Answer::OthersWork);
+    assert!(!fleet.brake.is_holding());
+}
+
+#[test]
+fn what_is_held_on_the_word_of_too_few_hosts_is_let_go_when_they_work() {
+    let mut fleet = Fleet { was_held: true, ..Fleet::new("--") };
+    assert_eq!(fleet.ask(10), engaged(1, 1));
+    fleet.set(1, '+');
+    assert_eq!(fleet.ask(10), Answer::OthersWork);
 }
