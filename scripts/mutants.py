@@ -21,6 +21,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 CHECKS = "src/scaler/checks/mod.rs"
 RANDOM_RUN = "simulation::random::no_seed"
+# Some rules matter only once in a few thousand runs.
+SEEDS = 5000
 SWITCH = """
 fn mutant(name: &str) -> bool {
     static CHOSEN: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| std::env::var("MUTANT").unwrap());
@@ -86,7 +88,7 @@ def build(sources: dict[str, str]) -> str:
 
 def failure(program: str, name: str) -> str | None:
     """The seed that fails with this mutant, and the invariant that it breaks."""
-    variables = os.environ | {"MUTANT": name}
+    variables = os.environ | {"MUTANT": name, "TOWLINE_SEEDS": str(SEEDS)}
     run = subprocess.run([program, RANDOM_RUN], env=variables, check=False, capture_output=True, text=True)
     if " 1 passed" in run.stdout:
         return None
@@ -103,7 +105,7 @@ def main() -> int:
     if words == ["--check"]:
         return 0
     program = build(sources)
-    print(f"To see a trace: MUTANT=NAME {program} {RANDOM_RUN}", flush=True)
+    print(f"To see a trace: MUTANT=NAME TOWLINE_SEED=N {program} {RANDOM_RUN}", flush=True)
     if broken := failure(program, "none"):
         sys.exit(f"The random run fails with no mutant: {broken}")
 

@@ -40,7 +40,7 @@ impl PingTask {
     async fn run(mut self, mut sender: oneshot::Sender<(Outcome, Kept)>) {
         let mut due = Some(self.due);
         loop {
-            let mut turn = tokio::select! {
+            let turn = tokio::select! {
                 biased;
                 () = sender.closed() => return,
                 turn = self.queue.turn(&self.id.namespace) => turn,

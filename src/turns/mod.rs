@@ -4,11 +4,12 @@
 
 mod shares;
 
-use std::{collections::BTreeMap, future::pending, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
+use futures::FutureExt;
 use parking_lot::Mutex;
 pub use shares::{Change, Shares, Ticket};
-use tokio::{sync::mpsc, time::timeout};
+use tokio::{sync::Notify, time::timeout};
 
 /// After this wait, a namespace that has less than its share takes a turn from the one that has most. A ping may wait
 /// twice: for its host, and for the operator.
@@ -18,15 +19,23 @@ pub struct Turns(Mutex<State>);
 
 struct State {
     shares: Shares,
-    /// Where each ticket's changes go.
-    holders: BTreeMap<Ticket, mpsc::Sender<Change>>,
+    holders: BTreeMap<Ticket, Arc<Signals>>,
+}
+
+/// How a ticket's holder learns of its changes. Each comes at most once.
+#[derive(Default)]
+struct Signals {
+    granted: Notify,
+    revoked: Notify,
 }
 
 impl State {
     fn announce(&mut self) {
         for (ticket, change) in self.shares.take_changes() {
-            if let Some(holder) = self.holders.get(&ticket) {
-                let _ = holder.try_send(change);
+            let Some(signals) = self.holders.get(&ticket) else { continue };
+            match change {
+                Change::Granted => signals.granted.notify_one(),
+                Change::Revoked => signals.revoked.notify_one(),
             }
         }
     }
@@ -37,7 +46,7 @@ pub struct Turn {
     turns: Arc<Turns>,
     namespace: Arc<str>,
     ticket: Ticket,
-    changes: mpsc::Receiver<Change>,
+    signals: Arc<Signals>,
 }
 
 impl Turns {
@@ -46,23 +55,22 @@ impl Turns {
     }
 
     pub async fn take(self: &Arc<Self>, namespace: &str) -> Turn {
-        let mut turn = self.enter(namespace.into());
-        if timeout(LONGEST_WAIT, turn.changes.recv()).await.is_err() {
-            self.change(|state| state.shares.insist(namespace, turn.ticket));
-            turn.changes.recv().await;
+        let turn = self.enter(namespace.into());
+        if turn.signals.granted.notified().now_or_never().is_none() {
+            // Boxed, since each resource's task has room for this future, and few ever wait.
+            Box::pin(turn.granted()).await;
         }
         turn
     }
 
     fn enter(self: &Arc<Self>, namespace: Arc<str>) -> Turn {
-        // A ticket is granted once, and revoked at most once.
-        let (holder, changes) = mpsc::channel(2);
+        let signals = Arc::<Signals>::default();
         let ticket = self.change(|state| {
             let ticket = state.shares.enter(&namespace);
-            state.holders.insert(ticket, holder);
+            state.holders.insert(ticket, signals.clone());
             ticket
         });
-        Turn { turns: self.clone(), namespace, ticket, changes }
+        Turn { turns: self.clone(), namespace, ticket, signals }
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
@@ -74,11 +82,16 @@ impl Turns {
 }
 
 impl Turn {
-    /// Ends when another namespace needs this turn. Work that is short need not ask.
-    pub async fn revoked(&mut self) {
-        if self.changes.recv().await != Some(Change::Revoked) {
-            pending::<()>().await;
+    async fn granted(&self) {
+        if timeout(LONGEST_WAIT, self.signals.granted.notified()).await.is_err() {
+            self.turns.change(|state| state.shares.insist(&self.namespace, self.ticket));
+            self.signals.granted.notified().await;
         }
+    }
+
+    /// Ends when another namespace needs this turn. Work that is short need not ask.
+    pub async fn revoked(&self) {
+        self.signals.revoked.notified().await;
     }
 }
 

@@ -69,14 +69,14 @@ impl HostQueue {
     /// The host's turn comes first, so that a silent host's queue takes nothing from the others.
     pub async fn turn(&self, namespace: &str) -> PingTurn {
         loop {
-            let mut own = match &self.own {
+            let own = match &self.own {
                 Some(queue) => Some(queue.take(namespace).await),
                 None => None,
             };
             tokio::select! {
                 biased;
                 all = self.all.take(namespace) => return PingTurn { own, all },
-                () = revoked(&mut own) => {}
+                () = revoked(own.as_ref()) => {}
             }
         }
     }
@@ -84,15 +84,15 @@ impl HostQueue {
 
 impl PingTurn {
     /// Ends when another namespace needs it.
-    pub async fn revoked(&mut self) {
+    pub async fn revoked(&self) {
         tokio::select! {
-            () = revoked(&mut self.own) => {}
+            () = revoked(self.own.as_ref()) => {}
             () = self.all.revoked() => {}
         }
     }
 }
 
-async fn revoked(turn: &mut Option<Turn>) {
+async fn revoked(turn: Option<&Turn>) {
     match turn {
         Some(turn) => turn.revoked().await,
         None => pending().await,

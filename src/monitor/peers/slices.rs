@@ -37,7 +37,12 @@ struct Readiness {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Slice {
-    service: String,
+    service: Box<str>,
+    endpoints: Endpoints,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Endpoints {
     readiness: Readiness,
     /// How many endpoints are not terminating.
     staying: usize,
@@ -59,7 +64,7 @@ impl From<EndpointSlice> for Slice {
         };
         let staying = endpoints.iter().filter(|endpoint| conditions(endpoint).terminating != Some(true)).count();
         let groups = groups(&endpoints, &slice.metadata.namespace.unwrap_or_default());
-        Slice { service, readiness, staying, groups }
+        Slice { service: service.into(), endpoints: Endpoints { readiness, staying, groups } }
     }
 }
 
@@ -79,16 +84,18 @@ fn groups(endpoints: &[Endpoint], namespace: &str) -> Box<[Group]> {
     by_pattern.into_iter().map(group).collect()
 }
 
+/// As `namespace/name`.
+type SliceKey = Arc<str>;
+
 #[derive(Default)]
 struct OfService {
-    /// Each with its name.
-    slices: Vec<(Box<str>, Slice)>,
+    slices: Vec<(SliceKey, Endpoints)>,
     /// When its last ready endpoint was removed, and did not merely fail its probe. Nothing while one is ready.
-    emptied_at: Option<Timestamp>,
+    emptied_at: Option<Box<Timestamp>>,
 }
 
 impl OfService {
-    fn slices(&self) -> impl Iterator<Item = &Slice> {
+    fn slices(&self) -> impl Iterator<Item = &Endpoints> {
         self.slices.iter().map(|(_, slice)| slice)
     }
 
@@ -103,8 +110,7 @@ impl OfService {
 
 #[derive(Default)]
 pub struct Slices {
-    /// The Service of each slice, by the slice's namespace and name.
-    service_of: BTreeMap<ServiceKey, Box<str>>,
+    service_of: BTreeMap<SliceKey, Box<str>>,
     by_service: HashMap<ServiceKey, OfService>,
     /// Whose Pod has each address, and how many slices say so.
     by_address: BTreeMap<IpAddr, (Arc<Pods>, u32)>,
@@ -112,34 +118,41 @@ pub struct Slices {
 
 impl Slices {
     /// Returns the Services whose readiness it changes.
-    pub fn set(&mut self, key: ServiceKey, slice: Option<Slice>, now: Timestamp) -> Vec<ServiceKey> {
+    pub fn set(&mut self, (namespace, name): ServiceKey, slice: Option<Slice>, now: Timestamp) -> Vec<ServiceKey> {
+        let key = SliceKey::from(format!("{namespace}/{name}"));
         let mut changed = Vec::new();
         let former = self.service_of.remove(&key);
-        if let Some(former) = former.filter(|former| slice.as_ref().is_none_or(|slice| slice.service != **former)) {
-            changed.extend(self.replace((key.0.clone(), former.into()), &key.1, None, now));
+        if let Some(former) = former.filter(|former| slice.as_ref().is_none_or(|slice| slice.service != *former)) {
+            changed.extend(self.replace((namespace.clone(), former.into()), &key, None, now));
         }
-        if let Some(slice) = slice {
-            self.service_of.insert(key.clone(), slice.service.as_str().into());
-            changed.extend(self.replace((key.0, slice.service.clone()), &key.1, Some(slice), now));
+        if let Some(Slice { service, endpoints }) = slice {
+            self.service_of.insert(key.clone(), service.clone());
+            changed.extend(self.replace((namespace, service.into()), &key, Some(endpoints), now));
         }
         changed
     }
 
-    fn replace(&mut self, service: ServiceKey, name: &str, new: Option<Slice>, now: Timestamp) -> Option<ServiceKey> {
+    fn replace(
+        &mut self,
+        service: ServiceKey,
+        key: &SliceKey,
+        new: Option<Endpoints>,
+        now: Timestamp,
+    ) -> Option<ServiceKey> {
         let mut entry = self.by_service.remove(&service).unwrap_or_default();
         let (was_ready, staying_before) = (entry.is_ready(), entry.staying());
-        let old = entry.slices.iter().position(|(known, _)| **known == *name).map(|at| entry.slices.swap_remove(at).1);
+        let old = entry.slices.iter().position(|(known, _)| known == key).map(|at| entry.slices.swap_remove(at).1);
         let has_changed = old.as_ref().map(|old| &old.readiness) != new.as_ref().map(|new| &new.readiness);
         old.iter().for_each(|old| self.forget_addresses(old));
         if let Some(new) = new {
             self.add_addresses(&new);
             entry.slices.reserve_exact(1);
-            entry.slices.push((name.into(), new));
+            entry.slices.push((key.clone(), new));
         }
         if entry.is_ready() {
             entry.emptied_at = None;
         } else if was_ready && entry.staying() < staying_before {
-            entry.emptied_at = Some(now);
+            entry.emptied_at = Some(Box::new(now));
         }
         if !entry.slices.is_empty() {
             self.by_service.insert(service.clone(), entry);
@@ -147,7 +160,7 @@ impl Slices {
         has_changed.then_some(service)
     }
 
-    fn add_addresses(&mut self, slice: &Slice) {
+    fn add_addresses(&mut self, slice: &Endpoints) {
         for Group { pods, addresses } in &slice.groups {
             for address in addresses {
                 let others = self.by_address.get(address).map_or(0, |(_, count)| *count);
@@ -156,7 +169,7 @@ impl Slices {
         }
     }
 
-    fn forget_addresses(&mut self, slice: &Slice) {
+    fn forget_addresses(&mut self, slice: &Endpoints) {
         for address in slice.groups.iter().flat_map(|group| &group.addresses) {
             if let Some((pods, count @ 2..)) = self.by_address.remove(address) {
                 self.by_address.insert(*address, (pods, count - 1));
@@ -180,7 +193,7 @@ impl Slices {
     }
 
     pub fn emptied_at(&self, service: &ServiceKey) -> Option<Timestamp> {
-        self.by_service.get(service)?.emptied_at
+        self.by_service.get(service)?.emptied_at.as_deref().copied()
     }
 
     pub fn pods_at(&self, address: &IpAddr) -> Option<&Pods> {

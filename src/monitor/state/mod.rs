@@ -11,7 +11,7 @@ mod steady;
 mod thresholds;
 mod timing;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use early::Allowance;
 use outage::Failing;
@@ -53,8 +53,8 @@ pub struct ProbeState {
     warnings: Warnings,
     witness: Witness,
     membership: Membership,
-    /// Of the scaler's part of status, when stops are due and when they were made.
-    stops: Stops,
+    /// Of the scaler's part of status, when stops are due and when they were made. Few resources have either.
+    stops: Option<Box<Stops>>,
     /// Whether a dependent runs that a check keeps from its stop.
     has_waiting_stops: bool,
     /// When the wall clock was last compared with the steady one and had been set, or else the first time.
@@ -103,7 +103,7 @@ impl ProbeState {
             warnings: Warnings::new(&known.warnings),
             membership: Membership::new(witness.number()),
             witness,
-            stops: Stops::default(),
+            stops: None,
             has_waiting_stops: false,
             clock: None,
             configuration: known.configuration.as_deref().cloned(),
@@ -171,14 +171,20 @@ impl ProbeState {
 
     pub fn handle_stops(&mut self, stops: &Stops, context: &mut ProbeContext<'_>) {
         self.has_waiting_stops = !stops.held_back.is_empty();
-        if (&stops.confirm_at, &stops.recent) == (&self.stops.confirm_at, &self.stops.recent) {
+        if (&stops.confirm_at, &stops.recent) == (&self.stops().confirm_at, &self.stops().recent) {
             return;
         }
-        self.stops = Stops { confirm_at: stops.confirm_at.clone(), recent: stops.recent.clone(), ..Stops::default() };
+        let kept = Stops { confirm_at: stops.confirm_at.clone(), recent: stops.recent.clone(), ..Stops::default() };
+        self.stops = Some(Box::new(kept));
         if self.probe.is_some() {
             self.update_flapping(context);
             self.ping_when_wanted(context);
         }
+    }
+
+    fn stops(&self) -> &Stops {
+        static NONE: LazyLock<Stops> = LazyLock::new(Stops::default);
+        self.stops.as_deref().unwrap_or(&NONE)
     }
 
     /// Returns whether a ping is to begin.

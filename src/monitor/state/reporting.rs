@@ -50,7 +50,7 @@ impl ProbeState {
             is_news: !next.in_doubt() && (is_news || probe.ends_login_grace(outcome, report)),
         };
         let before = as_it_is.as_ref().filter(|_| same_endpoint);
-        Some(outage::after_failure(before, &failure, &self.stops, context.term))
+        Some(outage::after_failure(before, &failure, self.stops(), context.term))
     }
 
     /// Status names the configuration only where a stop depends on it.
@@ -106,7 +106,7 @@ impl ProbeState {
 
     pub(super) fn update_flapping(&mut self, context: &mut ProbeContext<'_>) {
         let at = context.report.outage.as_ref().map_or(context.now.wall, |outage| outage.since.0);
-        let is_flapping = self.stops.flapping_until().is_some_and(|until| at < until);
+        let is_flapping = self.stops().flapping_until().is_some_and(|until| at < until);
         if context.report.is_flapping != is_flapping {
             context.report.is_flapping = is_flapping;
             self.report_changed = true;

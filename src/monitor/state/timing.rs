@@ -31,7 +31,7 @@ impl ProbeState {
 
     /// When the scaler needs a ping, if it waits for one.
     fn wanted_from(&self, context: &ProbeContext<'_>) -> Option<Timestamp> {
-        outage::wanted_from(context.report.outage.as_deref()?, &self.stops, context.term)
+        outage::wanted_from(context.report.outage.as_deref()?, self.stops(), context.term)
     }
 
     pub(super) fn ping_when_wanted(&mut self, context: &ProbeContext<'_>) {
@@ -67,7 +67,7 @@ impl ProbeState {
             *probe.slot_at.insert(earliest.instant + self.slot.wait(since_1970(earliest), interval))
         };
         // A time that has passed was served by this very ping.
-        let special = [self.wanted_from(context), self.stops.flapping_until()];
+        let special = [self.wanted_from(context), self.stops().flapping_until()];
         let ahead = special.into_iter().flatten().filter(|at| *at > now.wall);
         probe.due = ahead.map(|at| now.instant_of(at)).fold(usual, Instant::min);
     }
