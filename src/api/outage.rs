@@ -109,6 +109,15 @@ pub struct HeldBack {
 }
 
 impl Stops {
+    /// For a holder that keeps nothing where there is nothing, as for most resources.
+    pub const NONE: &Stops = &Stops {
+        confirm_at: None,
+        held_back: Vec::new(),
+        restores_held_back: Vec::new(),
+        recent: Vec::new(),
+        made_at: Vec::new(),
+    };
+
     /// How often the wait is doubled for an outage that began at `since`. Its own stop does not count.
     pub fn doublings(&self, since: Timestamp) -> u32 {
         let earlier = self.recent.iter().take_while(|stop| stop.0 < since).count();

@@ -82,7 +82,7 @@ pub struct Status {
     pub binding: Option<BindingStatus>,
     /// A Datasource's pool, and each replica's share of it.
     #[serde(skip_serializing_if = "unset")]
-    pub pool: Option<PoolStatus>,
+    pub pool: Option<Box<PoolStatus>>,
     /// The workloads that depend on this resource.
     pub dependents: Dependents,
 }

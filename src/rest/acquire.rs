@@ -74,7 +74,7 @@ async fn reveal(
     let sources = Revealer::new(call).sources(Source::all_of(&resource.spec)).await?;
     let revealed = read::reveal(resource, &sources).and_then(|settings| {
         let has_module = |scheme: &str| call.api.settings.modules.iter().any(|module| module == scheme);
-        let pool = resource.status.pool.as_ref();
+        let pool = resource.status.pool.as_deref();
         let mut entries = Entries::resolve(&resource.spec, &sources, has_module)?;
         if let Some(host) = pool.and_then(|pool| pool.pooler.as_ref()?.host.as_ref()) {
             entries = entries.through_pooler(host);

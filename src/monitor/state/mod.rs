@@ -11,7 +11,7 @@ mod steady;
 mod thresholds;
 mod timing;
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use early::Allowance;
 use outage::Failing;
@@ -183,8 +183,7 @@ impl ProbeState {
     }
 
     fn stops(&self) -> &Stops {
-        static NONE: LazyLock<Stops> = LazyLock::new(Stops::default);
-        self.stops.as_deref().unwrap_or(&NONE)
+        self.stops.as_deref().unwrap_or(Stops::NONE)
     }
 
     /// Returns whether a ping is to begin.

@@ -31,6 +31,7 @@ impl Publisher {
 
 impl Publish for Publisher {
     fn set_pool(&self, pool: Option<PoolStatus>) {
+        let pool = pool.map(Box::new);
         if self.reports.borrow().pool != pool {
             self.publish(|report| report.pool = pool);
         }

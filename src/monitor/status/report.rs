@@ -54,7 +54,7 @@ pub struct Report {
     pub configuration: Option<Box<Configuration>>,
     /// The most connections that the server takes, if it was asked.
     pub connection_limit: Option<u32>,
-    pub pool: Option<PoolStatus>,
+    pub pool: Option<Box<PoolStatus>>,
     pub bound: Option<Box<Bound>>,
 }
 
@@ -115,7 +115,7 @@ fn warnings_of(status: &Status) -> Vec<Warning> {
         Some(Warning { reason: reason.parse().ok()?, message: message.to_owned() })
     };
     let lines = status.condition(DEGRADED).into_iter().flat_map(|degraded| degraded.message.split(BETWEEN_WARNINGS));
-    let of_pool = status.pool.as_ref().and_then(pool::warning).map(|warning| warning.reason);
+    let of_pool = status.pool.as_deref().and_then(pool::warning).map(|warning| warning.reason);
     lines.filter_map(read).filter(|warning| Some(warning.reason) != of_pool).collect()
 }
 
@@ -154,7 +154,10 @@ impl Report {
 
     /// The pool, with the limit that the server gave unless the spec gives one.
     fn measured_pool(&self) -> Option<PoolStatus> {
-        self.pool.clone().map(|pool| PoolStatus { server_limit: pool.server_limit.or(self.connection_limit), ..pool })
+        self.pool
+            .as_deref()
+            .cloned()
+            .map(|pool| PoolStatus { server_limit: pool.server_limit.or(self.connection_limit), ..pool })
     }
 
     /// The pings' and the pool's, the gravest first.
@@ -264,7 +267,7 @@ impl Report {
             server_answered: self.server_answered,
             configuration: self.configuration.clone(),
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),
-            pool: self.measured_pool(),
+            pool: self.measured_pool().map(Box::new),
             ..old.clone()
         };
         status.history = history::after_change(old, &status, now.0);
@@ -339,7 +342,7 @@ mod tests {
         let options = PoolOptions { max: Some(8), ..PoolOptions::default() };
         for (&reason, &binding) in Reason::ALL.iter().zip(BindingReason::ALL.iter().cycle()) {
             let bound = Bound { generation: 1, secret: Some("a".into()), reason: binding, message: "why".into() };
-            let (pool, bound) = (Some(pool::share(&options, false, 3)), Some(Box::new(bound)));
+            let (pool, bound) = (Some(Box::new(pool::share(&options, false, 3))), Some(Box::new(bound)));
             let report = Report { pool, bound, connection_limit: Some(20), ..report(reason) };
             assert_eq!(conditions(&report).contains(&"Degraded=True".into()), reason == Reason::Reachable);
             let read = Report::from(&report.status(&Status::default(), Timestamp::now()));

@@ -131,7 +131,7 @@ pub struct Resource {
     pub policy: DependencyPolicy,
     /// What its status says now.
     pub dependents: Dependents,
-    pub stops: Stops,
+    stops: Option<Box<Stops>>,
     pub history: Option<Box<History>>,
 }
 
@@ -191,7 +191,12 @@ impl Resource {
         let history = (!history.entries.is_empty()).then(|| Box::new(history));
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
-        Resource { id, policy, dependents: status.dependents, stops: status.stops, history }
+        let stops = (status.stops != *Stops::NONE).then(|| Box::new(status.stops));
+        Resource { id, policy, dependents: status.dependents, stops, history }
+    }
+
+    pub fn stops(&self) -> &Stops {
+        self.stops.as_deref().unwrap_or(Stops::NONE)
     }
 
     /// Whether it has had a workload stopped at any time since then.

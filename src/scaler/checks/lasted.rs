@@ -101,7 +101,7 @@ impl Wait {
             Some(given) => given,
             None => USUAL_WAIT.min(policy.interval),
         };
-        let factor = 2u32.saturating_pow(case.resource.stops.doublings(since.0));
+        let factor = 2u32.saturating_pow(case.resource.stops().doublings(since.0));
         let damped = plain.saturating_mul(factor).min(FLAPPING_WINDOW).max(plain);
         let (duration, source) = match failed_step {
             Some(FailedStep::Trust) if policy.login_grace > damped => (policy.login_grace, Source::Grace),

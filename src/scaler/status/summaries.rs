@@ -56,7 +56,7 @@ impl Summaries {
     pub fn observed(&mut self, id: &Id, resource: Option<&Resource>, index: &Index, now: Instant) {
         self.sent.remove(id);
         let says_nothing =
-            |resource: &Resource| resource.dependents == Dependents::default() && resource.stops == Stops::default();
+            |resource: &Resource| resource.dependents == Dependents::default() && resource.stops() == Stops::NONE;
         if !resource.is_some_and(says_nothing) || index.has_dependents(id) || self.uncounted.contains_key(id) {
             self.touch(id.clone(), now);
         }
@@ -108,7 +108,7 @@ impl Summaries {
                 if watches.hides_dependents(&id) { resource.dependents.clone() } else { index.summary(&id) };
             let stops = self.stops(resource, held_back);
             let history = with_higher_count(resource, index);
-            if (&resource.dependents, &resource.stops) == (&dependents, &stops) && history.is_none() {
+            if (&resource.dependents, resource.stops()) == (&dependents, &stops) && history.is_none() {
                 continue;
             }
             let mut patch = json!({"status": {
@@ -133,17 +133,17 @@ impl Summaries {
             confirm_at: held_back.confirm_at(id).map(MicroTime),
             held_back: held_back.groups(id, Awaited::Stop),
             restores_held_back: held_back.groups(id, Awaited::Restore),
-            ..resource.stops.clone()
+            ..resource.stops().clone()
         };
         if let Some(outage) = self.uncounted.get(id) {
             stops.record(outage);
-            if stops.recent == resource.stops.recent {
+            if stops.recent == resource.stops().recent {
                 self.uncounted.remove(id);
             }
         }
         if let Some(at) = self.untimed.get(id) {
             stops.record_time(*at);
-            if stops.made_at == resource.stops.made_at {
+            if stops.made_at == resource.stops().made_at {
                 self.untimed.remove(id);
             }
         }
