@@ -2,13 +2,11 @@
 //!
 //! A spec can hold a literal password, so no type that holds text here can be printed.
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::{
-    BindingOptions, EnvFrom, EnvVar, FieldError, Reason, State, Window,
+    BindingOptions, DependentOptions, EnvFrom, EnvVar, FieldError, Window,
     duration::{Bounds, GoDuration},
     unset,
 };
@@ -93,6 +91,7 @@ impl CommonSpec {
         TIMEOUT.check("spec.timeout", self.timeout)?;
         INTERVAL.check("spec.monitor.interval", self.monitor.interval)?;
         RETRY_INTERVAL.check("spec.monitor.retryInterval", self.monitor.retry_interval)?;
+        self.dependents.restore.as_ref().map_or(Ok(()), |restore| restore.check_bounds())?;
         super::maintenance::check_all(&self.maintenance)
     }
 }
@@ -195,106 +194,4 @@ impl Default for WarningOptions {
             certificate_expires_within: GoDuration::secs(336 * 3600),
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", default)]
-pub struct DependentOptions {
-    /// If false, it is a dry run: nothing is scaled, and each workload that would be gets a WouldStop Event.
-    pub manage: bool,
-    /// Workloads in this namespace that depend on this endpoint, as in `deployment/shop`, `statefulset/queue`,
-    /// `cronjob/report`, or `rollout/shop` for a kind in the operator's `--workload-kinds`.
-    #[serde(skip_serializing_if = "unset")]
-    #[schemars(schema_with = "workloads_schema")]
-    pub workloads: Vec<String>,
-    /// Workloads in this namespace whose labels match depend on this endpoint, beside those that name it in
-    /// `towline.dev/depends-on`. An empty selector selects none.
-    #[serde(skip_serializing_if = "unset")]
-    #[schemars(schema_with = "selector_schema")]
-    pub selector: Option<LabelSelector>,
-    /// Other namespaces whose workloads may name this resource. `*` is all.
-    #[serde(skip_serializing_if = "unset")]
-    #[schemars(length(max = 256), inner(length(min = 1, max = 63)))]
-    pub namespaces: Vec<String>,
-    /// Failures that are reported but stop nothing.
-    #[serde(skip_serializing_if = "unset")]
-    #[schemars(schema_with = "down_reasons_schema")]
-    pub ignore_reasons: Vec<Reason>,
-    /// How long an outage must have lasted, from its first failed ping, before it stops anything. A workload's own
-    /// `towline.dev/stop-after` wins. The default is the operator's `--stop-after`, or else the lesser of 10s and
-    /// `monitor.interval`.
-    #[serde(skip_serializing_if = "unset")]
-    pub stop_after: Option<GoDuration>,
-    /// How long a rejected login, or a certificate or host key that is not trusted, is tolerated before it stops anything.
-    /// It leaves time to update both sides when one is rotated.
-    pub login_grace_period: GoDuration,
-    /// If true, no failure stops anything until a ping has succeeded with the present configuration. The wait starts
-    /// again after any edit of what the ping uses, in the spec or in a Secret.
-    pub wait_for_first_success: bool,
-}
-
-impl Default for DependentOptions {
-    fn default() -> Self {
-        DependentOptions {
-            manage: true,
-            workloads: Vec::new(),
-            selector: None,
-            namespaces: Vec::new(),
-            ignore_reasons: Vec::new(),
-            stop_after: None,
-            login_grace_period: GoDuration::secs(300),
-            wait_for_first_success: false,
-        }
-    }
-}
-
-pub const MOST_WORKLOADS: usize = 4096;
-
-fn workloads_schema(_: &mut SchemaGenerator) -> Schema {
-    let rule = json!({"rule": "self.matches('^[^/]+/[^/]+$')", "message": "must be kind/name, as in deployment/shop"});
-    let entry = json!({"type": "string", "maxLength": 320, "x-kubernetes-validations": [rule]});
-    json_schema!({"type": "array", "maxItems": MOST_WORKLOADS, "items": entry})
-}
-
-fn down_reasons_schema(_: &mut SchemaGenerator) -> Schema {
-    let reasons: Vec<_> = Reason::ALL.iter().filter(|reason| reason.state() == State::Down).collect();
-    json_schema!({"type": "array", "maxItems": 32, "items": {"type": "string", "enum": reasons}})
-}
-
-/// Kubernetes' own schema takes any operator, and a selector that is misread would stop the wrong workloads.
-fn selector_schema(_: &mut SchemaGenerator) -> Schema {
-    json_schema!({
-        "type": "object",
-        "nullable": true,
-        "x-kubernetes-map-type": "atomic",
-        "properties": {
-            "matchLabels": {
-                "description": "Labels that a workload must have, with these values.",
-                "type": "object", "maxProperties": 64, "additionalProperties": {"type": "string", "maxLength": 63},
-            },
-            "matchExpressions": {
-                "description": "Requirements that a workload's labels must all meet.",
-                "type": "array", "maxItems": 64,
-                "items": {
-                    "type": "object",
-                    "required": ["key", "operator"],
-                    "properties": {
-                        "key": {"description": "The label.", "type": "string", "minLength": 1, "maxLength": 317},
-                        "operator": {
-                            "description": "How the label relates to the values.",
-                            "type": "string", "enum": ["In", "NotIn", "Exists", "DoesNotExist"],
-                        },
-                        "values": {
-                            "description": "The values, for In and NotIn.",
-                            "type": "array", "maxItems": 256, "items": {"type": "string", "maxLength": 63},
-                        },
-                    },
-                    "x-kubernetes-validations": [{
-                        "rule": "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
-                        "message": "In and NotIn need values; Exists and DoesNotExist take none",
-                    }],
-                },
-            },
-        },
-    })
 }

@@ -23,6 +23,9 @@ pub struct HistoryEntry {
     pub end: Option<Time>,
     /// The reason that it began with.
     pub reason: String,
+    /// What `towline disable --reason` gave.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub note: String,
     /// The most workloads that it kept stopped at one time.
     #[serde(default)]
     pub stopped: i64,

@@ -10,11 +10,16 @@ pub const MANAGER: &str = "towline";
 pub const PING_REQUESTED_AT: &str = "towline.dev/ping-requested-at";
 /// If it has the same value, that ping overrules the brake.
 pub const PING_FORCED_AT: &str = "towline.dev/ping-forced-at";
+/// A change of its value asks for a ping that changes no state.
+pub const DRY_RUN_REQUESTED_AT: &str = "towline.dev/dry-run-requested-at";
 
 /// On a resource: it is Disabled until this RFC 3339 time.
 pub const DISABLED_UNTIL: &str = "towline.dev/disabled-until";
 /// Why it was disabled, for people.
 pub const DISABLED_REASON: &str = "towline.dev/disabled-reason";
+/// This disabling also stops a dependent that is in a rollout. Its value names the disabling, so that it lapses with it:
+/// the value of `disabled-until`, or else the resource's generation.
+pub const DISABLED_FORCED: &str = "towline.dev/disabled-forced";
 
 /// On a resource that `towline discover` printed: a hash of its spec, which tells whether it has been edited since.
 pub const DISCOVERED: &str = "towline.dev/discovered";
@@ -35,7 +40,7 @@ pub const DEPENDS_ON: &str = "towline.dev/depends-on";
 /// Dependencies that were registered by use. It is read like `depends-on`.
 pub const REGISTERED: &str = "towline.dev/registered";
 pub const AUTOSTART: &str = "towline.dev/autostart";
-/// How long an outage must have lasted before it stops this workload.
+/// How long an outage must have lasted before it stops this workload. With `never`, only Disabled stops it.
 pub const STOP_AFTER: &str = "towline.dev/stop-after";
 pub const MANAGED: &str = "towline.dev/managed";
 /// If false, using a binding's Secret makes no dependency.
@@ -51,6 +56,9 @@ pub const FORGOTTEN: &str = "towline.dev/forgotten";
 
 /// An annotation, and so only a hint: it may be lost or stale.
 pub const STOPPED_BY: &str = "towline.dev/stopped-by";
+
+/// On a workload that is being restored in steps, and on its ScaledObject: the count of the present step.
+pub const RESTORED_TO: &str = "towline.dev/restored-to";
 
 /// On a KEDA ScaledObject: KEDA's own switch, and the value that the user had in it, which may be empty.
 pub const KEDA_PAUSED_REPLICAS: &str = "autoscaling.keda.sh/paused-replicas";

@@ -1,17 +1,18 @@
 //! Whether a resource is Disabled at some time: by `spec.enabled`, by an annotation, or by a maintenance window. Pure.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use jiff::Timestamp;
+use serde_json::{Value, json};
 
 use super::{
-    CommonSpec, FieldError, Reason,
-    names::{DISABLED_REASON, DISABLED_UNTIL},
+    CommonSpec, FieldError, Reason, duration,
+    names::{DISABLED_FORCED, DISABLED_REASON, DISABLED_UNTIL},
 };
-use crate::text::one_line;
+use crate::{clock, text::one_line};
 
 /// An annotation can be far longer than anything that status should echo.
-pub const LONGEST_REASON: usize = 256;
+const LONGEST_REASON: usize = 256;
 
 /// The annotations that `towline disable` sets.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -48,6 +49,53 @@ impl DisableRequest {
     }
 }
 
+/// What `towline enable` and `disable` ask for, and the REST API's actions of those names.
+pub enum Switch {
+    Enable,
+    Disable { until: Option<Timestamp>, reason: Option<String> },
+}
+
+impl Switch {
+    /// With no length, it lasts until the resource is enabled.
+    pub fn disable(length: Option<Duration>, reason: Option<String>, now: Timestamp) -> Switch {
+        let end = |length| Timestamp::from_second(clock::after(now, length).as_second() + 1).unwrap_or(Timestamp::MAX);
+        Switch::Disable { until: length.map(end), reason }
+    }
+
+    pub fn read_length(text: &str) -> Result<Duration, &'static str> {
+        let is_within = |length: &Duration| (1..=365 * 86_400).contains(&length.as_secs());
+        Some(duration::parse(text)?).filter(is_within).ok_or("give from 1s to 8760h")
+    }
+
+    pub fn read_reason(text: &str) -> Result<String, String> {
+        match text.chars().count() {
+            ..=LONGEST_REASON => Ok(text.to_owned()),
+            _ => Err(format!("give at most {LONGEST_REASON} characters")),
+        }
+    }
+
+    pub fn is_enable(&self) -> bool {
+        matches!(self, Switch::Enable)
+    }
+
+    pub fn until(&self) -> Option<Timestamp> {
+        match self {
+            Switch::Enable => None,
+            Switch::Disable { until, .. } => *until,
+        }
+    }
+
+    /// A merge patch. A pause with an end is an annotation alone, so that the operator can end it and never edit the spec.
+    pub fn patch(&self) -> Value {
+        let reason = match self {
+            Switch::Enable => None,
+            Switch::Disable { reason, .. } => reason.as_ref(),
+        };
+        let annotations = json!({DISABLED_UNTIL: self.until(), DISABLED_REASON: reason, DISABLED_FORCED: null});
+        json!({"metadata": {"annotations": annotations}, "spec": {"enabled": self.is_enable() || self.until().is_some()}})
+    }
+}
+
 /// A time in which a resource is Disabled.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pause {
@@ -57,6 +105,11 @@ pub struct Pause {
 }
 
 impl Pause {
+    /// The user's own reason in the message of a pause whose reason is Disabled.
+    pub fn reason_in(message: &str) -> &str {
+        message.split_once(": ").map_or("", |(_, reason)| reason)
+    }
+
     /// That of `enabled: false`.
     pub fn endless() -> Pause {
         Pause { reason: Reason::Disabled, message: "spec.enabled is false".into(), until: None }
@@ -108,8 +161,6 @@ impl Timetable {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::{Value, json};
-
     use super::*;
     use crate::api::{Kind, Spec};
 

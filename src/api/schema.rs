@@ -25,9 +25,12 @@ pub(super) fn finish(crd: CustomResourceDefinition) -> CustomResourceDefinition 
         {"name": "Dependents", "type": "integer", "jsonPath": ".status.dependents.count"},
         {"name": "Stopped", "type": "integer", "jsonPath": ".status.dependents.stopped"},
         {"name": "Since", "type": "date", "jsonPath": ".status.since"},
+        {"name": "Dry-Run", "type": "boolean", "jsonPath": ".status.dependents.dryRun"},
         {"name": "Degraded", "type": "string", "priority": 1,
          "jsonPath": ".status.conditions[?(@.type==\"Degraded\")].reason"},
         {"name": "Message", "type": "string", "priority": 1, "jsonPath": ready("message")},
+        {"name": "Drained", "type": "string", "priority": 1,
+         "jsonPath": ".status.conditions[?(@.type==\"Drained\")].status"},
     ]);
     if let Some(root) = value.pointer_mut(ROOT) {
         tidy(root);

@@ -1,10 +1,13 @@
-//! The status of both kinds. The scaler writes `dependents`, `stops` and the counts in `history`, and the monitor the rest.
+//! The status of both kinds. The scaler writes `dependents`, `stops`, `progress`, the condition Drained and the counts
+//! in `history`. The monitor writes the rest.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, MicroTime, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Reason, Server, State, Stops, unset};
+use super::{
+    BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Progress, Reason, Server, State, Stops, unset,
+};
 
 pub const READY: &str = "Ready";
 pub const DEGRADED: &str = "Degraded";
@@ -12,6 +15,7 @@ pub const STALLED: &str = "Stalled";
 pub const DISABLED: &str = "Disabled";
 pub const FLAPPING: &str = "Flapping";
 pub const BOUND: &str = "Bound";
+pub const DRAINED: &str = "Drained";
 
 /// What towline last found. It is written only when it changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -38,8 +42,8 @@ pub struct Status {
     pub servers: Vec<Server>,
     /// The generation of the spec that the state was found for.
     pub observed_generation: i64,
-    /// Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, and
-    /// Bound only with a binding.
+    /// Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, Bound
+    /// only with a binding, and Drained only while it is Down or Disabled.
     #[serde(skip_serializing_if = "unset")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
@@ -49,6 +53,9 @@ pub struct Status {
     /// The value of the annotation `towline.dev/ping-requested-at` that was last answered.
     #[serde(skip_serializing_if = "unset")]
     pub last_handled_ping_at: Option<String>,
+    /// The answer to the last `towline ping --dry-run`. It has no bearing on the state.
+    #[serde(skip_serializing_if = "unset")]
+    pub last_dry_run_ping: Option<Box<DryRunPing>>,
     /// When this endpoint was first Up. A change of endpoint clears it.
     #[serde(skip_serializing_if = "unset")]
     pub first_up_at: Option<Time>,
@@ -85,6 +92,9 @@ pub struct Status {
     pub pool: Option<Box<PoolStatus>>,
     /// The workloads that depend on this resource.
     pub dependents: Dependents,
+    /// The dependents that still have Pods while it is Down or Disabled, and at other times those that are not yet ready.
+    #[serde(skip_serializing_if = "unset")]
+    pub progress: Option<Box<Progress>>,
 }
 
 impl Default for Status {
@@ -100,6 +110,7 @@ impl Default for Status {
             conditions: Vec::new(),
             last_ping: None,
             last_handled_ping_at: None,
+            last_dry_run_ping: None,
             first_up_at: None,
             login_rejected: None,
             outage: None,
@@ -112,6 +123,7 @@ impl Default for Status {
             binding: None,
             pool: None,
             dependents: Dependents::default(),
+            progress: None,
         }
     }
 }
@@ -142,6 +154,24 @@ pub struct LastPing {
     pub result: String,
 }
 
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", default)]
+pub struct DryRunPing {
+    /// The value of the annotation `towline.dev/dry-run-requested-at` that this answers.
+    pub requested_at: String,
+    /// The state that this ping alone speaks for: Up, Down or Unknown.
+    pub state: String,
+    /// The reason, as the Ready condition would give it.
+    pub reason: String,
+    /// The same as a sentence.
+    pub message: String,
+    /// How long it took. It is empty if nothing could be pinged.
+    pub duration: String,
+    /// For PostgreSQL and MySQL: how many other sessions the database has, as far as the login may see.
+    #[serde(skip_serializing_if = "unset")]
+    pub other_sessions: Option<u32>,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct LoginRejection {
@@ -152,7 +182,7 @@ pub struct LoginRejection {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
+#[serde(rename_all = "camelCase", default)]
 pub struct Dependents {
     /// How many workloads depend on this resource.
     pub count: i64,
@@ -163,4 +193,7 @@ pub struct Dependents {
     /// The first 20.
     #[serde(skip_serializing_if = "unset")]
     pub names: Vec<String>,
+    /// True if nothing is scaled for this resource, by `spec.dependents.manage` or the operator's `--manage-interfaces`.
+    #[serde(skip_serializing_if = "unset")]
+    pub dry_run: bool,
 }

@@ -141,7 +141,10 @@ impl Binder<'_> {
                 }
             };
             tokio::select! {
-                changed = desired_bindings.changed() => if changed.is_err() { return },
+                changed = desired_bindings.changed() => match changed {
+                    Ok(()) => self.pooler.expect_change(),
+                    Err(_) => return,
+                },
                 true = observed.wait_for(|observed| facts(observed) != (share.clone(), deleting)).map(|seen| seen.is_ok()) => {}
                 () = edited => {}
                 () = sleep(again.unwrap_or_default()), if again.is_some() => {}

@@ -89,6 +89,11 @@ impl SharedPool {
         Binding { secret: binding.secret.clone(), entries }
     }
 
+    /// The resource may have been enabled, and its pooler then starts.
+    pub fn expect_change(&mut self) {
+        self.waits = 0;
+    }
+
     /// When to look at its objects again, since no watch shows them.
     pub fn next_look(&mut self, desired_binding: &DesiredBinding) -> Option<Duration> {
         if self.status.as_ref()?.ready && desired_binding.pooler.is_some() {

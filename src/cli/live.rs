@@ -13,16 +13,19 @@ use super::{
     args::{kinds::KindArgs, kubeconfig, kubeconfig::ClusterArgs},
     leases,
     leases::Leases,
+    surroundings::Wanted,
 };
 use crate::{
     api::{Id, Kind},
     cluster::{Change, Cluster, RawResource, Watch, WatchStatus},
-    scaler::DependencyGraph,
+    scaler::{DependencyGraph, Surroundings},
     workload::{RawWorkload, WorkloadId, WorkloadKind},
 };
 
 /// How often the Leases are read. A leader that dies changes nothing that a watch could report.
 const READ_LEASES: Duration = Duration::from_secs(2);
+/// How often other namespaces are read. They are not watched, since which ones matter can change at any time.
+const READ_SURROUNDINGS: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Scope {
@@ -44,6 +47,8 @@ pub struct Snapshot {
     pub leases: Leases,
     /// The kinds whose watch fails, so that what the graph has of them may be old.
     pub failing: BTreeSet<&'static str>,
+    /// What the graph has of other namespaces.
+    surroundings: Surroundings,
     cluster: Cluster,
 }
 
@@ -55,6 +60,7 @@ pub struct Live {
     unlisted: BTreeSet<&'static str>,
     changes: BoxStream<'static, Seen>,
     next_leases: BoxFuture<'static, Leases>,
+    next_surroundings: BoxFuture<'static, Surroundings>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "each is applied at once, and none is stored")]
@@ -108,8 +114,10 @@ impl Snapshot {
                 other => drop(other?),
             }
         }
+        let surroundings = Wanted::of(&graph, namespace.as_deref()).read(&cluster).await;
+        graph.set_surroundings(surroundings.clone());
         let leases = leases::read(&cluster, graph.named_leases()).await;
-        Ok(Snapshot { namespace, graph, leases, failing: BTreeSet::new(), cluster })
+        Ok(Snapshot { namespace, graph, leases, failing: BTreeSet::new(), surroundings, cluster })
     }
 
     pub fn watch(self) -> Live {
@@ -128,7 +136,17 @@ impl Snapshot {
         let changes = stream::select_all(watches).boxed();
         let workload_kinds = WorkloadKind::all().into_iter().map(|kind| kind.as_str());
         let unlisted = workload_kinds.chain(Kind::ALL.map(|kind| kind.as_str())).collect();
-        Live { syncing: Some(syncing), unlisted, changes, next_leases: self.read_leases_later(), snapshot: self }
+        let (next_leases, next_surroundings) = (self.read_leases_later(), self.read_surroundings_later());
+        Live { syncing: Some(syncing), unlisted, changes, next_leases, next_surroundings, snapshot: self }
+    }
+
+    fn read_surroundings_later(&self) -> BoxFuture<'static, Surroundings> {
+        let (cluster, wanted) = (self.cluster.clone(), Wanted::of(&self.graph, self.namespace.as_deref()));
+        async move {
+            tokio::time::sleep(READ_SURROUNDINGS).await;
+            wanted.read(&cluster).await
+        }
+        .boxed()
     }
 
     fn read_leases_later(&self) -> BoxFuture<'static, Leases> {
@@ -147,6 +165,7 @@ impl Live {
         loop {
             let has_changed = tokio::select! {
                 Some(seen) = self.changes.next() => self.apply(seen),
+                found = &mut self.next_surroundings, if self.snapshot.namespace.is_some() => self.take_surroundings(found),
                 leases = &mut self.next_leases => {
                     self.next_leases = self.snapshot.read_leases_later();
                     std::mem::replace(&mut self.snapshot.leases, leases) != self.snapshot.leases
@@ -156,6 +175,16 @@ impl Live {
                 return;
             }
         }
+    }
+
+    /// Returns whether there are any, or were.
+    fn take_surroundings(&mut self, found: Surroundings) -> bool {
+        let snapshot = &mut self.snapshot;
+        let has_any = !found.is_empty() || !snapshot.surroundings.is_empty();
+        snapshot.graph.set_surroundings(found.clone());
+        snapshot.surroundings = found;
+        self.next_surroundings = snapshot.read_surroundings_later();
+        has_any
     }
 
     fn apply(&mut self, seen: Seen) -> bool {
@@ -173,6 +202,7 @@ impl Live {
         seen.apply_to(self.syncing.as_mut().unwrap_or(&mut snapshot.graph));
         if let Some(synced) = self.syncing.take_if(|_| self.unlisted.is_empty()) {
             snapshot.graph = synced;
+            snapshot.graph.set_surroundings(snapshot.surroundings.clone());
         }
         self.syncing.is_none()
     }

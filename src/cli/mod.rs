@@ -8,6 +8,7 @@ mod live;
 mod render;
 mod selector;
 mod serve;
+mod surroundings;
 mod ui;
 
 use std::{ffi::OsString, path::Path, process::ExitCode};

@@ -139,15 +139,28 @@ impl Cluster {
         namespace: Option<&str>,
         mut pick: impl FnMut(Lenient<K>) -> Option<T>,
     ) -> Result<Vec<T>, Error> {
+        let mut found = Vec::new();
+        self.visit(resource, namespace, ListParams::default(), |object| found.extend(pick(object))).await?;
+        Ok(found)
+    }
+
+    /// Lists what the selectors in `params` match, a page at a time. Returns the version that the list is of.
+    pub async fn visit<K: DeserializeOwned + Clone>(
+        &self,
+        resource: &ApiResource,
+        namespace: Option<&str>,
+        params: ListParams,
+        mut visit: impl FnMut(Lenient<K>),
+    ) -> Result<String, Error> {
         let request = Request::new(DynamicObject::url_path(resource, namespace));
-        let (mut params, mut found) = (ListParams::default().limit(500), Vec::new());
+        let mut params = params.limit(500);
         loop {
             let page = request.list(&params).map_err(kube::Error::BuildRequest)?;
             let page: ObjectList<Lenient<K>> = in_time(self.client.request(page)).await?;
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
-            found.extend(page.items.into_iter().filter_map(&mut pick));
+            page.items.into_iter().for_each(&mut visit);
             if params.continue_token.is_none() {
-                return Ok(found);
+                return Ok(page.metadata.resource_version.unwrap_or_default());
             }
         }
     }

@@ -8,7 +8,7 @@ use super::{
     Metrics,
     text::{self, Family, Subject},
 };
-use crate::api::Id;
+use crate::api::{Id, Phase};
 
 #[derive(Default)]
 pub struct WorkloadRow {
@@ -24,6 +24,13 @@ pub struct WorkloadRow {
     pub restore_held_back: Option<&'static str>,
     /// It would be stopped, if scaling were on.
     pub would_stop: bool,
+    pub phase: Phase,
+    /// While it is Stopping.
+    pub pods_left: Option<i32>,
+    /// While it is Starting: the Pods that are ready, and those that are wanted.
+    pub pods_ready: Option<(i32, i32)>,
+    /// It is Starting, and has been for too long.
+    pub is_overdue: bool,
 }
 
 #[derive(Default)]
@@ -42,6 +49,45 @@ const FAMILIES: &[Family<WorkloadRow>] = &[
         help: "1 while towline keeps the workload stopped.",
         for_alerts: true,
         write: |row, out| out.add(u8::from(row.saved.is_some())),
+    },
+    Family {
+        name: "towline_workload_phase",
+        kind: "gauge",
+        help: "Always 1, with the phase of its Pods: Running, Stopping, Stopped or Starting.",
+        for_alerts: false,
+        write: |row, out| out.add_labelled("phase", row.phase.as_str(), 1),
+    },
+    Family {
+        name: "towline_workload_pods_left",
+        kind: "gauge",
+        help: "The Pods that have yet to end; present while the workload is Stopping.",
+        for_alerts: false,
+        write: |row, out| row.pods_left.iter().for_each(|count| out.add(count)),
+    },
+    Family {
+        name: "towline_workload_pods_ready",
+        kind: "gauge",
+        help: "The Pods that are ready; present while the workload is Starting.",
+        for_alerts: false,
+        write: |row, out| row.pods_ready.iter().for_each(|(ready, _)| out.add(ready)),
+    },
+    Family {
+        name: "towline_workload_pods_wanted",
+        kind: "gauge",
+        help: "The count that it is being restored to; present while the workload is Starting.",
+        for_alerts: false,
+        write: |row, out| row.pods_ready.iter().for_each(|(_, wanted)| out.add(wanted)),
+    },
+    Family {
+        name: "towline_workload_not_ready",
+        kind: "gauge",
+        help: "Always 1; present while the workload is not ready 10 minutes after its restore.",
+        for_alerts: true,
+        write: |row, out| {
+            if row.is_overdue {
+                out.add(1);
+            }
+        },
     },
     Family {
         name: "towline_workload_saved_replicas",

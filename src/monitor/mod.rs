@@ -7,6 +7,7 @@
 //! ```
 
 mod context;
+mod dry_run_ping;
 mod observer;
 mod peers;
 mod ping_task;
@@ -145,10 +146,12 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
     let revision = Revision::of(&object.metadata);
 
     if let Some(known) = running.get_mut(&id).filter(|known| *known.uid == uid && !known.task.is_finished()) {
+        let desired =
+            (known.revision != revision).then(|| Desired::read(revision.clone(), kind, object.spec, &observed.status));
         known.observed.send(observed);
-        if known.revision != revision {
-            known.revision = revision.clone();
-            known.desired.send(Some(Desired::read(revision, kind, object.spec)));
+        if desired.is_some() {
+            known.revision = revision;
+            known.desired.send(desired);
         }
         return;
     }
@@ -157,7 +160,7 @@ fn apply(context: &Arc<Context>, running: &mut HashMap<Arc<Id>, Running>, kind: 
     let uid = Arc::<str>::from(uid);
     let known = Report::resumed_from(&observed);
     let (mut pinger, reports) = Pinger::new(id.clone(), context.pingers.clone(), context.cluster.term.clone(), known);
-    let (desired, wants) = latest::channel(Some(Desired::read(revision.clone(), kind, object.spec)));
+    let (desired, wants) = latest::channel(Some(Desired::read(revision.clone(), kind, object.spec, &observed.status)));
     let (observed, stores) = latest::channel(observed);
     let (plan, plans) = latest::channel(None);
     let (desired_binding, desired_bindings) = latest::channel(None);

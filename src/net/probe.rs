@@ -33,6 +33,8 @@ pub struct Probe<'a> {
     pub network: &'a Network,
     pub route: &'a Route,
     pub trace: Trace,
+    /// Whether a database is also asked how many other sessions it has.
+    pub counts_sessions: bool,
     keeps_open: bool,
     /// The ping's last session, if it is to stay open.
     kept: Mutex<Option<Box<dyn Session>>>,
@@ -55,6 +57,7 @@ impl<'a> Probe<'a> {
             network,
             route,
             trace,
+            counts_sessions: false,
             keeps_open,
             kept: Mutex::default(),
             #[cfg(any(test, fuzzing))]

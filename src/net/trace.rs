@@ -56,6 +56,8 @@ pub struct Measurements {
     pub certificate_expiry: Option<Timestamp>,
     /// How many connections a database server takes from ordinary users. Asked for only where a pool has a maximum.
     pub connection_limit: Option<u32>,
+    /// How many sessions a database has beside the ping's own. Asked for only in a dry run.
+    pub other_sessions: Option<u32>,
     /// The file system that holds a local directory.
     pub filesystem: Option<Filesystem>,
 }

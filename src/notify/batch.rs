@@ -97,17 +97,17 @@ pub(super) mod tests {
         let began = Instant::now();
         let mut builder = Builder::new(began);
         for (second, due) in [(0, 2), (1, 3), (27, 29), (29, 30)] {
-            builder.add(item(Restored, &second.to_string()), began + Duration::from_secs(second));
+            builder.add(item(Starting, &second.to_string()), began + Duration::from_secs(second));
             assert_eq!(builder.due(), began + Duration::from_secs(due));
         }
     }
 
     #[test]
     fn the_last_word_on_a_subject_is_the_last_thing_that_happened_to_it() {
-        let changes = [(Stopped, "a"), (Restored, "a"), (Stopped, "b"), (Stopped, "a"), (Restored, "b")];
+        let changes = [(Stopping, "a"), (Starting, "a"), (Stopping, "b"), (Stopping, "a"), (Starting, "b")];
         let groups = batch(changes.map(|(change, name)| item(change, name))).groups;
         let names = |group: &Group| group.items.iter().map(|item| item.subject.name.as_str()).collect::<String>();
         let found: Vec<_> = groups.iter().map(|group| (group.change, names(group))).collect();
-        assert_eq!(found, [(Stopped, "ab".into()), (Restored, "ab".into()), (Stopped, "a".into())]);
+        assert_eq!(found, [(Stopping, "ab".into()), (Starting, "ab".into()), (Stopping, "a".into())]);
     }
 }

@@ -8,6 +8,7 @@ use super::{
     Change, Message,
     batch::{Batch, Group, Item},
 };
+use crate::api::Phase;
 
 /// `source` must be a URI reference.
 const NOT_IN_URI: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'/').remove(b':');
@@ -24,6 +25,12 @@ struct Member<'a> {
     reason: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     duration_seconds: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    phase: Option<Phase>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pods_left: Option<i32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pods_ready: Option<i32>,
 }
 
 pub(super) fn messages(batch: &Batch, source: &str) -> Vec<Message> {
@@ -56,6 +63,9 @@ fn member(Item { subject, notice, time }: &Item) -> Member<'_> {
         message: &notice.detail,
         reason: notice.reason.as_deref(),
         duration_seconds: notice.lasted.map(|length| length.as_secs()),
+        phase: notice.change.phase(),
+        pods_left: notice.pods_left,
+        pods_ready: notice.pods_ready,
     }
 }
 
@@ -68,7 +78,11 @@ fn event_type(change: Change) -> &'static str {
         Change::Flapping => "dev.towline.resource.flapping",
         Change::BrakeEngaged => "dev.towline.brake.engaged",
         Change::BrakeReleased => "dev.towline.brake.released",
-        Change::Stopped => "dev.towline.workload.stopped",
-        Change::Restored => "dev.towline.workload.restored",
+        Change::Stopping => "dev.towline.workload.stopped",
+        Change::Stopped => "dev.towline.workload.drained",
+        Change::StopStuck => "dev.towline.workload.stuck",
+        Change::Starting => "dev.towline.workload.restored",
+        Change::Ready => "dev.towline.workload.ready",
+        Change::NotReady => "dev.towline.workload.unready",
     }
 }

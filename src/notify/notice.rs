@@ -2,7 +2,7 @@
 
 use std::{fmt, time::Duration};
 
-use crate::text::one_line;
+use crate::{api::Phase, text::one_line};
 
 /// A server's words are already shorter, but a workload's note can name many resources.
 const LONGEST_DETAIL: usize = 400;
@@ -16,8 +16,15 @@ pub enum Change {
     Flapping,
     BrakeEngaged,
     BrakeReleased,
+    /// A workload has been scaled to zero or suspended.
+    Stopping,
+    /// Its Pods and Jobs are gone.
     Stopped,
-    Restored,
+    StopStuck,
+    /// It has been scaled up or resumed.
+    Starting,
+    Ready,
+    NotReady,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -42,15 +49,35 @@ pub struct Notice {
     pub reason: Option<String>,
     /// The length of the one that ended.
     pub lasted: Option<Duration>,
+    pub pods_left: Option<i32>,
+    pub pods_ready: Option<i32>,
 }
 
 impl Notice {
     pub fn new(change: Change, detail: impl AsRef<str>) -> Notice {
-        Notice { change, detail: one_line(detail.as_ref(), LONGEST_DETAIL), reason: None, lasted: None }
+        Notice {
+            change,
+            detail: one_line(detail.as_ref(), LONGEST_DETAIL),
+            reason: None,
+            lasted: None,
+            pods_left: None,
+            pods_ready: None,
+        }
     }
 }
 
 impl Change {
+    /// The phase that a workload is in after it.
+    pub fn phase(self) -> Option<Phase> {
+        match self {
+            Change::Stopping | Change::StopStuck => Some(Phase::Stopping),
+            Change::Stopped => Some(Phase::Stopped),
+            Change::Starting | Change::NotReady => Some(Phase::Starting),
+            Change::Ready => Some(Phase::Running),
+            _ => None,
+        }
+    }
+
     /// The heading of so many changes of this kind.
     pub fn heading(self, count: usize) -> String {
         let (title, noun) = match self {
@@ -61,8 +88,12 @@ impl Change {
             Change::Flapping => ("Flapping", "resource"),
             Change::BrakeEngaged => ("Most hosts fail together, so the brake keeps dependents running", "resource"),
             Change::BrakeReleased => ("The brake has let go", "resource"),
+            Change::Stopping => ("Stopping", "workload"),
             Change::Stopped => ("Stopped", "workload"),
-            Change::Restored => ("Restored", "workload"),
+            Change::StopStuck => ("Scaled to 0, but Pods are left", "workload"),
+            Change::Starting => ("Starting", "workload"),
+            Change::Ready => ("Restored", "workload"),
+            Change::NotReady => ("Not ready after its restore", "workload"),
         };
         format!("{title}: {count} {noun}{}", if count == 1 { "" } else { "s" })
     }

@@ -99,6 +99,13 @@ impl Target {
         self.run(&probe, None).await
     }
 
+    /// The same, which also asks PostgreSQL and MySQL how many other sessions the database has.
+    pub async fn ping_and_count_sessions(&self, network: &Network) -> Outcome {
+        let mut probe = Probe::new(network, &self.route, Trace::new(false), false);
+        probe.counts_sessions = true;
+        self.run(&probe, None).await
+    }
+
     /// One against recorded bytes, with its steps.
     #[cfg(any(test, fuzzing))]
     pub async fn replay(&self, network: &Network, server: crate::net::replay::Replay) -> Outcome {

@@ -13,19 +13,31 @@ use super::{
     resource::Resource,
 };
 use crate::api::{
-    State, duration,
-    names::{DISABLED_REASON, DISABLED_UNTIL, PING_REQUESTED_AT, RESET_AT},
+    State, Switch, duration,
+    names::{PING_REQUESTED_AT, RESET_AT},
 };
 
 /// Beyond the ping's own time-outs: for its turn, the brake, and the write of the status.
 const SLACK: Duration = Duration::from_secs(20);
 
-pub async fn set_enabled(call: &Call, enabled: bool) -> Result<Value> {
+pub async fn enable(call: &Call) -> Result<Value> {
+    switch(call, &Switch::Enable).await
+}
+
+pub async fn disable(call: &Call) -> Result<Value> {
+    let length = call.arguments.text("for")?.map(Switch::read_length).transpose();
+    let length = length.map_err(|problem| Error::bad(format!("for: {problem}")))?;
+    let reason = call.arguments.text("reason")?.map(Switch::read_reason).transpose();
+    let reason = reason.map_err(|problem| Error::bad(format!("reason: {problem}")))?;
+    switch(call, &Switch::disable(length, reason, jiff::Timestamp::now())).await
+}
+
+async fn switch(call: &Call, switch: &Switch) -> Result<Value> {
     let resource = call.resource().await?;
-    let annotations = json!({DISABLED_UNTIL: null, DISABLED_REASON: null});
-    let patch = json!({"metadata": {"annotations": annotations}, "spec": {"enabled": enabled}});
-    call.caller.patch(resource.object_ref(), &patch, Run::Real).await?;
-    Ok(call.done(&resource.id.name, if enabled { "enabled" } else { "disabled" }, Vec::new()))
+    call.caller.patch(resource.object_ref(), &switch.patch(), Run::Real).await?;
+    let until = switch.until().map(|until| format!(" until {until}")).unwrap_or_default();
+    let what = if switch.is_enable() { "enabled".into() } else { format!("disabled{until}") };
+    Ok(call.done(&resource.id.name, &what, Vec::new()))
 }
 
 /// The replica that leads does the ping, so its answer is the one that sets the state.

@@ -92,8 +92,8 @@ async fn perform(call: &Call, operation: Operation) -> Result<String> {
         Operation::Delete => store::delete(call).await,
         Operation::Ping => control::ping(call).await,
         Operation::Reset => control::reset(call).await,
-        Operation::Enable => control::set_enabled(call, true).await,
-        Operation::Disable => control::set_enabled(call, false).await,
+        Operation::Enable => control::enable(call).await,
+        Operation::Disable => control::disable(call).await,
     };
     Ok(reply?.to_string())
 }

@@ -95,6 +95,14 @@ paths:
             and renews the sessions of a shared pool.
             `enable` and `disable` set `spec.enabled`. `unregister` removes what `acquire` registered.
           schema: {type: string, enum: [ping, enable, disable, reset, unregister]}
+        - name: for
+          in: query
+          description: With `disable`, a duration from `1s` to `8760h`. It is enabled again after that, and `spec.enabled` stays true.
+          schema: {type: string, examples: [2h]}
+        - name: reason
+          in: query
+          description: With `disable`, why, for status, history and messages.
+          schema: {type: string, maxLength: 256}
         - name: workload
           in: query
           description: With `unregister`, as `deployment/web` or `shop/cronjob/report`. The default is that of the token's Pod.

@@ -65,7 +65,7 @@ const ROUTES: &[Route] = &[
     route(2, "PUT", "", Operation::Update, SETTINGS),
     route(2, "PUT", "ping", Operation::Ping, &[]),
     route(2, "PUT", "enable", Operation::Enable, &[]),
-    route(2, "PUT", "disable", Operation::Disable, &[]),
+    route(2, "PUT", "disable", Operation::Disable, &["for", "reason"]),
     route(2, "PUT", "reset", Operation::Reset, &[]),
     route(2, "PUT", "unregister", Operation::Unregister, &["workload"]),
     route(2, "DELETE", "", Operation::Delete, &[]),

@@ -56,12 +56,11 @@ impl Decision {
 
 pub fn decide(input: &DecideInput<'_>) -> Decision {
     let DecideInput { workload, is_dry_run, context, .. } = *input;
-    let is_on = is_dry_run || (input.manage && workload.switch(MANAGED) == Ok(true));
-    let dependencies = if is_on { input.dependencies } else { &[] };
+    let is_on = |resource: &&&Resource| is_dry_run || (input.manage && !resource.has_opt_out_of(workload));
     let mut decision = Decision::default();
     // Whether what stopped it is still a dependency, as far as `stopped-by` can tell.
     let mut has_its_cause = false;
-    for &resource in dependencies {
+    for &resource in input.dependencies.iter().filter(is_on) {
         let case = Case { workload, resource, is_dry_run, context };
         if case.demand() == Demand::Unmanaged {
             continue;

@@ -23,7 +23,7 @@ pub struct DryRun {
 pub fn switched_off(workload: &Workload, dependency: &Resource, manage: bool) -> Option<String> {
     if !manage {
         Some("the operator runs with manageInterfaces=false".into())
-    } else if workload.switch(MANAGED) != Ok(true) {
+    } else if dependency.has_opt_out_of(workload) {
         Some(format!("it has opted out with {MANAGED}"))
     } else if dependency.policy.demand == Demand::Unmanaged {
         Some(format!("{} has dependents.manage: false", dependency.id.relative_to(&workload.id.namespace)))

@@ -7,6 +7,7 @@ mod cache;
 mod checks;
 mod controller;
 mod decide;
+mod drain;
 mod dry_run;
 mod queue;
 mod reconciler;
@@ -19,13 +20,18 @@ pub use controller::run;
 pub use settings::{SecondOpinion, Settings};
 pub use view::{
     explain::Explanation,
-    graph::{DependencyGraph, Dependent, Node, Problem, Tree},
+    graph::{DependencyGraph, Dependent, Node, Problem, Surroundings, Tree},
+    pods::PodsView,
     stopped_by::stopped_by,
 };
 #[cfg(test)]
 pub use {
     cache::{resource::Resource, update::Update, watches::Watched},
     checks::opinion::{Opinion, Question},
+    drain::{
+        query::{Query, Reading},
+        reads::PodRequest,
+    },
     reconciler::{Reconciler, effect::Effect},
     writes::{backup::BackupRequest, confirm::Read},
 };

@@ -26,11 +26,23 @@ pub struct Pods {
     /// When each is ready, the oldest first.
     ready_at: Vec<Duration>,
     ready: usize,
+    /// Those that have been deleted, and still run. No status counts them.
+    terminating: usize,
+    /// When it last went from no Pod to some, or back.
+    pub turned_at: Duration,
     /// The generation and the rollout that the status was last written for.
     pub reported: (i64, bool),
 }
 
 impl Pods {
+    pub fn count(&self) -> usize {
+        self.ready_at.len() + self.terminating
+    }
+
+    pub fn ready(&self) -> usize {
+        self.ready
+    }
+
     pub fn serve(&self) -> bool {
         self.ready > 0
     }
@@ -82,9 +94,6 @@ impl World {
 
     /// Starts and ends Pods, and writes the status. Those writes are what make towline's conflict.
     pub fn run_pods(&mut self, id: &WorkloadId) {
-        if id.kind == WorkloadKind::CronJob {
-            return;
-        }
         if let Some(wait) = self.network.pods_stall.end.checked_sub(self.elapsed).filter(|wait| !wait.is_zero()) {
             let id = id.clone();
             return self.after(wait, move |world| world.run_pods(&id));
@@ -95,9 +104,12 @@ impl World {
         let start_time = self.applications[id].start_time;
         let now = self.elapsed;
         let is_rolling_out = replicas > 0 && self.applications[id].rollout_until.is_some_and(|until| until > now);
+        let count_before = self.set_pod_count(id, replicas);
+        if id.kind == WorkloadKind::CronJob {
+            return;
+        }
         let pods = self.pods.entry(id.clone()).or_default();
-        let (count_before, ready_before) = (pods.ready_at.len(), pods.ready);
-        pods.ready_at.resize(replicas, now + start_time);
+        let ready_before = pods.ready;
         pods.ready = pods.ready_at.iter().filter(|at| **at <= now).count();
         let ready = pods.ready;
         let is_news = std::mem::replace(&mut pods.reported, (generation, is_rolling_out)) != pods.reported;
@@ -123,6 +135,34 @@ impl World {
             self.record_truth();
             self.publish_endpoints(id);
         }
+    }
+
+    /// Starts Pods, or deletes the youngest. Returns how many there were.
+    fn set_pod_count(&mut self, id: &WorkloadId, replicas: usize) -> usize {
+        let Application { start_time, end_time, .. } = self.applications[id];
+        let pods = self.pods.entry(id.clone()).or_default();
+        let before = pods.ready_at.len();
+        if pods.count() == 0 && replicas > 0 {
+            pods.turned_at = self.elapsed;
+        }
+        pods.ready_at.resize(replicas, self.elapsed + start_time);
+        let deleted = before.saturating_sub(replicas);
+        pods.terminating += deleted;
+        if replicas != before {
+            self.end_pod_watch(&id.namespace);
+        }
+        if deleted > 0 {
+            let id = id.clone();
+            self.after(end_time, move |world| {
+                let pods = world.pods.get_mut(&id).unwrap();
+                pods.terminating -= deleted;
+                if pods.count() == 0 {
+                    pods.turned_at = world.elapsed;
+                }
+                world.end_pod_watch(&id.namespace);
+            });
+        }
+        before
     }
 
     /// A Service has the name of its workload.

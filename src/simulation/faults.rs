@@ -322,6 +322,9 @@ impl World {
     }
 
     fn request_ping_of(&mut self, id: &Id, force: bool) {
+        if force {
+            self.history.endpoint(id).forced_at = Some(self.elapsed);
+        }
         let request = self.now().wall.to_string();
         let annotations = json!({PING_REQUESTED_AT: request, PING_FORCED_AT: force.then_some(&request)});
         self.edit(&Key::Resource(id.clone()), json!({"metadata": {"annotations": annotations}}));
@@ -366,7 +369,7 @@ impl World {
         // A patch to zero, or to what admission has made of the stop, is nothing that towline could tell from that stop.
         let Some(counts) = self.counts(id) else { return };
         let is_like_the_stop = match replicas {
-            0 => counts.saved.is_some() || counts.replicas == 0,
+            0 => counts.replicas == 0 || (counts.saved.is_some() && !counts.is_at_a_step),
             _ => counts.replicas == replicas,
         };
         if is_like_the_stop {

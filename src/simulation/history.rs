@@ -9,6 +9,7 @@ use std::{
 use crate::{
     api::{Id, Reason},
     cluster::Event,
+    notify::Notice,
     workload::WorkloadId,
 };
 
@@ -54,6 +55,11 @@ pub struct EndpointHistory {
     pub is_disabled: bool,
     /// When it last became Disabled, or ceased to be.
     pub switched_at: Option<Duration>,
+    /// When `towline ping --force` was last run for it.
+    pub forced_at: Option<Duration>,
+    /// Since when its status has said Down or Disabled, and whether it says Drained.
+    pub draining_since: Option<Duration>,
+    pub says_drained: bool,
     /// The outages that were the one cause of a stop: when each began, and when the stop was.
     pub stopping_outages: Vec<(Duration, Duration)>,
 }
@@ -98,6 +104,8 @@ pub struct WorkloadHistory {
     pub causes_of_stops: BTreeSet<Id>,
     /// When towline restored it, if its Pods are not all ready yet.
     pub starting_since: Option<Duration>,
+    /// When the operator last raised it, from which count, and to which.
+    pub last_raise: Option<(Duration, i32, i32)>,
     /// When it was last stopped or starting.
     pub was_away_at: Option<Duration>,
     /// The last change of its labels was that towline removed them.
@@ -183,6 +191,11 @@ pub struct Tally {
     /// The failed requests, by their status.
     pub refusals: BTreeMap<u16, u64>,
     pub events: Vec<(WorkloadId, Event)>,
+    pub notices: Vec<(Duration, WorkloadId, Notice)>,
+    /// How often a resource has turned Drained while it had dependents.
+    pub drains: usize,
+    /// The raises of a workload that ran already, with the count that each set.
+    pub later_steps: Vec<(Duration, WorkloadId, i32)>,
     /// What the commands have reported.
     pub outcomes: Vec<String>,
 }

@@ -22,6 +22,7 @@ mod network;
 mod objects;
 mod operator;
 mod pings;
+mod pod_lists;
 mod random;
 mod scenarios;
 mod stored;

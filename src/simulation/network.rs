@@ -1,6 +1,12 @@
 //! Between the operator and the rest: watches that lag or break, requests that fail, and processes that die.
 
-use std::{collections::HashMap, mem::Discriminant, ops::Range, rc::Rc, time::Duration};
+use std::{
+    collections::{BTreeSet, HashMap},
+    mem::Discriminant,
+    ops::Range,
+    rc::Rc,
+    time::Duration,
+};
 
 use super::{
     api_server::{Key, error},
@@ -35,6 +41,8 @@ pub struct Network {
     watching: bool,
     /// When the last event of each kind arrives. A watch keeps its own order, but not that among the kinds.
     last_event: HashMap<Discriminant<Key>, Duration>,
+    /// The namespaces whose Pods are watched.
+    pub pod_watches: BTreeSet<String>,
     /// Counts the monitors' terms.
     pub terms: u64,
     /// The terms in the Leases of the shards' monitors that have died, and when each runs out.
@@ -169,7 +177,7 @@ impl World {
         if !self.network.watching {
             return;
         }
-        let lag = if self.elapsed < self.network.lags_until { self.millis(100..=8000) } else { self.millis(1..=20) };
+        let lag = self.watch_lag();
         let last = self.network.last_event.entry(std::mem::discriminant(key)).or_default();
         *last = (*last).max(self.elapsed + lag);
         let delay = *last - self.elapsed;
@@ -180,6 +188,10 @@ impl World {
                 world.tell_process(process, |operator, now| operator.handle_watch_event(&key, object, now));
             }
         });
+    }
+
+    pub fn watch_lag(&mut self) -> Duration {
+        if self.elapsed < self.network.lags_until { self.millis(100..=8000) } else { self.millis(1..=20) }
     }
 
     /// Returns the delay.
@@ -256,6 +268,8 @@ impl World {
                 let write = move |world: &mut World| world.write_backup(&write);
                 self.call(write, move |operator, result, now| operator.scaler.handle_backup_written(part, result, now));
             }
+            Effect::Notice(workload, notice) => self.tally.notices.push((self.elapsed, workload, notice)),
+            Effect::Pods(request) => self.request_pods(request),
             Effect::AskPod(question) => self.ask_pod(question),
             Effect::Read(Read::Lease(lease)) => {
                 let name = lease.clone();
@@ -308,7 +322,7 @@ impl World {
     }
 
     /// A request of the operator's present process.
-    fn call<T: 'static>(
+    pub fn call<T: 'static>(
         &mut self,
         serve: impl FnOnce(&mut World) -> Result<T, Error> + 'static,
         answer: impl FnOnce(&mut Operator, Result<T, Error>, Now) + 'static,

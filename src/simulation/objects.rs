@@ -117,6 +117,8 @@ pub struct Application {
     pub autostart: bool,
     /// How long its Pods take to become ready.
     pub start_time: Duration,
+    /// How long they take to end. A CronJob always has a Job, which goes on for this long after it is suspended.
+    pub end_time: Duration,
     /// If KEDA scales it, `replicas` is the count that its autoscaler arrives at.
     pub has_keda: bool,
     /// Until when a controller of the owner's answers each stop by raising it again.
@@ -138,6 +140,7 @@ impl Application {
             managed: true,
             autostart: true,
             start_time: Duration::from_secs(10),
+            end_time: Duration::ZERO,
             has_keda: false,
             insists_until: None,
             rollout_until: None,
@@ -159,6 +162,7 @@ impl Application {
         });
         let mut spec = self.count(self.replicas);
         spec["template"] = json!({"metadata": {"labels": {"app": self.id.name}}});
+        spec["selector"] = json!({"matchLabels": {"app": self.id.name}});
         let mut manifest = json!({"metadata": metadata, "spec": spec});
         json_patch::merge(&mut manifest, &self.more);
         manifest

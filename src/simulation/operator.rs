@@ -32,6 +32,8 @@ pub struct Chart {
     pub sharded: bool,
     /// The scaler may not read those.
     pub hides_leases: bool,
+    /// Its Roles are those of a release that read no Pods.
+    pub hides_pods: bool,
     /// `maxPings`, if there is to be a limit.
     pub most_pings: Option<usize>,
 }

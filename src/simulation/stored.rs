@@ -24,6 +24,8 @@ pub struct Counts {
     /// A CronJob has 0 while it is suspended, and otherwise 1.
     pub replicas: i32,
     pub saved: Option<i32>,
+    /// It runs at the count that its annotation names as a step of its restore.
+    pub is_at_a_step: bool,
 }
 
 impl Counts {
@@ -32,10 +34,11 @@ impl Counts {
         let labels = &object["metadata"]["labels"];
         if kind == WorkloadKind::CronJob {
             let saved = if labels["towline.dev/stopped"] == "true" { Some(1) } else { None };
-            return Counts { replicas: i32::from(*count != true), saved };
+            return Counts { replicas: i32::from(*count != true), saved, is_at_a_step: false };
         }
         let saved = labels["towline.dev/saved-replicas"].as_str().map(|text| text.parse().unwrap());
-        Counts { replicas: i32::deserialize(count).unwrap(), saved }
+        let is_at_a_step = object["metadata"]["annotations"]["towline.dev/restored-to"] == count.to_string();
+        Counts { replicas: i32::deserialize(count).unwrap(), saved, is_at_a_step }
     }
 
     pub fn is_stopped(self) -> bool {

@@ -45,6 +45,16 @@ impl Endpoint {
         self.spec["dependents"]["manage"] != false
     }
 
+    /// `restore.step` and `restore.stepTimeout`.
+    pub fn steps(&self) -> Option<(i32, Duration)> {
+        let restore = &self.spec["dependents"]["restore"];
+        Some((restore["step"].as_i64()? as i32, duration(&restore["stepTimeout"]).unwrap_or(Duration::from_secs(120))))
+    }
+
+    pub fn stops_during_rollout(&self) -> bool {
+        self.spec["dependents"]["duringRollout"] == "Stop"
+    }
+
     pub fn ignores(&self, reason: Reason) -> bool {
         self.lists("ignoreReasons", reason.as_str())
     }
@@ -115,11 +125,18 @@ impl World {
     pub fn stop_after(&self, application: &Application, endpoint: &Endpoint) -> Option<Duration> {
         let metadata = &self.object(application)["metadata"];
         let mut own = ["labels", "annotations"].map(|place| &metadata[place]["towline.dev/stop-after"]).into_iter();
-        if let Some(text) = own.find(|text| text.is_string()) {
+        if let Some(text) = own.find(|text| text.is_string()).filter(|text| *text != "never") {
             return duration(text);
         }
         let given = duration(&endpoint.spec["dependents"]["stopAfter"]).or(self.chart.stop_after);
         Some(given.unwrap_or(endpoint.interval().min(Duration::from_secs(10))))
+    }
+
+    /// Whether only Disabled stops it, and no outage does.
+    pub fn is_maintenance_only(&self, application: &Application, endpoint: &Endpoint) -> bool {
+        let is_listed = application.id.namespace == endpoint.id.namespace
+            && endpoint.lists("maintenanceOnly", &application.id.relative_to(&endpoint.id.namespace));
+        is_listed || self.object(application)["metadata"]["labels"]["towline.dev/stop-after"] == "never"
     }
 
     pub fn is_towline(&self, application: &Application) -> bool {

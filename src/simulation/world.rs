@@ -222,6 +222,7 @@ impl World {
                 self.history.endpoint(id).edited_at = self.elapsed;
                 self.record_truth();
             }
+            (Key::Resource(id), None, _) => self.check_status(id),
             _ => {}
         }
         self.send_watch_event(key, parsed);

@@ -30,7 +30,7 @@ pub type Stored = BTreeMap<String, String>;
 pub struct Record {
     pub count: i32,
     pub generation: i64,
-    /// The count that admission has made of the stop, if it altered that.
+    /// The count that it runs at: a step of its restore, or what admission has made of the stop.
     pub left_at: Option<i32>,
     pub stop: Stop,
 }
@@ -83,7 +83,9 @@ impl Record {
         if workload.is_running() {
             let is_altered_stop =
                 workload.generation == self.generation || (is_recent && self.left_at == Some(workload.replicas));
-            return is_altered_stop && workload.ownership.owns_count && workload.replicas != self.count;
+            // The record may be a step behind, and the step's own annotation says whose count it is.
+            let is_step = workload.has_count_of_a_step() && workload.replicas < self.count;
+            return (is_altered_stop || is_step) && workload.ownership.owns_count && workload.replicas != self.count;
         }
         let is_made = match self.stop {
             Stop::Made => true,

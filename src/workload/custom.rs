@@ -28,6 +28,13 @@ impl CustomKind {
         if labels.is_empty() {
             *labels = labels_of(at(&self.scale.label_selector_path).as_str().unwrap_or_default());
         }
+        // The template's labels can differ from one revision to the next, so they are the last resort.
+        let mut selector = labels_of(at(&self.scale.label_selector_path).as_str().unwrap_or_default());
+        if selector.is_empty() {
+            selector = Deserialize::deserialize(at(".spec.selector.matchLabels")).unwrap_or_else(|_| labels.clone());
+        }
+        selector.retain(|name, value| is_label_text(name) && is_label_text(value));
+        spec.selector.match_labels = selector;
         // Each kind has its own place for these, and some have several templates.
         let critical =
             fields_named("priorityClassName", at(".spec")).into_iter().find_map(|name| critical_class(name.as_str()?));
@@ -56,6 +63,7 @@ impl CustomKind {
             observed_generation: observed.as_i64().or_else(|| observed.as_str()?.parse().ok()).or(generation),
             replicas,
             ready_replicas: count_or_all("readyReplicas", self.counts_ready),
+            terminating_replicas: 0,
             updated_replicas: count_or_all("updatedReplicas", self.counts_updated),
             current_revision: text("currentRevision"),
             update_revision: text("updateRevision"),
@@ -82,4 +90,9 @@ fn fields_named<'a>(name: &str, root: &'a Value) -> Vec<&'a Value> {
 fn labels_of(selector: &str) -> Labels {
     let pairs = selector.split(',').filter(|term| !term.contains('!')).filter_map(|term| term.split_once('='));
     pairs.map(|(name, value)| (name.trim().to_owned(), value.trim_start_matches('=').trim().to_owned())).collect()
+}
+
+/// The API server checks no label in a custom resource, and these go into a request.
+fn is_label_text(text: &str) -> bool {
+    text.len() <= 317 && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_./".contains(c))
 }

@@ -2,7 +2,7 @@
 //!
 //! It writes counts without looking at the present one: 0 whenever it reconciles a paused ScaledObject, and 1 when it
 //! is unpaused and last saw 0. So a restore raises the count first, unpauses second, and removes the label
-//! `saved-replicas` only when KEDA has settled.
+//! `saved-replicas` only when KEDA has settled. In a restore by steps, the pause follows each step's count.
 
 use std::sync::LazyLock;
 
@@ -15,7 +15,7 @@ use super::{
     ownership::Ownership,
 };
 use crate::{
-    api::names::{KEDA_PAUSED_REPLICAS, SAVED_PAUSED_REPLICAS},
+    api::names::{KEDA_PAUSED_REPLICAS, RESTORED_TO, SAVED_PAUSED_REPLICAS},
     cluster::{ObjectRef, Version, Write},
 };
 
@@ -35,7 +35,7 @@ impl RawStatus {
     /// KEDA sets the condition before it writes its zero, and the count after.
     fn shows_pause(&self) -> bool {
         let is_paused = |condition: &Value| condition["type"] == "Paused" && condition["status"] == "True";
-        self.paused_replica_count == Some(0) || self.conditions.iter().any(is_paused)
+        self.paused_replica_count.is_some() || self.conditions.iter().any(is_paused)
     }
 }
 
@@ -54,7 +54,9 @@ pub struct ScaledObject {
     pub paused_replicas: Option<String>,
     /// Present while the pause is towline's.
     pub saved: Option<String>,
-    /// KEDA's status says that it keeps the workload at zero.
+    /// The count of the step that towline has moved its pause to.
+    pub step: Option<String>,
+    /// KEDA's status says that it keeps the workload at a count.
     pub reports_pause: bool,
     pub ownership: Ownership,
 }
@@ -76,6 +78,7 @@ impl From<RawScaledObject> for ScaledObject {
             },
             paused_replicas: annotation(KEDA_PAUSED_REPLICAS),
             saved: annotation(SAVED_PAUSED_REPLICAS),
+            step: annotation(RESTORED_TO),
             reports_pause: status.is_some_and(|status| status.shows_pause()),
             ownership: Ownership::of(&metadata, WorkloadKind::Deployment.count_path()),
         }
@@ -93,25 +96,31 @@ impl ScaledObject {
 
     /// As it will be once towline's pause has ended.
     pub fn unpaused(&self) -> ScaledObject {
-        ScaledObject { paused_replicas: self.users_pause().map(str::to_owned), saved: None, ..self.clone() }
+        ScaledObject { paused_replicas: self.users_pause().map(str::to_owned), saved: None, step: None, ..self.clone() }
     }
 
-    pub fn is_paused_at_zero(&self) -> bool {
-        self.paused_replicas.as_deref() == Some("0")
+    pub fn is_paused_at(&self, count: i32) -> bool {
+        self.paused_replicas == Some(count.to_string())
     }
 
-    pub fn pause(&self) -> Write {
-        self.annotate(Some("0"), Some(self.paused_replicas.as_deref().unwrap_or_default()))
+    /// Whether it is paused at a count that towline has set: zero, or a step's.
+    pub fn has_towlines_count(&self) -> bool {
+        let is_at_step = self.step.is_some() && self.paused_replicas == self.step;
+        self.is_paused_by_towline() && (self.is_paused_at(0) || is_at_step)
+    }
+
+    pub fn pause_at(&self, count: i32) -> Write {
+        let text = count.to_string();
+        self.annotate(Some(&text), Some(self.users_pause().unwrap_or_default()), (count > 0).then_some(&text))
     }
 
     pub fn unpause(&self) -> Write {
-        self.annotate(self.users_pause(), None)
+        self.annotate(self.users_pause(), None, None)
     }
 
     /// The count that the user has paused it at, before towline's pause or since.
     fn users_pause(&self) -> Option<&str> {
-        let is_towlines = self.is_paused_at_zero() && self.is_paused_by_towline();
-        let own = if is_towlines { &self.saved } else { &self.paused_replicas };
+        let own = if self.has_towlines_count() { &self.saved } else { &self.paused_replicas };
         own.as_deref().filter(|value| !value.is_empty())
     }
 
@@ -120,8 +129,8 @@ impl ScaledObject {
         self.users_pause().is_none()
     }
 
-    fn annotate(&self, paused: Option<&str>, saved: Option<&str>) -> Write {
-        let annotations = json!({KEDA_PAUSED_REPLICAS: paused, SAVED_PAUSED_REPLICAS: saved});
+    fn annotate(&self, paused: Option<&str>, saved: Option<&str>, step: Option<&str>) -> Write {
+        let annotations = json!({KEDA_PAUSED_REPLICAS: paused, SAVED_PAUSED_REPLICAS: saved, RESTORED_TO: step});
         Write::Merge(json!({"metadata": {"resourceVersion": self.version, "annotations": annotations}}))
     }
 }

@@ -17,6 +17,9 @@ use crate::{
     cluster::Version,
 };
 
+/// The value of `stop-after` for a workload that no outage stops.
+const NEVER: &str = "never";
+
 /// Any of the built-in kinds, as the API server sends it.
 pub type RawWorkload = kube::core::Object<RawSpec, RawStatus>;
 
@@ -25,9 +28,18 @@ pub type RawWorkload = kube::core::Object<RawSpec, RawStatus>;
 pub struct RawSpec {
     pub(super) replicas: Option<i32>,
     suspend: Option<bool>,
+    starting_deadline_seconds: Option<i64>,
+    pod_management_policy: String,
+    pub(super) selector: Selector,
     pub(super) template: Template,
     job_template: Option<JobTemplate>,
     pub(super) persistent_volume_claim_retention_policy: Option<Retention>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub(super) struct Selector {
+    pub(super) match_labels: Labels,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -71,6 +83,12 @@ pub struct Workload {
     /// It is of a custom kind and its count is unset, so nobody can tell what to restore. It counts as 0.
     pub lacks_count: bool,
     pub pod_labels: Labels,
+    /// Labels that its Pods of every revision have, as in `app=shop,tier=web`.
+    pub selector: Box<str>,
+    /// It is a StatefulSet that removes one Pod at a time, and only while the others are ready.
+    pub is_ordered: bool,
+    /// A CronJob's `startingDeadlineSeconds`.
+    pub starting_deadline: Option<u32>,
     /// The Secrets that its Pods use.
     pub secrets: Box<[String]>,
     /// Scaling it down would delete its volumes.
@@ -99,7 +117,7 @@ impl Workload {
         let mut annotations = annotations.unwrap_or_default();
         if has_owners_marks {
             labels.retain(|name, _| name != STOPPED && name != SAVED_REPLICAS);
-            annotations.remove(STOPPED_BY);
+            annotations.retain(|name, _| name != STOPPED_BY && name != RESTORED_TO);
         }
         let of_pods = &template.metadata;
         let of_templates = [&of_pods.labels, &of_pods.annotations, &of_jobs.labels, &of_jobs.annotations];
@@ -109,6 +127,8 @@ impl Workload {
             WorkloadKind::Custom(_) => spec.replicas.unwrap_or(0),
             _ => spec.replicas.unwrap_or(1),
         };
+        let selector: Vec<_> =
+            spec.selector.match_labels.iter().map(|(name, value)| format!("{name}={value}")).collect();
         Workload {
             id: WorkloadId { namespace: namespace.unwrap_or_default(), kind, name: name.unwrap_or_default() },
             uid: uid.unwrap_or_default(),
@@ -124,6 +144,9 @@ impl Workload {
             critical_class: template.critical_class(),
             secrets: template.secrets(),
             pod_labels: template.into_labels(),
+            selector: selector.join(",").into(),
+            is_ordered: kind == WorkloadKind::StatefulSet && spec.pod_management_policy != "Parallel",
+            starting_deadline: spec.starting_deadline_seconds.map(|seconds| u32::try_from(seconds).unwrap_or(u32::MAX)),
             deletes_volumes: spec.persistent_volume_claim_retention_policy.is_some_and(|p| p.when_scaled == "Delete"),
             ownership,
             owner,
@@ -161,15 +184,33 @@ impl Workload {
         self.has_lost_labels = true;
     }
 
-    /// Whether its count is what admission made of towline's zero. An owner's count would have the owner as its manager.
-    pub fn has_altered_stop(&self) -> bool {
-        self.is_running() && (self.is_labelled_stopped() || self.has_lost_labels) && self.ownership.owns_count
+    /// Whether it runs at a count that is towline's doing: a step of its restore, or what admission made of the zero.
+    /// An owner's count would have the owner as its manager.
+    pub fn has_towlines_count(&self) -> bool {
+        let is_marked = self.is_labelled_stopped() || self.has_lost_labels;
+        self.is_in_steps() || (self.is_running() && is_marked && self.ownership.owns_count)
     }
 
-    /// Whether it is below its saved count by no will of its owner's: at zero, or where admission or KEDA left it.
+    /// Whether it has the count of a step of its restore. KEDA may have set that, since its pause follows the steps.
+    pub fn is_in_steps(&self) -> bool {
+        let is_short = matches!(self.saved_replicas(), SavedReplicas::Count(saved) if self.replicas < saved);
+        self.has_count_of_a_step() && is_short && !self.ownership.is_anothers_choice()
+    }
+
+    pub(super) fn has_count_of_a_step(&self) -> bool {
+        self.is_running() && self.annotations.get(RESTORED_TO).is_some_and(|count| count.parse() == Ok(self.replicas))
+    }
+
+    /// Whether somebody has scaled it to zero between two steps. A stop would have replaced the step's annotation with its own.
+    pub fn is_zeroed_in_steps(&self) -> bool {
+        let was_in_steps = self.annotations.contains_key(RESTORED_TO) && !self.annotations.contains_key(STOPPED_BY);
+        was_in_steps && self.is_stopped() && self.ownership.is_anothers_choice()
+    }
+
+    /// Whether it is below its saved count by no will of its owner's: at zero, at a step, or where admission or KEDA left it.
     pub fn is_below(&self, saved: i32, has_keda: bool) -> bool {
         !self.is_running()
-            || self.has_altered_stop()
+            || self.has_towlines_count()
             || (has_keda && self.replicas < saved && self.has_kedas_count(saved, true))
     }
 
@@ -206,7 +247,7 @@ impl Workload {
     /// The count that its owner wants.
     pub fn wanted_replicas(&self) -> i32 {
         match self.saved_replicas() {
-            SavedReplicas::Count(count) if !self.is_running() || self.has_altered_stop() => count,
+            SavedReplicas::Count(count) if !self.is_running() || self.has_towlines_count() => count,
             _ => self.replicas,
         }
     }
@@ -227,14 +268,24 @@ impl Workload {
         if self.misspellings.iter().any(|misspelling| misspelling.meant == STOP_AFTER) {
             return Err("is misspelt or in the wrong place");
         }
-        let text = self.labels.get(STOP_AFTER).or(self.annotations.get(STOP_AFTER));
-        text.map(|text| duration::parse(text.trim())).transpose()
+        self.stop_after_text().filter(|text| *text != NEVER).map(duration::parse).transpose()
+    }
+
+    /// Whether it asks to be stopped only while a dependency is Disabled.
+    pub fn is_maintenance_only(&self) -> bool {
+        self.stop_after_text() == Some(NEVER)
+    }
+
+    fn stop_after_text(&self) -> Option<&str> {
+        self.labels.get(STOP_AFTER).or(self.annotations.get(STOP_AFTER)).map(|text| text.trim())
     }
 
     /// Whether it has the same dependencies, and serves the same, as another version of it.
     pub fn is_wired_like(&self, other: &Workload) -> bool {
         fn users(settings: &Labels) -> impl Iterator<Item = (&String, &String)> {
-            settings.iter().filter(|(name, _)| ![STOPPED, SAVED_REPLICAS, STOPPED_BY].contains(&name.as_str()))
+            settings
+                .iter()
+                .filter(|(name, _)| ![STOPPED, SAVED_REPLICAS, STOPPED_BY, RESTORED_TO].contains(&name.as_str()))
         }
         users(&self.labels).eq(users(&other.labels))
             && users(&self.annotations).eq(users(&other.annotations))

@@ -21,7 +21,7 @@ const COPYING_MANAGERS: [&str; 2] = ["argocd-controller", "kustomize-controller"
 pub struct Ownership {
     /// Where towline's entry is, and whether it is the only one.
     own_entry: Option<(usize, bool)>,
-    /// Whether towline alone is the manager of the count.
+    /// Whether towline is the manager of the count, alone or with those who have applied a copy of it.
     pub owns_count: bool,
     /// Who else last set the count.
     pub count_writer: Option<Box<str>>,
@@ -42,7 +42,7 @@ impl Ownership {
             fields.and_then(|fields| path.try_fold(fields, |fields, name| fields.get(format!("f:{name}")))).is_some()
         });
         let is_own = |entry: &ManagedFieldsEntry| entry.manager.as_deref() == Some(MANAGER);
-        let owns_count = writers.clone().next().is_some() && writers.clone().all(is_own);
+        let owns_count = writers.clone().any(is_own) && writers.clone().all(|entry| is_own(entry) || is_copy(entry));
         let applier = writers.clone().find(|entry| entry.operation.as_deref() == Some("Apply") && !is_copy(entry));
         let writer = writers.max_by_key(|entry| &entry.time).and_then(|entry| entry.manager.as_deref());
         Ownership {
@@ -56,6 +56,12 @@ impl Ownership {
     #[cfg(test)]
     pub fn held() -> Ownership {
         Ownership { own_entry: Some((0, false)), ..Ownership::default() }
+    }
+
+    /// Whether the count is a person's or a tool's own choice: not towline's, KEDA's or a copy of one of those.
+    pub fn is_anothers_choice(&self) -> bool {
+        let chooses = |writer: &str| !writer.contains("keda") && !COPYING_MANAGERS.contains(&writer);
+        !self.owns_count && self.count_writer.as_deref().is_some_and(chooses)
     }
 
     pub fn is_held(&self) -> bool {

@@ -8,7 +8,7 @@ use crate::{api::names::*, cluster::Write};
 /// Saves the count and goes to zero.
 pub fn stop(workload: &Workload, save: i32, stopped_by: &str) -> Write {
     let labels = json!({STOPPED: "true", SAVED_REPLICAS: saved(workload, save)});
-    change(workload, labels, json!({STOPPED_BY: stopped_by, FORGOTTEN: null}), Some(0))
+    change(workload, labels, json!({STOPPED_BY: stopped_by, FORGOTTEN: null, RESTORED_TO: null}), Some(0))
 }
 
 /// Brings the marks of a stopped workload up to date, and leaves both counts as they are.
@@ -22,7 +22,7 @@ pub fn relabel(workload: &Workload, stopped_by: &str) -> Write {
 
 /// Removes towline's marks, and sets the count if one is given.
 pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
-    let mut annotations = json!({STOPPED_BY: null});
+    let mut annotations = json!({STOPPED_BY: null, RESTORED_TO: null});
     if replicas.is_none() && workload.is_stopped() {
         annotations[FORGOTTEN] = workload.wanted_replicas().to_string().into();
     }
@@ -32,7 +32,14 @@ pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
 /// Sets the count, and keeps it in the label too, for as long as KEDA or admission may still lower it.
 pub fn raise(workload: &Workload, replicas: i32) -> Write {
     let labels = json!({STOPPED: null, SAVED_REPLICAS: saved(workload, replicas)});
-    change(workload, labels, json!({STOPPED_BY: null}), Some(replicas))
+    change(workload, labels, json!({STOPPED_BY: null, RESTORED_TO: null}), Some(replicas))
+}
+
+/// Sets the count of one step of a restore. Both labels stay, and towline stays the manager of the count. So a release
+/// that knows no steps takes it for a stop that admission has altered, and restores the saved count.
+pub fn advance(workload: &Workload, to: i32, saved_count: i32) -> Write {
+    let labels = json!({STOPPED: "true", SAVED_REPLICAS: saved(workload, saved_count)});
+    change(workload, labels, json!({STOPPED_BY: null, RESTORED_TO: to.to_string()}), Some(to))
 }
 
 /// For a dry run: sets a count as an owner would. If that comes back as zero, admission keeps the workload there.

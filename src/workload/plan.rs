@@ -6,6 +6,7 @@
 //! | Stopped | `Stop`, `Pause`, `Relabel`. A `Pause` that does not follow its `Stop` at once needs `CheckUnchanged` first |
 //! | Restored | `CheckZero`, `Restore` |
 //! | Restored, under KEDA | `CheckZero`, `Raise`, `Unpause`, a wait for KEDA, and `Clear`, or `Restore` if KEDA has lowered it |
+//! | Restored in steps | `Advance` and `MovePause` for each step but the last, and then as above |
 //! | Forgotten | `Clear`, `Unpause` |
 //!
 //! Each ends by giving up the ownership of the fields that it has written.
@@ -55,6 +56,8 @@ pub struct Next {
     pub action: Option<Action>,
     /// KEDA is unpaused, and the label stays until this time.
     pub awaits_keda: Option<Instant>,
+    /// It is being restored in steps, to this count.
+    pub steps_to: Option<i32>,
 }
 
 /// What a step has come to.
@@ -77,6 +80,17 @@ enum AppliedZero {
     InDoubt,
 }
 
+/// What admission makes of a restore in steps.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum StepAdmission {
+    /// The first step is a dry run: a policy that keeps stopped workloads at zero would take its count for the saved one.
+    #[default]
+    Untried,
+    Accepted,
+    /// It refuses or undoes a step, so the whole count is tried.
+    Refused,
+}
+
 /// What the earlier steps for one workload have shown. Losing it loses no count.
 #[derive(Default)]
 pub struct Plan {
@@ -89,6 +103,7 @@ pub struct Plan {
     owes_labels: bool,
     /// When the API server last showed that the workload has its labels.
     labels_seen_at: Option<Instant>,
+    step_admission: StepAdmission,
 }
 
 impl Plan {
@@ -99,6 +114,10 @@ impl Plan {
 
     pub fn owes_labels(&self) -> bool {
         self.owes_labels
+    }
+
+    pub fn are_steps_refused(&self) -> bool {
+        self.step_admission == StepAdmission::Refused
     }
 
     /// Who has applied a count that admission may have turned into zero.
@@ -112,9 +131,14 @@ impl Plan {
         if !has_applied_zero {
             self.applied_zero = None;
         }
+        if matches!(goal, Goal::Stop { .. }) {
+            self.step_admission = StepAdmission::Untried;
+        }
         let mut awaits_keda = false;
+        let mut steps_to = None;
         let action = match goal {
             _ if self.owes_labels && workload.has_lost_labels => Some(Action::Relabel),
+            _ if workload.is_zeroed_in_steps() && *goal != Goal::Start => Some(Action::Clear),
             _ if has_applied_zero && self.applied_zero.is_none() => Some(Action::CheckZero),
             // KEDA is unpaused only when the labels are gone, since a count that it then sets would be taken for a new one.
             _ if self.applied_zero == Some(AppliedZero::Owners) => Some(Action::Clear),
@@ -127,6 +151,15 @@ impl Plan {
             Goal::AwaitStart if workload.has_lost_labels => Some(Action::Relabel),
             Goal::AwaitStart => None,
             Goal::Restore | Goal::Start | Goal::Forget => {
+                let steps = steps(input).filter(|_| !self.are_steps_refused());
+                steps_to = steps.map(|steps| steps.saved);
+                if let Some(steps) = steps.filter(|steps| steps.limit < steps.saved) {
+                    // The count is known for a step's by its manager, so towline stays that while the workload runs.
+                    let release =
+                        if workload.is_running() { next_to_release_scaled_objects } else { next_to_release_fields };
+                    let action = next_to_advance(input, steps).or_else(|| release(input));
+                    return Next { action, awaits_keda: None, steps_to };
+                }
                 let keeps_label = self.may_keda_lower_it(input, now);
                 awaits_keda = keeps_label && paused_by_towline(input).is_none();
                 next_to_restore(input, keeps_label)
@@ -138,13 +171,13 @@ impl Plan {
             settling.observe(input, now);
             // While towline is the count's manager, the API server names whoever changes it. So no field is released yet.
             let action = action.or_else(|| next_to_release_scaled_objects(input));
-            return Next { action, awaits_keda: Some(settling.ends_at()) };
+            return Next { action, awaits_keda: Some(settling.ends_at()), steps_to };
         }
         // A wait that is over stays so until the last write has been made.
         if !matches!(action, Some(Action::Restore { .. } | Action::Clear)) {
             self.keda = None;
         }
-        Next { action: action.or_else(|| next_to_release_fields(input)), awaits_keda: None }
+        Next { action: action.or_else(|| next_to_release_fields(input)), awaits_keda: None, steps_to }
     }
 
     fn has_just_seen_labels(&self, now: Instant) -> bool {
@@ -169,7 +202,7 @@ impl Plan {
     /// The request for an action that [`Plan::next`] has given for the same goal and input.
     pub fn step(&self, action: Action, goal: &Goal, input: &PlanInput<'_>) -> Option<Step> {
         let workload = input.workload;
-        let to_scaled_object = |at: usize, write: fn(&ScaledObject) -> Option<Write>| {
+        let to_scaled_object = |at: usize, write: &dyn Fn(&ScaledObject) -> Option<Write>| {
             let object = input.scaled_objects.get(at)?;
             Some((Target::ScaledObject(object.name.clone()), write(object)?))
         };
@@ -178,16 +211,22 @@ impl Plan {
             Action::Relabel => (Target::Workload, patch::relabel(workload, goal.stopped_by())),
             Action::Restore { replicas } => (Target::Workload, patch::release(workload, Some(replicas))),
             Action::Raise { replicas } => (Target::Workload, patch::raise(workload, replicas)),
+            Action::Advance { to, saved } => (Target::Workload, patch::advance(workload, to, saved)),
             Action::CheckZero => (Target::Workload, patch::trial(workload)),
             Action::CheckUnchanged => (Target::Workload, patch::nothing(workload)),
             Action::Clear => (Target::Workload, patch::release(workload, None)),
             Action::ReleaseFields => (Target::Workload, workload.ownership.give_up()?),
-            Action::Pause(at) => to_scaled_object(at, |object| Some(object.pause()))?,
-            Action::Unpause(at) => to_scaled_object(at, |object| Some(object.unpause()))?,
-            Action::ReleaseScaledObjectFields(at) => to_scaled_object(at, |object| object.ownership.give_up())?,
+            Action::Pause(at) => to_scaled_object(at, &|object| Some(object.pause_at(0)))?,
+            Action::MovePause(at) => to_scaled_object(at, &|object| Some(object.pause_at(workload.replicas)))?,
+            Action::Unpause(at) => to_scaled_object(at, &|object| Some(object.unpause()))?,
+            Action::ReleaseScaledObjectFields(at) => to_scaled_object(at, &|object| object.ownership.give_up())?,
         };
-        let is_dry_run = matches!(action, Action::CheckZero | Action::CheckUnchanged)
-            || (action.restores().is_some() && self.tries_restore_first);
+        let is_dry_run = match action {
+            Action::CheckZero | Action::CheckUnchanged => true,
+            Action::Restore { .. } | Action::Raise { .. } => self.tries_restore_first,
+            Action::Advance { .. } => self.step_admission == StepAdmission::Untried,
+            _ => false,
+        };
         let run = if is_dry_run { Run::Dry } else { Run::Real };
         Some(Step { action, target, write, run, replicas_before: workload.replicas })
     }
@@ -201,6 +240,9 @@ impl Plan {
         }
         let is_stopped = matches!(step.action, Action::Stop { .. }) && result.is_ok();
         self.labels_seen_at = if is_stopped { Some(now) } else { None };
+        if let Some(step_result) = self.handle_admission_of_steps(step, result) {
+            return step_result;
+        }
         let stored = match result {
             Ok(written) => written.stored.as_deref(),
             Err(error) => return self.handle_error(step.action, error),
@@ -227,6 +269,27 @@ impl Plan {
         StepResult::Made
     }
 
+    /// Admission may allow the whole count and no step's. A dry run shows that at once. If it fails too, steps are tried again.
+    fn handle_admission_of_steps(&mut self, step: &Step, result: &Result<Written, Error>) -> Option<StepResult> {
+        let is_refused = match result {
+            Ok(written) => written.stored.as_deref().is_some_and(|stored| step.is_undone(stored)),
+            Err(error) => error.is_refusal(),
+        };
+        match step.action {
+            Action::Advance { .. } if is_refused => {
+                self.step_admission = StepAdmission::Refused;
+                self.tries_restore_first = true;
+                return Some(StepResult::Checked);
+            }
+            Action::Advance { .. } if result.is_ok() => self.step_admission = StepAdmission::Accepted,
+            Action::Restore { .. } | Action::Raise { .. } if is_refused => {
+                self.step_admission = StepAdmission::Untried;
+            }
+            _ => {}
+        }
+        None
+    }
+
     fn handle_error(&mut self, action: Action, error: &Error) -> StepResult {
         if action == Action::CheckZero && error.is_refusal() {
             self.applied_zero = Some(AppliedZero::InDoubt);
@@ -245,7 +308,7 @@ impl Plan {
 /// The next step to zero, with the right labels and KEDA paused.
 fn next_to_stop(input: &PlanInput<'_>, stopped_by: &str) -> Option<Action> {
     let PlanInput { workload, scaled_objects, .. } = *input;
-    let unpaused = scaled_objects.iter().position(|object| !object.is_paused_at_zero());
+    let unpaused = scaled_objects.iter().position(|object| !object.is_paused_at(0));
     if !workload.is_running() {
         let is_named = workload.annotations.get(STOPPED_BY).is_some_and(|names| names == stopped_by);
         return match unpaused {
@@ -258,12 +321,42 @@ fn next_to_stop(input: &PlanInput<'_>, stopped_by: &str) -> Option<Action> {
         return Some(Action::Stop { save: workload.replicas });
     };
     Some(match unpaused {
-        _ if workload.has_altered_stop() => Action::Stop { save: saved },
+        _ if workload.has_towlines_count() => Action::Stop { save: saved },
         // One that is in mid-restore may lose its label at any moment, so it is stopped first.
         Some(at) if workload.is_labelled_stopped() => Action::Pause(at),
         _ if workload.has_kedas_count(saved, !scaled_objects.is_empty()) => Action::Stop { save: saved },
         _ => Action::Stop { save: workload.replicas },
     })
+}
+
+/// A restore that goes by steps.
+#[derive(Clone, Copy)]
+struct Steps {
+    /// The count that it may have by now.
+    limit: i32,
+    saved: i32,
+}
+
+/// There are none once KEDA is free, or somebody else has set a count, on the workload or in KEDA's pause.
+fn steps(input: &PlanInput<'_>) -> Option<Steps> {
+    let SavedReplicas::Count(saved) = input.workload.saved_replicas() else { return None };
+    let is_keda_held = input.scaled_objects.iter().all(|object| object.has_towlines_count());
+    let is_below = input.workload.is_below(saved, !input.scaled_objects.is_empty());
+    input.step_limit.filter(|_| is_keda_held && is_below).map(|limit| Steps { limit, saved })
+}
+
+/// The next write of a step that is not the last. The count goes first, since only that write shows that the labels are there.
+fn next_to_advance(input: &PlanInput<'_>, Steps { limit, saved }: Steps) -> Option<Action> {
+    let workload = input.workload;
+    let behind = input.scaled_objects.iter().position(|object| !object.is_paused_at(workload.replicas));
+    let lacks_labels = workload.has_lost_labels || !workload.is_labelled_stopped();
+    match behind {
+        _ if limit > workload.replicas => Some(Action::Advance { to: limit, saved }),
+        _ if workload.is_running() && lacks_labels => Some(Action::Advance { to: workload.replicas, saved }),
+        _ if workload.has_lost_labels => Some(Action::Relabel),
+        Some(at) if workload.is_running() => Some(Action::MovePause(at)),
+        _ => None,
+    }
 }
 
 /// The next step to the saved count, with no labels and KEDA unpaused.

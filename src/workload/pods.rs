@@ -11,6 +11,8 @@ pub struct RawStatus {
     pub(super) replicas: i32,
     pub(super) updated_replicas: i32,
     pub(super) ready_replicas: i32,
+    /// Only of a Deployment, and only in newer Kubernetes. Its `replicas` leaves these out.
+    pub(super) terminating_replicas: i32,
     pub(super) current_revision: String,
     pub(super) update_revision: String,
     /// Only of an Argo Rollout: whether a revision is being tried that is not yet the stable one.
@@ -20,6 +22,11 @@ pub struct RawStatus {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pods {
+    /// How many its controller counts, and how many of them are ready.
+    pub count: i32,
+    pub ready: i32,
+    /// Its controller has seen the present spec, or has never reported at all.
+    pub is_spec_seen: bool,
     /// As many are ready as the spec asks for.
     pub are_ready: bool,
     /// Some are of a revision that a rollout has yet to replace, and some are ready or were earlier in that rollout.
@@ -39,6 +46,9 @@ impl Pods {
         let is_rolling_out =
             status.awaits_promotion.unwrap_or(has_two_revisions && status.replicas > status.updated_replicas);
         Pods {
+            count: status.replicas.saturating_add(status.terminating_replicas),
+            ready: status.ready_replicas,
+            is_spec_seen: is_current || status.observed_generation.is_none(),
             are_ready: kind == WorkloadKind::CronJob || (is_current && status.ready_replicas >= replicas),
             has_older_revision: status.awaits_promotion.unwrap_or(any_ready && is_rolling_out),
             is_rolling_out,

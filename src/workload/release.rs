@@ -101,8 +101,13 @@ impl Release {
             scaled_objects = scaled_objects.iter().map(ScaledObject::unpaused).collect();
         }
         let scaled_objects: Vec<_> = scaled_objects.iter().collect();
-        let input =
-            PlanInput { workload: &workload, scaled_objects: &scaled_objects, is_keda_hidden, is_backup_behind: false };
+        let input = PlanInput {
+            workload: &workload,
+            scaled_objects: &scaled_objects,
+            is_keda_hidden,
+            is_backup_behind: false,
+            step_limit: None,
+        };
         let next = self.plan.next(&self.goal, &input, now);
         if self.is_preview && next.action != Some(Action::CheckZero) {
             return Turn::Done(Ok(preview(next, &input)));

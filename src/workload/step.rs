@@ -11,6 +11,8 @@ pub struct PlanInput<'a> {
     pub is_keda_hidden: bool,
     /// The backup of the count is too old to outlast a restore that admission turns into zero.
     pub is_backup_behind: bool,
+    /// If it is to be restored in steps: the count that it may have by now.
+    pub step_limit: Option<i32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +31,11 @@ pub enum Action {
     Raise {
         replicas: i32,
     },
+    /// Raise it to the count of a step, which is below the saved count, and keep the labels.
+    Advance {
+        to: i32,
+        saved: i32,
+    },
     /// Remove the labels, and leave the count.
     Clear,
     /// Find out by a dry run whether a zero that was applied is the owner's.
@@ -37,8 +44,10 @@ pub enum Action {
     CheckUnchanged,
     /// Remove towline's entry from `metadata.managedFields`.
     ReleaseFields,
-    /// These three are about the ScaledObject at this place in the input.
+    /// The rest are about the ScaledObject at this place in the input.
     Pause(usize),
+    /// Move the pause to the count of the present step.
+    MovePause(usize),
     Unpause(usize),
     ReleaseScaledObjectFields(usize),
 }
@@ -50,6 +59,11 @@ impl Action {
             Action::Restore { replicas } | Action::Raise { replicas } => Some(replicas),
             _ => None,
         }
+    }
+
+    /// The count that it raises the workload to: the whole, or a step's.
+    pub fn raises_to(self) -> Option<i32> {
+        if let Action::Advance { to, .. } = self { Some(to) } else { self.restores() }
     }
 
     /// The `operation` that the metrics count it under.
@@ -97,12 +111,12 @@ pub struct Step {
 impl Step {
     /// If so, the answer must say what was stored.
     pub fn sets_count(&self) -> bool {
-        self.action.operation().is_some() || self.action == Action::CheckZero
+        self.action.operation().is_some() || matches!(self.action, Action::CheckZero | Action::Advance { .. })
     }
 
     /// Whether admission has kept the write from doing its job. A restore to fewer than were saved still does it.
     pub(super) fn is_undone(&self, stored: &Workload) -> bool {
-        match self.action.restores() {
+        match self.action.raises_to() {
             Some(replicas) => {
                 !stored.is_running() || (stored.replicas == self.replicas_before && stored.replicas != replicas)
             }

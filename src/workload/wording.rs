@@ -25,6 +25,26 @@ pub fn restored(workload: &Workload, replicas: i32) -> String {
     }
 }
 
+/// What Kubernetes does about the times that a CronJob was due while it was suspended.
+pub fn missed_run(workload: &Workload) -> Option<String> {
+    if workload.id.kind.has_replicas() {
+        return None;
+    }
+    Some(match workload.starting_deadline {
+        None => {
+            "If it missed any runs, the latest starts at once; set startingDeadlineSeconds to drop a late run".into()
+        }
+        Some(seconds) => format!(
+            "If it missed a run in the last {seconds} s, that starts at once; earlier ones are dropped (startingDeadlineSeconds)"
+        ),
+    })
+}
+
+/// As in `3 Pods`.
+pub fn pods(count: i32) -> String {
+    format!("{count} Pod{}", if count == 1 { "" } else { "s" })
+}
+
 pub fn stopped_by_apply(workload: &Workload, applier: &str) -> String {
     if workload.id.kind.has_replicas() {
         let saved = workload.wanted_replicas();

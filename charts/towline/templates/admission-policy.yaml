@@ -30,6 +30,7 @@ spec:
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
+        || size(dyn(object.spec).?dependents.?maintenanceOnly.orValue([])) > 0
     - name: isShared
       expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
     - name: wasShared

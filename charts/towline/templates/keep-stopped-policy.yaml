@@ -5,7 +5,7 @@
 {{- $version = "v1beta1" }}
 {{- end }}
 # An update that would start a stopped workload lands whole, but its count goes into the label, and no Pod starts.
-# towline's own restore removes the label in the same write, so it does not match.
+# towline's own restore removes the label in the same write, so it does not match. A step of one names its count instead.
 apiVersion: admissionregistration.k8s.io/{{ $version }}
 kind: MutatingAdmissionPolicy
 metadata:
@@ -33,6 +33,10 @@ spec:
         request.kind.kind == 'CronJob'
         ? dyn(oldObject.spec).?suspend.orValue(false) && !dyn(object.spec).?suspend.orValue(false)
         : dyn(oldObject.spec).?replicas.orValue(1) == 0 && dyn(object.spec).?replicas.orValue(1) > 0
+    - name: is-no-step
+      expression: >-
+        request.kind.kind == 'CronJob'
+        || object.metadata.?annotations[?'towline.dev/restored-to'].orValue('') != string(dyn(object.spec).?replicas.orValue(1))
   mutations:
     - patchType: JSONPatch
       jsonPatch:

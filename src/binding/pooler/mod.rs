@@ -15,12 +15,12 @@ use k8s_openapi::api::{
     core::v1::{Secret, Service},
 };
 use manifests::Program;
-pub use plan::{Plan, short_hash};
+pub use plan::{Plan, name_for, short_hash};
 use serde_json::Value;
 
 use super::owned::{Found, LastApply, Owner, Slot};
 use crate::{
-    api::names::POOL,
+    api::names::{POOL, STOPPED},
     cluster::Error,
     endpoint::{Host, HostPort},
     net::Dns,
@@ -108,7 +108,9 @@ impl<'a> Pooler<'a> {
         {
             self.slots[2].restart_pods(deployment, secret.metadata.uid.as_deref().unwrap_or_default()).await?;
         }
-        for (i, wanted) in wanted.into_iter().enumerate() {
+        // The Deployment comes last. While the scaler has it stopped, an apply would start it.
+        let to_apply = wanted.len() - usize::from(is_stopped(found.last()));
+        for (i, wanted) in wanted.into_iter().enumerate().take(to_apply) {
             self.slots[i].apply(&found[i], wanted, &mut applied[i]).await?;
         }
         Ok(readiness)
@@ -129,8 +131,15 @@ impl<'a> Pooler<'a> {
 
     fn readiness(&self, deployment: Option<&Found>) -> Readiness {
         match deployment {
+            _ if is_stopped(deployment) => Err("it is stopped while the resource is Disabled".into()),
             Some(Found::Owned(found)) if found.data["status"]["readyReplicas"].as_i64() > Some(0) => Ok(()),
             _ => Err(format!("its Pod is not ready; see `kubectl describe deployment {}`", self.name)),
         }
     }
+}
+
+fn is_stopped(deployment: Option<&Found>) -> bool {
+    let Some(Found::Owned(found)) = deployment else { return false };
+    found.data["spec"]["replicas"] == 0
+        && found.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(STOPPED))
 }

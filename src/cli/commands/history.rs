@@ -16,6 +16,7 @@ use crate::{
         },
         render::{output, output::local_time},
     },
+    text::one_line,
 };
 
 /// List the last outages and maintenance, newest first, and how many workloads each stopped
@@ -46,6 +47,9 @@ struct Row {
     duration_seconds: u64,
     state: State,
     reason: String,
+    /// What `towline disable --reason` gave.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    note: String,
     stopped: i64,
 }
 
@@ -74,6 +78,7 @@ pub async fn run(Args { name, all_namespaces, lookup }: Args) -> Result<ExitCode
             duration_seconds: entry.length(now).as_secs(),
             state: entry.state(),
             reason: entry.reason,
+            note: entry.note,
             stopped: entry.stopped,
         }));
     }
@@ -88,7 +93,8 @@ pub async fn run(Args { name, all_namespaces, lookup }: Args) -> Result<ExitCode
 }
 
 fn render(rows: &[Row], namespace: &str) -> String {
-    let mut lines = vec![["START", "LASTED", "RESOURCE", "REASON", "STOPPED"].map(String::from)];
+    let note = if rows.iter().any(|row| !row.note.is_empty()) { "NOTE" } else { "" };
+    let mut lines = vec![["START", "LASTED", "RESOURCE", "REASON", "STOPPED", note].map(String::from)];
     for row in rows {
         let length = duration::format(Duration::from_secs(row.duration_seconds));
         lines.push([
@@ -97,6 +103,7 @@ fn render(rows: &[Row], namespace: &str) -> String {
             Id::new(row.kind, &row.namespace, &row.name).relative_to(namespace),
             row.reason.escape_debug().to_string(),
             row.stopped.to_string(),
+            one_line(&row.note, usize::MAX),
         ]);
     }
     output::table(&lines)

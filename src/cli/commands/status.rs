@@ -41,7 +41,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let snapshot = Snapshot::read(&args.cluster, &args.scope).await?;
     let (style, mut shown) = (Style::detect(), None);
     let mut show = |snapshot: &Snapshot| {
-        let view = View::new(&snapshot.graph.tree(), &snapshot.leases);
+        let view = View::new(&snapshot.graph.tree(), &snapshot.leases, snapshot.namespace.as_deref());
         if shown.as_ref() == Some(&view) {
             return Ok(());
         }

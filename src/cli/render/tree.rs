@@ -7,12 +7,12 @@ use serde::Serialize;
 
 use super::output::{Colour, Style};
 use crate::{
-    api::{DEGRADED, FLAPPING, HeldBack, Id, Kind, Pause, State, Status},
+    api::{DEGRADED, DRAINED, FLAPPING, HeldBack, Id, Kind, Pause, Phase, Progress, State, Status},
     cli::{
         leaders::{Leadership, Warning},
         leases::Leases,
     },
-    scaler::{Dependent, Explanation, Node, Problem, Tree},
+    scaler::{Dependent, Explanation, Node, PodsView, Problem, Tree},
     workload::WorkloadKind,
 };
 
@@ -20,11 +20,17 @@ use crate::{
 #[serde(rename_all = "camelCase")]
 pub struct View {
     resources: Vec<Branch>,
+    /// Resources of other namespaces, each with the workloads of this one that depend on it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    other_resources: Vec<Branch>,
     /// Stopped workloads that depend on none of `resources`.
     other_stopped: Vec<Leaf>,
     /// The work that has no leader, or may have none.
     warnings: Vec<Warning>,
     problems: Vec<Problem>,
+    /// What this user may not read.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    hidden: Vec<String>,
 }
 
 #[derive(PartialEq, Serialize)]
@@ -47,6 +53,14 @@ pub struct Branch {
     warnings: Vec<Caution>,
     #[serde(skip_serializing_if = "Option::is_none")]
     flapping: Option<Caution>,
+    /// Nothing is scaled for it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    dry_run: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    drained: Option<Drained>,
+    /// As the scaler wrote it to `status.progress`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    progress: Option<Box<Progress>>,
     /// As the scaler wrote it to `status.stops`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     held_back: Vec<HeldBack>,
@@ -55,6 +69,13 @@ pub struct Branch {
     /// Dependents in other namespaces, or that this user may not list, as far as status names them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     other_dependents: Vec<String>,
+}
+
+#[derive(PartialEq, Serialize)]
+struct Drained {
+    status: String,
+    reason: String,
+    message: String,
 }
 
 #[derive(PartialEq, Serialize)]
@@ -77,19 +98,29 @@ struct Leaf {
     #[serde(skip_serializing_if = "Option::is_none")]
     held_back: Option<Caution>,
     why: Explanation,
+    #[serde(flatten)]
+    pods: PodsView,
 }
 
 impl View {
-    pub fn new(tree: &Tree<'_>, leases: &Leases) -> View {
+    /// `namespace` is the one that was asked about, unless all were.
+    pub fn new(tree: &Tree<'_>, leases: &Leases, namespace: Option<&str>) -> View {
         let leadership = Leadership::new(leases, &tree.branches);
         let branch = |node| Branch { stale: leadership.is_stale(node), ..Branch::with_dependents(node) };
         let mut nodes: Vec<_> = tree.branches.iter().collect();
         nodes.sort_by_key(|node| urgency(node.status));
-        let resources = nodes.into_iter().map(branch).collect();
+        let (resources, mut other_resources): (Vec<_>, Vec<_>) =
+            nodes.into_iter().map(branch).partition(|branch| namespace.is_none_or(|name| name == branch.namespace));
+        for branch in &mut other_resources {
+            branch.other_dependents.clear();
+            branch.held_back.clear();
+        }
         let other_stopped = tree.strays.iter().map(Leaf::new).collect();
         View {
             resources,
+            other_resources,
             other_stopped,
+            hidden: tree.hidden.clone(),
             warnings: leadership.warnings(&tree.branches),
             problems: tree.problems.clone(),
         }
@@ -102,11 +133,15 @@ impl View {
             let _ = writeln!(text, "{}: {}", style.paint(Colour::Yellow, warning.reason), warning.message);
         }
         text.extend(self.resources.iter().map(|branch| branch.render(namespace, style)));
-        if self.resources.is_empty() {
+        if self.resources.is_empty() && self.other_resources.is_empty() {
             text = match namespace {
                 Some(name) => format!("There is no Connection or Datasource in the namespace {name}; try -n or -A.\n"),
                 None => "There is no Connection or Datasource.\n".to_owned(),
             };
+        }
+        if !self.other_resources.is_empty() {
+            text += "In other namespaces:\n";
+            text.extend(self.other_resources.iter().map(|branch| branch.render(namespace, style)));
         }
         if !self.other_stopped.is_empty() {
             text += "Also stopped:\n";
@@ -115,6 +150,10 @@ impl View {
         if !self.problems.is_empty() {
             text += "Problems:\n";
             text += &twigs(self.problems.iter().map(|problem| render_problem(problem, namespace, style)).collect());
+        }
+        if !self.hidden.is_empty() {
+            text += "Not shown:\n";
+            text += &twigs(self.hidden.clone());
         }
         text
     }
@@ -132,12 +171,16 @@ pub enum Urgency {
 
 pub fn urgency(status: &Status) -> Urgency {
     let is_warned = status.condition(DEGRADED).or(status.condition(FLAPPING)).is_some();
+    let is_starting = status.progress.as_ref().is_some_and(|progress| progress.starting > 0);
     match status.state {
         Some(State::Down) => Urgency::Down,
         Some(State::Unknown) | None => Urgency::Unknown,
         Some(State::Disabled) => Urgency::Disabled,
         Some(State::Up)
-            if is_warned || !status.stops.held_back.is_empty() || !status.stops.restores_held_back.is_empty() =>
+            if is_warned
+                || is_starting
+                || !status.stops.held_back.is_empty()
+                || !status.stops.restores_held_back.is_empty() =>
         {
             Urgency::Warned
         }
@@ -166,14 +209,26 @@ impl Branch {
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             stale: None,
             flapping: status.condition(FLAPPING).map(|found| Caution::new(&found.reason, &found.message)),
+            dry_run: status.dependents.dry_run,
+            drained: status.condition(DRAINED).map(|found| Drained {
+                status: found.status.clone(),
+                reason: found.reason.clone(),
+                message: found.message.clone(),
+            }),
+            progress: None,
             held_back: Vec::new(),
             dependents: Vec::new(),
             other_dependents: Vec::new(),
         }
     }
 
-    fn with_dependents(Node { id, status, dependents, .. }: &Node<'_>) -> Branch {
-        let mut branch = Branch { held_back: status.stops.held_back.clone(), ..Branch::new(id, status) };
+    fn with_dependents(Node { id, status, dependents, is_dry_run, .. }: &Node<'_>) -> Branch {
+        let mut branch = Branch {
+            held_back: status.stops.held_back.clone(),
+            dry_run: *is_dry_run,
+            progress: status.progress.clone(),
+            ..Branch::new(id, status)
+        };
         let mut others = status.dependents.names.clone();
         for dependent in dependents {
             let workload = dependent.workload;
@@ -197,7 +252,8 @@ impl Branch {
         let since = self.since.map(|since| format!("for {}", age(since))).unwrap_or_default();
         let rest = style.paint(Colour::Dim, format!("{}  {since}", self.endpoint).trim());
         let stale = if self.stale == Some(true) { style.paint(Colour::Yellow, "  (stale)") } else { String::new() };
-        let mut text = format!("{state} {}  {rest}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
+        let dry_run = if self.dry_run { style.paint(Colour::Cyan, "  (dry run)") } else { String::new() };
+        let mut text = format!("{state} {}  {rest}{dry_run}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
         if self.state != State::Up && self.message != Pause::endless().message {
             let _ = writeln!(text, "         {}: {}", self.reason, self.message);
         }
@@ -207,8 +263,31 @@ impl Branch {
         if let Some(flapping) = &self.flapping {
             let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, FLAPPING), flapping.message);
         }
-        let leaves = self.dependents.iter().map(|leaf| leaf.render(Some(&self.namespace), Some(&id), style));
+        if let Some(line) = self.drained_line(style) {
+            let _ = writeln!(text, "         {line}");
+        }
+        let shown_from = namespace.unwrap_or(&self.namespace);
+        let leaves = self.dependents.iter().map(|leaf| leaf.render(Some(shown_from), Some(&id), style));
         text + &twigs(leaves.chain(self.other_lines(style)).collect())
+    }
+
+    /// What is left is said beside each dependent.
+    fn drained_line(&self, style: Style) -> Option<String> {
+        let has_dependents = !self.dependents.is_empty() || !self.other_dependents.is_empty();
+        let Drained { status, message, .. } = self.drained.as_ref().filter(|_| has_dependents)?;
+        Some(match (status.as_str(), &self.progress) {
+            ("True", _) => format!("Drained: {message}"),
+            ("False", Some(progress)) => {
+                format!(
+                    "{}: {} running, {} stopping",
+                    style.paint(Colour::Yellow, "Not drained"),
+                    progress.running,
+                    progress.stopping
+                )
+            }
+            ("False", None) => format!("{}: {message}", style.paint(Colour::Yellow, "Not drained")),
+            _ => format!("{}: {message}", style.paint(Colour::Yellow, "Not known to be drained")),
+        })
     }
 
     /// The dependents that only status names, and then a count of the held-back stops that it does not name.
@@ -220,9 +299,10 @@ impl Branch {
 
         let mut lines = Vec::new();
         for name in names {
-            lines.push(match self.hold_of(name) {
-                Some(hold) => format!("{name}  {}", hold.as_hold(style)),
-                None => name.clone(),
+            lines.push(match (self.hold_of(name), self.progress.as_ref().and_then(|progress| progress.of(name))) {
+                (Some(hold), _) => format!("{name}  {}", hold.as_hold(style)),
+                (None, Some(entry)) => format!("{name}  {}: {}", entry.phase.as_str(), entry.message),
+                (None, None) => name.clone(),
             });
         }
         for group in &self.held_back {
@@ -249,7 +329,7 @@ impl Caution {
 }
 
 impl Leaf {
-    fn new(Dependent { workload, why }: &Dependent<'_>) -> Leaf {
+    fn new(Dependent { workload, why, pods }: &Dependent<'_>) -> Leaf {
         let stopped = workload.is_stopped();
         Leaf {
             kind: workload.id.kind.as_str(),
@@ -260,6 +340,7 @@ impl Leaf {
             stopped_by: workload.stopped_by().filter(|_| stopped).map(|name| name.escape_debug().to_string()).collect(),
             held_back: None,
             why: why.clone(),
+            pods: pods.clone(),
         }
     }
 
@@ -278,6 +359,9 @@ impl Leaf {
             (true, true, _) => style.paint(Colour::Red, &format!("suspended{by}")),
             (true, false, 0) => "suspended by its owner".into(),
             (true, false, _) => "scheduled".into(),
+            (false, true, saved) if self.pods.phase == Phase::Stopping => {
+                style.paint(Colour::Red, &format!("scaled to 0{by}, {saved} saved"))
+            }
             (false, true, saved) => style.paint(Colour::Red, &format!("stopped{by}, {saved} saved")),
             (false, false, 1) => "1 replica".into(),
             (false, false, count) => format!("{count} replicas"),
@@ -288,7 +372,11 @@ impl Leaf {
             (true, true) => format!(" ({}): {message}", style.paint(Colour::Yellow, reason)),
             (true, false) => format!(", {}", Caution::new(reason, message).as_hold(style)),
         };
-        format!("{}  {state}{why}", self.name_from(namespace))
+        let pods = match self.pods.phase {
+            Phase::Running | Phase::Stopped => String::new(),
+            phase => format!("; {}: {}", style.paint(Colour::Yellow, phase.as_str()), self.pods.message),
+        };
+        format!("{}  {state}{why}{pods}", self.name_from(namespace))
     }
 }
 

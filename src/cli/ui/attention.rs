@@ -4,10 +4,13 @@ use maud::{Markup, html};
 
 use super::parts::{self, Context};
 use crate::{
-    api::{DEGRADED, FLAPPING, State},
+    api::{DEGRADED, DRAINED, FLAPPING, Phase, State, Status},
     cli::render::tree::{Urgency, urgency},
     scaler::{Node, Tree},
 };
+
+/// How many dependents on their way up or down a row names.
+const MOST_MOVING: usize = 5;
 
 pub fn render(tree: &Tree<'_>, context: Context<'_>) -> Markup {
     let unwell: Vec<_> = tree.branches.iter().filter(|node| urgency(node.status) != Urgency::Well).collect();
@@ -60,6 +63,7 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
                 @for condition in [DEGRADED, FLAPPING].into_iter().filter_map(|kind| status.condition(kind)) {
                     p { b { (condition.type_) } ": " (condition.message) }
                 }
+                (progress(status))
                 @for held in &status.stops.held_back {
                     small { (held.count) " not stopped (" (held.reason) "): " (held.message) }
                 }
@@ -69,6 +73,24 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
             }
             td { @if let Some(since) = &status.since { (parts::time(since.0)) } }
             td.number { (stopped.count()) " of " (status.dependents.count) }
+        }
+    }
+}
+
+/// Whether it is drained, and the first of the dependents that are Stopping or Starting.
+fn progress(status: &Status) -> Markup {
+    let workloads = status.progress.iter().flat_map(|progress| &progress.workloads);
+    let moving = workloads.filter(|workload| matches!(workload.phase, Phase::Stopping | Phase::Starting));
+    html! {
+        @if let Some(drained) = status.condition(DRAINED).filter(|_| status.dependents.count > 0) {
+            @match drained.status.as_str() {
+                "True" => p { b { "Drained" } },
+                "False" => p { b { "Not drained" } },
+                _ => p { b { "Not known to be drained" } ": " (drained.message) },
+            }
+        }
+        @for workload in moving.take(MOST_MOVING) {
+            small { (workload.name) " is " (workload.phase.as_str()) ": " (workload.message) }
         }
     }
 }

@@ -8,7 +8,7 @@ use super::{
     selection::Filter,
 };
 use crate::{
-    api::State,
+    api::{Phase, State},
     scaler::{Dependent, Node, Tree},
     workload::Workload,
 };
@@ -76,23 +76,30 @@ fn resource(node: &Node<'_>, drawn: usize, context: Context<'_>) -> Markup {
             small {
                 (parts::count(total, "dependent"))
                 @if drawn < total { ", " (drawn) " shown" }
+                @if node.is_dry_run { " · dry run" }
                 @if let Some(endpoint) = &node.status.endpoint { " · " (endpoint) }
             }
         }
     }
 }
 
-fn workload(Dependent { workload, why }: &Dependent<'_>, needs: &[String], context: Context<'_>) -> Markup {
+fn workload(Dependent { workload, why, pods }: &Dependent<'_>, needs: &[String], context: Context<'_>) -> Markup {
     let id = &workload.id;
     let name = id.relative_to(context.namespace);
     html! {
         li.node.stopped[workload.is_stopped()] {
             p {
-                @if workload.is_stopped() { span.state.down { span aria-hidden="true" { "■ " } "Stopped" } " " }
+                @match pods.phase {
+                    Phase::Stopping => { span.state.unknown { span aria-hidden="true" { "▼ " } "Stopping" } " " }
+                    Phase::Starting => { span.state.unknown { span aria-hidden="true" { "▲ " } "Starting" } " " }
+                    Phase::Stopped if workload.is_stopped() => { span.state.down { span aria-hidden="true" { "■ " } "Stopped" } " " }
+                    Phase::Stopped | Phase::Running => {}
+                }
                 a id={ "workload:" (id.relative_to("")) } href=(Filter::only(&id.namespace, &id.name).link()) title=(name) { (name) }
             }
-            small title=(why.message) {
+            small title=(if pods.message.is_empty() { &why.message } else { &pods.message }) {
                 (count_of(workload))
+                @if !pods.message.is_empty() { " · " (pods.message) }
                 @if why.is_news { " · " (why.reason) ": " (why.message) }
             }
             @if !needs.is_empty() { span.for-screen-readers { "Depends on " (needs.join(", ")) } }

@@ -63,6 +63,7 @@ fn warnings(snapshot: &Snapshot, tree: &Tree<'_>) -> Vec<String> {
     }
     let of_leaders = Leadership::new(&snapshot.leases, &tree.branches).warnings(&tree.branches);
     warnings.extend(of_leaders.iter().map(|warning| format!("{}: {}.", warning.reason, warning.message)));
+    warnings.extend(tree.hidden.iter().map(|what| format!("Not shown: {what}.")));
     warnings
 }
 

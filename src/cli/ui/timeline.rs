@@ -52,7 +52,7 @@ pub fn render(tree: &Tree<'_>, context: Context<'_>) -> Markup {
                     @for (at, (id, entry)) in entries.iter().enumerate() {
                         tr {
                             td.name { (context.resource(&format!("timeline-{at}"), id)) }
-                            td { (entry.reason) }
+                            td { (entry.reason) @if !entry.note.is_empty() { small { (entry.note) } } }
                             td { (parts::time(entry.start.0)) }
                             td.length { (length(entry, context.now)) }
                             td.number { (entry.stopped) }

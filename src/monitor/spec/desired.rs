@@ -2,9 +2,12 @@
 
 use kube::api::ObjectMeta;
 
-use super::plan::Request;
+use super::plan::{LONGEST_REQUEST, Request};
 use crate::{
-    api::{DisableRequest, FieldError, Kind, Spec, names::RESET_AT},
+    api::{
+        DisableRequest, FieldError, Kind, Spec, Status,
+        names::{DRY_RUN_REQUESTED_AT, RESET_AT},
+    },
     binding::pooler::short_hash,
 };
 
@@ -13,6 +16,8 @@ use crate::{
 pub struct Revision {
     pub generation: i64,
     pub request: Option<Request>,
+    /// The annotation `dry-run-requested-at`.
+    pub dry_run: Option<Box<str>>,
     /// A hash of the annotation `reset-at`.
     pub reset: u32,
     pub disable: Option<Box<DisableRequest>>,
@@ -20,7 +25,10 @@ pub struct Revision {
 
 impl Revision {
     pub fn of(metadata: &ObjectMeta) -> Revision {
+        let dry_run =
+            metadata.annotations.as_ref().and_then(|all| all.get(DRY_RUN_REQUESTED_AT)).filter(|text| !text.is_empty());
         Revision {
+            dry_run: dry_run.map(|text| text.chars().take(LONGEST_REQUEST).collect::<String>().into()),
             generation: metadata.generation.unwrap_or_default(),
             request: Request::of(metadata),
             reset: metadata.annotations.as_ref().and_then(|all| all.get(RESET_AT)).map_or(0, |text| short_hash(text)),
@@ -32,10 +40,14 @@ impl Revision {
 pub struct Desired {
     pub revision: Revision,
     pub spec: Result<Spec, FieldError>,
+    /// The revision's dry run, until it has been begun or answered.
+    pub due_dry_run: Option<Box<str>>,
 }
 
 impl Desired {
-    pub fn read(revision: Revision, kind: Kind, spec: serde_json::Value) -> Box<Desired> {
-        Box::new(Desired { revision, spec: Spec::read(kind, spec) })
+    pub fn read(revision: Revision, kind: Kind, spec: serde_json::Value, status: &Status) -> Box<Desired> {
+        let answered = status.last_dry_run_ping.as_ref().map(|ping| ping.requested_at.as_str());
+        let due_dry_run = revision.dry_run.clone().filter(|request| answered != Some(request));
+        Box::new(Desired { revision, spec: Spec::read(kind, spec), due_dry_run })
     }
 }

@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// An annotation can be far longer than anything that status should echo.
-const LONGEST_REQUEST: usize = 256;
+pub const LONGEST_REQUEST: usize = 256;
 
 #[derive(Clone)]
 pub struct Plan {

@@ -28,7 +28,7 @@ use crate::{
     endpoint::{Source, Sources},
     latest,
     metrics::Controller,
-    monitor::context::Context,
+    monitor::{context::Context, dry_run_ping::DryRunTask},
     ping::Target,
 };
 
@@ -76,6 +76,7 @@ pub struct Planner {
     made: Option<Box<Made>>,
     /// Since when its sources cannot be fetched, and how often that has failed.
     failing: Option<(Instant, u32)>,
+    dry_run: Option<DryRunTask>,
 }
 
 impl Planner {
@@ -93,10 +94,11 @@ impl Planner {
             revisions: Vec::new(),
             made: None,
             failing: None,
+            dry_run: None,
         }
     }
 
-    pub async fn run(&mut self, id: &Id, context: &Context) {
+    pub async fn run(&mut self, id: &Id, context: &Arc<Context>) {
         loop {
             // Boxed, so that a resource that waits takes little memory.
             let retry = self.plan(id, context).boxed().await;
@@ -112,15 +114,24 @@ impl Planner {
     }
 
     /// Returns when to plan again, if that is needed.
-    async fn plan(&mut self, id: &Id, context: &Context) -> Option<Duration> {
-        let desired = self.desired.take().or(self.current.take())?;
-        let Revision { generation, request, disable, reset } = desired.revision.clone();
+    async fn plan(&mut self, id: &Id, context: &Arc<Context>) -> Option<Duration> {
+        let mut desired = self.desired.take().or(self.current.take())?;
+        let Revision { generation, request, disable, reset, .. } = desired.revision.clone();
         let spec = &desired.spec;
         let sources = spec.as_ref().map(Source::all_of).unwrap_or_default();
         // The new entries are taken before the old are dropped, so that what both have is not fetched again.
         self.entries = sources.into_iter().map(|source| context.sources.entry(&id.namespace, source)).collect();
         self.revisions = self.entries.iter().map(|entry| entry.subscribe()).collect();
         let read = read(context, &id.namespace, &self.entries).await;
+
+        if let Some(request) = desired.due_dry_run.take() {
+            let work = match (spec, &read) {
+                (Err(error), _) => Work::blocked(Reason::InvalidSpec, error),
+                (Ok(spec), Ok(read)) => prepare(id, context, spec, Ok(None), &read.sources, &read.versions),
+                (Ok(_), Err(error)) => unreadable(error),
+            };
+            self.dry_run = Some(DryRunTask::spawn(context.clone(), id.clone(), request.into(), work));
+        }
 
         let now = Timestamp::now();
         let timetable = match spec {
@@ -153,10 +164,9 @@ impl Planner {
                 let (since, failures) = self.failing.get_or_insert((Instant::now(), 0));
                 *failures += 1;
                 retry = Some(error.pause(backoff(*failures, Duration::from_secs(5))));
-                let message = format!("its Secrets and ConfigMaps cannot be read: {error}");
                 match pause {
                     Ok(Some(pause)) => Some(Work::disabled(pause, None)),
-                    _ => (since.elapsed() > FETCH_TIMEOUT).then(|| Work::blocked(Reason::LocalFault, message)),
+                    _ => (since.elapsed() > FETCH_TIMEOUT).then(|| unreadable(&error)),
                 }
             }
         };
@@ -174,6 +184,10 @@ impl Planner {
         let until_change = next_change.map(|time| clock::between(now, time).min(LONGEST_WAIT));
         retry.into_iter().chain(until_change).min()
     }
+}
+
+fn unreadable(error: &Error) -> Work {
+    Work::blocked(Reason::LocalFault, format!("its Secrets and ConfigMaps cannot be read: {error}"))
 }
 
 /// Never ends if there are none.

@@ -3,13 +3,16 @@
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 
-use crate::api::{HistoryEntry, LONGEST_HISTORY, State, Status};
+use crate::api::{HistoryEntry, LONGEST_HISTORY, Pause, Reason, State, Status};
 
 /// The history of `new`, which follows `old`.
 pub fn after_change(old: &Status, new: &Status, now: Timestamp) -> Vec<HistoryEntry> {
     let mut history = of(old);
     if let Some(open) = history.first_mut().filter(|entry| entry.end.is_none()) {
         if goes_on(open, new) {
+            if let Some(note) = note_of(new) {
+                open.note = note;
+            }
             return history;
         }
         // A pause may have ended while no operator ran.
@@ -48,8 +51,23 @@ fn open_entry(history: &mut Vec<HistoryEntry>, status: &Status) {
     let start = status.outage.as_ref().map_or(since.0, |outage| outage.since.0);
     let last_end = history.first().and_then(|entry| entry.end.as_ref());
     let start = whole_seconds(last_end.map_or(start, |end| end.0.max(start)));
-    history.insert(0, HistoryEntry { start, end: None, reason: result.reason.clone(), stopped: 0 });
+    history.insert(
+        0,
+        HistoryEntry {
+            start,
+            end: None,
+            reason: result.reason.clone(),
+            note: note_of(status).unwrap_or_default(),
+            stopped: 0,
+        },
+    );
     history.truncate(LONGEST_HISTORY);
+}
+
+/// What `towline disable --reason` gave, if anything.
+fn note_of(status: &Status) -> Option<String> {
+    let result = status.result().filter(|_| status.reason() == Some(Reason::Disabled))?;
+    Some(Pause::reason_in(&result.message).to_owned()).filter(|note| !note.is_empty())
 }
 
 /// A time as status will give it back.

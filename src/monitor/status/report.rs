@@ -239,7 +239,11 @@ impl Report {
         if self.is_flapping {
             conditions.push(condition(FLAPPING, "True", "RepeatedStops", FLAPS.into()));
         }
-        let ours = [READY, STALLED, DISABLED, DEGRADED, BOUND, FLAPPING];
+        let mut ours = vec![READY, STALLED, DISABLED, DEGRADED, BOUND, FLAPPING];
+        // The scaler's Drained is about one outage or one disabling, and must not be read as true of the next.
+        if old.state != Some(state) {
+            ours.push(DRAINED);
+        }
         conditions.extend(old.conditions.iter().filter(|other| !ours.contains(&other.type_.as_str())).cloned());
 
         let last_ping = self.last_ping.map(|ping| LastPing {

@@ -82,13 +82,22 @@ fn wants_connection_limit(setup: &Setup) -> bool {
     setup.pool.is_some_and(|pool| pool.max.is_some() && pool.server_limit.is_none())
 }
 
-/// Records the server's connection limit, if `ask` gives it soon. This is not timed, and cannot make a ping fail.
-async fn measure_limit(probe: &Probe<'_>, ask: impl Future<Output = Option<u32>>) {
+/// The number that `ask` gives, if that comes soon. This is not timed, and cannot make a ping fail.
+async fn ask_aside(probe: &Probe<'_>, ask: impl Future<Output = Option<u32>>) -> Option<u32> {
     let soon = Instant::now() + Duration::from_secs(2);
     let deadline = probe.deadline(probe.route.connect_timeout, probe.route.timeout).map_or(soon, |end| end.min(soon));
     probe.leave();
-    if let Ok(Some(limit)) = timeout_at(deadline, ask).await {
+    timeout_at(deadline, ask).await.ok()?
+}
+
+async fn measure_limit(probe: &Probe<'_>, ask: impl Future<Output = Option<u32>>) {
+    if let Some(limit) = ask_aside(probe, ask).await {
         probe.step(|| Note::new(format!("the server takes {limit} connections")));
         probe.measure(|measured| measured.connection_limit = Some(limit));
     }
+}
+
+async fn measure_sessions(probe: &Probe<'_>, ask: impl Future<Output = Option<u32>>) {
+    let sessions = ask_aside(probe, ask).await;
+    probe.measure(|measured| measured.other_sessions = sessions);
 }

@@ -1,10 +1,10 @@
 //! The scaler's cache of the cluster, and who depends on what in it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use kube::core::SelectorExt;
 
-use super::resource::{DependencyPolicy, Resource};
+use super::resource::{DependencyPolicy, Resource, pooler_id};
 use crate::{
     api::{Dependents, Id, names::*},
     cluster::{
@@ -60,6 +60,8 @@ pub struct Index {
     named_by: Many<Id, WorkloadId>,
     /// The resources that list a workload, whether or not it exists.
     listed_by: Many<WorkloadId, Id>,
+    /// The resources whose pooler has this name, whether or not it exists.
+    pooled_by: Many<WorkloadId, Id>,
     /// By namespace: the resources that have a selector.
     selecting: Many<String, Id>,
     /// By namespace and Secret.
@@ -73,6 +75,8 @@ pub struct Index {
     revision: u64,
     /// The one namespace that has been listed, if the others have not.
     pub only_namespace: Option<String>,
+    /// The resources of other namespaces that have been asked for by name, whether or not they exist.
+    pub looked_up: HashSet<Id>,
 }
 
 impl Index {
@@ -99,6 +103,26 @@ impl Index {
 
     pub fn has_dependents(&self, id: &Id) -> bool {
         self.dependents.get(id).next().is_some()
+    }
+
+    /// As of each workload's last [`Index::link`]. The resource's own pooler is not among them.
+    pub fn dependents_of<'a>(&'a self, id: &Id) -> impl Iterator<Item = &'a Workload> + use<'a> {
+        let pooler = self.resource(id).and_then(|resource| self.pooler_of(resource)).map(|pooler| &pooler.id);
+        self.dependents
+            .get(id)
+            .filter(move |dependent| pooler != Some(dependent))
+            .filter_map(|dependent| self.workload(dependent))
+    }
+
+    /// The Deployment of the resource's shared pool.
+    pub fn pooler_of(&self, resource: &Resource) -> Option<&Workload> {
+        let id = resource.policy.has_pooler.then(|| pooler_id(&resource.id))?;
+        self.workload(&id).filter(|workload| resource.is_pooled_by(workload))
+    }
+
+    /// The resources whose condition Drained the workload counts for: its dependencies, and the one whose pooler it is.
+    pub fn surveyed_by<'a>(&'a self, id: &'a WorkloadId) -> impl Iterator<Item = &'a Resource> {
+        self.dependencies_of(id).iter().chain(self.pooled_by.get(id)).filter_map(|id| self.resource(id))
     }
 
     pub fn revision(&self) -> u64 {
@@ -173,13 +197,21 @@ impl Index {
                 if policy.is_some_and(|policy| policy.selector.is_some()) {
                     self.selecting.set(id.namespace.clone(), id, present);
                 }
+                if policy.is_some_and(|policy| policy.has_pooler) {
+                    self.pooled_by.set(pooler_id(id), id, present);
+                    affected.push(pooler_id(id));
+                }
                 if let Some(secret) = policy.and_then(|policy| policy.binding.clone()) {
                     self.bound.set((id.namespace.clone(), secret), id, present);
                 }
             }
-            if old.map(|policy| &policy.workloads) != new.map(|policy| &policy.workloads) {
+            if !old
+                .into_iter()
+                .flat_map(DependencyPolicy::listed)
+                .eq(new.into_iter().flat_map(DependencyPolicy::listed))
+            {
                 for (policy, present) in [(old, false), (new, true)] {
-                    let entries = policy.into_iter().flat_map(|policy| &policy.workloads);
+                    let entries = policy.into_iter().flat_map(DependencyPolicy::listed);
                     for workload in entries.filter_map(|entry| WorkloadId::parse(entry, &id.namespace)) {
                         self.listed_by.set(workload.clone(), id, present);
                         affected.push(workload);
@@ -227,10 +259,12 @@ impl Index {
         self.workloads.range(first..).map(|(_, workload)| &**workload).take_while(move |w| w.id.namespace == namespace)
     }
 
-    /// Whether a resource that a workload names in this way would be here, if it existed.
-    pub fn would_know(&self, name: &str) -> bool {
-        let Some(namespace) = &self.only_namespace else { return true };
-        reference::Reference::parse(name, namespace).is_none_or(|reference| reference.namespace == *namespace)
+    /// Whether a resource that a workload of this namespace names in this way would be here, if it existed.
+    pub fn would_know(&self, name: &str, namespace: &str) -> bool {
+        let Some(listed) = &self.only_namespace else { return true };
+        reference::Reference::parse(name, namespace).is_none_or(|reference| {
+            reference.namespace == *listed || reference.candidates().all(|id| self.looked_up.contains(&id))
+        })
     }
 
     /// What the workload depends on, and what is wrong with how it says so.
@@ -246,7 +280,7 @@ impl Index {
             };
             let existing = reference.candidates().filter_map(|id| self.resource(&id));
             let admitted: Vec<_> = existing.filter(|resource| resource.admits(namespace)).collect();
-            if admitted.is_empty() && self.would_know(text) {
+            if admitted.is_empty() && self.would_know(text, namespace) {
                 // Whether it exists is the other namespace's business.
                 let or = match reference.namespace == *namespace {
                     true => String::new(),
@@ -264,6 +298,8 @@ impl Index {
         found.extend(others.filter(|resource| reaches(resource, workload)).map(|resource| (&resource.id, resource)));
         let listing = self.listed_by.get(&workload.id).filter_map(|id| self.resource(id));
         found.extend(listing.map(|resource| (&resource.id, resource)));
+        let pooled = self.pooled_by.get(&workload.id).filter_map(|id| self.resource(id));
+        found.extend(pooled.filter(|resource| resource.closes_pool(workload)).map(|resource| (&resource.id, resource)));
         if workload.lacks_count && !found.is_empty() {
             let note = format!("it has no count at {}, so it is never stopped; set one", workload.id.kind.count_path());
             problems.push(Event::warning("InvalidSetting", note));
@@ -288,7 +324,7 @@ impl Index {
     /// What the resource's `status.dependents` should say.
     pub fn summary(&self, id: &Id) -> Dependents {
         let mut summary = Dependents::default();
-        for workload in self.dependents.get(id).filter_map(|dependent| self.workload(dependent)) {
+        for workload in self.dependents_of(id) {
             summary.count += 1;
             summary.stopped += i64::from(workload.is_stopped());
             summary.replicas += i64::from(workload.wanted_replicas());
@@ -301,8 +337,7 @@ impl Index {
 
     /// How many workloads this resource keeps stopped.
     pub fn count_stopped_by(&self, id: &Id) -> i64 {
-        let dependents = self.dependents.get(id).filter_map(|dependent| self.workload(dependent));
-        dependents.filter(|workload| workload.is_stopped() && workload.is_stopped_by(id)).count() as i64
+        self.dependents_of(id).filter(|workload| workload.is_stopped() && workload.is_stopped_by(id)).count() as i64
     }
 }
 

@@ -3,16 +3,20 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, LabelSelector};
 use kube::{api::ObjectMeta, core::Selector};
 use serde::Deserialize;
 
 use crate::{
     api::{
-        self, DependentOptions, Dependents, DisableRequest, HistoryEntry, Id, Kind, MonitorOptions, Outage, Reason,
-        State, Status, Stops, duration, duration::GoDuration,
+        self, DRAINED, DependentOptions, Dependents, DisableRequest, HistoryEntry, Id, Kind, MonitorOptions, Outage,
+        Progress, Reason, RestoreOptions, State, Status, Stops, duration,
+        duration::GoDuration,
+        names::{DISABLED_FORCED, DISABLED_UNTIL, MANAGED, POOL},
     },
+    binding::pooler,
     cluster::{RawResource, Version, services::ServiceKey},
+    workload::{Workload, WorkloadId, WorkloadKind},
 };
 
 /// What a resource asks of its dependents.
@@ -36,6 +40,9 @@ pub enum Demand {
 struct Options {
     manage: Option<bool>,
     workloads: Vec<String>,
+    maintenance_only: Vec<String>,
+    during_rollout: String,
+    restore: Option<RestoreOptions>,
     selector: Option<LabelSelector>,
     namespaces: Vec<String>,
     ignore_reasons: Vec<String>,
@@ -58,7 +65,13 @@ pub struct DependencyPolicy {
     /// Whether a ping has succeeded, with its present configuration if status tells those apart.
     pub has_succeeded: bool,
     pub is_login_grace_over: bool,
+    pub is_down: bool,
     pub is_disabled: bool,
+    /// `duringRollout: Stop`, or `towline disable --force`.
+    pub stops_during_rollout: bool,
+    /// Whether it has a shared pool's pooler, or may still have one.
+    pub has_pooler: bool,
+    pub restore: Option<Box<RestoreOptions>>,
     pub disabled_until: Option<Timestamp>,
     pub outage: Option<Box<Outage>>,
     pub stop_after: Option<Duration>,
@@ -68,6 +81,8 @@ pub struct DependencyPolicy {
     pub endpoint: String,
     /// `spec.dependents.workloads`, as it is written.
     pub workloads: Box<[String]>,
+    /// `spec.dependents.maintenanceOnly`, in the same way.
+    pub maintenance_only: Box<[String]>,
     pub selector: Option<Selector>,
     pub namespaces: Vec<String>,
     /// The Secret whose users depend on it.
@@ -99,6 +114,16 @@ impl From<&api::Server> for Server {
 }
 
 impl DependencyPolicy {
+    /// Whether it has the condition Drained.
+    pub fn is_draining(&self) -> bool {
+        self.is_down || self.is_disabled
+    }
+
+    /// The workloads that it lists, in either list.
+    pub fn listed(&self) -> impl Iterator<Item = &String> {
+        self.workloads.iter().chain(&self.maintenance_only)
+    }
+
     /// Whether this, read just now, still asks for the stop that the cached one does. Later failed pings change nothing.
     pub fn confirms(&self, cached: &DependencyPolicy) -> bool {
         let outage =
@@ -119,7 +144,7 @@ impl DependencyPolicy {
         servers(self).eq(servers(other))
             && (self.demand == Demand::Unmanaged) == (other.demand == Demand::Unmanaged)
             && (self.demand_if_managed == Demand::Unmanaged) == (other.demand_if_managed == Demand::Unmanaged)
-            && self.workloads == other.workloads
+            && self.listed().eq(other.listed())
             && (&self.selector, &self.namespaces) == (&other.selector, &other.namespaces)
             && (&self.binding, &self.hosts) == (&other.binding, &other.hosts)
     }
@@ -133,6 +158,17 @@ pub struct Resource {
     pub dependents: Dependents,
     stops: Option<Box<Stops>>,
     pub history: Option<Box<History>>,
+    pub progress: Option<Box<Progress>>,
+    /// Only while it has the condition Drained, or should have.
+    pub conditions: Option<Box<Conditions>>,
+}
+
+/// The monitor writes the others, so a write must name the version that they were read from.
+#[derive(Clone, Debug)]
+pub struct Conditions {
+    pub all: Vec<Condition>,
+    pub version: Version,
+    pub generation: i64,
 }
 
 /// The monitor writes it too, so a write must name the version that it was read from.
@@ -172,7 +208,11 @@ impl Resource {
             waits_for_first_success: options.wait_for_first_success,
             has_succeeded: has_succeeded(&status),
             is_login_grace_over: status.login_rejected.as_ref().is_some_and(|rejection| rejection.grace_over),
+            is_down: status.state == Some(State::Down),
             is_disabled: status.state == Some(State::Disabled),
+            stops_during_rollout: options.during_rollout == "Stop" || is_forced(&status, &metadata),
+            has_pooler: status.pool.as_ref().is_some_and(|pool| pool.pooler.is_some()),
+            restore: options.restore.filter(|restore| restore.step > 0).map(Box::new),
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             endpoint: outage.as_ref().and(status.endpoint.clone()).unwrap_or_default(),
             outage,
@@ -180,6 +220,7 @@ impl Resource {
             interval: interval.unwrap_or(MonitorOptions::default().interval.0),
             login_grace: options.login_grace_period.unwrap_or(DependentOptions::default().login_grace_period).0,
             workloads: options.workloads.into(),
+            maintenance_only: options.maintenance_only.into(),
             selector: selector.filter(|selector| !selector.selects_all()),
             namespaces: options.namespaces,
             binding,
@@ -187,12 +228,48 @@ impl Resource {
             servers: status.servers.iter().map(Server::from).collect(),
             stops_made_at: status.stops.made_at.iter().map(|time| time.0).collect(),
         };
+        let needs_conditions = policy.is_draining() || status.condition(DRAINED).is_some();
+        let generation = metadata.generation.unwrap_or_default();
+        let conditions = needs_conditions
+            .then(|| Box::new(Conditions { all: status.conditions, version: Version::of(&metadata), generation }));
         let history = History { entries: status.history, version: Version::of(&metadata) };
         let history = (!history.entries.is_empty()).then(|| Box::new(history));
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
         let stops = (status.stops != *Stops::NONE).then(|| Box::new(status.stops));
-        Resource { id, policy, dependents: status.dependents, stops, history }
+        Resource { id, policy, dependents: status.dependents, stops, history, progress: status.progress, conditions }
+    }
+
+    pub fn drained(&self) -> Option<&Condition> {
+        self.conditions.as_ref()?.all.iter().find(|condition| condition.type_ == DRAINED)
+    }
+
+    /// Whether nothing is scaled for it. `manage` is `--manage-interfaces`.
+    pub fn is_dry_run(&self, manage: bool) -> bool {
+        !manage || (self.policy.demand == Demand::Unmanaged && self.policy.demand_if_managed != Demand::Unmanaged)
+    }
+
+    pub fn is_pooled_by(&self, workload: &Workload) -> bool {
+        self.policy.has_pooler && workload.labels.contains_key(POOL) && workload.id == pooler_id(&self.id)
+    }
+
+    /// While a resource is Disabled, its own pooler is stopped like a dependent, so that no query gets through.
+    pub fn closes_pool(&self, workload: &Workload) -> bool {
+        self.policy.is_disabled && self.is_pooled_by(workload)
+    }
+
+    /// A pooler has opted out of every stop but that.
+    pub fn has_opt_out_of(&self, workload: &Workload) -> bool {
+        workload.switch(MANAGED) != Ok(true) && !self.closes_pool(workload)
+    }
+
+    /// The workload's place in a list such as `spec.dependents.workloads`.
+    pub fn place_in(&self, list: &[String], workload: &WorkloadId) -> Option<usize> {
+        let is_it = |entry: &String| {
+            entry.trim().ends_with(&workload.name)
+                && WorkloadId::parse(entry, &self.id.namespace).as_ref() == Some(workload)
+        };
+        list.iter().position(is_it)
     }
 
     pub fn stops(&self) -> &Stops {
@@ -210,12 +287,32 @@ impl Resource {
     }
 }
 
+pub fn pooler_id(resource: &Id) -> WorkloadId {
+    WorkloadId {
+        namespace: resource.namespace.clone(),
+        kind: WorkloadKind::Deployment,
+        name: pooler::name_for(&resource.name),
+    }
+}
+
 /// Whether the status is about what the user asks for now. A timed pause is an annotation, which makes no new generation.
 fn is_current(status: &Status, metadata: &ObjectMeta) -> bool {
     let shown_end = status.disabled_until.as_ref().filter(|_| status.reason() == Some(Reason::Disabled));
     let request = metadata.annotations.as_ref().and_then(DisableRequest::of);
     let asked_end = request.and_then(|request| request.end().ok().flatten());
     metadata.generation == Some(status.observed_generation) && shown_end.is_none_or(|shown| Some(shown.0) == asked_end)
+}
+
+/// Whether the annotation of `towline disable --force` names the present disabling, and not one that has ended.
+fn is_forced(status: &Status, metadata: &ObjectMeta) -> bool {
+    let annotation = |name: &str| metadata.annotations.as_ref()?.get(name);
+    let Some(named) = annotation(DISABLED_FORCED).filter(|_| status.reason() == Some(Reason::Disabled)) else {
+        return false;
+    };
+    match status.disabled_until {
+        Some(_) => Some(named) == annotation(DISABLED_UNTIL),
+        None => named.parse().ok() == metadata.generation,
+    }
 }
 
 fn demand(options: &Options, status: &Status, current: bool) -> Demand {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::resource::Resource;
 use crate::{
     api::{Id, Kind},
     cluster::WatchStatus,
@@ -90,6 +91,13 @@ impl Watches {
     /// Whether a count of the resource's dependents would leave some out.
     pub fn hides_dependents(&self, resource: &Id) -> bool {
         WorkloadKind::BUILT_IN.into_iter().any(|kind| self.is_unlisted(Watched::Workloads(kind), &resource.namespace))
+    }
+
+    /// Whether the cache may be behind on a workload that may depend on the resource.
+    pub fn misses_dependents(&self, resource: &Resource) -> bool {
+        self.failing.keys().any(|(watched, namespace)| {
+            matches!(watched, Watched::Workloads(_)) && namespace.as_ref().is_none_or(|name| resource.admits(name))
+        })
     }
 
     /// Whether the Services and ScaledObjects around a workload are known well enough to stop it.

@@ -104,14 +104,14 @@ fn origins<'a>(resource: &'a Resource, context: &CheckContext<'a>) -> Result<Vec
 /// Its last start after a stop. Of one that this scaler did not see, only its dependencies' history can tell.
 fn start_of(server: &Workload, context: &CheckContext<'_>) -> Option<Start> {
     let start = context.starts.get(&server.id)?;
-    let lately = context.now.wall.checked_sub(LONGEST_START + (context.now.instant - start.since)).ok()?;
+    let lately = context.now.wall.checked_sub(LONGEST_START + (context.now.instant - start.since.instant)).ok()?;
     let mut dependencies = context.index.dependencies_of(&server.id).iter().filter_map(|id| context.index.resource(id));
     (start.was_seen_stopped || dependencies.any(|resource| resource.has_stopped_any_since(lately))).then_some(start)
 }
 
 fn is_starting(server: &Workload, context: &CheckContext<'_>) -> bool {
     let Some(Start { since, ready_at: None, .. }) = start_of(server, context) else { return false };
-    context.now.instant < since + LONGEST_START
+    context.now.instant < since.instant + LONGEST_START
 }
 
 /// It does not come back when its outage ends.

@@ -20,11 +20,25 @@ pub fn asks_for_stop(demand: Demand, policy: &DependencyPolicy) -> bool {
 }
 
 fn awaits_first_success(policy: &DependencyPolicy) -> bool {
-    policy.waits_for_first_success && !policy.has_succeeded
+    let is_forced = policy.outage.as_ref().is_some_and(|outage| outage.forced);
+    policy.waits_for_first_success && !policy.has_succeeded && !is_forced
 }
 
 fn has_login_grace(policy: &DependencyPolicy) -> bool {
     policy.reason == Some(Reason::LoginRejected) && !policy.is_login_grace_over
+}
+
+pub fn is_maintenance_only(case: &Case<'_>) -> Option<Objection> {
+    let Case { workload, resource, .. } = *case;
+    if !resource.policy.is_down {
+        return None;
+    }
+    let setting = match resource.place_in(&resource.policy.maintenance_only, &workload.id) {
+        Some(_) => "dependents.maintenanceOnly".into(),
+        None if workload.is_maintenance_only() => format!("{STOP_AFTER}: never"),
+        None => return None,
+    };
+    Some(Objection::new(format!("it is stopped only while the resource is Disabled ({setting})")))
 }
 
 pub fn never_succeeded(case: &Case<'_>) -> Option<Objection> {

@@ -40,6 +40,7 @@ const CHECKS: &[Check] = &[
     check(undoable::has_critical_priority, Rule::Critical, Effect::Exempts),
     check(undoable::serves_the_api_server, Rule::Critical, Effect::Exempts),
     check(undoable::is_in_a_cycle, Rule::Cycle, Effect::Exempts),
+    check(lasted::is_maintenance_only, Rule::MaintenanceOnly, Effect::Exempts),
     check(blame::is_local_fault, Rule::LocalFault, Effect::ExplainsUnknown),
     check(lasted::never_succeeded, Rule::NeverSucceeded, Effect::Discounts),
     check(lasted::login_is_in_grace, Rule::GracePeriod, Effect::Discounts),
@@ -90,6 +91,7 @@ pub enum Rule {
     Rollout,
     Cycle,
     Critical,
+    MaintenanceOnly,
     /// It is towline, serves the endpoint itself, or would lose its volumes.
     Exempt,
     /// No check objects, and nothing but a switch keeps it running.
@@ -99,6 +101,7 @@ pub enum Rule {
     ScaleFailed,
     WritePending,
     RestoreRate,
+    RestoreSteps,
     DependencyUnknown,
     AwaitingStart,
     CountLost,
@@ -119,12 +122,14 @@ impl Rule {
             Rule::Rollout => "Rollout",
             Rule::Cycle => "Cycle",
             Rule::Critical => "Critical",
+            Rule::MaintenanceOnly => "MaintenanceOnly",
             Rule::Exempt => "Exempt",
             Rule::WouldStop => "WouldStop",
             Rule::Contested => "Contested",
             Rule::ScaleFailed => "ScaleFailed",
             Rule::WritePending => "WritePending",
             Rule::RestoreRate => "RestoreRate",
+            Rule::RestoreSteps => "RestoreSteps",
             Rule::DependencyUnknown => "DependencyUnknown",
             Rule::AwaitingStart => "AwaitingStart",
             Rule::CountLost => "CountLost",
@@ -150,7 +155,9 @@ impl Blocked {
             Rule::InvalidSetting => return None,
             Rule::Cycle => Event::warning("NeverStopped", format!("It is never stopped: {why}")),
             Rule::Rollout | Rule::Critical | Rule::Exempt => Event::warning("NeverStopped", note),
-            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting => Event::normal(self.rule.as_str(), note),
+            Rule::StopDelayed | Rule::AskingPod | Rule::DependencyStarting | Rule::MaintenanceOnly => {
+                Event::normal(self.rule.as_str(), note)
+            }
             _ => Event::warning(self.rule.as_str(), note),
         })
     }

@@ -2,8 +2,6 @@
 
 use std::collections::HashMap;
 
-use tokio::time::Instant;
-
 use crate::{
     clock::Now,
     workload::{Workload, WorkloadId},
@@ -11,7 +9,9 @@ use crate::{
 
 #[derive(Clone, Copy)]
 pub struct Start {
-    pub since: Instant,
+    /// When its count was last raised.
+    pub since: Now,
+    /// When it was ready at its whole count.
     pub ready_at: Option<Now>,
     /// If not, it was merely not ready when this scaler began, and an earlier one may have restored it.
     pub was_seen_stopped: bool,
@@ -26,7 +26,19 @@ impl Starts {
         self.0.get(id).copied()
     }
 
-    /// `is_first_list` says whether the scaler has yet to see everything once.
+    /// Its restore, while it is not ready at its whole count.
+    pub fn unfinished(&self, id: &WorkloadId) -> Option<Start> {
+        self.get(id).filter(|start| start.was_seen_stopped && start.ready_at.is_none())
+    }
+
+    /// An earlier scaler's status says that it has been starting since then.
+    pub fn take_over(&mut self, id: &WorkloadId, since: Now) {
+        if let Some(start) = self.0.get_mut(id).filter(|start| !start.was_seen_stopped) {
+            *start = Start { since, was_seen_stopped: true, ..*start };
+        }
+    }
+
+    /// `is_first_list` says whether the scaler has yet to see everything once. Returns whether a restore has ended.
     pub fn observe(
         &mut self,
         id: &WorkloadId,
@@ -34,19 +46,19 @@ impl Starts {
         new: Option<&Workload>,
         is_first_list: bool,
         now: Now,
-    ) {
+    ) -> bool {
         let Some(new) = new.filter(|new| new.is_running()) else {
             self.0.remove(id);
-            return;
+            return false;
         };
-        let was_seen_stopped = old.is_some_and(Workload::is_stopped);
+        let is_raised = |old: &Workload| old.is_stopped() || (old.is_in_steps() && old.replicas < new.replicas);
+        let was_seen_stopped = old.map_or(new.is_in_steps(), is_raised);
         if was_seen_stopped || (old.is_none() && is_first_list && !new.pods.are_ready) {
-            self.0.insert(id.clone(), Start { since: now.instant, ready_at: None, was_seen_stopped });
+            self.0.insert(id.clone(), Start { since: now, ready_at: None, was_seen_stopped });
         }
-        if let Some(start) = self.0.get_mut(id)
-            && new.pods.are_ready
-        {
-            start.ready_at.get_or_insert(now);
-        }
+        let is_ready = new.pods.are_ready && !new.is_in_steps();
+        let Some(start) = self.0.get_mut(id).filter(|start| is_ready && start.ready_at.is_none()) else { return false };
+        start.ready_at = Some(now);
+        start.was_seen_stopped
     }
 }

@@ -82,18 +82,21 @@ pub fn services_are_unwatched(case: &Case<'_>) -> Option<Objection> {
 
 /// From zero, Kubernetes raises only the newest revision.
 pub fn is_rolling_out(case: &Case<'_>) -> Option<Objection> {
-    if !case.workload.is_running() || !case.workload.pods.has_older_revision {
+    if !case.workload.is_running()
+        || !case.workload.pods.has_older_revision
+        || case.resource.policy.stops_during_rollout
+    {
         return None;
     }
     Some(Objection::new(
         "Pods of an older revision still serve, and a restore would not bring them back. It is stopped once the \
-         rollout ends",
+         rollout ends, or with dependents.duringRollout: Stop, or by `towline disable --force`",
     ))
 }
 
 pub fn workload_status_is_behind(case: &Case<'_>) -> Option<Objection> {
     let has_timed_out = case.context.is_some_and(|context| context.outdated_for >= STATUS_TIMEOUT);
-    if !case.workload.pods.is_outdated || has_timed_out {
+    if !case.workload.pods.is_outdated || has_timed_out || case.resource.policy.stops_during_rollout {
         return None;
     }
     let why = "its own controller has yet to report on its last change, so a rollout may have begun. towline waits \

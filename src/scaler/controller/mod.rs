@@ -2,6 +2,7 @@
 
 mod feed;
 mod pod_check;
+mod pod_reader;
 mod unwatched;
 
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use futures::StreamExt;
 use jiff::Timestamp;
 use k8s_openapi::api::coordination::v1::Lease;
 use kube::Api;
+use pod_reader::{PodNews, PodReader};
 use tokio::{
     sync::watch,
     task::JoinSet,
@@ -21,7 +23,6 @@ use super::{
     checks::opinion::{Opinion, Question},
     reconciler::{Reconciler, effect::Effect},
     settings::{SecondOpinion, Settings},
-    status::events,
     writes::{backup::BackupRequest, confirm::Read},
 };
 use crate::{
@@ -92,19 +93,22 @@ async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings
     let second_opinion = settings.second_opinion.clone();
     let backup_store = settings.backup_store.clone();
     let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
+    let (mut pod_reader, mut pod_news) = PodReader::new(cluster.clone());
     let io = Arc::new(Io { cluster, events, second_opinion, backup_store, questions: Turns::new(QUESTIONS) });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
-            // Events keep their order, so they get no task of their own.
-            if let Effect::Event { workload, uid, event } = effect {
-                if let Some(notice) = events::notice_of(&event) {
-                    io.events.notify(workload.object_ref(), notice);
+            match effect {
+                // Events and messages keep their order, so they get no task of their own.
+                Effect::Event { workload, uid, event } => {
+                    io.events.publish(workload.object_ref(), &uid, "Scale", event)
                 }
-                io.events.publish(workload.object_ref(), &uid, "Scale", event);
-            } else {
-                let io = io.clone();
-                requests.spawn(async move { io.request(effect).await });
+                Effect::Notice(workload, notice) => io.events.notify(workload.object_ref(), notice),
+                Effect::Pods(request) => pod_reader.request(request),
+                effect => {
+                    let io = io.clone();
+                    requests.spawn(async move { io.request(effect).await });
+                }
             }
         }
         let timeout = reconciler.poll_timeout();
@@ -121,6 +125,12 @@ async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings
                 // The reconciler would wait for that answer for ever, so the whole controller starts again.
                 Err(_) => return,
             },
+            Some(news) = pod_news.recv() => match news {
+                PodNews::Read { namespace, serial, result } => {
+                    reconciler.handle_pods_read(&namespace, serial, result, Now::read());
+                }
+                PodNews::Changed(namespace) => reconciler.handle_pods_changed(&namespace, Now::read()),
+            },
             () = sleep_until(timeout.unwrap_or_else(Instant::now)), if timeout.is_some() => {}
         }
     }
@@ -130,7 +140,7 @@ impl Io {
     async fn request(&self, effect: Effect) -> Option<Answer> {
         let cluster = &self.cluster;
         Some(match effect {
-            Effect::Event { .. } => return None,
+            Effect::Event { .. } | Effect::Notice(..) | Effect::Pods(_) => return None,
             Effect::Write(workload, step) => {
                 let result = step.send(cluster, &workload).await;
                 Answer::Write(workload, result)

@@ -84,7 +84,13 @@ impl World {
         let scaled_object = self.scaled_object();
         let scaled_objects: Vec<_> = scaled_object.iter().collect();
         let is_backup_behind = self.is_backup_behind;
-        let input = PlanInput { workload, scaled_objects: &scaled_objects, is_keda_hidden: false, is_backup_behind };
+        let input = PlanInput {
+            workload,
+            scaled_objects: &scaled_objects,
+            is_keda_hidden: false,
+            is_backup_behind,
+            step_limit: None,
+        };
         let mut plan = Plan::default();
         let mut next = plan.next(&goal, &input, Instant::now());
         if let Some(settled) = next.awaits_keda.filter(|_| next.action.is_none()) {

@@ -3,8 +3,10 @@
 use crate::{
     api::Id,
     cluster::{Event, Write},
+    notify::Notice,
     scaler::{
         checks::opinion::Question,
+        drain::reads::PodRequest,
         writes::{backup::BackupRequest, confirm::Read},
     },
     workload::{WorkloadId, step::Step},
@@ -22,6 +24,13 @@ pub enum Effect {
     Backup(BackupRequest),
     /// Answered by `handle_opinion`.
     AskPod(Question),
+    Pods(PodRequest),
+    /// A message about the workload.
+    Notice(WorkloadId, Notice),
     /// An Event about the workload with this UID.
-    Event { workload: WorkloadId, uid: String, event: Event },
+    Event {
+        workload: WorkloadId,
+        uid: String,
+        event: Event,
+    },
 }

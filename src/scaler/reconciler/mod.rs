@@ -1,9 +1,11 @@
 //! The scaler's logic, with no I/O. `handle_*` takes what has happened, `poll_effect` gives what to do about it, and
 //! `poll_timeout` says when to ask again. Time is a parameter.
 //!
-//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, and `results` what comes of it.
+//! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, `pods` the parts of that which
+//! are about its Pods, and `results` what comes of it.
 
 pub mod effect;
+mod pods;
 mod reconcile;
 mod results;
 mod state;
@@ -25,14 +27,16 @@ use super::{
         opinion::{Opinion, Question},
         starts::Starts,
     },
+    drain::{condition::Knowledge, reads::PodReads},
     queue::{Fifo, WorkQueue},
     settings::Settings,
-    status::{events, held_back::HeldBackStops, summaries::Summaries},
+    status::{events, held_back::HeldBackStops, notices, summaries::Summaries},
     writes::{
         backup::Backup,
         confirm::{Confirmations, Read},
         gate::Turn,
         lanes::Lanes,
+        steps::Steps,
     },
 };
 use crate::{
@@ -40,6 +44,7 @@ use crate::{
     clock::Now,
     cluster::{Error, Event, Version},
     metrics::{Controller, Metrics},
+    notify::Notice,
     workload::{WorkloadId, step::Step},
 };
 
@@ -57,6 +62,7 @@ struct InFlight {
     outages: Vec<(Id, Outage)>,
     /// What to publish if it succeeds.
     event: Option<Event>,
+    notice: Option<Notice>,
 }
 
 pub struct Reconciler {
@@ -81,6 +87,8 @@ pub struct Reconciler {
     /// The workloads that wait for their turn to be restored.
     restores: Fifo<WorkloadId>,
     next_restore: Instant,
+    steps: Steps,
+    pod_reads: PodReads,
     summaries: Summaries,
     effects: VecDeque<Effect>,
 }
@@ -108,6 +116,8 @@ impl Reconciler {
             queue: WorkQueue::default(),
             restores: Fifo::default(),
             next_restore: now.instant,
+            steps: Steps::default(),
+            pod_reads: PodReads::default(),
             summaries: Summaries::default(),
             effects: VecDeque::new(),
         }
@@ -140,7 +150,11 @@ impl Reconciler {
                     }
                 }
                 let is_first_list = !self.is_listed || self.watches.misses_workload(id);
-                self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
+                let is_restored = self.starts.observe(id, self.index.workload(id), new.as_deref(), is_first_list, now);
+                if let Some(new) = new.as_deref().filter(|new| is_restored && new.id.kind.has_replicas()) {
+                    self.effects.push_back(Effect::Notice(id.clone(), notices::ready(new)));
+                    self.publish(id, events::ready(new));
+                }
             }
             Update::Resource(id, new) => {
                 let old_policy = self.index.resource(id).map(|old| &old.policy);
@@ -150,7 +164,7 @@ impl Reconciler {
                         self.queue.push(waiting.clone());
                     }
                 }
-                self.summaries.observed(id, new.as_deref(), &self.index, now.instant);
+                self.summaries.observed(id, new.as_deref(), &self.index, self.settings.manage, now.instant);
             }
             _ => {}
         }
@@ -198,14 +212,14 @@ impl Reconciler {
 
     pub fn handle_status_result(&mut self, id: Id, result: Result<(), Error>, now: Now) {
         match result {
-            // After a conflict the watch shows the newer resource, and that has the summary looked at again.
-            Err(error) if !error.is_outdated() => {
+            Err(error) if error.is_outdated() => self.summaries.met_conflict(id, now.instant),
+            Err(error) => {
                 self.metrics.request_failed(Controller::Scaler);
                 let Id { kind, namespace, name } = &id;
                 tracing::warn!(kind = kind.as_str(), namespace, name, %error, "cannot write status.dependents");
                 self.summaries.failed(id, &error, now.instant);
             }
-            _ => self.summaries.written(&id),
+            Ok(()) => self.summaries.written(&id),
         }
     }
 
@@ -223,14 +237,24 @@ impl Reconciler {
                 && let Some(id) = self.restores.pop()
             {
                 self.reconcile(id, Turn::Granted, now);
-            } else {
+            } else if !self.take_steps(now) {
                 self.prune_records(now);
                 if let Some(request) = self.backup.poll_request(now.instant) {
                     return Some(Effect::Backup(request));
                 }
+                if let Some(request) = self.pod_reads.poll_request(now.instant) {
+                    return Some(Effect::Pods(request));
+                }
                 // Only now is every workload linked, so only now can a summary be right.
-                let (id, write) =
-                    self.summaries.poll_write(&self.index, &self.held_back, &self.watches, now.instant)?;
+                let knowledge = Knowledge {
+                    index: &self.index,
+                    held_back: &self.held_back,
+                    watches: &self.watches,
+                    pod_reads: &self.pod_reads,
+                    starts: &self.starts,
+                    manage: self.settings.manage,
+                };
+                let (id, write) = self.summaries.poll_write(&knowledge, now)?;
                 return Some(Effect::WriteStatus(id, write));
             }
         }
@@ -244,10 +268,9 @@ impl Reconciler {
         }
         let restore = (!self.restores.is_empty()).then_some(self.next_restore);
         let topology = (self.topology.revision != self.index.revision()).then_some(self.next_topology);
-        [self.queue.next_time(), restore, topology, self.summaries.poll_timeout(), self.backup.poll_timeout()]
-            .into_iter()
-            .flatten()
-            .min()
+        let of_pods = [self.steps.poll_timeout(), self.pod_reads.poll_timeout()];
+        let of_writes = [restore, self.summaries.poll_timeout(), self.backup.poll_timeout()];
+        [self.queue.next_time(), topology].into_iter().chain(of_pods).chain(of_writes).flatten().min()
     }
 
     /// What a failing watch held up can go on, or the other way round.

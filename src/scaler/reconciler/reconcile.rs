@@ -11,10 +11,10 @@
 //!
 //! 4. Find what it depends on (`cache/index.rs`).
 //! 5. Run the checks for each dependency (`checks/mod.rs`), and decide on its goal (`decide.rs`).
-//! 6. Find the next write towards that goal (`workload/plan.rs`).
+//! 6. Find the next write towards that goal (`workload/plan.rs`). A restore may go by steps (`writes/steps.rs`).
 //! 7. See whether that may be made now (`writes/gate.rs`). A stop first has its count backed up, and its resource read again.
 //! 8. Tell what holds it back: a check, or anything else (`status/waits.rs`). For `stopAfter` that is
-//!    `status.stops.confirmAt`, at which the monitor pings again.
+//!    `status.stops.confirmAt`, at which the monitor pings again. Tell where its Pods are, too (`pods.rs`).
 //! 9. Send the patch. Its answer (`results.rs`) queues the workload for its next turn.
 //!
 //! A restore takes the same steps, and meets no check.
@@ -23,7 +23,11 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{InFlight, Reconciler, effect::Effect, state::WorkloadState};
+use super::{
+    InFlight, Reconciler,
+    effect::Effect,
+    state::{Findings, WorkloadState},
+};
 use crate::{
     api::{Id, micro_time},
     clock::Now,
@@ -32,9 +36,10 @@ use crate::{
         cache::resource::Resource,
         checks::{self, Blocked, CheckContext, FollowUp},
         decide::{DecideInput, Decision, decide},
+        drain::phase::Standing,
         dry_run::DryRun,
         status::{
-            events,
+            events, notices,
             waits::{Situation, Wait},
         },
         writes::{
@@ -42,6 +47,7 @@ use crate::{
             conflict::ConflictBackoff,
             gate::{self, Gate, GateContext, Proposal, Turn, WaitReason, WriteState},
             lanes::Lane,
+            steps,
         },
     },
     workload::{
@@ -56,23 +62,25 @@ const REQUEUE_AFTER: Duration = Duration::from_secs(1);
 
 /// What a turn comes to, gathered while the index is borrowed.
 #[derive(Default)]
-struct Output {
+pub(super) struct Output {
     write: Option<InFlight>,
     /// The write takes a turn among the restores.
     is_paced: bool,
     /// Why the gate does not let the write through.
     gate: Option<WaitReason>,
+    /// It has yet to be given a part in a step of its restore.
+    awaits_step: bool,
     waits_for_lane: Option<Lane>,
     reads: Vec<Read>,
-    effects: Vec<Effect>,
+    pub effects: Vec<Effect>,
     /// The Events that are true now.
-    lasting: Vec<Event>,
+    pub lasting: Vec<Event>,
     wake: Option<Instant>,
     has_action: bool,
 }
 
 impl Output {
-    fn wake_at(&mut self, at: Option<Instant>) {
+    pub fn wake_at(&mut self, at: Option<Instant>) {
         self.wake = self.wake.into_iter().chain(at).min();
     }
 }
@@ -86,6 +94,7 @@ impl Reconciler {
 
         // Step 4. A workload that is gone is taken for an empty one, which unpauses its ScaledObject.
         self.link(&id, &mut state, &mut output, now);
+        let standing = self.observe_pods(&id, now).unwrap_or(Standing::Gone);
         let gone;
         let workload = match self.index.live_workload(&id) {
             Some(workload) => workload,
@@ -106,8 +115,24 @@ impl Reconciler {
         // Step 6.
         let scaled_objects: Vec<_> = self.index.scaled_objects_of(&id).collect();
         let is_backup_behind = self.backup.is_behind(workload);
-        let input = PlanInput { workload, scaled_objects: &scaled_objects, is_keda_hidden: false, is_backup_behind };
+        let (limits, place) = self.step_limits(workload);
+        let step_limit = (!limits.is_empty()).then(|| self.steps.limit(workload));
+        let input = PlanInput {
+            workload,
+            scaled_objects: &scaled_objects,
+            is_keda_hidden: false,
+            is_backup_behind,
+            step_limit,
+        };
         let next = state.writes.plan.next(&goal, &input, now.instant);
+        if goal == Goal::Restore && !limits.is_empty() {
+            let is_starting = matches!(standing, Standing::Starting { .. });
+            self.steps
+                .update(steps::Request { workload, limits, place, steps_to: next.steps_to, is_starting }, now.instant);
+        } else {
+            self.steps.remove(&id);
+        }
+        output.awaits_step = next.steps_to.is_some() && step_limit == Some(workload.replicas);
         output.has_action = next.action.is_some();
         output.wake_at(next.awaits_keda);
 
@@ -140,7 +165,21 @@ impl Reconciler {
         self.follow_up(&shown, blocked_until.is_none(), &mut state, &mut output, now);
         let wait = self.wait_of(workload, &decision, &goal, &mut state, &mut output, now);
         let dependencies = self.index.dependencies_of(&id);
-        state.export(&self.metrics, workload, dependencies, &decision, wait.as_ref(), dry_run.event.is_some());
+        let would_stop = dry_run.event.is_some();
+        state.export(
+            &self.metrics,
+            &Findings {
+                workload,
+                dependencies,
+                decision: &decision,
+                wait: wait.as_ref(),
+                would_stop,
+                standing: &standing,
+            },
+        );
+        if !dependencies.is_empty() {
+            self.tell_of_pods(workload, &standing, &mut state, &mut output, now);
+        }
         output.lasting.extend(events::lasting(workload, &decision, &state.writes.plan));
         output.lasting.extend(dry_run.event);
         output.lasting.extend(wait.as_ref().and_then(Wait::event));
@@ -261,6 +300,7 @@ impl Reconciler {
             causes: &causes,
             dependencies: self.index.dependencies_of(&workload.id),
             is_postponed: decision.is_postponed,
+            awaits_step: output.awaits_step,
             writes: &state.writes,
             gate: output.gate.as_ref(),
         };
@@ -284,11 +324,13 @@ impl Reconciler {
         }
         // The labels that a failed restore took need no Event of their own.
         let is_silent = writes.plan.owes_labels() && action == Action::Relabel;
+        let event = if is_silent { None } else { events::of_write(action, input.workload, &causes, &writes.plan) };
         Some(InFlight {
             before: step.target.version(input).cloned().unwrap_or_default(),
             is_repeat: gate::is_repeat(action, input, writes),
             outages,
-            event: if is_silent { None } else { events::of_write(action, input.workload, &causes) },
+            notice: event.as_ref().and_then(|event| notices::of_write(action, input.workload, event)),
+            event,
             step,
         })
     }
@@ -355,6 +397,9 @@ impl Reconciler {
         }
         self.effects.extend(std::mem::take(&mut output.effects));
         for event in state.events.update(std::mem::take(&mut output.lasting), now.instant) {
+            if event.reason == events::STOP_STUCK {
+                self.effects.push_back(Effect::Notice(id.clone(), notices::stop_stuck(&event)));
+            }
             self.publish(&id, event);
         }
         output.wake_at(state.events.next_time());

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{InFlight, Reconciler};
+use super::{InFlight, Reconciler, effect::Effect};
 use crate::{
     clock::Now,
     cluster::{Error, Run},
@@ -44,7 +44,10 @@ impl Reconciler {
 
     fn was_made(&mut self, id: &WorkloadId, write: InFlight, now: Now) {
         let action = write.step.action;
-        let writes = &mut self.states.entry(id.clone()).or_default().writes;
+        let state = self.states.entry(id.clone()).or_default();
+        state.owes_gone_notice |= matches!(action, Action::Stop { .. });
+        state.owes_gone_notice &= action.raises_to().is_none();
+        let writes = &mut state.writes;
         writes.succeeded(action);
         if matches!(action, Action::Stop { .. }) {
             writes.conflict.stopped();
@@ -57,6 +60,9 @@ impl Reconciler {
         }
         for (resource, outage) in write.outages {
             self.summaries.count_stop(resource, outage, now.instant);
+        }
+        if let Some(notice) = write.notice {
+            self.effects.push_back(Effect::Notice(id.clone(), notice));
         }
         if let Some(event) = write.event {
             self.publish(id, event);

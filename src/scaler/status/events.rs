@@ -1,19 +1,24 @@
 //! The Events that tell of the scaler's writes, and of those that it holds back.
 
 use crate::{
-    api::names::{DEPENDS_ON, MANAGED},
+    api::{
+        Id, RestoreOptions, duration,
+        names::{DEPENDS_ON, MANAGED, RESTORED_TO},
+    },
     cluster::{Error, Event},
-    notify::{Change, Notice},
     scaler::{
         cache::{index::Index, resource::Resource},
         checks::opinion::Question,
         decide::Decision,
+        drain::phase::{self, READY_WITHIN},
     },
     workload::{SavedReplicas, Workload, plan::Plan, step::Action, wording},
 };
 
+pub const STOP_STUCK: &str = "StopStuck";
+
 /// What to say once a write has been made. `causes` are the resources that the workload is stopped for.
-pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource]) -> Option<Event> {
+pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource], plan: &Plan) -> Option<Event> {
     match action {
         Action::Stop { .. } => {
             let describe = |cause: &&Resource| {
@@ -23,14 +28,38 @@ pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource]) -> Op
             let done = wording::stopped(workload);
             let again = match workload.saved_replicas() {
                 SavedReplicas::None => String::new(),
-                _ if workload.ownership.owns_count => String::new(),
+                _ if workload.ownership.owns_count || workload.is_in_steps() => String::new(),
                 _ => format!(" again, after {} started it", named(workload.ownership.count_writer.as_deref())),
             };
-            Some(Event::warning("Stopped", format!("{done}{again}, because {}", causes.join(" and "))))
+            let rollout = match workload.pods.has_older_revision {
+                true => ". Its rollout had not ended, so it will return on the newest revision",
+                false => "",
+            };
+            Some(Event::warning("Stopped", format!("{done}{again}, because {}{rollout}", causes.join(" and "))))
         }
         Action::Restore { replicas } | Action::Raise { replicas } => {
-            let done = wording::restored(workload, replicas);
-            Some(Event::normal("Restored", format!("{done}, because no dependency is down any more")))
+            let mut note = format!("{}, because no dependency is down any more", wording::restored(workload, replicas));
+            if let Some(missed_run) = wording::missed_run(workload) {
+                note += &format!(". {missed_run}");
+            }
+            if plan.are_steps_refused() {
+                note += ". It is not restored in steps, because an admission webhook or policy refuses or alters a step's count";
+            }
+            Some(Event { warning: plan.are_steps_refused(), ..Event::normal("Restored", note) })
+        }
+        Action::Advance { to, saved } if to > workload.replicas => {
+            let note =
+                format!("Scaled from {} to {to}, as a step towards {saved} (dependents.restore)", workload.replicas);
+            Some(Event::normal("RestoreStep", note))
+        }
+        Action::Clear if workload.annotations.contains_key(RESTORED_TO) && workload.ownership.is_anothers_choice() => {
+            let SavedReplicas::Count(saved) = workload.saved_replicas() else { return None };
+            let writer = named(workload.ownership.count_writer.as_deref());
+            let note = format!(
+                "{writer} set its count to {}, which ends the steps of its restore. The saved count was {saved}",
+                workload.replicas
+            );
+            Some(Event::normal("StepsEnded", note))
         }
         Action::Clear => {
             Some(Event::warning("LeftAtZero", wording::stopped_by_apply(workload, workload.zero_applier()?)))
@@ -47,14 +76,32 @@ pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource]) -> Op
     }
 }
 
-/// A stop and a restore are worth a message too.
-pub fn notice_of(event: &Event) -> Option<Notice> {
-    let change = match event.reason {
-        "Stopped" => Change::Stopped,
-        "Restored" => Change::Restored,
-        _ => return None,
-    };
-    Some(Notice::new(change, &event.note))
+pub fn ready(workload: &Workload) -> Event {
+    Event::normal("Ready", format!("Its restore is over: {}", phase::readiness(workload)))
+}
+
+pub fn not_ready(workload: &Workload) -> Event {
+    let note = format!(
+        "It is not ready {} after its restore: {}. See its Pods' Events and logs",
+        duration::format(READY_WITHIN),
+        phase::readiness(workload)
+    );
+    Event::warning("NotReady", note)
+}
+
+pub fn step_timed_out(workload: &Workload, resource: &Id, options: &RestoreOptions) -> Event {
+    let note = format!(
+        "It is not ready after {} (stepTimeout), so {} takes its next step all the same: {}",
+        duration::format(options.step_timeout.0),
+        resource.relative_to(&workload.id.namespace),
+        phase::readiness(workload)
+    );
+    Event::warning("StepTimeout", note)
+}
+
+/// Its Pods will not end without a person.
+pub fn stop_stuck(why: &str) -> Event {
+    Event::warning(STOP_STUCK, format!("It is scaled to 0, and is not gone: {why}"))
 }
 
 /// What is true of the workload for as long as the decision stays the same.

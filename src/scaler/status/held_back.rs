@@ -83,6 +83,11 @@ impl HeldBackStops {
         self.by_resource.get(resource).into_iter().flat_map(BTreeMap::keys)
     }
 
+    pub fn why(&self, resource: &Id, workload: &WorkloadId, awaited: Awaited) -> Option<(Rule, &str)> {
+        let (what, rule, why) = self.by_resource.get(resource)?.get(workload)?.why.as_ref()?;
+        (*what == awaited).then_some((*rule, why))
+    }
+
     pub fn confirm_at(&self, resource: &Id) -> Option<Timestamp> {
         self.by_resource.get(resource)?.values().filter_map(|entry| entry.confirm_at).min()
     }

@@ -3,5 +3,6 @@
 pub mod events;
 pub mod held_back;
 pub mod lasting;
+pub mod notices;
 pub mod summaries;
 pub mod waits;

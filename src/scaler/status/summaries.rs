@@ -12,15 +12,15 @@ use tokio::time::Instant;
 
 use super::{held_back::HeldBackStops, waits::Awaited};
 use crate::{
-    api::{Dependents, Id, Outage, Stops},
+    api::{DRAINED, Dependents, Id, Outage, Stops},
     clock::Now,
     cluster::{Error, Write, jitter},
     scaler::{
         cache::{
             index::Index,
-            resource::{History, Resource},
-            watches::Watches,
+            resource::{Conditions, History, Resource},
         },
+        drain::condition::{Knowledge, Survey, survey},
         queue::WorkQueue,
     },
 };
@@ -40,6 +40,8 @@ pub struct Summaries {
     /// What was last sent, until the resource changes. Sending it again would be futile: either the watch is behind, or
     /// an older CustomResourceDefinition drops a part of it.
     sent: HashMap<Id, Value>,
+    /// Their last write met one of the monitor's, and may hold what a stop waits for.
+    conflicted: HashSet<Id>,
     /// The outages that have stopped something, until status has counted them.
     uncounted: HashMap<Id, Outage>,
     /// When a stop was sent that `stops.madeAt` is to show, until it does.
@@ -53,11 +55,21 @@ impl Summaries {
     }
 
     /// The watch has shown the resource.
-    pub fn observed(&mut self, id: &Id, resource: Option<&Resource>, index: &Index, now: Instant) {
+    pub fn observed(&mut self, id: &Id, resource: Option<&Resource>, index: &Index, manage: bool, now: Instant) {
         self.sent.remove(id);
-        let says_nothing =
-            |resource: &Resource| resource.dependents == Dependents::default() && resource.stops() == Stops::NONE;
-        if !resource.is_some_and(says_nothing) || index.has_dependents(id) || self.uncounted.contains_key(id) {
+        let has_nothing_to_say = |resource: &Resource| {
+            let nothing = Dependents { dry_run: resource.is_dry_run(manage), ..Dependents::default() };
+            resource.dependents == nothing
+                && resource.stops() == Stops::NONE
+                && resource.conditions.is_none()
+                && resource.progress.is_none()
+        };
+        if self.conflicted.remove(id) {
+            self.touch_urgently(id.clone(), now);
+        } else if !resource.is_some_and(has_nothing_to_say)
+            || index.has_dependents(id)
+            || self.uncounted.contains_key(id)
+        {
             self.touch(id.clone(), now);
         }
     }
@@ -82,17 +94,12 @@ impl Summaries {
         if self.writing.len() < AT_ONCE { self.queue.next_time() } else { None }
     }
 
-    pub fn poll_write(
-        &mut self,
-        index: &Index,
-        held_back: &HeldBackStops,
-        watches: &Watches,
-        now: Instant,
-    ) -> Option<(Id, Write)> {
+    pub fn poll_write(&mut self, knowledge: &Knowledge<'_>, now: Now) -> Option<(Id, Write)> {
+        let Knowledge { index, watches, .. } = knowledge;
         while self.writing.len() < AT_ONCE {
-            let id = self.queue.pop(now)?;
+            let id = self.queue.pop(now.instant)?;
             if self.writing.contains(&id) {
-                self.touch_urgently(id, now);
+                self.touch_urgently(id, now.instant);
                 continue;
             }
             let Some(resource) = index.resource(&id) else {
@@ -104,27 +111,45 @@ impl Summaries {
             if watches.misses_resource(&id) {
                 continue;
             }
-            let dependents =
-                if watches.hides_dependents(&id) { resource.dependents.clone() } else { index.summary(&id) };
-            let stops = self.stops(resource, held_back);
-            let history = with_higher_count(resource, index);
-            if (&resource.dependents, resource.stops()) == (&dependents, &stops) && history.is_none() {
-                continue;
-            }
-            let mut patch = json!({"status": {
-                "dependents": replacing(json!(dependents), &["names"]),
-                "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &STOPS_FIELDS)),
-            }});
-            if let Some(History { entries, version }) = history {
-                patch["status"]["history"] = json!(entries);
-                patch["metadata"] = json!({"resourceVersion": version});
-            }
+            let Some(patch) = self.patch(resource, knowledge, now) else { continue };
             if self.sent.insert(id.clone(), patch.clone()).as_ref() != Some(&patch) {
                 self.writing.insert(id.clone());
                 return Some((id, Write::Status(patch)));
             }
         }
         None
+    }
+
+    /// Nothing if status says it all already.
+    fn patch(&mut self, resource: &Resource, knowledge: &Knowledge<'_>, now: Now) -> Option<Value> {
+        let Knowledge { index, held_back, watches, manage, .. } = *knowledge;
+        let id = &resource.id;
+        let counted = if watches.hides_dependents(id) { resource.dependents.clone() } else { index.summary(id) };
+        let dependents = Dependents { dry_run: resource.is_dry_run(manage), ..counted };
+        let stops = self.stops(resource, held_back);
+        let history = with_higher_count(resource, index);
+        let Survey { progress, drained } = survey(resource, knowledge, now);
+        let conditions = resource.conditions.as_deref().filter(|_| drained.as_ref() != resource.drained());
+        let is_same = (&resource.dependents, resource.stops(), &resource.progress) == (&dependents, &stops, &progress);
+        if is_same && history.is_none() && conditions.is_none() {
+            return None;
+        }
+
+        let mut patch = json!({"status": {
+            "dependents": replacing(json!(dependents), &["names", "dryRun"]),
+            "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &STOPS_FIELDS)),
+            "progress": progress,
+        }});
+        if let Some(History { entries, version }) = history {
+            patch["status"]["history"] = json!(entries);
+            patch["metadata"] = json!({"resourceVersion": version});
+        }
+        if let Some(Conditions { all, version, .. }) = conditions {
+            let others = all.iter().filter(|condition| condition.type_ != DRAINED);
+            patch["status"]["conditions"] = json!(others.chain(&drained).collect::<Vec<_>>());
+            patch["metadata"] = json!({"resourceVersion": version});
+        }
+        Some(patch)
     }
 
     fn stops(&mut self, resource: &Resource, held_back: &HeldBackStops) -> Stops {
@@ -152,6 +177,16 @@ impl Summaries {
 
     pub fn written(&mut self, id: &Id) {
         self.writing.remove(id);
+    }
+
+    /// The watch has shown the newer resource, or is about to.
+    pub fn met_conflict(&mut self, id: Id, now: Instant) {
+        self.writing.remove(&id);
+        if self.sent.contains_key(&id) {
+            self.conflicted.insert(id);
+        } else {
+            self.touch_urgently(id, now);
+        }
     }
 
     pub fn failed(&mut self, id: Id, error: &Error, now: Instant) {

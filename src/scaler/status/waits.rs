@@ -42,7 +42,7 @@ impl Wait {
         match self.rule {
             // These have Events of their own.
             Rule::Contested | Rule::ScaleFailed | Rule::AwaitingStart | Rule::CountLost => None,
-            Rule::RestoreRate => Some(Event::normal(self.rule.as_str(), note)),
+            Rule::RestoreRate | Rule::RestoreSteps => Some(Event::normal(self.rule.as_str(), note)),
             _ => Some(Event::warning(self.rule.as_str(), note)),
         }
     }
@@ -57,6 +57,8 @@ pub struct Situation<'a> {
     pub dependencies: &'a [Id],
     /// Whether a check has put its stop off, and says so itself.
     pub is_postponed: bool,
+    /// Whether it has yet to be given a part in a step.
+    pub awaits_step: bool,
     pub writes: &'a WriteState,
     pub gate: Option<&'a WaitReason>,
 }
@@ -136,6 +138,7 @@ impl Situation<'_> {
             _ if awaited == Awaited::Restore && self.workload.saved_replicas() == SavedReplicas::CountLost => {
                 return (Rule::CountLost, format!("the label {SAVED_REPLICAS} is missing or is no number above 0"));
             }
+            _ if self.awaits_step => (Rule::RestoreSteps, "other Pods are starting first (dependents.restore)"),
             Some(WaitReason::Contested) => {
                 (Rule::Contested, "another controller keeps starting it, so towline waits longer before each stop")
             }

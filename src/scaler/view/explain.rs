@@ -64,7 +64,7 @@ impl<'a> Explainer<'a> {
         let stopping = self.dependencies.iter().filter(|dependency| self.decision.stopped_by.contains(&dependency.id));
         let mut causes: Vec<_> =
             stopping.map(|cause| format!("{} is {}", cause.id.relative_to(namespace), cause.policy.result)).collect();
-        let unlisted = self.workload.stopped_by().filter(|name| !self.index.would_know(name));
+        let unlisted = self.workload.stopped_by().filter(|name| !self.index.would_know(name, namespace));
         causes.extend(unlisted.map(|name| format!("{} stopped it, in another namespace", name.escape_debug())));
         if !causes.is_empty() {
             let is_plain = causes.len() == 1
@@ -95,7 +95,9 @@ impl<'a> Explainer<'a> {
         if let Some(group) = group_of(&name, &status.stops.held_back, dependency.policy.demand != Demand::Run) {
             return why(&group.reason, group.message.clone());
         }
-        if let Some(switch) = dry_run::switched_off(self.workload, dependency, true) {
+        // Only status tells that the operator itself runs dry.
+        let manage = !status.dependents.dry_run || dependency.is_dry_run(true);
+        if let Some(switch) = dry_run::switched_off(self.workload, dependency, manage) {
             return Explanation { is_news: state != State::Up, ..why("DryRun", switch) };
         }
         if let Some((_, blocked)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {

@@ -2,4 +2,5 @@
 
 pub mod explain;
 pub mod graph;
+pub mod pods;
 pub mod stopped_by;

@@ -98,7 +98,7 @@ impl Backup {
             {
                 return None;
             }
-            SavedReplicas::Count(count) if !workload.is_running() || workload.has_altered_stop() => Some(count),
+            SavedReplicas::Count(count) if !workload.is_running() || workload.has_towlines_count() => Some(count),
             SavedReplicas::Count(_) | SavedReplicas::CountLost => None,
             SavedReplicas::None => known.filter(|record| record.explains(workload)).map(|record| {
                 workload.recover(record.count);
@@ -165,7 +165,7 @@ impl Backup {
 
     fn planned(workload: &Workload, count: i32) -> Record {
         // Trying an altered stop again may change nothing, and so make no new generation.
-        if workload.has_altered_stop() {
+        if workload.has_towlines_count() {
             return Record::of(workload, count);
         }
         Record { count, generation: workload.generation.saturating_add(1), left_at: None, stop: Stop::Planned }

@@ -12,7 +12,10 @@ use super::{
     lanes::{Lane, Lanes},
 };
 use crate::{
-    api::{Id, names::MANAGED},
+    api::{
+        Id,
+        names::{MANAGED, POOL},
+    },
     cluster::{Error, backoff},
     scaler::{
         cache::{index::Index, watches::Watches},
@@ -128,6 +131,7 @@ impl WriteState {
 pub fn is_repeat(action: Action, input: &PlanInput<'_>, writes: &WriteState) -> bool {
     match action {
         // The count is towline's own: admission altered the stop, or the outage came back in mid-restore.
+        Action::Stop { .. } if input.workload.is_in_steps() => false,
         Action::Stop { .. }
             if input.workload.saved_replicas() != SavedReplicas::None && input.workload.ownership.owns_count =>
         {
@@ -135,14 +139,17 @@ pub fn is_repeat(action: Action, input: &PlanInput<'_>, writes: &WriteState) -> 
         }
         Action::Stop { .. } => input.workload.saved_replicas() != SavedReplicas::None || writes.conflict.was_stopped(),
         Action::Relabel => input.workload.has_lost_labels && !writes.plan.owes_labels(),
-        Action::Pause(at) => input.scaled_objects.get(at).is_some_and(|object| object.is_paused_by_towline()),
+        Action::Pause(at) => input
+            .scaled_objects
+            .get(at)
+            .is_some_and(|object| object.is_paused_by_towline() && !object.has_towlines_count()),
         _ => false,
     }
 }
 
 /// Whether the action starts Pods, and so counts against `--restore-rate`.
 pub fn is_paced(action: Action, input: &PlanInput<'_>) -> bool {
-    (action.restores().is_some() || matches!(action, Action::Unpause(_))) && input.workload.is_stopped()
+    (action.raises_to().is_some() || matches!(action, Action::Unpause(_))) && input.workload.is_stopped()
 }
 
 /// A write that is ready to be made.
@@ -214,7 +221,7 @@ fn may_have_lost_labels(action: Action, workload: &Workload) -> bool {
 fn is_unwatched(input: &PlanInput<'_>, context: &GateContext<'_>) -> bool {
     let watches = context.watches;
     let workload = input.workload;
-    let is_managed = context.manage && workload.switch(MANAGED) == Ok(true);
+    let is_managed = context.manage && (workload.switch(MANAGED) == Ok(true) || workload.labels.contains_key(POOL));
     watches.misses_workload(&workload.id) || (is_managed && workload.is_stopped() && watches.hides_stopped_by(workload))
 }
 

@@ -6,3 +6,4 @@ pub mod conflict;
 pub mod expectation;
 pub mod gate;
 pub mod lanes;
+pub mod steps;

@@ -5,18 +5,22 @@
 //! | `counts.rs` | After every write | No count is lost, and its backup is repaired |
 //! | `stops.rs` | At each stop | Nothing is stopped wrongly: one invariant for each check |
 //! | `restores.rs` | At each restore | Nothing is restored too early, or too fast |
+//! | `steps.rs` | At each raise | No more Pods are starting at once than `restore.step` |
+//! | `drained.rs` | At each write of status, and every two seconds | Drained is never True while a dependent has a Pod, and is True soon after |
 //! | `progress.rs` | Every two seconds | What is due is done within a bound, or status gives a true reason |
 //! | `waits.rs` | The same | No wait is silent, and none that needs no person is endless |
 //! | `freshness.rs` | The same | Up is true of a recent ping, and no namespace keeps another's pings waiting |
 //! | `settled.rs` | At the end | Nothing is left stopped, marked or paused |
 
 mod counts;
+mod drained;
 mod freshness;
 mod outage;
 mod progress;
 mod reasons;
 mod restores;
 mod settled;
+mod steps;
 mod stops;
 mod waits;
 
@@ -41,6 +45,11 @@ impl World {
                     self.check_restore(id);
                 }
                 self.tally.restores.push((self.elapsed, id.clone()));
+            } else if writer == Writer::Operator && before.is_at_a_step && after.replicas > before.replicas {
+                self.tally.later_steps.push((self.elapsed, id.clone(), after.replicas));
+            }
+            if writer == Writer::Operator && after.replicas > before.replicas {
+                self.check_step(id, before, after);
             }
         }
         self.record_write(id, before, after, writer);

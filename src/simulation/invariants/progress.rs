@@ -30,6 +30,10 @@ impl World {
     pub fn keep_checking_progress(&mut self) {
         self.check_waits();
         self.check_freshness();
+        for id in self.endpoints.keys().filter(|id| self.exists(id)) {
+            self.check_drained_is_true(id);
+            self.check_drained_is_timely(id);
+        }
         for application in self.applications.values() {
             let Some(counts) = self.counts(&application.id) else { continue };
             self.check_backup_is_repaired(&application.id, counts);
@@ -151,7 +155,12 @@ impl World {
                 CONNECT_TIMEOUT + self.longest_pause(endpoint) + RETRY_INTERVAL * endpoint.success_threshold() as u32;
             due = due.max(works_since + to_up);
         }
-        let turns = RESTORE_GAP * self.applications.len() as u32;
+        let mut turns = RESTORE_GAP * self.applications.len() as u32;
+        // Other workloads' steps may come first, and each may take until its time is up.
+        for (step, timeout) in self.dependencies(application).filter_map(Endpoint::steps) {
+            let steps = self.applications.values().map(|other| other.replicas / step + 1).sum::<i32>();
+            turns += (timeout + TO_ACT) * steps.unsigned_abs();
+        }
         assert!(self.elapsed <= due + turns + TO_ACT, "{} is still stopped, long after it could run", application.id);
     }
 }

@@ -30,7 +30,8 @@ impl World {
             ("Critical", self.is_critical(application) || self.serves_a_webhook(id)),
             // A dry run sees the cycles that there would be.
             ("Cycle", is_dry_run || self.is_in_a_cycle(application)),
-            ("Rollout", self.is_rolling_out(application) || is_in_preview),
+            ("MaintenanceOnly", is_down && self.is_maintenance_only(application, endpoint)),
+            ("Rollout", (self.is_rolling_out(application) || is_in_preview) && !endpoint.stops_during_rollout()),
             ("InvalidSetting", self.stop_after(application, endpoint).is_none()),
             ("NeverSucceeded", self.may_await_success(endpoint, since)),
             ("ReachableFromPod", is_down && is_reachable),

@@ -20,7 +20,10 @@ impl World {
     /// In a long outage with no other fault, all that depends on a dead endpoint is stopped, and nothing else.
     pub fn is_in_outage(&self) -> Result<(), String> {
         for (id, application) in &self.applications {
-            let fails = |endpoint: &&Endpoint| self.history.endpoints[&endpoint.id].failure.is_some();
+            let fails = |endpoint: &&Endpoint| {
+                self.history.endpoints[&endpoint.id].failure.is_some()
+                    && !self.is_maintenance_only(application, endpoint)
+            };
             let failing = || self.dependencies(application).filter(fails);
             let may_stop = failing().any(|endpoint| !self.is_exempt(application, endpoint));
             let must_stop = application.replicas > 0 && failing().any(|endpoint| self.must_stop(application, endpoint));
@@ -54,6 +57,7 @@ impl World {
             ("labels", "towline.dev/stopped"),
             ("labels", "towline.dev/saved-replicas"),
             ("annotations", "towline.dev/stopped-by"),
+            ("annotations", "towline.dev/restored-to"),
             ("annotations", "towline.dev/saved-paused-replicas"),
             ("annotations", "autoscaling.keda.sh/paused-replicas"),
         ];
@@ -73,11 +77,12 @@ impl World {
         self.applications.values().try_for_each(|application| self.is_released(application))?;
         require(self.backup.is_empty(), "a backup of a count", "is left")?;
         for id in self.endpoints.keys().filter(|id| self.exists(id)) {
-            let Status { state, dependents, stops, .. } = self.status_of(id);
+            let Status { state, dependents, stops, progress, .. } = self.status_of(id);
             require(*state == Some(State::Up), id, "is not Up")?;
             let depends = |user: &&Application| self.dependencies(user).any(|endpoint| endpoint.id == *id);
             let count = self.applications.values().filter(depends).count();
             require((dependents.count, dependents.stopped) == (count as i64, 0), id, "miscounts its dependents")?;
+            require(progress.is_none(), id, "still has a dependent that is on its way")?;
             require(stops.confirm_at.is_none(), id, "still has a stop due")?;
         }
         Ok(())

@@ -58,12 +58,16 @@ const OF_EVERY_STOP: &[Invariant] = &[
 
 /// Unless the resource is Disabled.
 const OF_AN_OUTAGE: &[OutageInvariant] = &[
+    ("only Disabled stops it", |case, _| !case.world.is_maintenance_only(case.application, case.endpoint)),
     ("the fault is towline's own", |_, outage| outage.is_manual() || outage.failures().any(|ping| ping.is_credible)),
     ("too few pings have failed", has_met_the_threshold),
     ("the reason is ignored", |case, outage| {
         case.is_just_edited() || outage.failures().any(|ping| !case.endpoint.ignores(ping.found))
     }),
-    ("no ping has ever succeeded", |case, _| case.is_just_edited() || !case.world.awaits_first_success(case.endpoint)),
+    ("no ping has ever succeeded", |case, outage| {
+        let is_forced = outage.is_manual() && case.history.forced_at.is_some();
+        case.is_just_edited() || is_forced || !case.world.awaits_first_success(case.endpoint)
+    }),
     ("the grace period is not over", grace_is_over),
     ("no ping has failed with the present spec", has_failed_with_this_spec),
     ("the outage has not lasted its wait", |case, outage| outage.length() >= case.wait(outage)),
@@ -175,7 +179,7 @@ fn was_confirmed_on_a_sound_path(case: &Case<'_>, outage: &Outage<'_>) -> bool {
 fn is_not_rolling_out(case: &Case<'_>) -> bool {
     let stall = &case.world.network.pods_stall;
     let is_given_up = stall.start + Duration::from_secs(120) < case.now && case.now < stall.end + USUAL_DELAY;
-    is_given_up || !case.world.is_rolling_out(case.application)
+    is_given_up || case.endpoint.stops_during_rollout() || !case.world.is_rolling_out(case.application)
 }
 
 fn has_failed_with_this_spec(case: &Case<'_>, outage: &Outage<'_>) -> bool {

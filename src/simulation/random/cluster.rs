@@ -34,6 +34,7 @@ pub fn populate(world: &mut World) {
         second_opinion: world.one_in(4),
         sharded,
         hides_leases: sharded && world.one_in(4),
+        hides_pods: world.one_in(12),
         most_pings: Some(48),
     };
     let has_bystanders = world.one_in(4);
@@ -88,6 +89,7 @@ fn application(world: &mut World, namespace: &str, name: &str) -> Application {
     application.is_aborted = kind == *ROLLOUT && world.one_in(4);
     application.autostart = !world.one_in(12);
     application.start_time = world.millis(100..=20_000);
+    application.end_time = world.millis(0..=15_000);
     application.more = match (world.rng.u8(..40), kind) {
         (_, WorkloadKind::CronJob) => json!({}),
         (0, _) => json!({"spec": {"template": {"metadata": {"labels": {"app.kubernetes.io/name": "towline"}}}}}),
@@ -109,6 +111,13 @@ fn choose_settings(world: &mut World, endpoint: &mut Endpoint) {
     };
     if !world.one_in(8) {
         dependents["namespaces"] = json!([OTHER_NAMESPACE]);
+    }
+    if world.one_in(3) {
+        let pause = world.rng.choice(["0s", "3s"]).unwrap();
+        dependents["restore"] = json!({"step": world.rng.u8(1..=3), "pause": pause, "stepTimeout": "12s"});
+    }
+    if world.one_in(8) {
+        dependents["duringRollout"] = "Stop".into();
     }
     let monitor = match world.rng.u8(..8) {
         0 | 1 => json!({"successThreshold": 6}),

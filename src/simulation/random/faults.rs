@@ -136,6 +136,17 @@ impl Generator {
         let refused = Fault::Outage(resource.clone(), Reason::ConnectionRefused, end);
         let raise = Fault::Rescale(id.clone(), count_for(world, &dependent).max(1));
         let (outage, later) = match world.rng.u8(..8) {
+            // Something happens between two steps of the restore.
+            _ if world.endpoints[&resource].steps().is_some() && world.rng.bool() => {
+                let relapse = Fault::Outage(resource.clone(), Reason::ConnectionRefused, end);
+                let rescale = Fault::Rescale(id, count_for(world, &dependent));
+                let (of_operator, of_workload) =
+                    (self.of_operator(world, &resource), self.of_workload(world, &dependent));
+                let faults = [relapse, rescale, of_operator, of_workload, Fault::KillOperator(second)];
+                let fault = world.rng.choice(faults).filter(|fault| !matches!(fault, Fault::OwnTrouble(..)));
+                self.busy_until = self.busy_until.max(world.elapsed + end + second * 25 + LONGEST_FAULT);
+                (refused, Vec::from_iter(fault.map(|fault| (end + world.millis(2000..=25_000), fault))))
+            }
             // The monitor is dead when the outage or the pause ends.
             0..=2 if world.chart.sharded => {
                 let kill = Fault::KillMonitor(world.endpoints[&resource].shard, second * 40);
@@ -268,7 +279,7 @@ impl Generator {
             3 => Fault::OptOut(id, duration),
             4 => Fault::Insist(id, duration / 4),
             5 => Fault::ReplaceWhole(id),
-            6 | 7 => Fault::StopAfter(id, world.rng.choice(["0s", "25s", "soon"]).unwrap(), duration),
+            6 | 7 => Fault::StopAfter(id, world.rng.choice(["0s", "25s", "soon", "never"]).unwrap(), duration),
             8..=12 if self.strips_labels => Fault::StripLabels(id),
             8..=10 if id.kind != WorkloadKind::CronJob => Fault::StuckRollout(id, duration),
             11 | 12 => Fault::DependOn(id.clone(), dependencies(world, &id)),

@@ -54,7 +54,7 @@ fn run(world: &mut World) {
     world.settle(|world| world.is_in_outage(), TO_SETTLE);
 
     world.set_broken(&dead, None);
-    world.settle(start_those_that_wait, Duration::from_secs(180));
+    world.settle(start_those_that_wait, TO_SETTLE);
     // The end of Flapping is a write, and is ten minutes away.
     if world.endpoints.keys().any(|id| world.status_of(id).condition(FLAPPING).is_some()) {
         world.run_for(FLAPPING_WINDOW + Duration::from_secs(180));
@@ -131,8 +131,13 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
     let faults = sum(|tally| tally.faults as usize);
     let stops = sum(|tally| tally.stops.len());
     let restores = sum(|tally| tally.restores.len());
-    println!("{} seeds, {faults} faults, {stops} stops and {restores} restores", tallies.len());
+    let (steps, drains) = (sum(|tally| tally.later_steps.len()), sum(|tally| tally.drains));
+    println!(
+        "{} seeds, {faults} faults, {stops} stops, {drains} drains, {restores} restores and {steps} further steps",
+        tallies.len()
+    );
     if only.is_none() {
+        assert!(steps > 0 && drains > 0, "the runs made no step, or drained nothing");
         let refusals: BTreeSet<_> = tallies.iter().flat_map(|tally| tally.refusals.keys().copied()).collect();
         assert!(refusals.is_superset(&[403, 404, 409, 500, 503, 504].into()), "the runs met only {refusals:?}");
         let events: BTreeSet<_> = tallies.iter().flat_map(|tally| &tally.events).map(|(_, told)| told.reason).collect();
@@ -145,12 +150,15 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
             "LabelsRestored",
             "LeftAtZero",
             "LocalFault",
+            "MaintenanceOnly",
             "NeverStopped",
             "NeverSucceeded",
             "ReachableFromPod",
             "Restored",
             "ScaleFailed",
             "StaleStatus",
+            "StepTimeout",
+            "StepsEnded",
             "StopDelayed",
             "Stopped",
             "WouldStop",

@@ -137,7 +137,9 @@ impl Mysql {
         {
             queried = Err(Stop::Said(error));
         }
-        if queried.is_ok() && self.wants_limit {
+        if queried.is_ok() && probe.counts_sessions {
+            super::measure_sessions(probe, other_sessions(&mut wire)).await;
+        } else if queried.is_ok() && self.wants_limit {
             super::measure_limit(probe, connection_limit(&mut wire)).await;
         }
         wire.quit(probe).await;
@@ -173,6 +175,13 @@ impl Mysql {
 
 async fn connection_limit(wire: &mut Wire) -> Option<u32> {
     first_column(&wire.query("SELECT @@max_connections").await.ok()?)?.parse().ok()
+}
+
+/// A session that has chosen no database can write to any. Without PROCESS, a login sees only its own user's.
+async fn other_sessions(wire: &mut Wire) -> Option<u32> {
+    let query = "SELECT COUNT(*) FROM information_schema.processlist WHERE id <> CONNECTION_ID() AND command <> 'Daemon' \
+                 AND user <> 'system user' AND (db IS NULL OR DATABASE() IS NULL OR db = DATABASE())";
+    first_column(&wire.query(query).await.ok()?)?.parse().ok()
 }
 
 fn first_column(row: &[u8]) -> Option<&str> {

@@ -156,15 +156,10 @@ impl Postgres {
                 },
             }
         };
-        if queried.is_ok() && self.wants_limit {
-            let limit = async {
-                tokio::select! {
-                    biased;
-                    limit = connection_limit(&client) => limit,
-                    _ = &mut connection => None,
-                }
-            };
-            super::measure_limit(probe, limit).await;
+        if queried.is_ok() && probe.counts_sessions {
+            super::measure_sessions(probe, while_open(&mut connection, other_sessions(&client))).await;
+        } else if queried.is_ok() && self.wants_limit {
+            super::measure_limit(probe, while_open(&mut connection, connection_limit(&client))).await;
         }
         if !connection.is_terminated() {
             probe.hang_up(Open { client, connection }).await;
@@ -276,6 +271,22 @@ fn says_full(error: &DbError) -> bool {
 fn is_not_utf8(error: &tokio_postgres::Error) -> bool {
     let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
     cause.and_then(|cause| cause.get_ref()).is_some_and(|cause| cause.is::<std::str::Utf8Error>())
+}
+
+/// Drives the connection until `ask` has its answer.
+async fn while_open(connection: impl Future, ask: impl Future<Output = Option<u32>>) -> Option<u32> {
+    tokio::select! {
+        biased;
+        answer = ask => answer,
+        _ = connection => None,
+    }
+}
+
+/// The server's own workers have no user. Other resources' pings are left out, since they never write.
+async fn other_sessions(client: &Client) -> Option<u32> {
+    let query = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid() \
+                 AND usesysid IS NOT NULL AND application_name IS DISTINCT FROM 'towline'";
+    value_of(client, query).await.ok()??.parse().ok()
 }
 
 /// `SHOW ALL` is long, but it is the one way to ask that no version or revoked privilege turns into a logged error.
