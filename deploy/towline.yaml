@@ -73,6 +73,8 @@ rules:
   - {apiGroups: [apiregistration.k8s.io], resources: [apiservices], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get, list, watch, patch]}
   - {apiGroups: [batch], resources: [cronjobs], verbs: [get, list, watch, patch]}
+  - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
+  - {apiGroups: [batch], resources: [jobs], verbs: [list, watch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, watch, patch]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 ---
@@ -254,6 +256,7 @@ spec:
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
+        || size(dyn(object.spec).?dependents.?maintenanceOnly.orValue([])) > 0
     - name: isShared
       expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
     - name: wasShared

@@ -20,6 +20,6 @@ if (($#)); then
 fi
 
 # These files have tests that need a node to themselves. On a second node they need not wait for all the rest.
-apart=(e2e::chart:: e2e::getting_started:: e2e::isolation::)
+apart=(e2e::chart:: e2e::getting_started:: e2e::isolation:: e2e::undrained::)
 in_background "${on_a_node[@]}" "${apart[@]}"
 "${on_a_node[@]}" e2e:: "${apart[@]/#/--skip=}"

@@ -87,6 +87,7 @@ start() {
   shift
   "$@" </dev/null >"$name.log" 2>&1 &
   started[$name]=$!
+  echo "$!" >"$name.pid"
 }
 declare -A started
 

@@ -81,7 +81,7 @@ fn event_type(change: Change) -> &'static str {
         Change::Stopping => "dev.towline.workload.stopped",
         Change::Stopped => "dev.towline.workload.drained",
         Change::StopStuck => "dev.towline.workload.stuck",
-        Change::Starting => "dev.towline.workload.restored",
+        Change::Starting | Change::Resumed => "dev.towline.workload.restored",
         Change::Ready => "dev.towline.workload.ready",
         Change::NotReady => "dev.towline.workload.unready",
     }

@@ -21,8 +21,10 @@ pub enum Change {
     /// Its Pods and Jobs are gone.
     Stopped,
     StopStuck,
-    /// It has been scaled up or resumed.
+    /// It has been scaled up.
     Starting,
+    /// A CronJob has no Pods to wait for.
+    Resumed,
     Ready,
     NotReady,
 }
@@ -73,7 +75,7 @@ impl Change {
             Change::Stopping | Change::StopStuck => Some(Phase::Stopping),
             Change::Stopped => Some(Phase::Stopped),
             Change::Starting | Change::NotReady => Some(Phase::Starting),
-            Change::Ready => Some(Phase::Running),
+            Change::Ready | Change::Resumed => Some(Phase::Running),
             _ => None,
         }
     }
@@ -92,7 +94,7 @@ impl Change {
             Change::Stopped => ("Stopped", "workload"),
             Change::StopStuck => ("Scaled to 0, but Pods are left", "workload"),
             Change::Starting => ("Starting", "workload"),
-            Change::Ready => ("Restored", "workload"),
+            Change::Ready | Change::Resumed => ("Restored", "workload"),
             Change::NotReady => ("Not ready after its restore", "workload"),
         };
         format!("{title}: {count} {noun}{}", if count == 1 { "" } else { "s" })

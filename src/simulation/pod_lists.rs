@@ -28,7 +28,7 @@ impl World {
     pub fn request_pods(&mut self, request: PodRequest) {
         let query = match request {
             PodRequest::Read(query) => query,
-            PodRequest::End(namespace) => return drop(self.network.pod_watches.remove(&namespace)),
+            PodRequest::End(namespace) => return self.network.pod_watches.retain(|watched| *watched != namespace),
         };
         let (namespace, serial) = (query.namespace.clone(), query.serial);
         let list = move |world: &mut World| {

@@ -37,7 +37,8 @@ impl Counts {
             return Counts { replicas: i32::from(*count != true), saved, is_at_a_step: false };
         }
         let saved = labels["towline.dev/saved-replicas"].as_str().map(|text| text.parse().unwrap());
-        let is_at_a_step = object["metadata"]["annotations"]["towline.dev/restored-to"] == count.to_string();
+        let is_at_a_step =
+            object["metadata"]["annotations"]["towline.dev/restored-to"].as_str() == Some(&count.to_string());
         Counts { replicas: i32::deserialize(count).unwrap(), saved, is_at_a_step }
     }
 

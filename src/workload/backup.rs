@@ -79,6 +79,9 @@ impl Record {
 
     /// Whether this workload, which has no labels, is still where towline's stop left it.
     pub fn explains(&self, workload: &Workload) -> bool {
+        if workload.annotations.contains_key(FORGOTTEN) {
+            return false;
+        }
         let is_recent = matches!(workload.generation.checked_sub(self.generation), Some(0 | 1));
         if workload.is_running() {
             let is_altered_stop =
@@ -93,7 +96,7 @@ impl Record {
             Stop::Planned => workload.ownership.owns_count,
             Stop::Unknown => workload.ownership.count_writer.is_none(),
         };
-        is_recent && is_made && !workload.annotations.contains_key(FORGOTTEN)
+        is_recent && is_made
     }
 }
 

@@ -193,11 +193,16 @@ impl Workload {
 
     /// Whether it has the count of a step of its restore. KEDA may have set that, since its pause follows the steps.
     pub fn is_in_steps(&self) -> bool {
-        let is_short = matches!(self.saved_replicas(), SavedReplicas::Count(saved) if self.replicas < saved);
-        self.has_count_of_a_step() && is_short && !self.ownership.is_anothers_choice()
+        self.has_count_of_a_step() && self.is_short_of_saved_count()
     }
 
-    pub(super) fn has_count_of_a_step(&self) -> bool {
+    /// Whether its restore has yet to reach the saved count, or KEDA has taken it back from there.
+    pub fn is_short_of_saved_count(&self) -> bool {
+        let is_short = matches!(self.saved_replicas(), SavedReplicas::Count(saved) if self.replicas < saved);
+        is_short && !self.ownership.is_anothers_choice()
+    }
+
+    pub fn has_count_of_a_step(&self) -> bool {
         self.is_running() && self.annotations.get(RESTORED_TO).is_some_and(|count| count.parse() == Ok(self.replicas))
     }
 
@@ -236,7 +241,8 @@ impl Workload {
 
     /// Whether anything that a stop puts on a workload is left.
     pub fn has_marks(&self) -> bool {
-        self.saved_replicas() != SavedReplicas::None || self.annotations.contains_key(STOPPED_BY)
+        let has_annotation = [STOPPED_BY, RESTORED_TO].iter().any(|name| self.annotations.contains_key(*name));
+        self.saved_replicas() != SavedReplicas::None || has_annotation
     }
 
     /// It does not run, and that is towline's doing.

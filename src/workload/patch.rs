@@ -23,7 +23,7 @@ pub fn relabel(workload: &Workload, stopped_by: &str) -> Write {
 /// Removes towline's marks, and sets the count if one is given.
 pub fn release(workload: &Workload, replicas: Option<i32>) -> Write {
     let mut annotations = json!({STOPPED_BY: null, RESTORED_TO: null});
-    if replicas.is_none() && workload.is_stopped() {
+    if replicas.is_none() && (workload.is_stopped() || workload.has_towlines_count()) {
         annotations[FORGOTTEN] = workload.wanted_replicas().to_string().into();
     }
     change(workload, json!({STOPPED: null, SAVED_REPLICAS: null}), annotations, replicas)

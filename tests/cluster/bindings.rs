@@ -85,11 +85,6 @@ fn goes(shop: &Namespace<'_>, object: &str) {
     });
 }
 
-pub fn condition(resource: &Value, kind: &str) -> Value {
-    let mut conditions = resource["status"]["conditions"].as_array().into_iter().flatten();
-    conditions.find(|condition| condition["type"] == kind).cloned().unwrap_or_default()
-}
-
 /// Waits until the Bound condition has this reason for the current spec, and returns the status.
 #[track_caller]
 fn is_bound(shop: &Namespace<'_>, object: &str, reason: &str) -> Value {

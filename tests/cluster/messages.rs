@@ -15,11 +15,11 @@ use crate::support::{
 
 const SENT: &str = "towline_notifications_total";
 
-fn flag_for(receiver: &Scripted) -> String {
+pub(super) fn flag_for(receiver: &Scripted) -> String {
     format!("--notify-url=http://127.0.0.1:{}{SECRET_PATH}", receiver.port)
 }
 
-fn receiver() -> (Scripted, Inbox) {
+pub(super) fn receiver() -> (Scripted, Inbox) {
     let inbox = Inbox::default();
     let filled = inbox.clone();
     let (server, _) = Scripted::http(move |request| {

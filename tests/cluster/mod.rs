@@ -7,7 +7,9 @@ mod commands;
 mod demo;
 mod dependencies;
 mod discover;
+mod drained;
 mod dry_run;
+mod dry_run_ping;
 mod election;
 mod faults;
 mod flux;
@@ -32,14 +34,17 @@ mod restraint;
 mod shared_pools;
 mod sooner;
 mod status;
+mod status_across_namespaces;
+mod steps;
 mod trouble;
 mod trust;
+mod waiting_commands;
 mod waits;
 mod watches;
 mod ways_out;
 mod webhook_routes;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::{namespace::Namespace, operator::Operator, scripted::Switch};
 
@@ -53,6 +58,21 @@ fn with_api(arguments: &[&str]) -> (Namespace<'static>, Operator, Switch) {
     shop.resource(API, &endpoint.url(), json!({}));
     shop.is_up(API);
     (shop, operator, endpoint)
+}
+
+/// A condition of a resource's status, or null.
+fn condition(resource: &Value, kind: &str) -> Value {
+    let mut all = resource["status"]["conditions"].as_array().into_iter().flatten();
+    all.find(|condition| condition["type"] == kind).cloned().unwrap_or_default()
+}
+
+/// Waits until `api` has the condition Drained with this status, and this text in its message.
+#[track_caller]
+fn drained_becomes(shop: &Namespace<'_>, status: &str, text: &str) -> Value {
+    shop.until(API, &format!("to have Drained {status}, with {text:?}"), |found| {
+        let drained = condition(found, "Drained");
+        drained["status"] == status && drained["message"].as_str().unwrap().contains(text)
+    })
 }
 
 /// The same in mid-outage: the Deployment `web` has been stopped from 3.

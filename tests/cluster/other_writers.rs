@@ -134,11 +134,6 @@ fn kubectl_scale_sets_the_saved_count_and_rollout_undo_keeps_it() {
 #[test]
 fn with_the_admission_policy_no_pod_is_created_in_mid_outage() {
     let (shop, _operator, mut endpoint) = with_api(&[]);
-    let values = format!("keepStoppedPolicy.enabled=true,watchNamespaces={{{}}}", shop.name);
-    let render = ["template", "charts/towline", "-s", "templates/keep-stopped-policy.yaml", "--set", &values];
-    let version = admission::api_version(&shop, "mutating");
-    let policy = run(shop.tool("helm").args(render).arg(format!("--api-versions={version}/MutatingAdmissionPolicy")));
-    assert!(feed(shop.tool("kubectl").args(["apply", "-f", "-"]), policy).status.success());
     helm(&shop, "helm", &web(3, 1));
     shop.workload("cronjob/report", 1, "api");
     let pods = || -> BTreeSet<_> {
@@ -149,11 +144,7 @@ fn with_the_admission_policy_no_pod_is_created_in_mid_outage() {
     endpoint.set(false);
     shop.stops(WEB, 3);
     shop.stops("cronjob/report", 1);
-    wait_for("the policy to take effect", || {
-        let tried =
-            ["patch", WEB, "--dry-run=server", "-p", r#"{"spec":{"replicas":9}}"#, "-o=jsonpath={.spec.replicas}"];
-        Some(run(shop.tool("kubectl").args(tried))).filter(|count| count == "0").ok_or(())
-    });
+    admission::keep_stopped(&shop, WEB, |policy| policy);
 
     helm(&shop, "helm", &web(5, 2));
     assert_eq!(shop.apply("cronjob/report", workload("cronjob/report", 1, "api"))["spec"]["suspend"], true);

@@ -13,7 +13,7 @@ use crate::support::{
 const CLUSTER_WIDE: [&str; 3] = ["validatingwebhookconfigurations", "mutatingwebhookconfigurations", "apiservices"];
 
 /// `start` starts the operator with more arguments. `missing` is all that it may not list.
-fn works_without(missing: &[&str], shop: &Namespace<'_>, start: impl Fn(&[&str]) -> Operator) {
+fn works_without(missing: &[&str], sees_pods: bool, shop: &Namespace<'_>, start: impl Fn(&[&str]) -> Operator) {
     let dns = Dns::start();
     let mut endpoint = Switch::on();
     let operator = start(&["--dns-server", &dns.address, "--log-level=debug"]);
@@ -24,6 +24,10 @@ fn works_without(missing: &[&str], shop: &Namespace<'_>, start: impl Fn(&[&str])
     shop.is_up("connection/api");
     endpoint.set(false);
     shop.stops("deployment/web", 3);
+    let (status, words) =
+        if sees_pods { ("True", "no dependent has a Pod") } else { ("Unknown", "towline may not list the Pods") };
+    let found = shop.becomes("connection/api", "/status/conditions/1/status", status);
+    assert!(found["status"]["conditions"][1]["message"].as_str().unwrap().contains(words), "{found}");
     endpoint.set(true);
     shop.runs("deployment/web", 3);
 
@@ -53,7 +57,7 @@ fn with_the_released_roles_it_works_and_names_each_missing_permission_once() {
         let mut missing = [&CLUSTER_WIDE[..], &["endpointslices"]].concat();
         missing.retain(|plural| !roles.contains(plural));
         let account = Account::new(&shop, release, &["rbac.yaml"]);
-        works_without(&missing, &shop, |more| {
+        works_without(&missing, false, &shop, |more| {
             account.start_operator(&shop, &[&["--watch-namespaces", &second.name], more].concat())
         });
     });
@@ -67,5 +71,5 @@ fn with_the_charts_namespaced_roles_it_lacks_only_what_is_cluster_wide() {
     let mut helm = home.tool("helm");
     helm.args(["install", RELEASE, "charts/towline", "--set=crds.enabled=false,admissionPolicy.enabled=false"]);
     run(helm.arg(format!("--set-json=watchNamespaces={}", json!([shop.name, second.name]))));
-    works_without(&CLUSTER_WIDE, &shop, |more| Operator::installed_in(&home, more));
+    works_without(&CLUSTER_WIDE, true, &shop, |more| Operator::installed_in(&home, more));
 }

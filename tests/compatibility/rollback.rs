@@ -55,3 +55,29 @@ fn what_the_release_stopped_is_restored_after_an_upgrade() {
 fn what_this_version_stopped_is_restored_after_a_rollback() {
     one_stops_and_the_other_restores(towline(), released());
 }
+
+#[test]
+#[ignore = "needs the released binary in TOWLINE_RELEASED_BIN"]
+fn a_rollback_between_two_steps_restores_the_whole_count_also_in_a_relapse() {
+    const WEB: &str = "deployment/web";
+    for relapses in [false, true] {
+        let (shop, mut endpoint) = (Namespace::new(), Switch::off());
+        shop.workload(WEB, 30, "api");
+        let operator = Operator::start(&shop, &[]);
+        shop.resource("connection/api", &endpoint.url(), json!({"dependents": {"restore": {"step": 5}}}));
+        shop.stops(WEB, 30);
+        endpoint.set(true);
+        shop.becomes(WEB, "/status/replicas", 5);
+        shop.start_pods().unwrap();
+        shop.becomes(WEB, "/spec/replicas", 10);
+        drop(operator);
+
+        endpoint.set(!relapses);
+        let _operator = Operator::start_binary(released(), &shop, &[]);
+        if relapses {
+            shop.stops(WEB, 30);
+            endpoint.set(true);
+        }
+        shop.runs(WEB, 30);
+    }
+}

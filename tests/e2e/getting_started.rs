@@ -20,15 +20,6 @@ docker() { :; }
 cargo() { command cargo "$@" --debug --offline; }
 "#;
 
-fn blocks(page: &str, language: &str) -> Vec<String> {
-    let text = fs::read_to_string(repository(page)).unwrap();
-    text.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
-}
-
-fn commands(page: &str) -> Vec<String> {
-    blocks(page, "sh").concat().lines().map(|line| line.split(" # ").next().unwrap().trim().to_owned()).collect()
-}
-
 #[test]
 fn each_command_of_the_readme_is_one_that_a_test_runs() {
     let tested = [commands("docs/getting-started.md"), vec!["make demo".to_owned()]].concat();

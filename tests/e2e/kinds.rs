@@ -3,8 +3,7 @@
 use super::*;
 use crate::support::{
     fleet::{self, FLEETS},
-    node::{NodeNamespace, images, release::Release},
-    run,
+    node::{NodeNamespace, release::Release},
 };
 
 const FLEET: &str = "fleet/workers";
@@ -24,11 +23,7 @@ fn it_goes_from_4_to_0_and_back_through_a_kill_a_narrower_upgrade_and_an_uninsta
     shop.scale("billing", 0);
     shop.stops(FLEET, 4);
 
-    let pod = format!("pod/{}", release.has_pods(1)[0]);
-    let container = release.home.get(&pod)["status"]["containerStatuses"][0]["containerID"].take();
-    let id = container.as_str().unwrap().trim_start_matches("containerd://");
-    run(images::ctr().args(["tasks", "kill", "--signal=SIGKILL", id]));
-    release.home.becomes(&pod, "/status/containerStatuses/0/lastState/terminated/exitCode", 137);
+    release.kill_leader();
     shop.scale("billing", 1);
     shop.runs(FLEET, 4);
 

@@ -8,11 +8,14 @@ mod harm;
 mod init_container;
 mod isolation;
 mod kinds;
+mod maintenance;
 mod morning_after;
 mod outage;
 mod second_opinion;
 mod servers;
 mod shared_pools;
+mod steps;
+mod undrained;
 
 use serde_json::json;
 
@@ -20,11 +23,22 @@ use crate::support::{
     PASSWORD,
     namespace::{Namespace, merged},
     node::pods::HTTP_PORT,
+    repository,
 };
 
 const BILLING: &str = "connection/billing";
 const ORDERS: &str = "datasource/orders";
 const WEB: &str = "deployment/web";
+
+/// The code blocks of a page of the manual.
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(repository(page)).unwrap();
+    text.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
+}
+
+fn commands(page: &str) -> Vec<String> {
+    blocks(page, "sh").concat().lines().map(|line| line.split(" # ").next().unwrap().trim().to_owned()).collect()
+}
 
 /// Deploys the server `billing` and three replicas of `web`, which depends on it, and waits until all is well.
 fn open_shop(shop: &Namespace<'_>) {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{namespace::Namespace, wait_for};
+use super::{feed, namespace::Namespace, run, wait_for};
 
 /// It is in force a moment after it is made, and until a moment after it is lifted.
 pub struct Policy<'a> {
@@ -63,4 +63,19 @@ pub fn api_version(namespace: &Namespace<'_>, kind: &str) -> &'static str {
     } else {
         "admissionregistration.k8s.io/v1beta1"
     }
+}
+
+/// Installs the chart's `keepStoppedPolicy` for this namespace, as `edit` makes it, and waits until it keeps this stopped
+/// workload at zero.
+pub fn keep_stopped(shop: &Namespace<'_>, stopped: &str, edit: fn(String) -> String) {
+    let values = format!("keepStoppedPolicy.enabled=true,watchNamespaces={{{}}}", shop.name);
+    let render = ["template", "charts/towline", "-s", "templates/keep-stopped-policy.yaml", "--set", &values];
+    let version = api_version(shop, "mutating");
+    let policy = run(shop.tool("helm").args(render).arg(format!("--api-versions={version}/MutatingAdmissionPolicy")));
+    assert!(feed(shop.tool("kubectl").args(["apply", "-f", "-"]), edit(policy)).status.success());
+    wait_for("the policy to take effect", || {
+        let tried =
+            ["patch", stopped, "--dry-run=server", "-p", r#"{"spec":{"replicas":9}}"#, "-o=jsonpath={.spec.replicas}"];
+        Some(run(shop.tool("kubectl").args(tried))).filter(|count| count == "0").ok_or(())
+    });
 }

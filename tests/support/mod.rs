@@ -11,6 +11,7 @@ pub mod cutter;
 pub mod dns;
 pub mod fleet;
 pub mod image;
+pub mod kubelet;
 pub mod mariadb;
 pub mod namespace;
 pub mod neighbours;

@@ -78,7 +78,12 @@ impl Postgres {
 
     /// Runs a statement as the superuser.
     pub fn sql(&self, statement: &str) -> String {
+        self.sql_in("postgres", statement)
+    }
+
+    pub fn sql_in(&self, database: &str, statement: &str) -> String {
         let mut psql = self.command(program("psql"));
+        psql.args(["-d", database]);
         run(psql.args(["-XAt", "-h", &self.path(""), "-p", &self.port.to_string(), "-U", "postgres", "-c", statement]))
     }
 

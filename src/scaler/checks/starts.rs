@@ -56,7 +56,7 @@ impl Starts {
         if was_seen_stopped || (old.is_none() && is_first_list && !new.pods.are_ready) {
             self.0.insert(id.clone(), Start { since: now, ready_at: None, was_seen_stopped });
         }
-        let is_ready = new.pods.are_ready && !new.is_in_steps();
+        let is_ready = new.pods.are_ready && !new.is_short_of_saved_count();
         let Some(start) = self.0.get_mut(id).filter(|start| is_ready && start.ready_at.is_none()) else { return false };
         start.ready_at = Some(now);
         start.was_seen_stopped

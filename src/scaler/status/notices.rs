@@ -29,7 +29,7 @@ pub fn of_write(action: Action, workload: &Workload, event: &Event) -> Option<No
                 Notice::new(Change::Starting, format!("{}; {ready} of {} ready", event.note, wording::pods(whole)));
             Some(Notice { pods_ready: Some(ready), ..notice })
         }
-        Action::Restore { .. } => Some(Notice::new(Change::Starting, &event.note)),
+        Action::Restore { .. } | Action::Raise { .. } => Some(Notice::new(Change::Resumed, &event.note)),
         _ => None,
     }
 }

@@ -214,7 +214,8 @@ pub fn check(proposal: &Proposal<'_>, writes: &mut WriteState, context: &GateCon
 
 /// Ownership of the count is part of what makes a record apply, so giving that up waits whatever the count is.
 fn may_have_lost_labels(action: Action, workload: &Workload) -> bool {
-    action == Action::ReleaseFields || (!workload.is_running() && !workload.is_stopped())
+    let is_at_towlines_count = !workload.is_running() || workload.has_count_of_a_step();
+    action == Action::ReleaseFields || (is_at_towlines_count && workload.saved_replicas() == SavedReplicas::None)
 }
 
 /// An opt-out needs no resource, and so waits for none.

@@ -102,7 +102,7 @@ impl Steps {
         if is_starting && workload.replicas > granted {
             self.join(&member, u32::MAX, now);
         }
-        let has_its_count = steps_to.is_none() || workload.replicas >= granted;
+        let has_its_count = workload.replicas >= granted || !workload.is_short_of_saved_count();
         for (resource, _) in &member.limits {
             let Some(step) = self.under_way.get_mut(resource).filter(|step| step.starting.contains(id)) else {
                 continue;
@@ -179,8 +179,11 @@ impl Steps {
     /// Gives the workload as many Pods as it needs and all its resources have room for. Returns whether that is any.
     fn grant(&mut self, id: &WorkloadId, now: Instant) -> bool {
         let Some(member) = self.members.get(id) else { return false };
-        let room = |(resource, options): &(Id, RestoreOptions)| {
-            options.step.saturating_sub(self.under_way.get(resource).map_or(0, |step| step.pods))
+        let room = |(resource, options): &(Id, RestoreOptions)| match self.under_way.get(resource) {
+            None => options.step,
+            // It is in its pause.
+            Some(step) if step.starting.is_empty() => 0,
+            Some(step) => options.step.saturating_sub(step.pods),
         };
         let needed = member.steps_to.unwrap_or_default().saturating_sub(member.replicas).max(0).unsigned_abs();
         let pods = member.limits.iter().map(room).fold(needed, u32::min);

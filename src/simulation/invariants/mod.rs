@@ -46,6 +46,7 @@ impl World {
                 }
                 self.tally.restores.push((self.elapsed, id.clone()));
             } else if writer == Writer::Operator && before.is_at_a_step && after.replicas > before.replicas {
+                self.history.workload(id).starting_since = Some(self.elapsed);
                 self.tally.later_steps.push((self.elapsed, id.clone(), after.replicas));
             }
             if writer == Writer::Operator && after.replicas > before.replicas {

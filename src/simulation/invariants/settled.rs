@@ -77,15 +77,22 @@ impl World {
         self.applications.values().try_for_each(|application| self.is_released(application))?;
         require(self.backup.is_empty(), "a backup of a count", "is left")?;
         for id in self.endpoints.keys().filter(|id| self.exists(id)) {
-            let Status { state, dependents, stops, progress, .. } = self.status_of(id);
+            let Status { state, dependents, stops, .. } = self.status_of(id);
             require(*state == Some(State::Up), id, "is not Up")?;
             let depends = |user: &&Application| self.dependencies(user).any(|endpoint| endpoint.id == *id);
             let count = self.applications.values().filter(depends).count();
             require((dependents.count, dependents.stopped) == (count as i64, 0), id, "miscounts its dependents")?;
-            require(progress.is_none(), id, "still has a dependent that is on its way")?;
             require(stops.confirm_at.is_none(), id, "still has a stop due")?;
         }
         Ok(())
+    }
+
+    /// The same, and every Pod is ready.
+    pub fn is_ready(&self) -> Result<(), String> {
+        self.is_restored()?;
+        let mut resources = self.endpoints.keys().filter(|id| self.exists(id));
+        resources
+            .try_for_each(|id| require(self.status_of(id).progress.is_none(), id, "still has a dependent on its way"))
     }
 
     #[track_caller]

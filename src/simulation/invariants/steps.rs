@@ -51,7 +51,13 @@ impl World {
             };
             history.last_raise.filter(is_last_change).map_or(0, |raise| self.still_starting(id, raise, timeout))
         };
-        self.applications.values().filter(is_other).map(starting).sum()
+        // One that is about to be stopped gives up its place.
+        let may_be_stopped = |application: &&Application| {
+            let histories = || self.dependencies(application).map(|other| &self.history.endpoints[&other.id]);
+            let since = self.history.workloads[&application.id].turned_at;
+            histories().any(|history| history.has_failed_since(since) || history.is_disabled)
+        };
+        self.applications.values().filter(is_other).filter(|other| !may_be_stopped(other)).map(starting).sum()
     }
 
     /// The Pods of that raise that are not ready, unless their time is up.

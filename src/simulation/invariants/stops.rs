@@ -205,7 +205,11 @@ fn a_living_monitor_has_pinged(case: &Case<'_>, outage: &Outage<'_>) -> bool {
     // With no Lease to read, only a ping since the workload began to run will do. A broken watch may have hidden that.
     if chart.hides_leases {
         let turned_at = history.workloads[case.id()].turned_at;
-        return network.api_down_until >= turned_at || outage.latest_failures().any(|ping| ping.ended >= turned_at);
+        // It goes by the clock, so a dead monitor's last ping can seem new once that has been set back.
+        let is_set_back = case.world.clock_steps.is_negative() && history.clock_set_at >= Some(outage.since());
+        return is_set_back
+            || network.api_down_until >= turned_at
+            || outage.latest_failures().any(|ping| ping.ended >= turned_at);
     }
     // Of another process, the scaler knows only the Lease.
     let unnoticed = if chart.sharded { LEASE_DURATION + USUAL_DELAY + IN_FLIGHT * 2 } else { IN_FLIGHT };

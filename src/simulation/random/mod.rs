@@ -79,7 +79,7 @@ fn start_those_that_wait(world: &mut World) -> Result<(), String> {
     if let Some(application) = waiting.filter(|_| world.commands == 0) {
         world.run_command(application.id.clone(), Goal::Start, true);
     }
-    world.is_restored()
+    world.is_ready()
 }
 
 fn traced(seed: u64) -> World {

@@ -2,11 +2,13 @@
 
 mod backup;
 mod blame;
+mod drained;
 mod expiry;
 mod freshness;
 mod keda;
 mod lasted;
 mod sooner;
+mod steps;
 mod trouble;
 mod undoable;
 mod writes;

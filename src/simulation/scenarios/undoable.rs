@@ -113,7 +113,7 @@ fn a_server_that_never_becomes_ready_shields_its_dependents_for_ten_minutes_also
     world.run_for(seconds(60));
     world.says_why("web", "DependencyStarting", "deployment/api, which towline stopped", "api", "DependencyStarting");
     world.inject(Fault::KillOperator(seconds(1)));
-    world.run_for(seconds(590));
+    world.run_for(seconds(535));
     assert_eq!(world.stopped(), ["api"]);
     world.run_for(seconds(15));
     assert_eq!(world.stopped()[..2], ["api", "web"]);

@@ -63,6 +63,13 @@ fn curl_creates_lists_pings_disables_enables_and_deletes_a_connection() {
     admin.send("PUT user/Billing_EU", &[], "action=enable").ok();
     shop.runs(WEB, 2);
 
+    admin.call("PUT user/Billing_EU?action=disable&for=2d").fails(400, "for: must be a duration");
+    admin.json("PUT user/Billing_EU", json!({"action": "disable", "for": "2h", "reason": "moving house"})).ok();
+    shop.stops(WEB, 2);
+    let paused = shop.list("connection").remove(0);
+    assert!(paused["spec"]["enabled"] == true && paused["status"]["disabledUntil"].is_string(), "{paused}");
+    assert_eq!(paused["status"]["history"][0]["note"], "moving house");
+
     admin.call("DELETE user/Billing_EU").ok();
     assert_eq!((shop.list("connection"), shop.list("secret")), (vec![], vec![]));
     admin.call("DELETE user/Billing_EU").fails(404, "there is no user/Billing_EU");

@@ -56,3 +56,15 @@ fn a_wrong_edit_of_a_secret_stops_only_what_does_not_wait() {
     nginx.stop();
     shop.stops("deployment/patient", 1);
 }
+
+#[test]
+fn a_forced_ping_overrules_it_and_a_plain_one_does_not() {
+    let (shop, endpoint) = (Namespace::new(), Switch::off());
+    let operator = Operator::start(&shop, &[]);
+    shop.workload(WEB, 3, "api");
+    shop.resource(API, &endpoint.url(), json!({"dependents": {"waitForFirstSuccess": true}}));
+    assert_eq!(shop.towline(&["ping", "api"]).output().unwrap().status.code(), Some(1));
+    is_held_back(&shop, &operator, WEB, "NeverSucceeded");
+    assert_eq!(shop.towline(&["ping", "api", "--force"]).output().unwrap().status.code(), Some(1));
+    shop.stops(WEB, 3);
+}

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::support::{namespace::replicas, wait_for};
+use crate::support::{namespace::replicas, printed, run, wait_for};
 
 const GOOD: &str = "example.com/app";
 const NEW: &str = "example.com/app:new";
@@ -14,30 +14,20 @@ fn pods_of(shop: &Namespace<'_>, image: &str) -> BTreeSet<String> {
     pods.map(|pod| pod["metadata"]["uid"].to_string()).collect()
 }
 
-/// No kubelet runs here, so this plays its part: every Pod becomes ready, until `is_done` holds for the workload.
-#[track_caller]
-fn start_pods_until(shop: &Namespace<'_>, object: &str, is_done: impl Fn(&Value) -> bool) {
-    let ready = json!({"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}});
-    wait_for("the Pods", || {
-        for pod in shop.list("pod") {
-            let status = shop.path(&format!("pod/{}/status", pod["metadata"]["name"].as_str().unwrap()));
-            shop.cluster.request("PATCH", &status, &ready)?;
-        }
-        let found = shop.get(object);
-        if is_done(&found) { Ok(()) } else { Err(found["status"].to_string()) }
-    });
-}
-
 /// `stuck_at` is how many good Pods serve, and how many new ones never become ready.
-fn is_stopped_only_once_its_rollout_ends(object: &str, stuck_at: (usize, usize)) {
-    let (shop, operator, mut endpoint) = with_api(&[]);
+fn begin_stuck_rollout(shop: &Namespace<'_>, object: &str, stuck_at: (usize, usize)) {
     shop.workload(object, 4, "api");
-    start_pods_until(&shop, object, |found| found["status"]["readyReplicas"] == 4);
+    shop.start_pods_until(object, |found| found["status"]["readyReplicas"] == 4);
     shop.patch(object, json!({"spec": {"template": {"spec": {"containers": [{"name": "app", "image": NEW}]}}}}));
-    wait_for("the rollout to be stuck", || match (pods_of(&shop, GOOD).len(), pods_of(&shop, NEW).len()) {
+    wait_for("the rollout to be stuck", || match (pods_of(shop, GOOD).len(), pods_of(shop, NEW).len()) {
         counts if counts == stuck_at => Ok(()),
         counts => Err(counts),
     });
+}
+
+fn is_stopped_only_once_its_rollout_ends(object: &str, stuck_at: (usize, usize)) {
+    let (shop, operator, mut endpoint) = with_api(&[]);
+    begin_stuck_rollout(&shop, object, stuck_at);
     let good_pods = pods_of(&shop, GOOD);
 
     endpoint.set(false);
@@ -49,7 +39,7 @@ fn is_stopped_only_once_its_rollout_ends(object: &str, stuck_at: (usize, usize))
 
     endpoint.set(false);
     is_held_back(&shop, &operator, object, "Rollout");
-    start_pods_until(&shop, object, |found| replicas(found) == 0);
+    shop.start_pods_until(object, |found| replicas(found) == 0);
     shop.stops(object, 4);
     assert_eq!(pods_of(&shop, GOOD).len(), 0);
 }
@@ -62,4 +52,40 @@ fn a_deployment_whose_rollout_is_stuck_keeps_its_good_pods() {
 #[test]
 fn a_stateful_set_whose_rollout_is_stuck_keeps_its_good_pods() {
     is_stopped_only_once_its_rollout_ends("statefulset/web", (3, 1));
+}
+
+#[test]
+fn with_during_rollout_stop_it_is_stopped_and_told_what_it_returns_on() {
+    let (shop, _operator, mut endpoint) = with_api(&[]);
+    shop.patch(API, json!({"spec": {"dependents": {"duringRollout": "Stop"}}}));
+    begin_stuck_rollout(&shop, WEB, (3, 2));
+    endpoint.set(false);
+    shop.stops(WEB, 4);
+    shop.event(WEB, "Stopped", "it will return on the newest revision");
+}
+
+#[test]
+fn disable_warns_of_it_and_force_stops_it_for_that_one_disabling() {
+    for length in [&[][..], &["--for=1h"]] {
+        let (shop, operator, _endpoint) = with_api(&[]);
+        begin_stuck_rollout(&shop, WEB, (3, 2));
+        wait_for("a warning", || {
+            let output = shop.towline(&["disable", "api"]).output().unwrap();
+            let warning = "deployment/web keeps running: it is not stopped: Pods of an older revision still serve";
+            if output.status.success() && printed(&output).contains(warning) { Ok(()) } else { Err(printed(&output)) }
+        });
+        run(shop.towline(&["disable", "api", "--force", "--wait"]).args(length));
+        shop.event(WEB, "Stopped", "it will return on the newest revision");
+
+        // It is enabled in a way that leaves the annotation of --force behind.
+        shop.delete(WEB);
+        shop.patch(
+            API,
+            json!({"metadata": {"annotations": {"towline.dev/disabled-until": null}}, "spec": {"enabled": true}}),
+        );
+        shop.is_up(API);
+        begin_stuck_rollout(&shop, WEB, (3, 2));
+        shop.patch(API, json!({"spec": {"enabled": false}}));
+        is_held_back(&shop, &operator, WEB, "Rollout");
+    }
 }

@@ -19,8 +19,12 @@ pub const MARIADB: &str = r#"client() {
 }"#;
 
 pub fn release(shop: &NodeNamespace) -> Release<'_> {
+    release_with(shop, &[])
+}
+
+pub fn release_with<'a>(shop: &'a NodeNamespace, more: &[&str]) -> Release<'a> {
     let images = format!("--set=sharedPools.pgbouncerImage={0},sharedPools.haproxyImage={0}", images::poolers());
-    Release::watching(shop, &["--set=bindings.enabled=true,sharedPools.enabled=true", &images])
+    Release::watching(shop, &[&["--set=bindings.enabled=true,sharedPools.enabled=true", &images], more].concat())
 }
 
 pub struct Clients<'a> {

@@ -65,6 +65,16 @@ impl<'a> Release<'a> {
         self.home.has_pods_labelled("app.kubernetes.io/component", "operator", count)
     }
 
+    /// Ends the operator's one container with SIGKILL. The kubelet starts it again.
+    #[track_caller]
+    pub fn kill_leader(&self) {
+        let pod = format!("pod/{}", self.has_pods(1)[0]);
+        let container = self.home.get(&pod)["status"]["containerStatuses"][0]["containerID"].take();
+        let id = container.as_str().unwrap().trim_start_matches("containerd://");
+        run(images::ctr().args(["tasks", "kill", "--signal=SIGKILL", id]));
+        self.home.becomes(&pod, "/status/containerStatuses/0/lastState/terminated/exitCode", 137);
+    }
+
     /// The sum of the operator's samples of this name that have all these labels, read through its Service.
     #[track_caller]
     pub fn metric(&self, name: &str, labels: &[(&str, &str)]) -> f64 {

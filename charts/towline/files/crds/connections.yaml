@@ -33,12 +33,19 @@ spec:
     - jsonPath: .status.since
       name: Since
       type: date
+    - jsonPath: .status.dependents.dryRun
+      name: Dry-Run
+      type: boolean
     - jsonPath: .status.conditions[?(@.type=="Degraded")].reason
       name: Degraded
       priority: 1
       type: string
     - jsonPath: .status.conditions[?(@.type=="Ready")].message
       name: Message
+      priority: 1
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Drained")].status
+      name: Drained
       priority: 1
       type: string
     name: v1
@@ -107,6 +114,14 @@ spec:
                   waitForFirstSuccess: false
                 description: Which workloads depend on this endpoint, and when they are stopped.
                 properties:
+                  duringRollout:
+                    description: What becomes of a dependent that is in the middle of a rollout. With `Wait`, the default, it is stopped when the rollout has ended. With `Stop` it is stopped like any other, and returns on its newest revision.
+                    enum:
+                    - Wait
+                    - Stop
+                    - null
+                    nullable: true
+                    type: string
                   ignoreReasons:
                     description: Failures that are reported but stop nothing.
                     items:
@@ -132,6 +147,16 @@ spec:
                     x-kubernetes-validations:
                     - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
                       rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
+                  maintenanceOnly:
+                    description: Workloads that are stopped while this resource is Disabled, and not by an outage, such as a front end that can show an error page. They are written as in `workloads`. This wins over any other way in which one depends on it.
+                    items:
+                      maxLength: 320
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be kind/name, as in deployment/shop
+                        rule: self.matches('^[^/]+/[^/]+$')
+                    maxItems: 4096
+                    type: array
                   manage:
                     default: true
                     description: 'If false, it is a dry run: nothing is scaled, and each workload that would be gets a WouldStop Event.'
@@ -144,6 +169,37 @@ spec:
                       type: string
                     maxItems: 256
                     type: array
+                  restore:
+                    description: Restores the dependents a few Pods at a time. Without it, each gets its whole count at once.
+                    nullable: true
+                    properties:
+                      pause:
+                        default: 0s
+                        description: The time between a step's Pods being ready and the next step.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                          rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
+                        - message: must be from 0s to 24h
+                          rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''0s'') && duration(self) <= duration(''24h''))'
+                      step:
+                        default: 5
+                        description: The most Pods of all the dependents that are starting at once. They go in the order of `workloads`, and then by name.
+                        maximum: 100000.0
+                        minimum: 1.0
+                        type: integer
+                      stepTimeout:
+                        default: 2m
+                        description: If a step's Pods are not ready after this long, the next step is taken all the same, with a warning.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                          rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
+                        - message: must be from 1s to 24h
+                          rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''1s'') && duration(self) <= duration(''24h''))'
+                    type: object
                   selector:
                     description: Workloads in this namespace whose labels match depend on this endpoint, beside those that name it in `towline.dev/depends-on`. An empty selector selects none.
                     nullable: true
@@ -976,7 +1032,7 @@ spec:
                     type: string
                 type: object
               conditions:
-                description: Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, and Bound only with a binding.
+                description: Ready is absent while Disabled. Degraded, Stalled, Flapping and Disabled are present only while true, Bound only with a binding, and Drained only while it is Down or Disabled.
                 items:
                   description: Condition contains details for one aspect of the current state of this API Resource.
                   properties:
@@ -1037,6 +1093,9 @@ spec:
                     description: How many workloads depend on this resource.
                     format: int64
                     type: integer
+                  dryRun:
+                    description: True if nothing is scaled for this resource, by `spec.dependents.manage` or the operator's `--manage-interfaces`.
+                    type: boolean
                   names:
                     description: The first 20.
                     items:
@@ -1084,6 +1143,9 @@ spec:
                       format: date-time
                       nullable: true
                       type: string
+                    note:
+                      description: What `towline disable --reason` gave.
+                      type: string
                     reason:
                       description: The reason that it began with.
                       type: string
@@ -1101,6 +1163,36 @@ spec:
                   - start
                   type: object
                 type: array
+              lastDryRunPing:
+                description: The answer to the last `towline ping --dry-run`. It has no bearing on the state.
+                nullable: true
+                properties:
+                  duration:
+                    default: ''
+                    description: How long it took. It is empty if nothing could be pinged.
+                    type: string
+                  message:
+                    default: ''
+                    description: The same as a sentence.
+                    type: string
+                  otherSessions:
+                    description: 'For PostgreSQL and MySQL: how many other sessions the database has, as far as the login may see.'
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
+                  reason:
+                    default: ''
+                    description: The reason, as the Ready condition would give it.
+                    type: string
+                  requestedAt:
+                    default: ''
+                    description: The value of the annotation `towline.dev/dry-run-requested-at` that this answers.
+                    type: string
+                  state:
+                    default: ''
+                    description: 'The state that this ping alone speaks for: Up, Down or Unknown.'
+                    type: string
+                type: object
               lastHandledPingAt:
                 description: The value of the annotation `towline.dev/ping-requested-at` that was last answered.
                 nullable: true
@@ -1246,6 +1338,79 @@ spec:
                     format: int64
                     nullable: true
                     type: integer
+                type: object
+              progress:
+                description: The dependents that still have Pods while it is Down or Disabled, and at other times those that are not yet ready.
+                nullable: true
+                properties:
+                  kept:
+                    default: 0
+                    description: 'At the same times: how many stay stopped for another resource, or until `towline start`.'
+                    format: int64
+                    type: integer
+                  running:
+                    default: 0
+                    description: How many dependents are not stopped, though the resource is Down or Disabled.
+                    format: int64
+                    type: integer
+                  starting:
+                    default: 0
+                    description: How many are being restored, and are not ready yet.
+                    format: int64
+                    type: integer
+                  stopping:
+                    default: 0
+                    description: How many are at zero or suspended, and still have a Pod or a Job.
+                    format: int64
+                    type: integer
+                  waiting:
+                    default: 0
+                    description: 'While it is neither Down nor Disabled: how many are yet to be restored.'
+                    format: int64
+                    type: integer
+                  workloads:
+                    default: []
+                    description: The first 50 of all those. A shared pool's pooler counts as a dependent here.
+                    items:
+                      properties:
+                        message:
+                          default: ''
+                          description: The same as a sentence, with what a person can do if it will not end by itself.
+                          type: string
+                        name:
+                          default: ''
+                          description: As in `deployment/shop`, after its namespace if that is another.
+                          type: string
+                        phase:
+                          default: Running
+                          description: What its Pods are doing.
+                          enum:
+                          - Running
+                          - Stopping
+                          - Stopped
+                          - Starting
+                          type: string
+                        podsLeft:
+                          description: The Pods that have yet to end.
+                          format: int32
+                          nullable: true
+                          type: integer
+                        podsReady:
+                          description: 'While it is Starting: the Pods that are ready.'
+                          format: int32
+                          nullable: true
+                          type: integer
+                        reason:
+                          default: ''
+                          description: Why it is in that phase, as one word.
+                          type: string
+                        since:
+                          description: 'While it is Starting: when its count was last raised.'
+                          format: date-time
+                          nullable: true
+                          type: string
+                      type: object
+                    type: array
                 type: object
               serverAnswered:
                 description: True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its dependents run.
