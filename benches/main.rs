@@ -1,12 +1,13 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `crowded`, `stops`, `discover`, `page` and
-//! `pools`. `memory` and `scale` run only when they are named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `crowded`, `stops`, `drain`, `discover`, `page`
+//! and `pools`. `memory` and `scale` run only when they are named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
 mod crowded;
 mod discover;
+mod drain;
 mod fleet;
 mod harm;
 mod logs;
@@ -31,6 +32,7 @@ fn main() {
         ("silent", fleet::silent),
         ("crowded", crowded::run),
         ("stops", fleet::stops),
+        ("drain", drain::run),
         ("discover", discover::run),
         ("page", page::run),
         ("pools", pools::run),
@@ -39,7 +41,7 @@ fn main() {
     ];
     assert!(
         chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, silent, crowded, stops, discover, page, pools, memory and scale"
+        "the parts are cpu, react, sooner, harm, fleet, silent, crowded, stops, drain, discover, page, pools, memory and scale"
     );
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {

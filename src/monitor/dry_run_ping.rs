@@ -6,23 +6,26 @@ use std::{sync::Arc, time::Duration};
 use serde_json::json;
 use tokio::{task::AbortHandle, time::sleep};
 
-use super::{context::Context, spec::plan::Work};
+use super::context::Context;
 use crate::{
     api::{DryRunPing, Id, Reason, duration},
     cluster::{ObjectRef, Write, backoff},
     metrics::Controller,
+    ping::Target,
 };
 
 const ATTEMPTS: u32 = 5;
+
+/// What to ping, or why there is nothing.
+pub type Subject = Result<Arc<Target>, (Reason, String)>;
 
 /// It ends when this is dropped.
 pub struct DryRunTask(AbortHandle);
 
 impl DryRunTask {
-    /// `work` is what there would be to do if the resource were enabled.
-    pub fn spawn(context: Arc<Context>, id: Id, request: String, work: Work) -> DryRunTask {
+    pub fn spawn(context: Arc<Context>, id: Id, request: String, subject: Subject) -> DryRunTask {
         let task = async move {
-            let answer = DryRunPing { requested_at: request, ..ping(&context, &id, work).await };
+            let answer = DryRunPing { requested_at: request, ..ping(&context, &id, subject).await };
             write(&context, &id, &answer).await;
         };
         DryRunTask(tokio::spawn(task).abort_handle())
@@ -35,16 +38,16 @@ impl Drop for DryRunTask {
     }
 }
 
-async fn ping(context: &Context, id: &Id, work: Work) -> DryRunPing {
+async fn ping(context: &Context, id: &Id, subject: Subject) -> DryRunPing {
     let answer = |reason: Reason, message| DryRunPing {
         state: reason.state().to_string(),
         reason: reason.as_str().into(),
         message,
         ..DryRunPing::default()
     };
-    let target = match work {
-        Work::Ping(job) => job.target.clone(),
-        Work::Rest { reason, message, .. } => return answer(reason, message),
+    let target = match subject {
+        Ok(target) => target,
+        Err((reason, message)) => return answer(reason, message),
     };
     let queue = context.pingers.limits.queue(target.server.as_ref(), &id.namespace);
     let _turn = queue.turn(&id.namespace).await;

@@ -99,6 +99,10 @@ impl ScaledObject {
         ScaledObject { paused_replicas: self.users_pause().map(str::to_owned), saved: None, step: None, ..self.clone() }
     }
 
+    pub fn is_paused_at_zero(&self) -> bool {
+        self.paused_replicas.as_deref() == Some("0")
+    }
+
     pub fn is_paused_at(&self, count: i32) -> bool {
         self.paused_replicas == Some(count.to_string())
     }
@@ -106,7 +110,11 @@ impl ScaledObject {
     /// Whether it is paused at a count that towline has set: zero, or a step's.
     pub fn has_towlines_count(&self) -> bool {
         let is_at_step = self.step.is_some() && self.paused_replicas == self.step;
-        self.is_paused_by_towline() && (self.is_paused_at(0) || is_at_step)
+        self.is_paused_by_towline() && (self.is_paused_at_zero() || is_at_step)
+    }
+
+    pub fn pause(&self) -> Write {
+        self.pause_at(0)
     }
 
     pub fn pause_at(&self, count: i32) -> Write {

@@ -206,10 +206,16 @@ impl Workload {
         self.is_running() && self.annotations.get(RESTORED_TO).is_some_and(|count| count.parse() == Ok(self.replicas))
     }
 
-    /// Whether somebody has scaled it to zero between two steps. A stop would have replaced the step's annotation with its own.
-    pub fn is_zeroed_in_steps(&self) -> bool {
-        let was_in_steps = self.annotations.contains_key(RESTORED_TO) && !self.annotations.contains_key(STOPPED_BY);
-        was_in_steps && self.is_stopped() && self.ownership.is_anothers_choice()
+    /// Whether somebody has scaled it to zero between two steps: towline still manages the step's marks, and not the count.
+    ///
+    /// A zero through the scale subresource has no manager. KEDA's is such a zero, so under KEDA only a named one counts.
+    pub fn is_zeroed_in_steps(&self, has_scaled_object: bool) -> bool {
+        let was_in_steps = self.annotations.contains_key(RESTORED_TO)
+            && !self.annotations.contains_key(STOPPED_BY)
+            && self.ownership.is_held();
+        let is_anothers =
+            if has_scaled_object { self.ownership.is_anothers_choice() } else { !self.ownership.owns_count };
+        was_in_steps && self.is_stopped() && is_anothers
     }
 
     /// Whether it is below its saved count by no will of its owner's: at zero, at a step, or where admission or KEDA left it.

@@ -17,7 +17,7 @@ pub fn relabel(workload: &Workload, stopped_by: &str) -> Write {
     if workload.has_lost_labels {
         labels[SAVED_REPLICAS] = json!(saved(workload, workload.wanted_replicas()));
     }
-    change(workload, labels, json!({STOPPED_BY: stopped_by}), None)
+    change(workload, labels, json!({STOPPED_BY: stopped_by, RESTORED_TO: null}), None)
 }
 
 /// Removes towline's marks, and sets the count if one is given.

@@ -138,7 +138,9 @@ impl Plan {
         let mut steps_to = None;
         let action = match goal {
             _ if self.owes_labels && workload.has_lost_labels => Some(Action::Relabel),
-            _ if workload.is_zeroed_in_steps() && *goal != Goal::Start => Some(Action::Clear),
+            _ if workload.is_zeroed_in_steps(!input.scaled_objects.is_empty()) && *goal != Goal::Start => {
+                Some(Action::Clear)
+            }
             _ if has_applied_zero && self.applied_zero.is_none() => Some(Action::CheckZero),
             // KEDA is unpaused only when the labels are gone, since a count that it then sets would be taken for a new one.
             _ if self.applied_zero == Some(AppliedZero::Owners) => Some(Action::Clear),
@@ -216,7 +218,7 @@ impl Plan {
             Action::CheckUnchanged => (Target::Workload, patch::nothing(workload)),
             Action::Clear => (Target::Workload, patch::release(workload, None)),
             Action::ReleaseFields => (Target::Workload, workload.ownership.give_up()?),
-            Action::Pause(at) => to_scaled_object(at, &|object| Some(object.pause_at(0)))?,
+            Action::Pause(at) => to_scaled_object(at, &|object| Some(object.pause()))?,
             Action::MovePause(at) => to_scaled_object(at, &|object| Some(object.pause_at(workload.replicas)))?,
             Action::Unpause(at) => to_scaled_object(at, &|object| Some(object.unpause()))?,
             Action::ReleaseScaledObjectFields(at) => to_scaled_object(at, &|object| object.ownership.give_up())?,
@@ -308,7 +310,7 @@ impl Plan {
 /// The next step to zero, with the right labels and KEDA paused.
 fn next_to_stop(input: &PlanInput<'_>, stopped_by: &str) -> Option<Action> {
     let PlanInput { workload, scaled_objects, .. } = *input;
-    let unpaused = scaled_objects.iter().position(|object| !object.is_paused_at(0));
+    let unpaused = scaled_objects.iter().position(|object| !object.is_paused_at_zero());
     if !workload.is_running() {
         let is_named = workload.annotations.get(STOPPED_BY).is_some_and(|names| names == stopped_by);
         return match unpaused {

@@ -300,6 +300,7 @@ fn a_secret_that_it_does_not_own_is_not_written_or_deleted_and_its_users_are_not
     shop.is_refused(API);
     assert_eq!(is_bound(&shop, API, "SecretNotOwned")["binding"], Value::Null);
     assert_eq!(shop.event(API, "SecretNotOwned", "delete it, or change spec.binding.secretName")["type"], "Warning");
+    drained_becomes(&shop, "True", "");
     is_steady(&shop, &mut operator, "api");
     scaler_catches_up(&shop);
     shop.was_left_alone(WEB);

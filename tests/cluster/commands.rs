@@ -27,7 +27,7 @@ fn status_shows_what_is_down_first_and_what_it_holds() {
     let view: Value = serde_json::from_str(&run(&mut shop.towline(&["status", "-A", "-o", "json"]))).unwrap();
     let api = view["resources"].as_array().unwrap().iter().find(|found| found["namespace"] == *shop.name).unwrap();
     let web = json!({"kind": "Deployment", "namespace": shop.name, "name": "web", "stopped": true, "replicas": 3,
-                     "stoppedBy": ["connection/api"],
+                     "stoppedBy": ["connection/api"], "phase": "Stopped",
                      "why": {"reason": "DependencyNotUp", "message": "connection/api is Down (ConnectionRefused)"}});
     assert_eq!((&api["reason"], &api["dependents"]), (&json!("ConnectionRefused"), &json!([web])));
 }

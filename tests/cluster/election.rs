@@ -39,7 +39,10 @@ fn a_leader_that_is_frozen_past_its_lease_does_no_harm_when_it_wakes() {
     // The frozen one still believes that the endpoint is Down, and wakes to a running dependent.
     endpoint.set(true);
     shop.runs(WEB, 3);
-    shop.becomes(API, "/status/dependents/stopped", 0);
+    shop.start_pods_until(WEB, |found| found["status"]["readyReplicas"] == 3);
+    shop.until(API, "to say that all is back", |found| {
+        found["status"]["dependents"]["stopped"] == 0 && found["status"]["progress"].is_null()
+    });
     shop.event(WEB, "Restored", "");
     records::go_away(&shop);
     let writes = shop.writes();
@@ -91,7 +94,7 @@ fn two_shards_ping_each_resource_once_and_one_moves_between_them_with_no_change_
     assert_eq!([pinging("fine"), pinging("api")], [[true, false], [false, true]]);
     assert_eq!(shards.each_ref().map(|s| s.metric("towline_leader", &[("lease", "towline")])), [Some(1.0), Some(0.0)]);
 
-    let status = shop.becomes(API, "/status/dependents/stopped", 1)["status"].clone();
+    let status = drained_becomes(&shop, "True", "")["status"].clone();
     assign(API, "a");
     shards[0].pings("api", 5);
     assert_eq!(pinging("api"), [true, false]);

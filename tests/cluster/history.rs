@@ -47,12 +47,12 @@ fn it_is_bounded_and_costs_no_write_of_its_own() {
     let before = shop.writes().iter().filter(|path| path.ends_with("/status")).count();
     for _ in 0..12 {
         endpoint.set(false);
-        shop.is_refused(API);
+        drained_becomes(&shop, "True", "");
         endpoint.set(true);
         shop.is_up(API);
     }
     assert_eq!(shop.is_up(API)["history"].as_array().unwrap().len(), 10);
-    // The audit log may be one write behind at either end.
+    // Each outage is Down, Drained and Up. The audit log may be one write behind at either end.
     let writes = shop.writes().iter().filter(|path| path.ends_with("/status")).count() - before;
-    assert!((23..=25).contains(&writes), "{writes}");
+    assert!((35..=37).contains(&writes), "{writes}");
 }

@@ -58,14 +58,16 @@ fn an_outage_with_200_dependents_is_a_few_messages() {
 fn a_new_leader_repeats_nothing_and_tells_what_comes_next() {
     let (server, inbox) = receiver();
     let (shop, mut operator, mut endpoint) = in_outage(&[&flag_for(&server), "--notify-format=cloudevents"]);
-    assert_eq!(inbox.has_events(2), ["resource.down", "workload.stopped"]);
+    assert_eq!(inbox.has_events(3), ["resource.down", "workload.stopped", "workload.drained"]);
     operator.stop();
     operator.start();
     operator.pings("api", 3);
     endpoint.set(true);
-    assert_eq!(inbox.has_events(4)[2..], ["resource.recovered", "workload.restored"]);
+    assert_eq!(inbox.has_events(5)[3..], ["resource.recovered", "workload.restored"]);
+    let item = &inbox.messages()[4]["data"]["items"][0];
+    assert_eq!((&item["phase"], &item["podsReady"]), (&json!("Starting"), &json!(0)));
 
-    let event = &inbox.messages()[2];
+    let event = &inbox.messages()[3];
     assert_eq!((&event["source"], &event["subject"]), (&json!("towline"), &json!(format!("{}/{API}", shop.name))));
     let item = &event["data"]["items"][0];
     assert!(item["reason"] == "ConnectionRefused" && item["durationSeconds"].as_u64() > Some(0), "{event}");
@@ -76,7 +78,7 @@ fn an_outage_that_ends_in_a_pause_is_told_to_have_ended() {
     let (server, inbox) = receiver();
     let (shop, _operator, mut endpoint) = in_outage(&[&flag_for(&server), "--notify-format=cloudevents"]);
     run(&mut shop.towline(&["disable", "api", "--reason=left\u{202e}right\u{2066}"]));
-    inbox.has_events(3);
+    inbox.has_events(4);
     let status = shop.turns(API, "Disabled", "Disabled");
     for shown in [status.to_string(), status::text(&shop), json!(inbox.messages()).to_string()] {
         assert!(shown.contains("left right") && !shown.contains(['\u{202e}', '\u{2066}']), "{shown}");
@@ -84,7 +86,7 @@ fn an_outage_that_ends_in_a_pause_is_told_to_have_ended() {
 
     endpoint.set(true);
     run(&mut shop.towline(&["enable", "api"]));
-    let mut told = inbox.has_events(6).split_off(3);
+    let mut told = inbox.has_events(7).split_off(4);
     told.sort();
     assert_eq!(told, ["resource.enabled", "resource.recovered", "workload.restored"]);
 }

@@ -75,12 +75,13 @@ fn drained_becomes(shop: &Namespace<'_>, status: &str, text: &str) -> Value {
     })
 }
 
-/// The same in mid-outage: the Deployment `web` has been stopped from 3.
+/// The same in mid-outage: the Deployment `web` has been stopped from 3, and its Pods are gone.
 fn in_outage(arguments: &[&str]) -> (Namespace<'static>, Operator, Switch) {
     let (shop, operator, mut endpoint) = with_api(arguments);
     shop.workload(WEB, 3, "api");
     endpoint.set(false);
     shop.stops(WEB, 3);
+    drained_becomes(&shop, "True", "");
     (shop, operator, endpoint)
 }
 

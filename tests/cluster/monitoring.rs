@@ -54,6 +54,12 @@ fn monitored_cluster() -> Cluster {
 fn prometheus_follows_an_outage_across_replicas_and_shards() {
     let (cluster, folder) = (monitored_cluster(), tempfile::tempdir().unwrap());
     let folder = folder.path().to_str().unwrap();
+    // An earlier leader restored `late` long ago, and it has never become ready.
+    let shop = Namespace::within(&cluster);
+    shop.resource("connection/outbox", &format!("file://{folder}"), json!({"warnings": {"diskFullPercent": 100}}));
+    shop.workload("deployment/late", 2, "outbox");
+    let late = json!({"name": "deployment/late", "phase": "Starting", "since": "2026-01-01T00:00:00Z"});
+    shop.patch("connection/outbox/status", json!({"status": {"progress": {"starting": 1, "workloads": [late]}}}));
     let start = |name| Operator::of(&cluster, name, cluster.port, &["--file-roots", folder]);
     let mut first = start("towline");
     first.metric_becomes("towline_leader", &[], Some(2.0));
@@ -70,7 +76,7 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
         Dashboard::parse(map["data"][format!("towline-{name}.json")].as_str().unwrap())
     });
 
-    let (shop, mut endpoint) = (Namespace::within(&cluster), Switch::on());
+    let mut endpoint = Switch::on();
     let secure = nginx::secure(&certs::expiring_in_days(3), "");
     shop.resource(API, &endpoint.url(), json!({}));
     shop.resource(
@@ -79,7 +85,6 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
         json!({"tls": {"ca": certs::ca()}}),
     );
     shop.patch("connection/secure", json!({"metadata": {"labels": {"towline.dev/shard": "a"}}}));
-    shop.resource("connection/outbox", &format!("file://{folder}"), json!({"warnings": {"diskFullPercent": 100}}));
     shop.resource("datasource/api", "postgres://$UNSET/orders", json!({}));
     let paused = json!({"annotations": {"towline.dev/disabled-until": "2999-01-01T00:00:00Z"}});
     shop.apply("connection/off", json!({"metadata": paused, "spec": {"url": Switch::off().url()}}));
@@ -124,6 +129,7 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
         all.shows("Stopped workloads", &["name", "dependency_name"], &["report off 1", "web api 3"]);
         all.shows("Unknown resources", &["kind", "reason"], &["Datasource MissingVariable 1"]);
         all.shows("Stops held back", &["name", "reason"], &["patient StopDelayed 1"]);
+        all.shows("Stopping and starting", &["name", "phase"], &["late Starting 0"]);
         all.shows("Flapping resources", &["name"], &["api 1"]);
         let states =
             ["Connection api 5", "Connection off 3", "Connection outbox 1", "Connection secure 2", "Datasource api 4"];
@@ -133,6 +139,9 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     };
     shows_the_outage();
     of("secure").shows("Its dependents", &["name"], &["web 1"]);
+    of("outbox").shows("Dependents that are stopping or starting", &["name", "phase"], &["late Starting 0"]);
+    prometheus.becomes(r#"count(ALERTS{alertname="TowlineWorkloadNotReady",name="late"})"#, 1.0);
+    shop.event("deployment/late", "NotReady", "10m after its restore: 0 of 2 Pods ready");
     of("outbox").shows("Reason", &["reason"], &["None 1"]);
     overview.with(&prometheus, &[("namespace", "(a|b)")]).shows("Down", &[], &["0"]);
     overview.with(&prometheus, &[("name", "s.*")]).shows("Up", &[], &["1"]);
@@ -141,8 +150,13 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     let marked = json!({"metadata": {"labels": {"towline.dev/stopped": "true"}}});
     shop.apply("deployment/lost", merged(workload("deployment/lost", 0, ""), marked));
     first.metric_becomes("towline_workload_restore_held_back", &[("reason", "CountLost")], Some(1.0));
+    shop.workload("deployment/lingering", 0, "off");
+    let pod = json!({"containers": [{"name": "app", "image": "example.com/app"}]});
+    shop.apply("pod/lingering", json!({"metadata": {"labels": {"app": "lingering"}}, "spec": pod}));
+    all.shows("Stopping and starting", &["name", "phase"], &["late Starting 0", "lingering Stopping 1"]);
     let scrapes = [&first, &second, &shard].map(|operator| operator.get("/metrics"));
     shop.delete("deployment/lost");
+    shop.delete("deployment/lingering");
     for scrape in &scrapes {
         let checked = feed(Command::new("promtool").args(["check", "metrics"]), scrape);
         assert!(checked.status.success() && printed(&checked).is_empty(), "{}", printed(&checked));

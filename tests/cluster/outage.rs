@@ -26,8 +26,8 @@ fn a_datasource_takes_its_deployment_from_3_to_0_and_back() {
     shop.event("datasource/orders", "ConnectionRefused", "Down: ");
     let table = run(shop.tool("kubectl").args(["get", "towline"]).env("KUBECACHEDIR", postgres.path("kubectl")));
     let words: Vec<_> = table.split_whitespace().collect();
-    assert_eq!(words[..7], ["NAME", "ENDPOINT", "STATE", "REASON", "DEPENDENTS", "STOPPED", "SINCE"]);
-    assert_eq!(words[9..13], ["Down", "ConnectionRefused", "1", "1"]);
+    assert_eq!(words[..8], ["NAME", "ENDPOINT", "STATE", "REASON", "DEPENDENTS", "STOPPED", "SINCE", "DRY-RUN"]);
+    assert_eq!(words[10..14], ["Down", "ConnectionRefused", "1", "1"]);
 
     postgres.start();
     shop.runs(WEB, 3);

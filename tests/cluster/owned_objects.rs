@@ -12,7 +12,7 @@ const POOLER: &str = "deployment/orders-pool";
 const SERVICE: &str = "service/orders-pool";
 const FILES: &str = "secret/orders-pool-config";
 const POD: &str = "/spec/template/spec";
-/// It is never pinged, and no pooler runs here.
+/// It is never pinged, and no pooler runs here. It is in a dry run, so that its pooler is not stopped.
 const POSTGRESQL: &str = "postgres://app:secret@db.example.com/orders";
 
 /// A namespace with the Datasource, where the operator may do what version 0.1.0's `sharedPools.enabled` lets it.
@@ -23,7 +23,11 @@ fn with_datasource() -> Namespace<'static> {
         {"apiGroups": ["apps"], "resources": ["deployments"], "verbs": ["create", "delete"]},
     ]);
     bindings::grant_operator(&shop, "pools", rules);
-    shop.resource(ORDERS, POSTGRESQL, json!({"enabled": false, "pool": {"shared": true, "max": 5}}));
+    shop.resource(
+        ORDERS,
+        POSTGRESQL,
+        json!({"enabled": false, "dependents": {"manage": false}, "pool": {"shared": true, "max": 5}}),
+    );
     shop
 }
 
@@ -295,4 +299,30 @@ fn a_pooler_is_not_deleted_for_settings_that_no_new_one_could_have_either() {
     let _operator = start(&shop, &flags(&json!({"restartPolicy": "Never"}), &json!({})));
     shop.until(ORDERS, "to say so", |found| found["status"]["pool"]["pooler"]["message"].to_string().contains("422"));
     assert_eq!(shop.get(POOLER)["metadata"]["uid"], uid);
+}
+
+#[test]
+fn a_pooler_that_is_stopped_while_disabled_follows_its_settings_and_stays_stopped() {
+    let shop = with_datasource();
+    let _operator = start(&shop, &flags(&json!({}), &json!({})));
+    shop.becomes(POOLER, "/spec/replicas", 1);
+    shop.patch(ORDERS, json!({"spec": {"dependents": {"manage": true}}}));
+    shop.stops(POOLER, 1);
+    shop.patch(ORDERS, json!({"spec": {"url": "postgres://app:other@db.example.com:5433/orders"}}));
+    shop.becomes(SERVICE, "/spec/ports/0/port", 5433);
+    let found = shop.becomes(ORDERS, "/status/pool/pooler/message", "it is stopped while the resource is Disabled");
+    assert_eq!(found["status"]["dependents"]["count"], 0);
+    scaler_catches_up(&shop);
+    shop.stops(POOLER, 1);
+    assert_eq!(
+        shop.events(POOLER)
+            .iter()
+            .map(|event| &event["reason"])
+            .filter(|reason| *reason != "WouldStop")
+            .collect::<Vec<_>>(),
+        ["Stopped"]
+    );
+
+    shop.patch(ORDERS, json!({"spec": {"dependents": {"manage": false}}}));
+    shop.runs(POOLER, 1);
 }

@@ -229,7 +229,9 @@ impl<'a> Namespace<'a> {
     #[track_caller]
     pub fn runs(&self, object: &str, count: i32) -> Value {
         self.until(object, &format!("to be free, at {count}"), |found| {
-            let marked = found["metadata"]["labels"].to_string().contains("towline.dev/s")
+            let marked = ["stopped", "saved-replicas"]
+                .iter()
+                .any(|name| !found["metadata"]["labels"][format!("towline.dev/{name}")].is_null())
                 || !found["metadata"]["annotations"]["towline.dev/stopped-by"].is_null();
             replicas(found) == i64::from(count) && !marked && !owned_by_towline(found)
         })

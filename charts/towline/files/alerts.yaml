@@ -166,6 +166,16 @@ groups:
           summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} is stopped for no reason"
           description: No dependency is known to keep it stopped, but it has not been restored. See its Events.
 
+      - alert: TowlineWorkloadNotReady
+        # The operator has waited 10 minutes before it exports this.
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_workload_not_ready[2m]))
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} is not ready after its restore"
+          description: towline restored it over 10 minutes ago, and some of its Pods are still not ready. See their Events and logs.
+
       - alert: TowlineStopHeldBack
         # The other reasons end by themselves, are meant to last, or come with an alert about the resource.
         expr: |

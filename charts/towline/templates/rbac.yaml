@@ -36,7 +36,7 @@ rules:
   - {apiGroups: [apiregistration.k8s.io], resources: [apiservices], verbs: [list, watch]}
   {{- end }}
   {{- if ($.Values.secondOpinion).enabled }}
-  - {apiGroups: [""], resources: [pods], verbs: [get, list]}
+  - {apiGroups: [""], resources: [pods], verbs: [get]}
   - {apiGroups: [""], resources: [pods/ephemeralcontainers], verbs: [patch]}
   {{- end }}
   {{- if $.Values.bindings.enabled }}

@@ -96,7 +96,7 @@ impl<'a> Pooler<'a> {
                 None => return Ok(readiness.map_err(|_| "the database's host has no address in DNS yet".into())),
             },
         };
-        let wanted = [
+        let mut wanted = [
             manifests::secret(&self.name, &files),
             manifests::service(&self.name, plan.server.port),
             manifests::deployment(&self.name, self.secret_name(), &program, settings),
@@ -108,9 +108,11 @@ impl<'a> Pooler<'a> {
         {
             self.slots[2].restart_pods(deployment, secret.metadata.uid.as_deref().unwrap_or_default()).await?;
         }
-        // The Deployment comes last. While the scaler has it stopped, an apply would start it.
-        let to_apply = wanted.len() - usize::from(is_stopped(found.last()));
-        for (i, wanted) in wanted.into_iter().enumerate().take(to_apply) {
+        if is_stopped(found.last()) {
+            // Its count is the scaler's for now.
+            wanted[2]["spec"].as_object_mut().and_then(|spec| spec.remove("replicas"));
+        }
+        for (i, wanted) in wanted.into_iter().enumerate() {
             self.slots[i].apply(&found[i], wanted, &mut applied[i]).await?;
         }
         Ok(readiness)

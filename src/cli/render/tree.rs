@@ -251,9 +251,8 @@ impl Branch {
         let state = style.paint(Colour::of(self.state), &format!("{:<8}", self.state));
         let since = self.since.map(|since| format!("for {}", age(since))).unwrap_or_default();
         let rest = style.paint(Colour::Dim, format!("{}  {since}", self.endpoint).trim());
-        let stale = if self.stale == Some(true) { style.paint(Colour::Yellow, "  (stale)") } else { String::new() };
-        let dry_run = if self.dry_run { style.paint(Colour::Cyan, "  (dry run)") } else { String::new() };
-        let mut text = format!("{state} {}  {rest}{dry_run}{stale}\n", id.relative_to(namespace.unwrap_or_default()));
+        let mut text =
+            format!("{state} {}  {rest}{}\n", id.relative_to(namespace.unwrap_or_default()), self.marks(style));
         if self.state != State::Up && self.message != Pause::endless().message {
             let _ = writeln!(text, "         {}: {}", self.reason, self.message);
         }
@@ -263,31 +262,31 @@ impl Branch {
         if let Some(flapping) = &self.flapping {
             let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, FLAPPING), flapping.message);
         }
-        if let Some(line) = self.drained_line(style) {
-            let _ = writeln!(text, "         {line}");
+        if let Some(drained) = self.drained.as_ref().filter(|drained| drained.status == "Unknown") {
+            let _ = writeln!(
+                text,
+                "         {}: {}",
+                style.paint(Colour::Yellow, drained.reason.as_str()),
+                drained.message
+            );
         }
         let shown_from = namespace.unwrap_or(&self.namespace);
         let leaves = self.dependents.iter().map(|leaf| leaf.render(Some(shown_from), Some(&id), style));
         text + &twigs(leaves.chain(self.other_lines(style)).collect())
     }
 
-    /// What is left is said beside each dependent.
-    fn drained_line(&self, style: Style) -> Option<String> {
+    /// What follows its name. What keeps it from being drained is said beside each dependent.
+    fn marks(&self, style: Style) -> String {
         let has_dependents = !self.dependents.is_empty() || !self.other_dependents.is_empty();
-        let Drained { status, message, .. } = self.drained.as_ref().filter(|_| has_dependents)?;
-        Some(match (status.as_str(), &self.progress) {
-            ("True", _) => format!("Drained: {message}"),
-            ("False", Some(progress)) => {
-                format!(
-                    "{}: {} running, {} stopping",
-                    style.paint(Colour::Yellow, "Not drained"),
-                    progress.running,
-                    progress.stopping
-                )
-            }
-            ("False", None) => format!("{}: {message}", style.paint(Colour::Yellow, "Not drained")),
-            _ => format!("{}: {message}", style.paint(Colour::Yellow, "Not known to be drained")),
-        })
+        let is_drained =
+            |status: &str| has_dependents && self.drained.as_ref().is_some_and(|drained| drained.status == status);
+        let marks = [
+            (self.dry_run, Colour::Cyan, "  (dry run)"),
+            (is_drained("True"), Colour::Dim, "  (drained)"),
+            (is_drained("False"), Colour::Yellow, "  (not drained)"),
+            (self.stale == Some(true), Colour::Yellow, "  (stale)"),
+        ];
+        marks.into_iter().filter(|(applies, ..)| *applies).map(|(_, colour, text)| style.paint(colour, text)).collect()
     }
 
     /// The dependents that only status names, and then a count of the held-back stops that it does not name.

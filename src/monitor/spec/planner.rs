@@ -130,7 +130,11 @@ impl Planner {
                 (Ok(spec), Ok(read)) => prepare(id, context, spec, Ok(None), &read.sources, &read.versions),
                 (Ok(_), Err(error)) => unreadable(error),
             };
-            self.dry_run = Some(DryRunTask::spawn(context.clone(), id.clone(), request.into(), work));
+            let subject = match work {
+                Work::Ping(job) => Ok(job.target.clone()),
+                Work::Rest { reason, message, .. } => Err((reason, message)),
+            };
+            self.dry_run = Some(DryRunTask::spawn(context.clone(), id.clone(), request.into(), subject));
         }
 
         let now = Timestamp::now();

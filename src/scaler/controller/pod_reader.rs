@@ -18,7 +18,8 @@ use tokio::{
 use crate::{
     cluster::{Cluster, Error, Lenient, in_time},
     scaler::drain::{
-        query::{Found, Query, RawJob, RawPod, Reading, UNENDED},
+        objects::{RawJob, RawPod},
+        query::{Found, Query, Reading, UNENDED},
         reads::PodRequest,
     },
 };

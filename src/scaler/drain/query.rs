@@ -2,95 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use jiff::Timestamp;
-use serde::Deserialize;
-
-use super::remains::Remains;
-use crate::workload::{Labels, Workload, WorkloadId, WorkloadKind};
+use super::{
+    objects::{JOB_NAME, RawJob, RawPod},
+    remains::Remains,
+};
+use crate::workload::{Workload, WorkloadId, WorkloadKind};
 
 /// The field selector for Pods that have not ended.
 pub const UNENDED: &str = "status.phase!=Succeeded,status.phase!=Failed";
-/// Every Job's Pods have this label.
-const JOB_NAME: &str = "batch.kubernetes.io/job-name";
 /// A selector goes into a URL, so the workloads are spread over several lists beyond this many bytes.
 const LONGEST_SELECTOR: usize = 16_000;
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-pub struct RawPod {
-    pub metadata: Metadata,
-    pub spec: PodSpec,
-    status: Conditions,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-pub struct RawJob {
-    metadata: Metadata,
-    status: Conditions,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
-pub struct Metadata {
-    pub name: String,
-    pub deletion_timestamp: Option<Timestamp>,
-    labels: Labels,
-    owner_references: Vec<Owner>,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-struct Owner {
-    kind: String,
-    name: String,
-    controller: bool,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
-pub struct PodSpec {
-    pub node_name: String,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-struct Conditions {
-    conditions: Vec<Condition>,
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-struct Condition {
-    r#type: String,
-    status: String,
-}
-
-impl Conditions {
-    fn is_true(&self, kind: &str) -> bool {
-        self.conditions.iter().any(|condition| condition.r#type == kind && condition.status == "True")
-    }
-}
-
-impl RawPod {
-    pub fn is_ready(&self) -> bool {
-        self.status.is_true("Ready")
-    }
-
-    pub fn job(&self) -> Option<&str> {
-        self.metadata.labels.get(JOB_NAME).map(String::as_str)
-    }
-
-    /// The kind and name of the workload that its owner shows it to be of. Nothing if only its labels can tell.
-    fn owning_workload(&self) -> Option<(&str, &str)> {
-        let owner = self.metadata.owner_references.iter().find(|owner| owner.controller)?;
-        if owner.kind != "ReplicaSet" {
-            return Some((&owner.kind, &owner.name));
-        }
-        let hash = self.metadata.labels.get("pod-template-hash")?;
-        Some(("Deployment", owner.name.strip_suffix(hash.as_str())?.strip_suffix('-')?))
-    }
-}
 
 /// A workload whose Pods are looked for.
 #[derive(Clone, Debug, PartialEq)]
@@ -172,8 +93,7 @@ impl Query {
 
     /// The CronJob that has made the Job, if that is one of the query's.
     pub fn owner_of_job<'a>(&self, job: &'a RawJob) -> Option<&'a str> {
-        let owner = job.metadata.owner_references.iter().find(|owner| owner.kind == "CronJob")?;
-        self.cron_jobs.contains(&owner.name).then_some(&owner.name)
+        job.cron_job().filter(|name| self.cron_jobs.contains(*name))
     }
 
     fn cron_job(&self, name: &str) -> WorkloadId {
@@ -209,7 +129,7 @@ impl Reading {
     pub fn add_job(&mut self, query: &Query, job: &RawJob) {
         let Some(owner) = query.owner_of_job(job) else { return };
         self.jobs.insert(job.metadata.name.clone(), owner.to_owned());
-        if !job.status.is_true("Complete") && !job.status.is_true("Failed") {
+        if !job.is_finished() {
             self.found.entry(query.cron_job(owner)).or_default().unfinished_jobs.push(job.metadata.name.clone());
         }
     }

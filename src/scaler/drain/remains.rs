@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::query::RawPod;
+use super::objects::RawPod;
 use crate::{
     clock,
     workload::{Workload, wording},

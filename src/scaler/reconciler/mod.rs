@@ -27,10 +27,10 @@ use super::{
         opinion::{Opinion, Question},
         starts::Starts,
     },
-    drain::{condition::Knowledge, reads::PodReads},
+    drain::reads::PodReads,
     queue::{Fifo, WorkQueue},
     settings::Settings,
-    status::{events, held_back::HeldBackStops, notices, summaries::Summaries},
+    status::{drained::Knowledge, events, held_back::HeldBackStops, notices, summaries::Summaries},
     writes::{
         backup::Backup,
         confirm::{Confirmations, Read},

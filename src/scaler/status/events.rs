@@ -52,7 +52,7 @@ pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource], plan:
                 format!("Scaled from {} to {to}, as a step towards {saved} (dependents.restore)", workload.replicas);
             Some(Event::normal("RestoreStep", note))
         }
-        Action::Clear if workload.annotations.contains_key(RESTORED_TO) && workload.ownership.is_anothers_choice() => {
+        Action::Clear if has_left_steps(workload) => {
             let SavedReplicas::Count(saved) = workload.saved_replicas() else { return None };
             let writer = named(workload.ownership.count_writer.as_deref());
             let note = format!(
@@ -74,6 +74,11 @@ pub fn of_write(action: Action, workload: &Workload, causes: &[&Resource], plan:
         }
         _ => None,
     }
+}
+
+fn has_left_steps(workload: &Workload) -> bool {
+    let is_rescaled = workload.annotations.contains_key(RESTORED_TO) && workload.ownership.is_anothers_choice();
+    is_rescaled || workload.is_zeroed_in_steps(false)
 }
 
 pub fn ready(workload: &Workload) -> Event {

@@ -10,7 +10,11 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::{held_back::HeldBackStops, waits::Awaited};
+use super::{
+    drained::{Knowledge, Survey, survey},
+    held_back::HeldBackStops,
+    waits::Awaited,
+};
 use crate::{
     api::{DRAINED, Dependents, Id, Outage, Stops},
     clock::Now,
@@ -20,7 +24,6 @@ use crate::{
             index::Index,
             resource::{Conditions, History, Resource},
         },
-        drain::condition::{Knowledge, Survey, survey},
         queue::WorkQueue,
     },
 };

@@ -271,6 +271,21 @@ tests:
               description: No dependency is known to keep it stopped, but it has not been restored. See its Events.
       - {eval_time: 12m, alertname: TowlineWorkloadStranded}
 
+  - name: A workload that is not ready after its restore fires until it is
+    interval: 1m
+    input_series:
+      - {series: 'towline_workload_not_ready{kind="Deployment",namespace="shop",name="web"}', values: 1x5 stale}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TowlineWorkloadNotReady}
+      - eval_time: 2m
+        alertname: TowlineWorkloadNotReady
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Deployment, namespace: shop, name: web}
+            exp_annotations:
+              summary: Deployment shop/web is not ready after its restore
+              description: towline restored it over 10 minutes ago, and some of its Pods are still not ready. See their Events and logs.
+      - {eval_time: 8m, alertname: TowlineWorkloadNotReady}
+
   - name: A watch that keeps failing fires, and one that fails for a moment does not
     interval: 1m
     input_series:

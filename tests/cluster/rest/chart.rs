@@ -64,7 +64,14 @@ fn its_certificate_and_rights_serve_a_pod_and_survive_an_upgrade() {
 fn the_port_the_volume_and_the_rights_come_only_with_the_api() {
     let of = |objects: &[Value], kind: &str| objects.iter().find(|object| object["kind"] == kind).cloned();
     let off = json!(render("rest.enabled=false,crds.enabled=false,networkPolicy.enabled=true")).to_string();
-    for trace in ["--rest-", "\"rest\"", "rest-tls", "\"pods\"", "\"replicasets\"", "\"jobs\""] {
+    for trace in [
+        "--rest-",
+        "\"rest\"",
+        "rest-tls",
+        "\"replicasets\"",
+        r#"["pods"],"verbs":["get""#,
+        r#"["jobs"],"verbs":["get""#,
+    ] {
         assert!(!off.contains(trace), "{trace}");
     }
 

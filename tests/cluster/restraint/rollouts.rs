@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::support::{namespace::replicas, printed, run, wait_for};
+use crate::{
+    cluster::drained_becomes,
+    support::{namespace::replicas, printed, run, wait_for},
+};
 
 const GOOD: &str = "example.com/app";
 const NEW: &str = "example.com/app:new";
@@ -86,6 +89,7 @@ fn disable_warns_of_it_and_force_stops_it_for_that_one_disabling() {
         shop.is_up(API);
         begin_stuck_rollout(&shop, WEB, (3, 2));
         shop.patch(API, json!({"spec": {"enabled": false}}));
-        is_held_back(&shop, &operator, WEB, "Rollout");
+        operator.metric_becomes("towline_workload_stop_held_back", &[("reason", "Rollout")], Some(1.0));
+        drained_becomes(&shop, "False", "Pods of an older revision still serve");
     }
 }

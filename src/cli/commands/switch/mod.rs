@@ -7,7 +7,7 @@ mod which;
 
 use std::{process::ExitCode, time::Duration};
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use futures::{StreamExt, stream};
 use jiff::Timestamp;
 use serde::Serialize;
@@ -27,8 +27,7 @@ use crate::{
 };
 
 const AT_ONCE: usize = 8;
-/// How long a database is given to say how many sessions it has.
-const COUNT_SESSIONS_WITHIN: Duration = Duration::from_secs(20);
+const DRY_RUN_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Enable a resource: it is pinged at once, and its dependents are restored if it is Up
 #[derive(clap::Args)]
@@ -238,7 +237,7 @@ impl Command {
                 "not {goal} after {}",
                 duration::format(wait.timeout)
             );
-            Ok(())
+            if self.switch.is_enable() { check_progress_is_reported(wait).await } else { Ok(()) }
         };
         let result = tokio::select! {
             result = waiting => result,
@@ -256,10 +255,18 @@ impl Command {
     }
 }
 
+/// An older operator writes no `status.progress`, and older CustomResourceDefinitions drop it, which looks as if all were
+/// ready. Neither would answer a dry run.
+async fn check_progress_is_reported(wait: &Wait<'_>) -> Result<()> {
+    let Some(first) = wait.ids.first() else { return Ok(()) };
+    let answer = ping::dry_run(wait.cluster, first, DRY_RUN_TIMEOUT).await;
+    answer.map(drop).context("there is no telling whether the workloads are ready")
+}
+
 /// One database at a time, so that none counts another's ping. Once one does not answer in time, the rest are not asked.
 async fn count_sessions(wait: &Wait<'_>, verdicts: &[Verdict], rows: &mut [Row]) {
     for (row, _) in rows.iter_mut().zip(verdicts).filter(|(_, verdict)| verdict.has_sessions) {
-        let answer = ping::dry_run(wait.cluster, &row.id(), COUNT_SESSIONS_WITHIN).await;
+        let answer = ping::dry_run(wait.cluster, &row.id(), DRY_RUN_TIMEOUT).await;
         row.other_sessions = answer.as_ref().ok().and_then(|ping| ping.other_sessions);
         let why = match &answer {
             _ if row.other_sessions.is_some() => continue,

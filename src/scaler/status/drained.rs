@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
-use super::{phase::Standing, reads::PodReads};
+use super::{held_back::HeldBackStops, waits::Awaited};
 use crate::{
     api::{DRAINED, Phase, Progress, WorkloadProgress, names::AUTOSTART},
     clock::Now,
@@ -15,8 +15,8 @@ use crate::{
         },
         checks::starts::Starts,
         decide::{DecideInput, decide},
+        drain::{phase::Standing, reads::PodReads},
         dry_run::switched_off,
-        status::{held_back::HeldBackStops, waits::Awaited},
     },
     workload::Workload,
 };
