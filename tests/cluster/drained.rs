@@ -145,7 +145,8 @@ fn what_is_in_a_dry_run_counts_and_shows_also_while_it_is_up() {
         shop.patch(API, json!({"spec": {"dependents": {"manage": manage}}}));
         shop.becomes(API, "/status/dependents/dryRun", true);
         assert!(text(&shop).contains("(dry run)") && view(&shop)["resources"][0]["dryRun"] == true, "{}", text(&shop));
-        let table = run(shop.tool("kubectl").args(["get", "towline"]));
+        let cache = tempfile::tempdir().unwrap();
+        let table = run(shop.tool("kubectl").args(["get", "towline"]).env("KUBECACHEDIR", cache.path()));
         assert!(table.contains("DRY-RUN") && table.trim().ends_with("true"), "{table}");
         shop.workload(WEB, 2, "api");
         disable(&shop);

@@ -9,11 +9,13 @@ use crate::support::{
 };
 
 /// `web` has been stopped from 12, and is to come back 4 at a time.
-fn stopped_from_twelve(prepare: impl FnOnce(&Namespace<'_>)) -> (Namespace<'static>, Operator, Switch) {
-    let (shop, operator, mut endpoint) = with_api(&[]);
-    shop.patch(API, json!({"spec": {"dependents": {"restore": {"step": 4, "stepTimeout": "1h"}}}}));
+fn stopped_from_twelve(prepare: impl FnOnce(&Namespace<'static>)) -> (Namespace<'static>, Operator, Switch) {
+    let (shop, mut endpoint) = (Namespace::new(), Switch::on());
     shop.workload(WEB, 12, "api");
     prepare(&shop);
+    let operator = Operator::start(&shop, &[]);
+    shop.resource(API, &endpoint.url(), json!({"dependents": {"restore": {"step": 4, "stepTimeout": "1h"}}}));
+    shop.is_up(API);
     endpoint.set(false);
     shop.stops(WEB, 12);
     (shop, operator, endpoint)
@@ -71,7 +73,7 @@ fn kubectl_scale_ends_the_steps_and_wins_even_with_zero() {
         shop.becomes(WEB, "/spec/replicas", 4);
         run(shop.tool("kubectl").args(["scale", WEB, &format!("--replicas={count}")]));
         shop.event(WEB, "StepsEnded", "The saved count was 12");
-        shop.start_pods().unwrap();
+        shop.start_pods_until(WEB, |found| found["status"]["readyReplicas"].as_i64().unwrap_or(0) == i64::from(count));
         scaler_catches_up(&shop);
         shop.runs(WEB, count);
     }
@@ -94,9 +96,11 @@ fn a_horizontal_pod_autoscaler_is_not_fought() {
 #[test]
 fn the_pause_of_the_real_keda_follows_the_steps_also_through_a_relapse() {
     const SCALED: &str = "scaledobject/web";
-    let (shop, _operator, mut endpoint) = stopped_from_twelve(|_| {});
-    let _keda = neighbours::keda(&shop);
-    shop.apply(SCALED, scaled_object("web", json!({"a": "b"})));
+    let mut keda = None;
+    let (shop, _operator, mut endpoint) = stopped_from_twelve(|shop| {
+        keda = Some(neighbours::keda(shop));
+        shop.apply(SCALED, scaled_object("web", json!({"a": "b"})));
+    });
     let is_paused_at = |count: i64| drop(shop.becomes(SCALED, "/status/pausedReplicaCount", count));
     for is_last in [false, true] {
         is_paused_at(0);

@@ -61,7 +61,7 @@ fn the_values_label_change_link_and_leave_out_alerts() {
         "labels": {"release": "prometheus"},
         "alertLabels": {"team": "platform"},
         "overrides": {"TowlineConnectionDown": {"for": "1h30m", "labels": {"severity": "page", "team": "shop"}}},
-        "disabled": ["TowlineWorkloadStopped", "TowlineWorkloadStranded", "TowlineStopHeldBack", "TowlineScaleFailing"],
+        "disabled": ["TowlineWorkloadStopped", "TowlineWorkloadStranded", "TowlineWorkloadNotReady", "TowlineStopHeldBack", "TowlineScaleFailing"],
         "runbookUrl": "https://example.com/alerts.md",
     }});
     for helm in ["helm", "helm3"] {
@@ -71,7 +71,14 @@ fn the_values_label_change_link_and_leave_out_alerts() {
         let left_out = &names(&file) - &names(&object["spec"]);
         assert_eq!(
             left_out,
-            ["TowlineScaleFailing", "TowlineStopHeldBack", "TowlineWorkloadStopped", "TowlineWorkloadStranded"].into()
+            [
+                "TowlineScaleFailing",
+                "TowlineStopHeldBack",
+                "TowlineWorkloadNotReady",
+                "TowlineWorkloadStopped",
+                "TowlineWorkloadStranded"
+            ]
+            .into()
         );
         assert_eq!(groups.as_array().unwrap().len(), 2, "a group with no rule is left out");
 
