@@ -2,6 +2,7 @@
 //! one. The scaler, the REST API and the commands all use this model.
 
 mod access;
+mod advance;
 pub mod backup;
 mod custom;
 mod definition;

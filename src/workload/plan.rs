@@ -16,6 +16,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{
+    advance::{next_to_advance, steps},
     keda::ScaledObject,
     model::{SavedReplicas, Workload},
     patch,
@@ -329,36 +330,6 @@ fn next_to_stop(input: &PlanInput<'_>, stopped_by: &str) -> Option<Action> {
         _ if workload.has_kedas_count(saved, !scaled_objects.is_empty()) => Action::Stop { save: saved },
         _ => Action::Stop { save: workload.replicas },
     })
-}
-
-/// A restore that goes by steps.
-#[derive(Clone, Copy)]
-struct Steps {
-    /// The count that it may have by now.
-    limit: i32,
-    saved: i32,
-}
-
-/// There are none once KEDA is free, or somebody else has set a count, on the workload or in KEDA's pause.
-fn steps(input: &PlanInput<'_>) -> Option<Steps> {
-    let SavedReplicas::Count(saved) = input.workload.saved_replicas() else { return None };
-    let is_keda_held = input.scaled_objects.iter().all(|object| object.has_towlines_count());
-    let is_below = input.workload.is_below(saved, !input.scaled_objects.is_empty());
-    input.step_limit.filter(|_| is_keda_held && is_below).map(|limit| Steps { limit, saved })
-}
-
-/// The next write of a step that is not the last. The count goes first, since only that write shows that the labels are there.
-fn next_to_advance(input: &PlanInput<'_>, Steps { limit, saved }: Steps) -> Option<Action> {
-    let workload = input.workload;
-    let behind = input.scaled_objects.iter().position(|object| !object.is_paused_at(workload.replicas));
-    let lacks_labels = workload.has_lost_labels || !workload.is_labelled_stopped();
-    match behind {
-        _ if limit > workload.replicas => Some(Action::Advance { to: limit, saved }),
-        _ if workload.is_running() && lacks_labels => Some(Action::Advance { to: workload.replicas, saved }),
-        _ if workload.has_lost_labels => Some(Action::Relabel),
-        Some(at) if workload.is_running() => Some(Action::MovePause(at)),
-        _ => None,
-    }
 }
 
 /// The next step to the saved count, with no labels and KEDA unpaused.

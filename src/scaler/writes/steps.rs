@@ -103,10 +103,13 @@ impl Steps {
             self.join(&member, u32::MAX, now);
         }
         let has_its_count = workload.replicas >= granted || !workload.is_short_of_saved_count();
-        for (resource, _) in &member.limits {
-            let Some(step) = self.under_way.get_mut(resource).filter(|step| step.starting.contains(id)) else {
+        for (resource, options) in &member.limits {
+            let Some(step) = self.under_way.get_mut(resource) else { continue };
+            // An edit also counts for the step that is under way.
+            step.options = *options;
+            if !step.starting.contains(id) {
                 continue;
-            };
+            }
             if has_its_count && workload.pods.are_ready {
                 step.starting.remove(id);
                 if step.starting.is_empty() {
@@ -201,7 +204,6 @@ impl Steps {
         for (resource, options) in &member.limits {
             let new = || Step { options: *options, pods: 0, starting: BTreeSet::new(), changed_at: now };
             let step = self.under_way.entry(resource.clone()).or_insert_with(new);
-            step.options = *options;
             step.pods = step.pods.saturating_add(pods);
             step.starting.insert(member.rank.id.clone());
             step.changed_at = now;

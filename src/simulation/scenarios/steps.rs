@@ -132,3 +132,12 @@ fn admission_that_refuses_every_count_for_a_while_costs_no_steps() {
     world.inject(Fault::Admission(Admission::RefusesCounts, seconds(40)));
     assert_eq!(counts(world.follow(&["web"], seconds(120))), [[0], [10], [20], [30]]);
 }
+
+#[test]
+fn an_edit_shortens_a_pause_that_has_begun() {
+    let endpoint = stepped("db", json!({"restore": {"step": 3, "pause": "1h"}}));
+    let mut world = about_to_restore(vec![endpoint], vec![sized("a", 3, &["db"]), sized("b", 3, &["db"])]);
+    assert_eq!(counts(world.follow(&["a", "b"], seconds(60))), [[3, 0]]);
+    world.edit_spec(&connection("db"), "/dependents/restore/pause", "0s".into());
+    assert_eq!(counts(world.follow(&["a", "b"], seconds(4))), [[3, 3]]);
+}
