@@ -206,15 +206,14 @@ impl Workload {
         self.is_running() && self.annotations.get(RESTORED_TO).is_some_and(|count| count.parse() == Ok(self.replicas))
     }
 
-    /// Whether somebody has scaled it to zero between two steps: towline still manages the step's marks, and not the count.
+    /// Whether somebody has scaled it to zero between two steps. A stop would have replaced the step's annotation with its own.
     ///
-    /// A zero through the scale subresource has no manager. KEDA's is such a zero, so under KEDA only a named one counts.
+    /// A zero through the scale subresource has no manager: towline just loses the count, and keeps its other fields. KEDA's
+    /// zero is like that too.
     pub fn is_zeroed_in_steps(&self, has_scaled_object: bool) -> bool {
-        let was_in_steps = self.annotations.contains_key(RESTORED_TO)
-            && !self.annotations.contains_key(STOPPED_BY)
-            && self.ownership.is_held();
-        let is_anothers =
-            if has_scaled_object { self.ownership.is_anothers_choice() } else { !self.ownership.owns_count };
+        let was_in_steps = self.annotations.contains_key(RESTORED_TO) && !self.annotations.contains_key(STOPPED_BY);
+        let has_lost_count = self.ownership.is_held() && !self.ownership.owns_count;
+        let is_anothers = self.ownership.is_anothers_choice() || (has_lost_count && !has_scaled_object);
         was_in_steps && self.is_stopped() && is_anothers
     }
 

@@ -73,6 +73,10 @@ fn a_rollback_between_two_steps_restores_the_whole_count_also_in_a_relapse() {
         drop(operator);
 
         endpoint.set(!relapses);
+        if relapses {
+            // The released CustomResourceDefinitions would drop the field. With it, the released operator pings nothing.
+            shop.patch("connection/api", json!({"spec": {"dependents": {"restore": null}}}));
+        }
         let _operator = Operator::start_binary(released(), &shop, &[]);
         if relapses {
             shop.stops(WEB, 30);

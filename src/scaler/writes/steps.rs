@@ -102,7 +102,8 @@ impl Steps {
         if is_starting && workload.replicas > granted {
             self.join(&member, u32::MAX, now);
         }
-        let has_its_count = workload.replicas >= granted || !workload.is_short_of_saved_count();
+        let wants_no_more = steps_to.is_none() && !workload.is_short_of_saved_count();
+        let has_its_count = workload.replicas >= granted || wants_no_more;
         for (resource, options) in &member.limits {
             let Some(step) = self.under_way.get_mut(resource) else { continue };
             // An edit also counts for the step that is under way.

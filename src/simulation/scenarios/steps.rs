@@ -141,3 +141,19 @@ fn an_edit_shortens_a_pause_that_has_begun() {
     world.edit_spec(&connection("db"), "/dependents/restore/pause", "0s".into());
     assert_eq!(counts(world.follow(&["a", "b"], seconds(4))), [[3, 3]]);
 }
+
+#[test]
+fn a_zero_that_was_applied_under_admission_is_restored_in_steps_too() {
+    let mut world = running(
+        Chart::default(),
+        vec![stepped("db", json!({"restore": {"step": 10}}))],
+        vec![sized("web", 30, &["db"])],
+    );
+    world.inject(Fault::Disable(connection("db"), seconds(20)));
+    world.inject(Fault::Admission(Admission::KeepsZero, seconds(15)));
+    world.run_for(seconds(10));
+    let key = Key::Workload(id("web"));
+    world.api.apply_same_count(&key, "helm");
+    world.changed(&key, None);
+    assert_eq!(counts(world.follow(&["web"], seconds(100))), [[0], [10], [20], [30]]);
+}
