@@ -3,6 +3,7 @@
 use super::*;
 use crate::support::{
     node::{NodeNamespace, outside::OutsideHost, release::Release},
+    wait_for,
     webhook::{Inbox, SECRET_PATH},
 };
 
@@ -24,9 +25,10 @@ fn an_outage_and_a_window_each_leave_their_history_and_their_messages() {
 
     begin_outage(&shop);
     shop.becomes(BILLING, "/status/history/0/stopped", 1);
+    assert_eq!(inbox.has_events(3), ["resource.down", "workload.stopped", "workload.drained"]);
     shop.scale("billing", 1);
     web_is_restored(&shop);
-    assert_eq!(inbox.has_events(4), ["resource.down", "workload.stopped", "resource.recovered", "workload.restored"]);
+    assert_eq!(inbox.has_events(6)[3..], ["resource.recovered", "workload.restored", "workload.ready"]);
 
     // It opens at the start of a minute that is at least 5 s away. Kolkata is five and a half hours ahead of UTC.
     let start = jiff::Timestamp::from_second((jiff::Timestamp::now().as_second() + 65) / 60 * 60).unwrap();
@@ -34,7 +36,12 @@ fn an_outage_and_a_window_each_leave_their_history_and_their_messages() {
     let window = json!({"schedule": local, "duration": "12s", "timeZone": "Asia/Kolkata"});
     shop.patch(BILLING, json!({"spec": {"maintenance": [window]}}));
     let expected = ["resource.disabled", "workload.stopped", "resource.enabled", "workload.restored"];
-    assert_eq!(inbox.has_events(8)[4..], expected);
+    wait_for("the window's messages", || {
+        // The Pods may outlast so short a window.
+        let mut told = inbox.has_events(10).split_off(6);
+        told.retain(|kind| kind != "workload.drained");
+        if told.starts_with(&expected.map(String::from)) { Ok(()) } else { Err(told) }
+    });
     web_is_restored(&shop);
 
     let history = shop.is_up(BILLING)["history"].take();
