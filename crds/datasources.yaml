@@ -108,6 +108,8 @@ spec:
                       - LoginRejected
                       - BadResponse
                       - PathUnavailable
+                      - WriteFailed
+                      - ErrorRate
                       type: string
                     maxItems: 32
                     type: array
@@ -141,6 +143,9 @@ spec:
                       type: string
                     maxItems: 256
                     type: array
+                  restartOnChange:
+                    description: If true, when a value that the ping uses changes in a Secret and a ping has succeeded with it, the dependents that read that key into their environment get a rolling restart, one workload at a time.
+                    type: boolean
                   restore:
                     description: Restores the dependents a few Pods at a time. Without it, each gets its whole count at once.
                     nullable: true
@@ -366,6 +371,73 @@ spec:
                     rule: has(self.secretRef) != has(self.configMapRef)
                 maxItems: 16
                 type: array
+              errorRate:
+                description: Makes the resource Down while the dependents' work fails, as a Prometheus tells it, even if pings succeed.
+                nullable: true
+                properties:
+                  above:
+                    description: While the number is above this, the resource fails with the reason ErrorRate.
+                    format: double
+                    type: number
+                  bearerToken:
+                    description: 'A token to send as `Authorization: Bearer`, best given as a variable from a Secret.'
+                    maxLength: 16384
+                    type: string
+                  headers:
+                    additionalProperties:
+                      type: string
+                    description: Headers to send, such as `X-Scope-OrgID`. Their values are treated as credentials.
+                    maxProperties: 16
+                    type: object
+                  query:
+                    description: PromQL that gives one number, such as the share of the dependents' work that fails. It takes no variables.
+                    maxLength: 4096
+                    minLength: 1
+                    type: string
+                  retryAfter:
+                    default: 1m
+                    description: How long the dependents stay stopped before they come back on trial. Each trial that fails doubles it, up to 30m.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
+                      rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
+                    - message: must be from 1s to 30m
+                      rule: '!self.matches(r''^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$'') || (duration(self) >= duration(''1s'') && duration(self) <= duration(''30m''))'
+                  tls:
+                    description: How that API's certificate is verified, and which client certificate it is shown. `spec.tls` does not apply to it.
+                    properties:
+                      ca:
+                        description: The authorities to trust in place of the system's, as PEM or a variable that holds it.
+                        maxLength: 262144
+                        type: string
+                      insecureSkipVerify:
+                        description: If true, any certificate is accepted, so whoever is in the path can read the credentials.
+                        type: boolean
+                      secretRef:
+                        description: A Secret in this namespace with `ca.crt` (the authorities to trust), `tls.crt` and `tls.key` (a client certificate), or all three.
+                        properties:
+                          name:
+                            description: The object's name.
+                            maxLength: 253
+                            pattern: ^([a-z0-9]([-a-z0-9.]*[a-z0-9])?)?$
+                            type: string
+                        type: object
+                      serverName:
+                        description: The name to ask for and to expect in the certificate, if not the URL's host.
+                        maxLength: 253
+                        type: string
+                    type: object
+                  url:
+                    description: The `http://` or `https://` URL of a Prometheus-compatible API, up to `/api/v1/query`. A user and password in it are sent as basic authentication.
+                    maxLength: 4096
+                    minLength: 1
+                    type: string
+                required:
+                - above
+                - query
+                - url
+                type: object
               expect:
                 description: The value that the first column of `query`'s first row must have, as text. Any other value, NULL or no row makes the ping fail. `true`, `t`, `on`, `yes` and `1` are one value, and so are their opposites. Unset, any result passes.
                 maxLength: 1024
@@ -413,6 +485,12 @@ spec:
                     description: How many failures in a row make it Down.
                     maximum: 1000.0
                     minimum: 1.0
+                    type: integer
+                  failureWindow:
+                    description: With it, `failureThreshold` counts the failures among this many last pings, and not in a row. To be Up again, fewer than half of `failureThreshold` may be left among them.
+                    maximum: 1000.0
+                    minimum: 1.0
+                    nullable: true
                     type: integer
                   interval:
                     default: 10s
@@ -577,6 +655,9 @@ spec:
                     - message: must be a duration with a unit, such as 500ms, 10s, 1m30s or 720h; there is no unit for days
                       rule: self.matches(r'^(0|(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h))+)$')
                 type: object
+              writeCheck:
+                description: If true, the ping also shows that a write would succeed, and is WriteFailed on a standby, a read-only server, or one whose disk or memory is full. It needs no table, key or queue, and leaves nothing behind. It is for PostgreSQL, MySQL, MariaDB, Redis, MongoDB and AMQP.
+                type: boolean
             required:
             - url
             type: object
@@ -587,6 +668,9 @@ spec:
             - fieldPath: .binding.secretName
               message: names a Secret that this spec reads; give the binding a name of its own
               rule: self.?binding.?secretName.orValue('') == '' || !(self.?tls.?secretRef.?name.orValue('') == self.binding.secretName || (has(self.envFrom) && self.envFrom.exists(e, has(e.secretRef) && e.secretRef.name == self.binding.secretName)) || (has(self.env) && self.env.exists(e, has(e.valueFrom) && has(e.valueFrom.secretKeyRef) && e.valueFrom.secretKeyRef.name == self.binding.secretName)))
+            - fieldPath: .monitor.failureWindow
+              message: must be at least monitor.failureThreshold, which is 3 unless it is set
+              rule: '!has(self.monitor) || !has(self.monitor.failureWindow) || self.monitor.failureWindow >= self.monitor.failureThreshold'
           status:
             default:
               observedGeneration: -1
@@ -692,6 +776,33 @@ spec:
                 description: The scheme, host and port, and a database's name or a local path.
                 nullable: true
                 type: string
+              errorRate:
+                description: 'Present with `spec.errorRate`: its value, and when the next trial is.'
+                nullable: true
+                properties:
+                  countsFrom:
+                    description: When the last outage ended, for as long as the query could still see its errors. Older samples do not count.
+                    format: date-time
+                    nullable: true
+                    type: string
+                  measuredAt:
+                    description: When it gave that.
+                    format: date-time
+                    nullable: true
+                    type: string
+                  nextTrial:
+                    description: 'While it keeps dependents stopped: when they come back on trial.'
+                    format: date-time
+                    nullable: true
+                    type: string
+                  stops:
+                    description: How often it has stopped dependents since a trial last passed. Each stop after the first doubles `retryAfter`.
+                    minimum: 0.0
+                    type: integer
+                  value:
+                    description: 'What the query gave: a number, `NaN`, `no sample` or `no answer`. The metrics have the newest.'
+                    type: string
+                type: object
               failingSince:
                 description: 'While the brake holds it: when its first failed ping began. If the brake lets it through, its outage began then.'
                 format: date-time
@@ -983,6 +1094,29 @@ spec:
                       type: object
                     type: array
                 type: object
+              secretValues:
+                description: The keys of Secrets that the last successful ping used, and when each changed. It holds no value.
+                items:
+                  properties:
+                    changedAt:
+                      description: When towline first saw that value, if it had seen another before.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    fingerprint:
+                      default: ''
+                      description: It tells the value that last worked from another. It is keyed with the Secret's UID, so it is of no use for guessing the value.
+                      type: string
+                    key:
+                      default: ''
+                      description: The key in its data.
+                      type: string
+                    secret:
+                      default: ''
+                      description: The Secret's name.
+                      type: string
+                  type: object
+                type: array
               serverAnswered:
                 description: True while it is Unknown only because towline lacks something that the server wants. The server is alive, so its dependents run.
                 type: boolean

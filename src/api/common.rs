@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BindingOptions, DependentOptions, EnvFrom, EnvVar, FieldError, Window,
+    BindingOptions, DependentOptions, EnvFrom, EnvVar, ErrorRateOptions, FieldError, Window,
     duration::{Bounds, GoDuration},
     unset,
 };
@@ -65,6 +65,14 @@ pub struct CommonSpec {
     /// How the server's certificate is verified, and which client certificate is shown.
     #[serde(default, skip_serializing_if = "unset")]
     pub tls: TlsOptions,
+    /// If true, the ping also shows that a write would succeed, and is WriteFailed on a standby, a read-only server, or
+    /// one whose disk or memory is full. It needs no table, key or queue, and leaves nothing behind. It is for PostgreSQL,
+    /// MySQL, MariaDB, Redis, MongoDB and AMQP.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub write_check: bool,
+    /// Makes the resource Down while the dependents' work fails, as a Prometheus tells it, even if pings succeed.
+    #[serde(default, skip_serializing_if = "unset")]
+    pub error_rate: Option<Box<ErrorRateOptions>>,
     /// How often to ping, and how many pings change the state.
     #[serde(default)]
     pub monitor: MonitorOptions,
@@ -83,6 +91,7 @@ pub struct CommonSpec {
 const TIMEOUT: Bounds = Bounds::millis(1, 600_000);
 const INTERVAL: Bounds = Bounds::millis(100, 86_400_000);
 const RETRY_INTERVAL: Bounds = Bounds::millis(10, 86_400_000);
+pub(super) const WINDOW_TOO_SMALL: &str = "must be at least monitor.failureThreshold, which is 3 unless it is set";
 
 impl CommonSpec {
     /// The CRD's rules on durations, for where no API server has applied them, and those that it cannot apply.
@@ -91,6 +100,10 @@ impl CommonSpec {
         TIMEOUT.check("spec.timeout", self.timeout)?;
         INTERVAL.check("spec.monitor.interval", self.monitor.interval)?;
         RETRY_INTERVAL.check("spec.monitor.retryInterval", self.monitor.retry_interval)?;
+        if self.monitor.failure_window.is_some_and(|window| window < self.monitor.failure_threshold) {
+            return Err(FieldError::new("spec.monitor.failureWindow", WINDOW_TOO_SMALL));
+        }
+        self.error_rate.as_ref().map_or(Ok(()), |error_rate| error_rate.check_bounds())?;
         self.dependents.restore.as_ref().map_or(Ok(()), |restore| restore.check_bounds())?;
         super::maintenance::check_all(&self.maintenance)
     }
@@ -145,6 +158,11 @@ pub struct MonitorOptions {
     /// How many failures in a row make it Down.
     #[schemars(range(min = 1, max = 1000))]
     pub failure_threshold: u32,
+    /// With it, `failureThreshold` counts the failures among this many last pings, and not in a row. To be Up again, fewer
+    /// than half of `failureThreshold` may be left among them.
+    #[serde(skip_serializing_if = "unset")]
+    #[schemars(range(min = 1, max = 1000))]
+    pub failure_window: Option<u32>,
     /// How many successes in a row make it Up again.
     #[schemars(range(min = 1, max = 1000))]
     pub success_threshold: u32,
@@ -160,6 +178,7 @@ impl Default for MonitorOptions {
             interval: GoDuration::secs(10),
             retry_interval: GoDuration::secs(1),
             failure_threshold: 3,
+            failure_window: None,
             success_threshold: 2,
             keep_open: false,
         }

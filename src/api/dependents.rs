@@ -57,6 +57,10 @@ pub struct DependentOptions {
     /// Restores the dependents a few Pods at a time. Without it, each gets its whole count at once.
     #[serde(skip_serializing_if = "unset")]
     pub restore: Option<RestoreOptions>,
+    /// If true, when a value that the ping uses changes in a Secret and a ping has succeeded with it, the dependents that
+    /// read that key into their environment get a rolling restart, one workload at a time.
+    #[serde(skip_serializing_if = "unset")]
+    pub restart_on_change: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -109,6 +113,7 @@ impl Default for DependentOptions {
             wait_for_first_success: false,
             during_rollout: None,
             restore: None,
+            restart_on_change: false,
         }
     }
 }

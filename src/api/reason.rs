@@ -55,6 +55,10 @@ named! {
         LoginRejected,
         BadResponse,
         PathUnavailable,
+        /// `writeCheck` has found that the server answers, and refuses writes.
+        WriteFailed,
+        /// The ping succeeds, but `errorRate` says that the dependents' work does not.
+        ErrorRate,
         Pending,
         InvalidSpec,
         MissingVariable,
@@ -75,7 +79,7 @@ impl Reason {
         match self {
             Reachable => State::Up,
             DnsFailed | ConnectionRefused | Unreachable | Timeout | TlsFailed | HostKeyMismatch | ProxyFailed
-            | LoginRejected | BadResponse | PathUnavailable => State::Down,
+            | LoginRejected | BadResponse | PathUnavailable | WriteFailed | ErrorRate => State::Down,
             Pending | InvalidSpec | MissingVariable | NotAllowed | DriverUnavailable | LocalFault | PingOverdue => {
                 State::Unknown
             }
@@ -86,7 +90,21 @@ impl Reason {
 
 named! {
     /// Why a resource is Degraded, though Up. The gravest comes first, and names the condition.
-    Degradation { PoolerNotReady, Overloaded, RemoteUnhealthy, DiskNearlyFull, CertificateExpiring, PoolOvercommitted, WrongScheme, KeepOpenUnsupported, Slow, LowThroughput }
+    Degradation {
+        PoolerNotReady,
+        Intermittent,
+        Overloaded,
+        RemoteUnhealthy,
+        DiskNearlyFull,
+        CertificateExpiring,
+        PoolOvercommitted,
+        WrongScheme,
+        WriteCheckUnavailable,
+        ErrorRateUnavailable,
+        KeepOpenUnsupported,
+        Slow,
+        LowThroughput,
+    }
 }
 
 named! {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use serde_json::{Value, json};
 
-use super::{FieldError, Kind, duration};
+use super::{FieldError, Kind, common::WINDOW_TOO_SMALL, duration};
 
 const ROOT: &str = "/spec/versions/0/schema/openAPIV3Schema";
 const BINDS_NO_SOURCE: &str = "self.?binding.?secretName.orValue('') == '' || !(\
@@ -44,6 +44,10 @@ pub(super) fn finish(crd: CustomResourceDefinition) -> CustomResourceDefinition 
             "rule": BINDS_NO_SOURCE,
             "message": "names a Secret that this spec reads; give the binding a name of its own",
             "fieldPath": ".binding.secretName",
+        }, {
+            "rule": "!has(self.monitor) || !has(self.monitor.failureWindow) || self.monitor.failureWindow >= self.monitor.failureThreshold",
+            "message": WINDOW_TOO_SMALL,
+            "fieldPath": ".monitor.failureWindow",
         }]);
     }
     serde_json::from_value(value).unwrap_or(crd)
@@ -128,10 +132,11 @@ fn check(schema: &Value, value: &mut Value, path: &str) -> Result<(), FieldError
         ("integer", Value::Number(number)) if !number.is_f64() => {
             within(number.as_f64().unwrap_or_default(), "minimum", "maximum", "")
         }
-        ("boolean", Value::Bool(_)) | ("", _) => Ok(()),
+        ("number", Value::Number(_)) | ("boolean", Value::Bool(_)) | ("", _) => Ok(()),
         ("object", _) => fail("must be a mapping of fields".into()),
         ("array", _) => fail("must be a list".into()),
         ("string", _) => fail("must be text; put it in quotes".into()),
+        ("number", _) => fail("must be a number, as in 0.2, without quotes".into()),
         ("boolean", _) => fail("must be true or false, without quotes".into()),
         _ => fail("must be a whole number, without quotes".into()),
     }

@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BindingStatus, Configuration, HistoryEntry, Outage, PoolStatus, Progress, Reason, Server, State, Stops, unset,
+    BindingStatus, Configuration, ErrorRateStatus, HistoryEntry, Outage, PoolStatus, Progress, Reason, SecretValue,
+    Server, State, Stops, unset,
 };
 
 pub const READY: &str = "Ready";
@@ -78,6 +79,12 @@ pub struct Status {
     /// Present with `dependents.waitForFirstSuccess`: the configuration that the state was found for.
     #[serde(skip_serializing_if = "unset")]
     pub configuration: Option<Box<Configuration>>,
+    /// Present with `spec.errorRate`: its value, and when the next trial is.
+    #[serde(skip_serializing_if = "unset")]
+    pub error_rate: Option<Box<ErrorRateStatus>>,
+    /// The keys of Secrets that the last successful ping used, and when each changed. It holds no value.
+    #[serde(skip_serializing_if = "unset")]
+    pub secret_values: Vec<SecretValue>,
     /// The stops of its dependents: when the next is due, why some are delayed or skipped, and the latest.
     #[serde(skip_serializing_if = "unset")]
     pub stops: Stops,
@@ -118,6 +125,8 @@ impl Default for Status {
             failing_since: None,
             server_answered: false,
             configuration: None,
+            error_rate: None,
+            secret_values: Vec::new(),
             stops: Stops::default(),
             history: Vec::new(),
             binding: None,
