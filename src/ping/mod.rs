@@ -35,7 +35,9 @@ use futures::future::BoxFuture;
 pub use runner::Outcome;
 #[cfg(test)]
 pub use schemes::connection_schemes;
-pub use schemes::{default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls};
+pub use schemes::{
+    can_check_writes, can_keep_open, default_port, http_scheme, is_scheme, kind_of, nearest_scheme, starts_with_tls,
+};
 use setup::{Encryption, Setup};
 pub use web::request_to;
 

@@ -47,7 +47,7 @@ impl Setup<'_> {
         };
         let keep_open = match self.spec.common().monitor.keep_open {
             false => KeepOpen::No,
-            true if schemes::can_keep_open(self.scheme) => KeepOpen::Yes,
+            true if schemes::can_keep_open(self.scheme.name) => KeepOpen::Yes,
             true => KeepOpen::Unsupported,
         };
         Target {

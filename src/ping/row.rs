@@ -18,6 +18,11 @@ impl Row {
         self
     }
 
+    pub const fn with_write_check(mut self) -> Row {
+        self.scheme.checks_writes = true;
+        self
+    }
+
     pub const fn with_virtual_hosts(mut self) -> Row {
         self.scheme.names_its_host = true;
         self
@@ -32,6 +37,7 @@ pub(super) const fn plain(name: &'static str, port: u16, prepare: Prepare) -> Ro
         default_port,
         tls: false,
         hands_over_session: false,
+        checks_writes: false,
         names_its_host: false,
     };
     Row { scheme, prepare }

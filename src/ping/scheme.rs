@@ -10,6 +10,8 @@ pub(super) struct Scheme {
     pub tls: bool,
     /// Whether its conversation ends in `Probe::hang_up`.
     pub hands_over_session: bool,
+    /// Whether its protocol follows `spec.writeCheck`.
+    pub checks_writes: bool,
     /// Whether its requests name their host, as HTTP's do.
     pub names_its_host: bool,
 }

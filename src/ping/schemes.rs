@@ -20,8 +20,20 @@ pub(super) fn all() -> impl Iterator<Item = &'static Scheme> {
     rows().map(|row| &row.scheme)
 }
 
-pub(super) fn can_keep_open(scheme: &Scheme) -> bool {
-    scheme.hands_over_session || http_scheme(scheme.name).is_some()
+/// The scheme of this name, or the one that it is another name for.
+fn named(name: &str) -> Option<&'static Scheme> {
+    let address = Address { scheme: name.to_lowercase(), ..Address::default() }.with_usual_scheme().ok()?;
+    all().find(|scheme| scheme.name == address.scheme)
+}
+
+/// Whether `monitor.keepOpen` has an effect on this scheme, when it has no delegate.
+pub fn can_keep_open(scheme_name: &str) -> bool {
+    named(scheme_name).is_some_and(|scheme| scheme.hands_over_session || http_scheme(scheme.name).is_some())
+}
+
+/// Whether this scheme takes `spec.writeCheck`, when it has no delegate.
+pub fn can_check_writes(scheme_name: &str) -> bool {
+    named(scheme_name).is_some_and(|scheme| scheme.checks_writes)
 }
 
 pub(super) fn has_virtual_hosts(scheme: &Scheme) -> bool {
@@ -79,13 +91,21 @@ pub(super) fn find(
     network: &Network,
 ) -> Result<&'static Row, SpecError> {
     let (kind, name) = (spec.kind(), &address.scheme);
+    let wants_write_check = spec.common().write_check;
     if web::delegate::is_named(spec, variables)? || network.modules.contains_key(name) {
-        return Ok(&DELEGATED);
+        let problem = "a delegate makes this ping; remove the field, and have the delegate check writes itself";
+        return if wants_write_check { Err(SpecError::invalid("spec.writeCheck", problem)) } else { Ok(&DELEGATED) };
     }
     let of_this_kind = || all().filter(|scheme| scheme.kind == kind).map(|scheme| scheme.name);
     let any = || all().map(|scheme| scheme.name).chain(network.modules.keys().map(String::as_str));
     let problem = match rows().find(|row| row.scheme.name == name) {
         Some(row) if row.scheme.kind != kind_of(address) => format!("{name} is no database driver; write {name}://"),
+        Some(row) if row.scheme.kind == kind && wants_write_check && !can_check_writes(name) => {
+            let problem = format!(
+                "{name} has no write check; remove the field. It is for PostgreSQL, MySQL, MariaDB, Redis, MongoDB and AMQP"
+            );
+            return Err(SpecError::invalid("spec.writeCheck", problem));
+        }
         Some(row) if row.scheme.kind == kind => return Ok(row),
         Some(row) => format!("{name} belongs in a {}; change the resource's kind", row.scheme.kind.as_str()),
         None => match nearest_scheme(name, of_this_kind()).or_else(|| nearest_scheme(name, any())) {
@@ -101,4 +121,26 @@ pub(super) fn find(
         },
     };
     Err(SpecError::invalid("spec.url", problem))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_a_scheme_can_do_is_known_by_its_other_names_too() {
+        for (name, checks_writes, keeps_open) in [
+            ("postgres", true, true),
+            ("postgresql+psycopg2", true, true),
+            ("mysql2", true, true),
+            ("valkey+sentinel", true, true),
+            ("pyamqp", true, true),
+            ("mongodb+srv", true, false),
+            ("https", false, true),
+            ("mssql", false, false),
+            ("unknown", false, false),
+        ] {
+            assert_eq!((can_check_writes(name), can_keep_open(name)), (checks_writes, keeps_open), "{name}");
+        }
+    }
 }

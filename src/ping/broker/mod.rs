@@ -23,12 +23,12 @@ use crate::{
 };
 
 pub(super) const SCHEMES: &[Row] = &[
-    plain("redis", 6379, redis::prepare).with_keep_open(),
-    secure("rediss", 6379, redis::prepare).with_keep_open(),
-    plain("redis+sentinel", 26379, redis::prepare_sentinel).with_keep_open(),
-    secure("rediss+sentinel", 26379, redis::prepare_sentinel).with_keep_open(),
-    plain("amqp", 5672, amqp::prepare).with_keep_open(),
-    secure("amqps", 5671, amqp::prepare).with_keep_open(),
+    plain("redis", 6379, redis::prepare).with_keep_open().with_write_check(),
+    secure("rediss", 6379, redis::prepare).with_keep_open().with_write_check(),
+    plain("redis+sentinel", 26379, redis::prepare_sentinel).with_keep_open().with_write_check(),
+    secure("rediss+sentinel", 26379, redis::prepare_sentinel).with_keep_open().with_write_check(),
+    plain("amqp", 5672, amqp::prepare).with_keep_open().with_write_check(),
+    secure("amqps", 5671, amqp::prepare).with_keep_open().with_write_check(),
     plain("mqtt", 1883, mqtt::prepare).with_keep_open(),
     secure("mqtts", 8883, mqtt::prepare).with_keep_open(),
     plain("nats", 4222, nats::prepare),
