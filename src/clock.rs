@@ -60,3 +60,8 @@ pub fn after(time: Timestamp, duration: Duration) -> Timestamp {
 pub fn shifted(time: Timestamp, step: SignedDuration) -> Timestamp {
     time.checked_add(step).unwrap_or(time)
 }
+
+/// A time as a field of whole seconds will give it back.
+pub fn whole_seconds(time: Timestamp) -> Timestamp {
+    Timestamp::from_second(time.as_second()).unwrap_or(time)
+}

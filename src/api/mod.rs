@@ -44,7 +44,7 @@ pub use pool::*;
 pub use progress::*;
 pub use reason::*;
 pub use schema::nearest;
-pub use secret_value::SecretValue;
+pub use secret_value::*;
 pub use server::Server;
 pub use status::*;
 

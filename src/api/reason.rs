@@ -93,6 +93,7 @@ named! {
     Degradation {
         PoolerNotReady,
         Intermittent,
+        StalePods,
         Overloaded,
         RemoteUnhealthy,
         DiskNearlyFull,

@@ -10,6 +10,7 @@ use super::{FieldError, Kind, common::WINDOW_TOO_SMALL, duration};
 const ROOT: &str = "/spec/versions/0/schema/openAPIV3Schema";
 const BINDS_NO_SOURCE: &str = "self.?binding.?secretName.orValue('') == '' || !(\
     self.?tls.?secretRef.?name.orValue('') == self.binding.secretName \
+    || self.?errorRate.?tls.?secretRef.?name.orValue('') == self.binding.secretName \
     || (has(self.envFrom) && self.envFrom.exists(e, has(e.secretRef) && e.secretRef.name == self.binding.secretName)) \
     || (has(self.env) && self.env.exists(e, has(e.valueFrom) && has(e.valueFrom.secretKeyRef) \
     && e.valueFrom.secretKeyRef.name == self.binding.secretName)))";

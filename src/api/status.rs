@@ -1,4 +1,4 @@
-//! The status of both kinds. The scaler writes `dependents`, `stops`, `progress`, the condition Drained and the counts
+//! The status of both kinds. The scaler writes `dependents`, `stops`, `progress`, `stalePods`, the condition Drained and the counts
 //! in `history`. The monitor writes the rest.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, MicroTime, Time};
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     BindingStatus, Configuration, ErrorRateStatus, HistoryEntry, Outage, PoolStatus, Progress, Reason, SecretValue,
-    Server, State, Stops, unset,
+    Server, StalePods, State, Stops, unset,
 };
 
 pub const READY: &str = "Ready";
@@ -85,6 +85,9 @@ pub struct Status {
     /// The keys of Secrets that the last successful ping used, and when each changed. It holds no value.
     #[serde(skip_serializing_if = "unset")]
     pub secret_values: Vec<SecretValue>,
+    /// The dependents whose Pods are older than one of those values, and have it in their environment.
+    #[serde(skip_serializing_if = "unset")]
+    pub stale_pods: Vec<StalePods>,
     /// The stops of its dependents: when the next is due, why some are delayed or skipped, and the latest.
     #[serde(skip_serializing_if = "unset")]
     pub stops: Stops,
@@ -127,6 +130,7 @@ impl Default for Status {
             configuration: None,
             error_rate: None,
             secret_values: Vec::new(),
+            stale_pods: Vec::new(),
             stops: Stops::default(),
             history: Vec::new(),
             binding: None,

@@ -8,6 +8,7 @@ use std::{
     sync::{Arc, Weak},
 };
 
+use aws_lc_rs::hmac;
 use futures::{StreamExt, stream::BoxStream};
 use k8s_openapi::{
     api::core::v1::{ConfigMap, Secret as SecretObject},
@@ -33,8 +34,28 @@ type Changes = BoxStream<'static, Change<(String, String)>>;
 #[derive(Clone)]
 pub struct Fetched {
     pub data: Data,
+    pub uid: String,
     pub version: Version,
     pub is_binding: bool,
+}
+
+impl Fetched {
+    /// What status may say of a key's value: a mark of this object, and one of the value.
+    ///
+    /// Both are keyed with the UID, so a reader of status cannot test a guess. They are short, so that even one who
+    /// knows the UID can only rule guesses out, and can confirm none.
+    pub fn fingerprint(&self, key: &str) -> Option<String> {
+        let uid = hmac::Key::new(hmac::HMAC_SHA256, self.uid.as_bytes());
+        let mark =
+            |bytes: &[u8]| hmac::sign(&uid, bytes).as_ref().first_chunk().map_or(0, |two| u16::from_be_bytes(*two));
+        let value = [key.as_bytes(), b"=", self.data.get(key)?.bytes()].concat();
+        Some(format!("{:04x}-{:04x}", mark(b""), mark(&value)))
+    }
+}
+
+/// Whether two fingerprints can be compared.
+pub fn is_of_same_object(fingerprint: &str, other: &str) -> bool {
+    fingerprint.split('-').next() == other.split('-').next()
 }
 
 impl From<SecretObject> for Fetched {
@@ -42,6 +63,7 @@ impl From<SecretObject> for Fetched {
         Fetched {
             version: Version::of(&secret.metadata),
             is_binding: is_binding(&secret.metadata),
+            uid: secret.metadata.uid.unwrap_or_default(),
             data: Arc::new(bytes(secret.data).collect()),
         }
     }
@@ -52,6 +74,7 @@ impl From<ConfigMap> for Fetched {
         let texts = map.data.into_iter().flatten().map(|(key, value)| (key, Secret::new(value)));
         Fetched {
             version: Version::of(&map.metadata),
+            uid: map.metadata.uid.unwrap_or_default(),
             data: Arc::new(texts.chain(bytes(map.binary_data)).collect()),
             is_binding: false,
         }
@@ -71,6 +94,28 @@ pub async fn get(client: &kube::Client, namespace: &str, source: &Source) -> Res
         }
         SourceKind::ConfigMap => {
             in_time(Api::<ConfigMap>::namespaced(client, namespace).get_opt(&source.name)).await?.map(Fetched::from)
+        }
+    })
+}
+
+/// For the operator: a list of one name, so that the API server applies the selector, and a Secret outside it is never received.
+pub async fn fetch(
+    client: &kube::Client,
+    namespace: &str,
+    source: &Source,
+    secret_selector: Option<&str>,
+) -> Result<Option<Fetched>, Error> {
+    let mut params = ListParams::default().fields(&format!("metadata.name={}", source.name));
+    let client = client.clone();
+    Ok(match source.kind {
+        SourceKind::Secret => {
+            params.label_selector = secret_selector.map(str::to_owned);
+            let found = in_time(Api::<SecretObject>::namespaced(client, namespace).list(&params)).await?;
+            found.into_iter().next().map(Fetched::from)
+        }
+        SourceKind::ConfigMap => {
+            let found = in_time(Api::<ConfigMap>::namespaced(client, namespace).list(&params)).await?;
+            found.into_iter().next().map(Fetched::from)
         }
     })
 }
@@ -162,25 +207,12 @@ impl SourceCache {
         let revision = *entry.revision.borrow();
         match &*fetched {
             Some((known, data)) if *known == revision => Ok(data.clone()),
-            _ => Ok(fetched.insert((revision, self.fetch(&entry.key).await?)).1.clone()),
+            _ => {
+                let (namespace, source) = &entry.key;
+                let found = fetch(&self.cluster.client, namespace, source, self.secret_selector.as_deref()).await?;
+                Ok(fetched.insert((revision, found)).1.clone())
+            }
         }
-    }
-
-    /// A list of one name, so that the API server applies the selector, and a Secret outside it is never received.
-    async fn fetch(&self, (namespace, source): &Key) -> Result<Option<Fetched>, Error> {
-        let mut params = ListParams::default().fields(&format!("metadata.name={}", source.name));
-        let client = self.cluster.client.clone();
-        Ok(match source.kind {
-            SourceKind::Secret => {
-                params.label_selector = self.secret_selector.clone();
-                let found = in_time(Api::<SecretObject>::namespaced(client, namespace).list(&params)).await?;
-                found.into_iter().next().map(Fetched::from)
-            }
-            SourceKind::ConfigMap => {
-                let found = in_time(Api::<ConfigMap>::namespaced(client, namespace).list(&params)).await?;
-                found.into_iter().next().map(Fetched::from)
-            }
-        })
     }
 
     /// Added to the message about a missing variable.

@@ -25,10 +25,10 @@ pub mod written;
 pub use address::{Address, Host, HostPort, UNIX_SOCKET};
 pub use error::SpecError;
 pub use redact::{Redactor, Secret};
-pub use sources::{Data, Source, SourceKind, Sources};
+pub use sources::{Data, SecretKey, Source, SourceKind, Sources};
 pub use variables::Variables;
 
-use crate::api::{CommonSpec, Reason};
+use crate::api::{CommonSpec, Reason, TlsOptions};
 
 /// The common fields of a spec, with variables put in.
 pub struct Endpoint {
@@ -71,33 +71,39 @@ impl Endpoint {
             true => None,
             false => Some(variables.address("spec.proxy", &spec.proxy)?),
         };
-        Ok(Endpoint { address, proxy, tls: tls_material(spec, sources, variables)? })
+        Ok(Endpoint { address, proxy, tls: TlsMaterial::resolve(&spec.tls, sources, variables)? })
     }
 }
 
-fn tls_material(spec: &CommonSpec, sources: &Sources, variables: &Variables) -> Result<TlsMaterial, SpecError> {
-    let server_name = variables.text("spec.tls.serverName", &spec.tls.server_name)?;
-    let mut material = TlsMaterial {
-        server_name: Some(server_name.trim().to_owned()).filter(|name| !name.is_empty()),
-        skip_verify: spec.tls.insecure_skip_verify,
-        ..TlsMaterial::default()
-    };
-    if !spec.tls.ca.is_empty() {
-        material.authorities.push(("spec.tls.ca", variables.text("spec.tls.ca", &spec.tls.ca)?.into_bytes()));
-    }
-    if !spec.tls.secret_ref.name.is_empty() {
-        const FIELD: &str = "spec.tls.secretRef";
-        let source = Source::new(SourceKind::Secret, &spec.tls.secret_ref.name);
-        let data = sources.require(FIELD, &source)?;
-        let key = |name| data.get(name).filter(|value| !value.bytes().is_empty());
-        let lacks = |what| SpecError::new(Reason::MissingVariable, FIELD, format!("{source} has {what}"));
-        material.authorities.extend(key("ca.crt").map(|pem| (FIELD, pem.bytes().to_vec())));
-        match (key("tls.crt"), key("tls.key")) {
-            (Some(chain), Some(key)) => material.identity = Some((chain.bytes().to_vec(), key.clone())),
-            (None, None) if key("ca.crt").is_some() => {}
-            (None, None) => return Err(lacks("none of the keys ca.crt, tls.crt and tls.key; add them")),
-            _ => return Err(lacks("only one of tls.crt and tls.key; add the other")),
+impl TlsMaterial {
+    /// The keys that are read of its Secret.
+    pub const KEYS: [&str; 3] = ["ca.crt", "tls.crt", "tls.key"];
+
+    /// An error names a field of `spec.tls`.
+    pub fn resolve(tls: &TlsOptions, sources: &Sources, variables: &Variables) -> Result<TlsMaterial, SpecError> {
+        let server_name = variables.text("spec.tls.serverName", &tls.server_name)?;
+        let mut material = TlsMaterial {
+            server_name: Some(server_name.trim().to_owned()).filter(|name| !name.is_empty()),
+            skip_verify: tls.insecure_skip_verify,
+            ..TlsMaterial::default()
+        };
+        if !tls.ca.is_empty() {
+            material.authorities.push(("spec.tls.ca", variables.text("spec.tls.ca", &tls.ca)?.into_bytes()));
         }
+        if !tls.secret_ref.name.is_empty() {
+            const FIELD: &str = "spec.tls.secretRef";
+            let source = Source::new(SourceKind::Secret, &tls.secret_ref.name);
+            let data = sources.require(FIELD, &source)?;
+            let key = |name| data.get(name).filter(|value| !value.bytes().is_empty());
+            let lacks = |what| SpecError::new(Reason::MissingVariable, FIELD, format!("{source} has {what}"));
+            material.authorities.extend(key("ca.crt").map(|pem| (FIELD, pem.bytes().to_vec())));
+            match (key("tls.crt"), key("tls.key")) {
+                (Some(chain), Some(key)) => material.identity = Some((chain.bytes().to_vec(), key.clone())),
+                (None, None) if key("ca.crt").is_some() => {}
+                (None, None) => return Err(lacks("none of the keys ca.crt, tls.crt and tls.key; add them")),
+                _ => return Err(lacks("only one of tls.crt and tls.key; add the other")),
+            }
+        }
+        Ok(material)
     }
-    Ok(material)
 }

@@ -22,9 +22,21 @@ pub struct Source {
     pub name: String,
 }
 
+/// One key of a Secret in the resource's namespace.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SecretKey {
+    pub secret: String,
+    pub key: String,
+}
+
 impl Source {
     pub fn new(kind: SourceKind, name: &str) -> Source {
         Source { kind, name: name.to_owned() }
+    }
+
+    /// Nothing for a ConfigMap.
+    pub fn secret_key(&self, key: &str) -> Option<SecretKey> {
+        (self.kind == SourceKind::Secret).then(|| SecretKey { secret: self.name.clone(), key: key.to_owned() })
     }
 
     /// Every object that the spec names.
@@ -36,8 +48,10 @@ impl Source {
     pub fn of_files(spec: &Spec) -> impl Iterator<Item = Source> {
         let wsdl = spec.connection().and_then(|spec| spec.web.soap.as_ref()?.wsdl_config_map.as_ref());
         let wsdl = wsdl.map(|wsdl| Source::new(SourceKind::ConfigMap, &wsdl.name));
-        let tls = Some(&spec.common().tls.secret_ref.name).filter(|name| !name.is_empty());
-        tls.map(|name| Source::new(SourceKind::Secret, name)).into_iter().chain(wsdl)
+        let common = spec.common();
+        let tls = std::iter::once(&common.tls).chain(common.error_rate.as_ref().map(|error_rate| &error_rate.tls));
+        let names = tls.map(|tls| &tls.secret_ref.name).filter(|name| !name.is_empty());
+        names.map(|name| Source::new(SourceKind::Secret, name)).chain(wsdl)
     }
 
     /// Those that its variables come from.

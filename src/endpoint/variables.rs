@@ -2,12 +2,12 @@
 
 use std::{
     cell::RefCell,
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     hash::{DefaultHasher, Hash, Hasher},
 };
 
 use super::{
-    Address, Redactor, Secret, Source, SourceKind, Sources, SpecError, grammar,
+    Address, Redactor, Secret, SecretKey, Source, Sources, SpecError, grammar,
     template::{self, Piece},
 };
 use crate::api::{CommonSpec, Reason};
@@ -17,13 +17,27 @@ const LONGEST_STRING: usize = 1 << 20;
 
 #[derive(Default)]
 pub struct Variables {
-    /// Each value, and whether it came from a Secret.
-    values: BTreeMap<String, (Secret, bool)>,
+    values: BTreeMap<String, (Secret, Origin)>,
     /// An object that a command was not given. It matters only if the environment cannot stand in for it.
     absent: Option<SpecError>,
     redactor: RefCell<Redactor>,
     /// Each variable that has been looked up, with its value.
     used: RefCell<DefaultHasher>,
+    used_keys: RefCell<BTreeSet<SecretKey>>,
+}
+
+enum Origin {
+    /// The spec, or a ConfigMap.
+    Plain,
+    Secret(SecretKey),
+    /// A command's own environment, which is hidden as a Secret is.
+    Environment,
+}
+
+impl Origin {
+    fn of(source: &Source, key: &str) -> Origin {
+        source.secret_key(key).map_or(Origin::Plain, Origin::Secret)
+    }
 }
 
 impl Variables {
@@ -31,16 +45,20 @@ impl Variables {
         let mut variables = Variables::default();
         let values = &mut variables.values;
         let environment = sources.environment.as_deref();
-        values.extend(environment.into_iter().flatten().map(|(name, value)| (name.clone(), (value.clone(), true))));
+        values.extend(
+            environment.into_iter().flatten().map(|(name, value)| (name.clone(), (value.clone(), Origin::Environment))),
+        );
 
         for (i, from) in spec.env_from.iter().enumerate() {
             let field = format!("spec.envFrom[{i}]");
             let (source, whole) = Source::of_whole(from)
                 .ok_or_else(|| SpecError::invalid(&field, "give one of secretRef and configMapRef"))?;
             match sources.require(&field, &source) {
-                Ok(data) => values.extend(data.iter().map(|(key, value)| {
-                    (format!("{}{key}", from.prefix), (value.clone(), source.kind == SourceKind::Secret))
-                })),
+                Ok(data) => {
+                    values.extend(data.iter().map(|(key, value)| {
+                        (format!("{}{key}", from.prefix), (value.clone(), Origin::of(&source, key)))
+                    }))
+                }
                 Err(_) if whole.optional => {}
                 Err(error) if environment.is_some() => variables.absent = Some(error),
                 Err(error) => return Err(error),
@@ -50,7 +68,7 @@ impl Variables {
         for (i, var) in spec.env.iter().enumerate() {
             let field = format!("spec.env[{i}].valueFrom");
             let Some(from) = &var.value_from else {
-                values.insert(var.name.clone(), (Secret::new(var.value.as_str()), false));
+                values.insert(var.name.clone(), (Secret::new(var.value.as_str()), Origin::Plain));
                 continue;
             };
             let (source, key) = Source::of_key(from)
@@ -61,7 +79,7 @@ impl Variables {
                 data.get(&key.key).ok_or_else(|| SpecError::new(Reason::MissingVariable, &field, problem()))
             });
             match value {
-                Ok(value) => drop(values.insert(var.name.clone(), (value.clone(), source.kind == SourceKind::Secret))),
+                Ok(value) => drop(values.insert(var.name.clone(), (value.clone(), Origin::of(&source, &key.key)))),
                 Err(_) if key.optional || environment.is_some_and(|env| env.contains_key(&var.name)) => {}
                 Err(error) => return Err(error),
             }
@@ -131,15 +149,25 @@ impl Variables {
         self.used.borrow().finish()
     }
 
-    pub fn into_redactor(self) -> Redactor {
-        self.redactor.into_inner()
+    /// The keys of Secrets that those variables came from.
+    pub fn used_keys(&self) -> BTreeSet<SecretKey> {
+        self.used_keys.borrow().clone()
+    }
+
+    /// It hides all that has been hidden so far.
+    pub fn redactor(&self) -> Redactor {
+        self.redactor.borrow().clone()
     }
 
     fn pieces(&self, field: &str, text: &str) -> Result<Vec<Piece>, SpecError> {
         let pieces = template::parse(text, |name| {
-            let (value, is_secret) = self.values.get(name)?;
+            let (value, origin) = self.values.get(name)?;
+            let is_secret = !matches!(origin, Origin::Plain);
+            if let Origin::Secret(key) = origin {
+                self.used_keys.borrow_mut().insert(key.clone());
+            }
             (name, value.bytes(), is_secret).hash(&mut *self.used.borrow_mut());
-            if *is_secret {
+            if is_secret {
                 self.hide(value);
             }
             Some(value.clone())
@@ -183,7 +211,7 @@ pub(super) mod tests {
     use super::*;
     use crate::{
         api::{Kind, Spec},
-        endpoint::Data,
+        endpoint::{Data, SourceKind},
     };
 
     fn data(pairs: &[(&str, &str)]) -> Data {
@@ -191,7 +219,8 @@ pub(super) mod tests {
     }
 
     pub fn with(pairs: &[(&str, &str)]) -> Variables {
-        let values = pairs.iter().map(|(name, value)| (name.to_string(), (Secret::new(*value), true))).collect();
+        let values =
+            pairs.iter().map(|(name, value)| (name.to_string(), (Secret::new(*value), Origin::Environment))).collect();
         Variables { values, ..Variables::default() }
     }
 

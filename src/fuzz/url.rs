@@ -72,7 +72,7 @@ fn check_literal(url: &str) {
     let masked = masker.url(url);
     let Ok(variables) = variables("") else { return };
     if variables.address("url", url).is_ok_and(|address| password_holds(&address, MARK)) {
-        assert!(!variables.into_redactor().clean(MARK).contains(MARK), "the password of {url:?} is not redacted");
+        assert!(!variables.redactor().clean(MARK).contains(MARK), "the password of {url:?} is not redacted");
         assert!(!masked.contains(MARK), "the password of {url:?} is shown in {masked:?}");
     }
 }

@@ -1,4 +1,4 @@
-//! The series of each Connection and Datasource: at most 21.
+//! The series of each Connection and Datasource: at most 23.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -28,6 +28,8 @@ pub struct Standing<'a> {
     pub degradations: Vec<Degradation>,
     pub is_flapping: bool,
     pub disabled_until: Option<Timestamp>,
+    pub error_rate: Option<f64>,
+    pub next_trial: Option<Timestamp>,
 }
 
 struct Row {
@@ -36,6 +38,8 @@ struct Row {
     degradations: Vec<Degradation>,
     is_flapping: bool,
     disabled_until: Option<Timestamp>,
+    error_rate: Option<f64>,
+    next_trial: Option<Timestamp>,
     successes: u64,
     failures: u64,
     spent: Duration,
@@ -134,6 +138,27 @@ const FAMILIES: &[Family<Row>] = &[
         for_alerts: true,
         write: |row, out| {
             row.disabled_until.iter().for_each(|until| out.add(until.as_second()));
+        },
+    },
+    Family {
+        name: "towline_connection_error_rate",
+        kind: "gauge",
+        help: "The newest value of errorRate.query; absent while it gives none.",
+        for_alerts: false,
+        write: |row, out| match row.error_rate {
+            Some(f64::INFINITY) => out.add("+Inf"),
+            Some(f64::NEG_INFINITY) => out.add("-Inf"),
+            Some(value) => out.add(value),
+            None => {}
+        },
+    },
+    Family {
+        name: "towline_connection_next_trial_timestamp_seconds",
+        kind: "gauge",
+        help: "When the dependents that errorRate keeps stopped come back on trial.",
+        for_alerts: false,
+        write: |row, out| {
+            row.next_trial.iter().for_each(|at| out.add(at.as_second()));
         },
     },
     Family {
@@ -241,6 +266,8 @@ impl Metrics {
             degradations: Vec::new(),
             is_flapping: false,
             disabled_until: None,
+            error_rate: None,
+            next_trial: None,
             successes: 0,
             failures: 0,
             spent: Duration::ZERO,
@@ -258,7 +285,8 @@ impl Metrics {
 }
 
 impl ResourceSeries {
-    pub fn set(&self, Standing { endpoint, reason, degradations, is_flapping, disabled_until }: Standing<'_>) {
+    pub fn set(&self, standing: Standing<'_>) {
+        let Standing { endpoint, reason, degradations, is_flapping, disabled_until, error_rate, next_trial } = standing;
         let scheme = endpoint.split(':').next().unwrap_or_default();
         let mut row = self.subject.row.lock();
         row.info = text::labels(&[("scheme", scheme), ("endpoint", endpoint), ("state", reason.state().as_str())]);
@@ -266,6 +294,8 @@ impl ResourceSeries {
         row.degradations = degradations;
         row.is_flapping = is_flapping;
         row.disabled_until = disabled_until;
+        row.error_rate = error_rate;
+        row.next_trial = next_trial;
     }
 
     /// The last ping no longer describes the resource.

@@ -12,6 +12,7 @@ mod observer;
 mod peers;
 mod ping_task;
 mod pinger;
+mod query_task;
 mod spec;
 mod state;
 mod status;
@@ -37,7 +38,7 @@ use tokio::{sync::watch, task::AbortHandle};
 pub use {
     peers::{brake::Brake, endpoints::Endpoints, servers::Servers, slices::Slice},
     spec::plan::Request,
-    state::{ProbeContext, ProbeState},
+    state::{DependentsView, ProbeContext, ProbeState},
     status::patch as status_patch,
 };
 

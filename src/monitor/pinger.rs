@@ -3,7 +3,7 @@
 
 use std::{future::pending, pin::pin, sync::Arc};
 
-use futures::FutureExt;
+use futures::{FutureExt, future::RemoteHandle};
 use tokio::time::{Instant, sleep_until};
 
 use super::{
@@ -13,8 +13,9 @@ use super::{
         shared::{Peers, Pingers, Waker},
     },
     ping_task::PingTask,
+    query_task,
     spec::plan::{Plan, Work},
-    state::{ProbeContext, ProbeState},
+    state::{DependentsView, ProbeContext, ProbeState},
     status::{publisher::Publisher, report::Report},
 };
 use crate::{
@@ -22,7 +23,7 @@ use crate::{
     clock::Now,
     cluster::Observed,
     latest,
-    ping::{Outcome, Target},
+    ping::{Outcome, Reading, Target},
 };
 
 pub struct Pinger {
@@ -117,11 +118,13 @@ impl Pinger {
     /// Pings for as long as there is something to ping. It never ends.
     async fn follow(&mut self, access: Option<&Access>, statuses: &mut Statuses) {
         let Some(access) = access else { return pending().await };
-        self.take_stops(statuses);
+        self.take_status(statuses);
+        let mut query = None;
         while let Some(due) = self.state.poll_timeout() {
+            let query_due = self.state.poll_query();
             tokio::select! {
                 biased;
-                () = changed(statuses) => self.take_stops(statuses),
+                () = changed(statuses) => self.take_status(statuses),
                 woken = self.waker.woken() => {
                     if woken.wants_ping {
                         self.state.handle_wake(Instant::now());
@@ -131,18 +134,31 @@ impl Pinger {
                     }
                 }
                 () = self.kept.broken() => self.state.handle_broken_session(Instant::now()),
-                // Boxed, so that a resource that waits takes little memory.
-                () = sleep_until(due) => self.act(access, due).boxed().await,
+                reading = answer(&mut query) => self.step(|state, context| state.handle_reading(reading, context)),
+                () = sleep_until(query_due.map_or(due, |at| at.min(due))) => match query_due {
+                    Some(at) if at <= due => query = self.begin_query(access),
+                    // Boxed, so that a resource that waits takes little memory.
+                    _ => self.act(access, due).boxed().await,
+                },
             }
         }
         pending().await
     }
 
-    fn take_stops(&mut self, statuses: &mut Statuses) {
+    fn take_status(&mut self, statuses: &mut Statuses) {
         if let Some(statuses) = statuses {
-            let stops = statuses.borrow_and_update().status.stops.clone();
-            self.step(|state, context| state.handle_stops(&stops, context));
+            let (stops, dependents) = {
+                let status = &statuses.borrow_and_update().status;
+                (status.stops.clone(), DependentsView::of(status))
+            };
+            self.step(|state, context| state.handle_status(&stops, dependents, context));
         }
+    }
+
+    fn begin_query(&mut self, access: &Access) -> Option<RemoteHandle<Reading>> {
+        let mut within = None;
+        self.step(|state, context| within = state.begin_query(context));
+        Some(query_task::spawn(self.id.clone(), self.shared.clone(), access.target.error_rate.clone()?, within))
     }
 
     async fn act(&mut self, access: &Access, due: Instant) {
@@ -225,4 +241,11 @@ async fn changed(statuses: &mut Statuses) {
         return;
     }
     pending().await
+}
+
+async fn answer(query: &mut Option<RemoteHandle<Reading>>) -> Reading {
+    let Some(in_flight) = query else { return pending().await };
+    let reading = in_flight.await;
+    *query = None;
+    reading
 }

@@ -19,7 +19,7 @@ use super::{
     proxy::ProxyKind,
 };
 use crate::{
-    api::Reason,
+    api::{Reason, duration},
     endpoint::{Host, HostPort},
 };
 
@@ -29,22 +29,25 @@ const SPARE_BODY_TIMEOUT: Duration = Duration::from_secs(2);
 pub struct Client {
     pub proxy: Option<Proxy>,
     pub tls: Tls,
+    /// Where short names are looked up.
+    pub namespace: Option<String>,
     /// For a whole request, from DNS to the end of the body.
     pub timeout: Duration,
 }
 
 impl Client {
-    /// Sends one request in HTTP/1.1, on a new connection. A failure is only a reason, since the URL may be a secret.
-    pub async fn send(&self, request: &Request, network: &Network) -> Result<Response, Reason> {
+    /// Sends one request in HTTP/1.1, on a new connection. A fault may name the host.
+    pub async fn send(&self, request: &Request, network: &Network) -> Result<Response, Fault> {
         let deadline = Instant::now() + self.timeout;
-        let answer = timeout_at(deadline, self.ask(request, network)).await.map_err(|_| Reason::Timeout)?;
-        let mut answer = answer.map_err(|fault| fault.reason)?;
+        let too_late =
+            |_| Fault::new(Reason::Timeout, format!("no answer came within {}", duration::format(self.timeout)));
+        let mut answer = timeout_at(deadline, self.ask(request, network)).await.map_err(too_late)??;
 
         let mut body = Vec::new();
         let reading = read_body(&mut answer, &mut body, request.longest_body);
         let is_whole = if request.needs_body {
-            let read = timeout_at(deadline, reading).await.map_err(|_| Reason::Timeout)?;
-            read.map_err(|error| Fault::of(&error).reason)?
+            let read = timeout_at(deadline, reading).await.map_err(too_late)?;
+            read.map_err(|error| Fault::of(&error))?
         } else {
             let soon = deadline.min(Instant::now() + SPARE_BODY_TIMEOUT);
             matches!(timeout_at(soon, reading).await, Ok(Ok(true)))
@@ -55,10 +58,10 @@ impl Client {
     async fn ask(&self, request: &Request, network: &Network) -> Result<reqwest::Response, Fault> {
         let server = server_of(&request.url).ok_or_else(unusable)?;
         let addresses = match &self.proxy {
-            None => addresses_of(&server, network).await?,
+            None => addresses_of(&server, self.namespace.as_deref(), network).await?,
             Some(proxy) => {
                 network.guard.check_literal(&server.host)?;
-                addresses_of(&proxy.server, network).await.map_err(|fault| proxy.blame(fault))?
+                addresses_of(&proxy.server, None, network).await.map_err(|fault| proxy.blame(fault))?
             }
         };
         let client = self.dialling(addresses, &server.host).ok_or_else(unusable)?;
@@ -76,7 +79,7 @@ impl Client {
             .dns_resolver(Checked(addresses))
             .no_proxy()
             .redirect(Policy::none())
-            .tls_backend_preconfigured(self.tls.library_config(host))
+            .tls_backend_preconfigured(self.tls.library_config(host, self.proxy.is_some()))
             // The addresses share it, so that one which is silent leaves time for the next.
             .connect_timeout(self.timeout)
             .user_agent(USER_AGENT)
@@ -104,10 +107,10 @@ impl Client {
 }
 
 /// reqwest asks no resolver for a host that is an address, so the check of that here is its only one.
-async fn addresses_of(server: &HostPort, network: &Network) -> Result<Vec<SocketAddr>, Fault> {
+async fn addresses_of(server: &HostPort, namespace: Option<&str>, network: &Network) -> Result<Vec<SocketAddr>, Fault> {
     let found = match &server.host {
         Host::Ip(ip) => vec![*ip],
-        Host::Name(name) => network.dns.lookup(name, None).await?.addresses,
+        Host::Name(name) => network.dns.lookup(name, namespace).await?.addresses,
     };
     network.guard.allowed(server, found)
 }
@@ -180,9 +183,12 @@ mod tests {
             socket.write_all(reply.as_bytes()).await.unwrap();
             let _ = socket.read_to_end(&mut Vec::new()).await;
         });
-        let client = Client { proxy: None, tls: Tls::new(&TlsMaterial::default()).unwrap(), timeout };
+        let client = Client { proxy: None, tls: Tls::new(&TlsMaterial::default()).unwrap(), namespace: None, timeout };
         let network = Network { guard: Guard::default(), ..Network::unconnected() };
-        let response = client.send(&Request { longest_body: 4, ..Request::get(url) }, &network).await?;
+        let response = client
+            .send(&Request { longest_body: 4, ..Request::get(url) }, &network)
+            .await
+            .map_err(|fault| fault.reason)?;
         Ok((response.body, response.truncated))
     }
 

@@ -112,8 +112,8 @@ impl Tls {
     }
 
     /// For a library that shakes hands itself. Each server must have the name that it is asked for, as a proxy must.
-    pub(super) fn library_config(&self, host: &Host) -> ClientConfig {
-        self.config_with(Arc::new(self.hooks(host, true, &Trace::new(false))))
+    pub(super) fn library_config(&self, host: &Host, has_proxy: bool) -> ClientConfig {
+        self.config_with(Arc::new(self.hooks(host, has_proxy, &Trace::new(false))))
     }
 
     async fn shake_with<S>(&self, io: S, alpn: &[&str], hooks: Arc<Hooks>) -> Result<TlsStream<S>, Fault>

@@ -8,10 +8,9 @@ use tokio::time::{Instant, sleep};
 
 use super::Message;
 use crate::{
-    api::Reason,
     clock,
     endpoint::{Address, TlsMaterial, Variables},
-    net::{Client, Network, Proxy, Tls, http::Request},
+    net::{Client, Fault, Network, Proxy, Tls, http::Request},
     ping,
 };
 
@@ -44,6 +43,7 @@ impl Webhook {
         let client = Client {
             proxy: proxy.map(read_proxy).transpose()?,
             tls: Tls::new(&TlsMaterial::default()).map_err(|error| error.to_string())?,
+            namespace: None,
             timeout: TIMEOUT,
         };
         Ok(Webhook { request: Request { method: Method::POST, needs_body: false, ..request }, client })
@@ -69,7 +69,7 @@ impl Webhook {
     }
 
     async fn post(&self, request: &Request, network: &Network) -> Result<(), Failure> {
-        let passing = |reason: Reason| Failure { problem: reason.to_string(), retry_after: Some(Duration::ZERO) };
+        let passing = |fault: Fault| Failure { problem: fault.reason.to_string(), retry_after: Some(Duration::ZERO) };
         let response = self.client.send(request, network).await.map_err(passing)?;
         let status = response.status;
         if status.is_success() {

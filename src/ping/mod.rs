@@ -8,6 +8,7 @@
 mod broker;
 mod cause;
 mod database;
+mod error_rate;
 #[cfg(test)]
 mod manual;
 mod pool;
@@ -25,12 +26,15 @@ mod unfollowed;
 mod warnings;
 mod web;
 
+use std::sync::Arc;
+
 #[cfg(any(test, fuzzing))]
 pub use broker::fuzz_kafka;
 pub use cause::Cause;
 pub use database::options as driver_options;
 #[cfg(any(test, fuzzing))]
 pub use database::{fuzz_mysql, fuzz_tds, fuzz_tns};
+pub use error_rate::{ErrorRateQuery, Reading};
 use futures::future::BoxFuture;
 pub use runner::Outcome;
 #[cfg(test)]
@@ -43,7 +47,7 @@ pub use web::request_to;
 
 use crate::{
     api::{PoolOptions, Reason, WarningOptions},
-    endpoint::{Host, HostPort, Redactor, SpecError},
+    endpoint::{Host, HostPort, Redactor, SecretKey, SpecError},
     net::{Fault, Note, Probe, Route, Verify},
 };
 
@@ -90,6 +94,9 @@ pub struct Target {
     pub pool: Option<PoolOptions>,
     /// A hash of the variables that it was made with. It never leaves the process.
     pub variables_used: u64,
+    /// The keys of Secrets that the ping uses. Those that only `errorRate` does are not among them.
+    pub secret_keys: Box<[SecretKey]>,
+    pub error_rate: Option<Arc<ErrorRateQuery>>,
     has_virtual_hosts: bool,
     encryption: Option<Encryption>,
     servers: Box<[HostPort]>,

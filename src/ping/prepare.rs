@@ -1,13 +1,15 @@
 //! From a spec to a target, once for each spec.
 
+use std::sync::Arc;
+
 use super::{
-    AnyProtocol, KeepOpen, Target, schemes,
+    AnyProtocol, ErrorRateQuery, KeepOpen, Target, schemes,
     setup::{Resource, Setup},
     unfollowed::Unfollowed,
 };
 use crate::{
     api::{Id, Spec},
-    endpoint::{Endpoint, Host, HostPort, Sources, SpecError, Variables},
+    endpoint::{Endpoint, Host, HostPort, SecretKey, Source, SourceKind, Sources, SpecError, TlsMaterial, Variables},
     net::Network,
 };
 
@@ -27,11 +29,24 @@ impl Target {
         let row = schemes::find(spec, &endpoint.address, &variables, network)?;
         let mut setup = Setup::new(resource, &row.scheme, endpoint, variables, network)?;
         let protocol = (row.prepare)(&mut setup)?;
-        Ok(setup.into_target(protocol))
+        let secret_keys = setup.secret_keys();
+        let error_rate = ErrorRateQuery::prepare(&setup)?.map(Arc::new);
+        Ok(Target { secret_keys, error_rate, ..setup.into_target(protocol) })
     }
 }
 
 impl Setup<'_> {
+    /// Those that have been used so far.
+    fn secret_keys(&self) -> Box<[SecretKey]> {
+        let tls = Source::new(SourceKind::Secret, &self.spec.common().tls.secret_ref.name);
+        let of_tls = self.sources.objects.get(&tls).into_iter().flat_map(|data| data.keys());
+        let mut keys = self.variables.used_keys();
+        keys.extend(
+            of_tls.filter(|key| TlsMaterial::KEYS.contains(&key.as_str())).filter_map(|key| tls.secret_key(key)),
+        );
+        keys.into_iter().collect()
+    }
+
     fn into_target(self, protocol: Box<dyn AnyProtocol>) -> Target {
         let unfollowed = Unfollowed::find(&self).map(Box::new);
         let as_written =
@@ -58,6 +73,8 @@ impl Setup<'_> {
             host,
             pool: self.pool,
             variables_used: self.variables.used(),
+            secret_keys: Box::default(),
+            error_rate: None,
             has_virtual_hosts: schemes::has_virtual_hosts(self.scheme),
             encryption: self.encryption,
             servers: self.servers.into(),
@@ -67,7 +84,7 @@ impl Setup<'_> {
             login_hint: ends_in_line_break.then_some("The password ends in a line break; was it stored with `echo`?"),
             unfollowed,
             protocol,
-            redactor: self.variables.into_redactor(),
+            redactor: self.variables.redactor(),
         }
     }
 }

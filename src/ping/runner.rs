@@ -56,6 +56,13 @@ impl Outcome {
         }
     }
 
+    /// Makes a failure of a ping that succeeded.
+    pub fn fail(&mut self, reason: Reason, message: String) {
+        self.reason = reason;
+        self.message = message;
+        self.warnings.clear();
+    }
+
     pub fn is_up(&self) -> bool {
         self.reason.state() == State::Up
     }
@@ -99,7 +106,22 @@ impl Target {
         self.run(&probe, None).await
     }
 
-    /// The same, which also asks PostgreSQL and MySQL how many other sessions the database has.
+    /// The same, and then `errorRate`'s query if it succeeded.
+    pub async fn check(&self, network: &Network, keep_steps: bool) -> Outcome {
+        let mut outcome = self.ping(network, keep_steps).await;
+        let Some(query) = self.error_rate.as_ref().filter(|_| outcome.is_up()) else { return outcome };
+        let reading = query.read(network, None).await;
+        if query.is_exceeded_by(&reading) {
+            outcome.fail(Reason::ErrorRate, query.explain(&reading));
+        } else if let Some(warning) = reading.warning() {
+            outcome.warnings.push(warning);
+        } else {
+            outcome.message = format!("{}; errorRate.query gave {reading}", outcome.message);
+        }
+        outcome
+    }
+
+    /// A ping that also asks PostgreSQL and MySQL how many other sessions the database has.
     pub async fn ping_and_count_sessions(&self, network: &Network) -> Outcome {
         let mut probe = Probe::new(network, &self.route, Trace::new(false), false);
         probe.counts_sessions = true;

@@ -22,7 +22,8 @@ use crate::{
     cluster::{Error, Observed, Write},
     endpoint::Sources,
     monitor::{
-        Brake, BrakeSettings, Endpoints, Plan, ProbeContext, ProbeState, Report, Request, Servers, Work, status_patch,
+        Brake, BrakeSettings, DependentsView, Endpoints, Plan, ProbeContext, ProbeState, Report, Request, Servers,
+        Work, status_patch,
     },
     net::Network,
     ping::{Outcome, Target},
@@ -173,7 +174,9 @@ impl Monitor {
             monitored.disable.clone_from(disable);
             self.plan(id, now);
         }
-        self.step(id, now, |state, context| state.handle_stops(&observed.status.stops, context));
+        self.step(id, now, |state, context| {
+            state.handle_status(&observed.status.stops, DependentsView::of(&observed.status), context)
+        });
     }
 
     fn plan(&mut self, id: &Id, now: Now) {
@@ -348,7 +351,7 @@ fn prepare(id: &Id, json: &Value) -> Arc<Prepared> {
         let network = Network::unconnected();
         let target = Target::prepare(id, &spec, &Sources::default(), &network, Some(&id.namespace)).unwrap();
         let path = json["http"]["path"].as_str().map(str::to_owned);
-        Arc::new(Prepared { work: Work::ping(target, &spec, &[]), spec, path })
+        Arc::new(Prepared { work: Work::ping(target, &spec, &Default::default()), spec, path })
     };
     PREPARED.lock().entry(format!("{id} {json}")).or_insert_with(prepare).clone()
 }

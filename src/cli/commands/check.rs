@@ -93,7 +93,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
 async fn ping_until(deadline: Instant, target: &Target, network: &Network, keep_steps: bool) -> Outcome {
     let (mut told, mut pause) = (None, Duration::from_secs(1));
     loop {
-        let outcome = target.ping(network, keep_steps).await;
+        let outcome = target.check(network, keep_steps).await;
         if outcome.is_up() || Instant::now() >= deadline {
             return outcome;
         }

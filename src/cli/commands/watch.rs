@@ -68,7 +68,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
         let names = std::iter::once(name.to_owned()).chain((2..).map(|n| format!("{name}#{n}")));
         let id = names.map(|name| Id { name, ..resource.id.clone() }).find(|id| taken.insert(id.clone()));
         let what = if spec.enabled {
-            Work::ping(target.map_err(BadInput)?, &resource.spec, &[])
+            Work::ping(target.map_err(BadInput)?, &resource.spec, &Default::default())
         } else {
             Work::disabled(Pause::endless(), target.ok())
         };

@@ -1,6 +1,11 @@
 //! What a pinger is to do: a resource's spec and Secrets, made ready.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+    time::Duration,
+};
 
 use jiff::Timestamp;
 use kube::api::ObjectMeta;
@@ -11,13 +16,15 @@ use crate::{
         MonitorOptions, Pause, Reason, Spec,
         names::{PING_FORCED_AT, PING_REQUESTED_AT},
     },
-    cluster::Version,
+    cluster::sources::Fetched,
+    endpoint::{SecretKey, Source, SourceKind},
     ping::Target,
     text::one_line,
 };
 
 /// An annotation can be far longer than anything that status should echo.
 pub const LONGEST_REQUEST: usize = 256;
+const MOST_SECRET_VALUES: usize = 32;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -78,19 +85,50 @@ pub struct Job {
     pub waits_for_first_success: bool,
     /// A hash of all that the target was made from.
     pub configuration: String,
+    pub secret_values: Arc<[UsedValue]>,
+}
+
+/// The Secrets and ConfigMaps that a spec names, as far as they exist.
+pub type Objects = BTreeMap<Source, Fetched>;
+
+/// A value of a Secret that a ping uses.
+#[derive(Clone, PartialEq)]
+pub struct UsedValue {
+    pub secret: String,
+    pub key: String,
+    pub fingerprint: String,
+    /// Unlike the fingerprint, it stays the same when the Secret is made anew. It never leaves the process.
+    pub digest: u64,
+}
+
+impl UsedValue {
+    fn find(SecretKey { secret, key }: &SecretKey, objects: &Objects) -> Option<UsedValue> {
+        let object = objects.get(&Source::new(SourceKind::Secret, secret))?;
+        let mut hasher = DefaultHasher::new();
+        object.data.get(key)?.bytes().hash(&mut hasher);
+        let fingerprint = object.fingerprint(key)?;
+        Some(UsedValue { secret: secret.clone(), key: key.clone(), fingerprint, digest: hasher.finish() })
+    }
+
+    pub fn is_at(&self, secret: &str, key: &str) -> bool {
+        self.secret == secret && self.key == key
+    }
 }
 
 impl Work {
-    /// `versions` are those of the Secrets and ConfigMaps that the target was made from.
-    pub fn ping(target: Target, spec: &Spec, versions: &[Version]) -> Work {
+    /// `objects` are those that the target was made from.
+    pub fn ping(target: Target, spec: &Spec, objects: &Objects) -> Work {
         let common = spec.common();
+        let versions: Vec<_> = objects.values().map(|object| object.version.clone()).collect();
+        let used = target.secret_keys.iter().filter_map(|key| UsedValue::find(key, objects));
         Work::Ping(Arc::new(Job {
+            secret_values: used.take(MOST_SECRET_VALUES).collect(),
             target: Arc::new(target),
             options: common.monitor,
             login_grace: common.dependents.login_grace_period.0,
             ignored_reasons: common.dependents.ignore_reasons.as_slice().into(),
             waits_for_first_success: common.dependents.wait_for_first_success,
-            configuration: configuration::hash(spec, versions),
+            configuration: configuration::hash(spec, &versions),
         }))
     }
 

@@ -15,16 +15,13 @@ use tokio::{
 
 use super::{
     desired::{Desired, Revision},
-    plan::{Plan, Work},
+    plan::{Objects, Plan, Work},
 };
 use crate::{
     api::{FieldError, Id, Pause, Reason, Spec, Timetable},
     binding::DesiredBinding,
     clock,
-    cluster::{
-        Error, Version, backoff,
-        sources::{Entry, Fetched},
-    },
+    cluster::{Error, backoff, sources::Entry},
     endpoint::{Source, Sources},
     latest,
     metrics::Controller,
@@ -40,23 +37,28 @@ const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// The last work that was prepared, and all that it was made from.
 struct Made {
     generation: i64,
-    sources: Sources,
+    objects: Objects,
     pause: Result<Option<Pause>, FieldError>,
     work: Work,
 }
 
 impl Made {
     /// The same work, unless something has changed that its ping uses. New work would cut short a ping in flight.
-    fn with_sources(self, spec: &Spec, sources: &Sources, prepare: impl FnOnce() -> Work) -> Work {
-        if self.sources == *sources {
+    fn with_objects(self, spec: &Spec, objects: &Objects, prepare: impl FnOnce() -> Work) -> Work {
+        let is_same = |source: Source| match (self.objects.get(&source), objects.get(&source)) {
+            (Some(old), Some(new)) => (&old.uid, &old.data) == (&new.uid, &new.data),
+            (old, new) => old.is_none() && new.is_none(),
+        };
+        if Source::all_of(spec).into_iter().all(is_same) {
             return self.work;
         }
         let work = prepare();
-        let has_same_files =
-            Source::of_files(spec).all(|file| self.sources.objects.get(&file) == sources.objects.get(&file));
+        let has_same_files = Source::of_files(spec).all(is_same);
         match (&self.work, &work) {
             (Work::Ping(old), Work::Ping(new))
-                if has_same_files && old.target.variables_used == new.target.variables_used =>
+                if has_same_files
+                    && old.target.variables_used == new.target.variables_used
+                    && old.secret_values == new.secret_values =>
             {
                 self.work
             }
@@ -127,7 +129,7 @@ impl Planner {
         if let Some(request) = desired.due_dry_run.take() {
             let work = match (spec, &read) {
                 (Err(error), _) => Work::blocked(Reason::InvalidSpec, error),
-                (Ok(spec), Ok(read)) => prepare(id, context, spec, Ok(None), &read.sources, &read.versions),
+                (Ok(spec), Ok(objects)) => prepare(id, context, spec, Ok(None), objects),
                 (Ok(_), Err(error)) => unreadable(error),
             };
             let subject = match work {
@@ -148,19 +150,20 @@ impl Planner {
         let mut retry = None;
         let work = match (spec, read) {
             (Err(error), _) => Some(Work::blocked(Reason::InvalidSpec, error)),
-            (Ok(spec), Ok(Read { sources, versions, binding })) => {
+            (Ok(spec), Ok(objects)) => {
                 self.failing = None;
-                let prepare = || prepare(id, context, spec, pause.clone(), &sources, &versions);
+                let prepare = || prepare(id, context, spec, pause.clone(), &objects);
                 let work = match self.made.take() {
                     Some(made) if (made.generation, &made.pause) == (generation, &pause) => {
-                        made.with_sources(spec, &sources, prepare)
+                        made.with_objects(spec, &objects, prepare)
                     }
                     _ => prepare(),
                 };
+                let binding = objects.iter().find(|(_, object)| object.is_binding).map(|(source, _)| source);
                 let desired_binding =
-                    DesiredBinding::new(generation, spec, &sources, work.target(), binding.as_ref(), reset);
+                    DesiredBinding::new(generation, spec, &data_of(&objects), work.target(), binding, reset);
                 self.desired_bindings.send(Some(Arc::new(desired_binding)));
-                self.made = Some(Box::new(Made { generation, sources, pause, work: work.clone() }));
+                self.made = Some(Box::new(Made { generation, objects, pause, work: work.clone() }));
                 Some(work)
             }
             (Ok(_), Err(error)) => {
@@ -202,27 +205,18 @@ async fn any(futures: Vec<BoxFuture<'_, ()>>) {
     select_all(futures).await;
 }
 
-/// The Secrets and ConfigMaps that a spec names, as far as they exist.
-#[derive(Default)]
-struct Read {
-    sources: Sources,
-    versions: Vec<Version>,
-    /// One of them that is a binding, if any is.
-    binding: Option<Source>,
-}
-
-async fn read(context: &Context, namespace: &str, entries: &[Arc<Entry>]) -> Result<Read, Error> {
-    let mut read = Read::default();
+async fn read(context: &Context, namespace: &str, entries: &[Arc<Entry>]) -> Result<Objects, Error> {
+    let mut objects = Objects::new();
     for entry in entries {
         let _turn = context.requests.take(namespace).await;
-        let Some(Fetched { data, version, is_binding }) = context.sources.read(entry).await? else { continue };
-        read.sources.objects.insert(entry.source().clone(), data);
-        read.versions.push(version);
-        if is_binding {
-            read.binding.get_or_insert_with(|| entry.source().clone());
-        }
+        objects.extend(context.sources.read(entry).await?.map(|object| (entry.source().clone(), object)));
     }
-    Ok(read)
+    Ok(objects)
+}
+
+fn data_of(objects: &Objects) -> Sources {
+    let objects = objects.iter().map(|(source, object)| (source.clone(), object.data.clone())).collect();
+    Sources { objects, environment: None }
 }
 
 fn prepare(
@@ -230,10 +224,9 @@ fn prepare(
     context: &Context,
     spec: &Spec,
     pause: Result<Option<Pause>, FieldError>,
-    sources: &Sources,
-    versions: &[Version],
+    objects: &Objects,
 ) -> Work {
-    let prepare = || Target::prepare(id, spec, sources, &context.pingers.network, Some(&id.namespace));
+    let prepare = || Target::prepare(id, spec, &data_of(objects), &context.pingers.network, Some(&id.namespace));
     let Ok(target) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(prepare)) else {
         return Work::blocked(Reason::LocalFault, "reading the spec crashed, which is a bug in towline");
     };
@@ -243,7 +236,7 @@ fn prepare(
         Err(error) => return Work::blocked(Reason::InvalidSpec, error),
     }
     match target {
-        Ok(target) => Work::ping(target, spec, versions),
+        Ok(target) => Work::ping(target, spec, objects),
         Err(error) if error.reason == Reason::MissingVariable => {
             Work::blocked(error.reason, format!("{error}{}", context.sources.hint()))
         }

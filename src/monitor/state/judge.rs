@@ -32,14 +32,17 @@ impl ProbeState {
         if !is_forced {
             endpoints::weigh(&mut outcome, view);
         }
-        probe.count(&outcome, context);
         let is_certain = is_forced || view == ServiceView::NoneReady;
         self.witness.record(&outcome, is_certain, context.brake, context.now);
         let state = self.thresholds.reason().state();
         context.servers.record(&mut self.membership, Contact::of(&outcome), state, context.now.instant);
         self.thresholds
             .count_as_failure(context.servers.failures(&self.membership, probe.job.options.retry_interval.0));
-        self.judge(outcome, context);
+        if outcome.is_up() {
+            self.record_secret_values(context);
+        }
+        let began = context.now.instant_ago(outcome.began);
+        self.apply_error_rate(outcome, Some(began), context);
     }
 
     /// Moves the result on, unless the brake has yet to answer.
@@ -65,8 +68,8 @@ impl ProbeState {
                 }
                 context.servers.forget_failures(&self.membership);
             }
-            // A person waits for a manual ping, and a rejected login is not tried twice.
-            BrakeDecision::PingAgain if turns_down && !probe.decisive && found != Reason::LoginRejected => {
+            BrakeDecision::PingAgain if turns_down && self.may_ping_again(&probe, found) => {
+                self.thresholds.remember(found, &probe.job.options);
                 probe.due = context.now.instant;
                 self.probe = Some(probe);
                 return;
@@ -75,6 +78,13 @@ impl ProbeState {
         }
         self.conclude(&mut probe, outcome, found, next, context);
         self.probe = Some(probe);
+        self.follow_breaker(context);
+    }
+
+    /// A person waits for a manual ping, and a rejected login is not tried twice. And where every other ping fails, the
+    /// next would always succeed.
+    fn may_ping_again(&self, probe: &Probe, found: Reason) -> bool {
+        !probe.decisive && found != Reason::LoginRejected && !self.thresholds.has_failed_often(&probe.job.options)
     }
 
     fn ask_brake(
@@ -102,7 +112,7 @@ impl ProbeState {
         if self.next_outage(probe, outcome, next, context).as_ref() != context.report.outage.as_deref() {
             return Some(Stake::Stop);
         }
-        self.has_waiting_stops.then_some(Stake::LaterStop)
+        self.dependents.has_waiting_stops.then_some(Stake::LaterStop)
     }
 
     /// `found` is the ping's own reason, which the brake may have replaced in the outcome.
@@ -129,6 +139,9 @@ impl ProbeState {
         self.witness.follow(after, context.brake);
         context.servers.follow(&self.membership, Contact::of(&outcome), before, after, now);
         self.update_servers(probe, &outcome, context);
+        if let Some(breaker) = &mut probe.breaker {
+            breaker.follow(self.thresholds.reason(), context.now);
+        }
         if is_settled {
             // A time in which towline could not test the endpoint is no part of a wait.
             if after == State::Unknown && !self.witness.is_held() {
@@ -146,7 +159,7 @@ impl ProbeState {
 
 impl Probe {
     /// Keeps track of since when its pings fail.
-    fn count(&mut self, outcome: &Outcome, context: &ProbeContext<'_>) {
+    pub(super) fn count(&mut self, outcome: &Outcome, context: &ProbeContext<'_>) {
         if outcome.is_up() {
             self.failing = None;
             self.rejected_since = None;

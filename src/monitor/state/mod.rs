@@ -1,19 +1,27 @@
 //! One resource's pings, result and next time, with no I/O. Time is a parameter.
 
+mod breaker;
+mod dependents;
 mod dialled;
 mod early;
+mod error_rate;
 mod expiry;
 mod judge;
 mod outage;
+mod recent;
 mod reporting;
 mod schedule;
+mod secret_values;
 mod steady;
 mod thresholds;
 mod timing;
 
 use std::sync::Arc;
 
+use breaker::Breaker;
+pub use dependents::DependentsView;
 use early::Allowance;
+use error_rate::Unjudged;
 use outage::Failing;
 use schedule::Slot;
 use thresholds::{Thresholds, Warnings};
@@ -26,7 +34,7 @@ use super::{
         servers::{Membership, Servers},
         witness::{Known, Witness},
     },
-    spec::plan::{Job, Plan, Request, Work},
+    spec::plan::{Job, Plan, Request, UsedValue, Work},
     status::report::Report,
 };
 use crate::{
@@ -55,8 +63,9 @@ pub struct ProbeState {
     membership: Membership,
     /// Of the scaler's part of status, when stops are due and when they were made. Few resources have either.
     stops: Option<Box<Stops>>,
-    /// Whether a dependent runs that a check keeps from its stop.
-    has_waiting_stops: bool,
+    dependents: DependentsView,
+    /// The values of Secrets that a ping of this process last succeeded with.
+    worked_with: Option<Arc<[UsedValue]>>,
     /// When the wall clock was last compared with the steady one and had been set, or else the first time.
     clock: Option<Now>,
     /// The last configuration that was pinged, whether or not status shows it.
@@ -71,6 +80,7 @@ pub struct ProbeState {
 /// What lasts for as long as the target stays the same.
 struct Probe {
     job: Arc<Job>,
+    planned_at: Now,
     generation: i64,
     due: Instant,
     /// Its next time by its interval, if that is when it was last meant to be pinged. `due` is earlier for an early ping.
@@ -91,6 +101,11 @@ struct Probe {
     rejected_since: Option<Instant>,
     /// A failure that waits for the brake's answer. Until that comes, `due` is when to ask again.
     undecided: Option<Box<Outcome>>,
+    /// Present with `spec.errorRate`.
+    breaker: Option<Box<Breaker>>,
+    unjudged: Option<Box<Unjudged>>,
+    /// Whether the last ping succeeded, and counts as failed only because the dependents are yet to be tried.
+    is_unproven: bool,
 }
 
 impl ProbeState {
@@ -104,7 +119,8 @@ impl ProbeState {
             membership: Membership::new(witness.number()),
             witness,
             stops: None,
-            has_waiting_stops: false,
+            dependents: DependentsView::default(),
+            worked_with: None,
             clock: None,
             configuration: known.configuration.as_deref().cloned(),
             resuming: true,
@@ -158,19 +174,23 @@ impl ProbeState {
             earlier => self.begin(job, generation, earlier, resuming, context),
         };
         probe.generation = generation;
+        probe.breaker.iter_mut().for_each(|breaker| breaker.cancel_query());
         probe.request = request.filter(|request| context.report.handled_request.as_ref() != Some(&request.id));
         // A request that came with the resource, as from a backup, is no reason to skip the thresholds.
         probe.decisive = probe.request.is_some() && context.report.generation >= 0;
         if probe.request.is_some() {
             probe.undecided = None;
+            probe.unjudged = None;
             probe.due = context.now.instant;
         }
         self.probe = Some(probe);
         self.ping_when_wanted(context);
+        self.follow_breaker(context);
     }
 
-    pub fn handle_stops(&mut self, stops: &Stops, context: &mut ProbeContext<'_>) {
-        self.has_waiting_stops = !stops.held_back.is_empty();
+    /// Takes the scaler's part of status.
+    pub fn handle_status(&mut self, stops: &Stops, dependents: DependentsView, context: &mut ProbeContext<'_>) {
+        self.handle_dependents(dependents, context);
         if (&stops.confirm_at, &stops.recent) == (&self.stops().confirm_at, &self.stops().recent) {
             return;
         }
@@ -179,6 +199,22 @@ impl ProbeState {
         if self.probe.is_some() {
             self.update_flapping(context);
             self.ping_when_wanted(context);
+        }
+    }
+
+    fn handle_dependents(&mut self, dependents: DependentsView, context: &mut ProbeContext<'_>) {
+        let before = std::mem::replace(&mut self.dependents, dependents);
+        let has_stopped = dependents.is_any_stopped && !before.is_any_stopped;
+        if (has_stopped && self.thresholds.reason() == Reason::WriteFailed)
+            || before.have_stale_pods != dependents.have_stale_pods
+        {
+            self.handle_wake(context.now.instant);
+        }
+        if self.probe.as_ref().is_some_and(|probe| probe.breaker.is_some()) {
+            self.follow_clock(None, context);
+            let breaker = self.probe.as_mut().and_then(|probe| probe.breaker.as_mut());
+            breaker.into_iter().for_each(|breaker| breaker.observe(dependents, context.now));
+            self.follow_breaker(context);
         }
     }
 
@@ -191,6 +227,13 @@ impl ProbeState {
     pub fn handle_timeout(&mut self, context: &mut ProbeContext<'_>) -> bool {
         self.follow_clock(None, context);
         let Some(probe) = &mut self.probe else { return false };
+        if let Some(unjudged) = probe.unjudged.take_if(|unjudged| unjudged.until <= context.now.instant) {
+            self.resume_judging(*unjudged, context);
+            return false;
+        } else if let Some(unjudged) = &probe.unjudged {
+            probe.due = unjudged.until;
+            return false;
+        }
         let Some(outcome) = probe.undecided.take() else {
             probe.view = context.endpoints.view(&probe.job.target, context.namespace);
             probe.last_began = Some(context.now.instant);
@@ -209,6 +252,7 @@ impl ProbeState {
         }
         report.conclude_without_ping(generation, reason, message);
         report.is_flapping = false;
+        report.forget_error_rate();
         self.report_changed = true;
     }
 
@@ -217,7 +261,7 @@ impl ProbeState {
         &mut self,
         job: Arc<Job>,
         generation: i64,
-        earlier: Option<Probe>,
+        mut earlier: Option<Probe>,
         resuming: bool,
         context: &mut ProbeContext<'_>,
     ) -> Probe {
@@ -228,6 +272,9 @@ impl ProbeState {
         // Edits that follow each other must not keep an old result alive.
         let expires_at = expiry::time_of(&job, due, now.instant);
         let expires_at = earlier.as_ref().map_or(expires_at, |earlier| earlier.expires_at.min(expires_at));
+
+        let earlier_breaker = earlier.as_mut().and_then(|earlier| earlier.breaker.take());
+        let breaker = error_rate::breaker_for(&job, earlier_breaker, context.report, now);
 
         let succeeded = match &self.configuration {
             Some(known) => known.succeeded && known.hash == job.configuration,
@@ -262,6 +309,10 @@ impl ProbeState {
             inherited: if unchanged { Vec::new() } else { report.servers.clone() },
             rejected_since: None,
             undecided: None,
+            breaker,
+            unjudged: None,
+            is_unproven: false,
+            planned_at: now,
             job,
         }
     }

@@ -6,13 +6,16 @@ use super::{
     thresholds::{self, Thresholds, Warnings},
 };
 use crate::{
-    api::{Configuration, Outage, Reason, State, micro_time},
+    api::{Configuration, Degradation, Outage, Reason, State, Warning, micro_time},
     monitor::{
         spec::plan::Job,
         status::report::{Pinged, Report},
     },
     ping::{Cause, Outcome},
 };
+
+const STALE_PODS: &str = "a value in a Secret has changed, and Pods that have it in their environment are older than that. \
+                          status.stalePods names their workloads; restart them";
 
 impl ProbeState {
     /// `status.outage` after a ping that makes `next` the result. Unlike the rest of the report, it follows a ping that
@@ -27,8 +30,10 @@ impl ProbeState {
         let report = &*context.report;
         let as_it_is = report.outage.as_deref().cloned();
         match (next.reason().state(), outcome.reason.state()) {
-            (State::Down, State::Down) => {}
-            (State::Down, State::Up) => return as_it_is.map(|outage| Outage { recovering: true, ..outage }),
+            (State::Down, State::Down) if !probe.is_unproven => {}
+            (State::Down, State::Up | State::Down) => {
+                return as_it_is.map(|outage| Outage { recovering: true, ..outage });
+            }
             (State::Down, _) => return as_it_is,
             _ => return None,
         }
@@ -63,7 +68,8 @@ impl ProbeState {
         let Job { target, options, login_grace, .. } = &*probe.job;
         let up = outcome.is_up();
         if up {
-            self.warnings.observe(&outcome.warnings, options.success_threshold);
+            let raised = [outcome.warnings, self.own_warnings(probe)].concat();
+            self.warnings.observe(&raised, options.success_threshold);
             self.configuration.iter_mut().for_each(|configuration| configuration.succeeded = true);
         } else {
             self.warnings = Warnings::default();
@@ -102,6 +108,17 @@ impl ProbeState {
             report.handled_request = Some(request.id);
         }
         self.report_changed = true;
+    }
+
+    /// Those that no single ping shows.
+    fn own_warnings(&self, probe: &Probe) -> Vec<Warning> {
+        let is_intermittent = self.warnings.reasons().any(|reason| reason == Degradation::Intermittent);
+        let mut warnings = Vec::from_iter(self.thresholds.intermittent(&probe.job.options, is_intermittent));
+        warnings.extend(probe.breaker.as_ref().and_then(|breaker| breaker.warning()));
+        if self.dependents.have_stale_pods {
+            warnings.push(Warning { reason: Degradation::StalePods, message: STALE_PODS.to_owned() });
+        }
+        warnings
     }
 
     pub(super) fn update_flapping(&mut self, context: &mut ProbeContext<'_>) {

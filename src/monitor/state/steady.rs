@@ -33,6 +33,8 @@ impl ProbeState {
         if let Some(probe) = &mut self.probe {
             probe.failing.iter_mut().for_each(|failing| shift(&mut failing.since));
             probe.undecided.iter_mut().for_each(|outcome| shift(&mut outcome.began));
+            probe.unjudged.iter_mut().for_each(|unjudged| shift(&mut unjudged.outcome.began));
+            probe.breaker.iter_mut().for_each(|breaker| breaker.shift(step));
         }
         // It may have begun before the step or after.
         if let Some(outcome) = outcome {

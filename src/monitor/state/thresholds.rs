@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::recent::RecentFailures;
 use crate::{
     api::{Degradation, LoginRejection, MonitorOptions, Reason, State, Warning},
     clock::between,
@@ -20,16 +21,21 @@ pub struct Thresholds {
     against: Option<(bool, u32)>,
     /// The pings that have found the endpoint at fault, since one succeeded.
     failures: u32,
+    /// Nothing while all that is known of the last pings is that they made it Down.
+    recent: Option<RecentFailures>,
 }
 
 impl Thresholds {
     pub fn new(reason: Reason) -> Thresholds {
-        Thresholds { reason, against: None, failures: if reason.state() == State::Down { u32::MAX } else { 0 } }
+        match reason.state() {
+            State::Down => Thresholds { reason, against: None, failures: u32::MAX, recent: None },
+            _ => Thresholds::moved(reason),
+        }
     }
 
     /// The result is still that of another endpoint, whose failures do not count.
     pub fn moved(reason: Reason) -> Thresholds {
-        Thresholds { reason, against: None, failures: 0 }
+        Thresholds { reason, against: None, failures: 0, recent: Some(RecentFailures::default()) }
     }
 
     pub fn reason(&self) -> Reason {
@@ -38,7 +44,7 @@ impl Thresholds {
 
     /// Another result, with the same count of failures.
     pub fn with_reason(&self, reason: Reason) -> Thresholds {
-        Thresholds { reason, against: None, failures: self.failures }
+        Thresholds { reason, against: None, ..self.clone() }
     }
 
     /// Whether more pings are needed to confirm a change.
@@ -51,10 +57,41 @@ impl Thresholds {
         self.failures = self.failures.max(nth.saturating_sub(1));
     }
 
+    /// Has a failure that is not judged count in the window all the same.
+    pub fn remember(&mut self, found: Reason, options: &MonitorOptions) {
+        self.recent = Some(self.recent_with(found, options));
+    }
+
+    /// Whether `failureWindow` holds enough failures already.
+    pub fn has_failed_often(&self, options: &MonitorOptions) -> bool {
+        self.recent.as_ref().is_some_and(|recent| recent.are_too_many(options))
+    }
+
+    /// The pings that failed only by `errorRate` count as the successes that they were.
+    pub fn begin_trial(&mut self, successes: u32) {
+        self.recent.get_or_insert_default().forgive_error_rate();
+        self.against = Some((true, successes));
+    }
+
+    pub fn intermittent(&self, options: &MonitorOptions, is_shown: bool) -> Option<Warning> {
+        self.recent.as_ref()?.warning(options, is_shown)
+    }
+
+    fn recent_with(&self, found: Reason, options: &MonitorOptions) -> RecentFailures {
+        let mut recent = self.recent.clone().unwrap_or_default();
+        if self.recent.is_none() {
+            (0..options.failure_threshold).for_each(|_| recent.push(self.reason, options));
+        }
+        recent.push(found, options);
+        recent
+    }
+
     /// The result after one more ping. A `decisive` one needs no confirmation.
     pub fn after(&self, found: Reason, decisive: bool, options: &MonitorOptions) -> Thresholds {
         let succeeded = found.state() == State::Up;
-        let in_a_row = self.against.filter(|(known, _)| *known == succeeded).map_or(0, |(_, count)| count) + 1;
+        let in_a_row =
+            self.against.filter(|(known, _)| *known == succeeded).map_or(0, |(_, count)| count).saturating_add(1);
+        let recent = self.recent_with(found, options);
         let failures = match found.state() {
             State::Up => 0,
             State::Down => self.failures.saturating_add(1),
@@ -62,20 +99,20 @@ impl Thresholds {
         };
         let is_confirmed = match (self.reason.state(), found.state()) {
             _ if decisive || found == self.reason => true,
-            (State::Down, State::Up) => in_a_row >= options.success_threshold,
+            (State::Down, State::Up) => in_a_row >= options.success_threshold && !recent.bar_recovery(options),
             (_, State::Up) => true,
             // Trying a wrong password again proves nothing, and locks accounts.
             _ if found == Reason::LoginRejected => true,
             (State::Down, State::Down) => in_a_row >= options.failure_threshold,
             // towline's own faults are no evidence against the endpoint.
-            (_, State::Down) => failures >= options.failure_threshold,
+            (_, State::Down) => failures >= options.failure_threshold || recent.are_too_many(options),
             _ if found == Reason::LocalFault => in_a_row >= options.failure_threshold,
             _ => true,
         };
         if is_confirmed {
-            Thresholds { reason: found, against: None, failures }
+            Thresholds { reason: found, against: None, failures, recent: Some(recent) }
         } else {
-            Thresholds { reason: self.reason, against: Some((succeeded, in_a_row)), failures }
+            Thresholds { reason: self.reason, against: Some((succeeded, in_a_row)), failures, recent: Some(recent) }
         }
     }
 }
@@ -174,6 +211,28 @@ mod tests {
             [Reachable, Reachable, LocalFault, BadResponse, BadResponse, BadResponse]
         );
         assert_eq!(results(Reachable, &[LocalFault, LocalFault, Timeout, Timeout]), [Reachable; 4]);
+    }
+
+    /// `x` is a ping that failed. The result is `D` while it is Down.
+    fn with_window_of_ten(start: Reason, pings: &str) -> String {
+        let options = MonitorOptions { failure_window: Some(10), ..MonitorOptions::default() };
+        let step = |thresholds: &mut Thresholds, ping| {
+            *thresholds = thresholds.after(if ping == 'x' { Timeout } else { Reachable }, false, &options);
+            Some(if thresholds.reason() == Reachable { '.' } else { 'D' })
+        };
+        pings.chars().scan(Thresholds::new(start), step).collect()
+    }
+
+    #[test]
+    fn with_a_window_three_failures_in_it_make_it_down_until_one_is_left() {
+        assert_eq!(with_window_of_ten(Reachable, "x...x....x......"), ".........DDDDD..");
+        assert_eq!(with_window_of_ten(Reachable, "x....x....x....x"), "................");
+        assert_eq!(with_window_of_ten(Reachable, "x.x.x.x..x..x..x"), "....DDDDDDDDDDDD");
+    }
+
+    #[test]
+    fn a_new_leader_takes_the_window_of_an_outage_to_hold_the_failures_that_began_it() {
+        assert_eq!(with_window_of_ten(Timeout, ".........."), "DDDDDDDD..");
     }
 
     #[test]

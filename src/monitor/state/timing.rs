@@ -51,12 +51,14 @@ impl ProbeState {
     pub(super) fn schedule(&self, probe: &mut Probe, found: Reason, is_settled: bool, context: &ProbeContext<'_>) {
         let now = context.now;
         let interval = probe.job.options.interval.0;
+        // The server answers, so no other sign will tell that it takes writes again.
+        let awaits_writes = found == Reason::WriteFailed && self.dependents.is_any_stopped;
         let usual = if found == Reason::LoginRejected
             && let Some(since) = probe.rejected_since
             && let Some(login) = &context.report.login
         {
             now.instant + thresholds::login_pause(login, now.instant - since, now.wall, interval, probe.job.login_grace)
-        } else if !is_settled || context.servers.is_recovery_prober(&self.membership) {
+        } else if !is_settled || awaits_writes || context.servers.is_recovery_prober(&self.membership) {
             // A ping that waited only `retryInterval` to connect has made its pause already.
             let from = probe.last_began.filter(|_| probe.view == ServiceView::NoneReady).unwrap_or(now.instant);
             (from + probe.job.options.retry_interval.0.min(interval)).max(now.instant)

@@ -3,7 +3,10 @@
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 
-use crate::api::{HistoryEntry, LONGEST_HISTORY, Pause, Reason, State, Status};
+use crate::{
+    api::{HistoryEntry, LONGEST_HISTORY, Pause, Reason, State, Status},
+    clock,
+};
 
 /// The history of `new`, which follows `old`.
 pub fn after_change(old: &Status, new: &Status, now: Timestamp) -> Vec<HistoryEntry> {
@@ -72,7 +75,7 @@ fn note_of(status: &Status) -> Option<String> {
 
 /// A time as status will give it back.
 fn whole_seconds(time: Timestamp) -> Time {
-    Time(Timestamp::from_second(time.as_second()).unwrap_or(time))
+    Time(clock::whole_seconds(time))
 }
 
 #[cfg(test)]

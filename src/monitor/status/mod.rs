@@ -6,3 +6,4 @@ pub mod patch;
 pub mod publisher;
 pub mod report;
 pub mod reporter;
+mod work_events;

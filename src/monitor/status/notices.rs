@@ -51,7 +51,11 @@ fn of_end(entry: &HistoryEntry, status: &Status, now: Timestamp) -> Option<Notic
         (State::Disabled, _) => Change::Enabled,
         _ => Change::Recovered,
     };
-    Some(ended(change, entry, now))
+    let mut notice = ended(change, entry, now);
+    if change == Change::Recovered && status.error_rate.as_ref().is_some_and(|error_rate| error_rate.stops > 0) {
+        notice.detail += ", on trial";
+    }
+    Some(notice)
 }
 
 fn ended(change: Change, entry: &HistoryEntry, now: Timestamp) -> Notice {

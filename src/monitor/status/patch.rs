@@ -25,7 +25,14 @@ pub fn is_due(report: &Report, observed: &Observed) -> bool {
 /// Whether status says all of the report but the fields that older CustomResourceDefinitions drop.
 pub fn lacks_only_newer_fields(report: &Report, observed: &Observed) -> bool {
     let outage = report.outage.clone().map(|outage| Box::new(Outage { hung_up: false, ..*outage }));
-    let of_second_release = Report { servers: Vec::new(), failing_since: None, outage, ..report.clone() };
+    let of_second_release = Report {
+        servers: Vec::new(),
+        failing_since: None,
+        outage,
+        error_rate: None,
+        secret_values: Vec::new(),
+        ..report.clone()
+    };
     let of_first_release = Report {
         outage: None,
         is_held: false,

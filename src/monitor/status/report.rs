@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, MicroTime, Time};
 
-use super::history;
+use super::{history, work_events};
 use crate::{
     api::*,
     binding::{Bound, pool},
@@ -52,6 +52,10 @@ pub struct Report {
     pub server_answered: bool,
     pub is_flapping: bool,
     pub configuration: Option<Box<Configuration>>,
+    pub error_rate: Option<Box<ErrorRateStatus>>,
+    /// The newest value, which is only for the metrics.
+    pub error_rate_value: Option<f64>,
+    pub secret_values: Vec<SecretValue>,
     /// The most connections that the server takes, if it was asked.
     pub connection_limit: Option<u32>,
     pub pool: Option<Box<PoolStatus>>,
@@ -92,6 +96,9 @@ impl From<&Status> for Report {
             server_answered: status.server_answered,
             is_flapping: status.condition(FLAPPING).is_some(),
             configuration: status.configuration.clone(),
+            error_rate: status.error_rate.clone(),
+            error_rate_value: None,
+            secret_values: status.secret_values.clone(),
             connection_limit: status.pool.as_ref().and_then(|pool| pool.server_limit),
             pool: status.pool.clone(),
             bound: bound_of(status).map(Box::new),
@@ -152,6 +159,13 @@ impl Report {
         self.failing_since = None;
     }
 
+    /// No query runs for now. Only the count of stops is kept, since no trial has passed.
+    pub fn forget_error_rate(&mut self) {
+        let stops = self.error_rate.take().map_or(0, |error_rate| error_rate.stops);
+        self.error_rate = (stops > 0).then(|| Box::new(ErrorRateStatus { stops, ..ErrorRateStatus::default() }));
+        self.error_rate_value = None;
+    }
+
     /// The pool, with the limit that the server gave unless the spec gives one.
     fn measured_pool(&self) -> Option<PoolStatus> {
         self.pool
@@ -178,6 +192,8 @@ impl Report {
             degradations,
             is_flapping: self.is_flapping,
             disabled_until: self.disabled_until,
+            error_rate: self.error_rate_value,
+            next_trial: self.error_rate.as_ref().and_then(|error_rate| error_rate.next_trial.as_ref()).map(|at| at.0),
         }
     }
 
@@ -198,6 +214,7 @@ impl Report {
             || (self.measured_pool(), bound(self)) != (old.measured_pool(), bound(old))
             || reasons(self) != reasons(old)
             || (&self.outage, &self.configuration) != (&old.outage, &old.configuration)
+            || (&self.error_rate, &self.secret_values) != (&old.error_rate, &old.secret_values)
             || (self.is_held, self.is_flapping) != (old.is_held, old.is_flapping)
             || (self.server_answered, self.disabled_until) != (old.server_answered, old.disabled_until)
             || (self.last_ping.is_none() && self.message != old.message)
@@ -270,6 +287,8 @@ impl Report {
             failing_since: self.failing_since.map(MicroTime),
             server_answered: self.server_answered,
             configuration: self.configuration.clone(),
+            error_rate: self.error_rate.clone(),
+            secret_values: self.secret_values.clone(),
             binding: self.bound.as_ref().and_then(|bound| bound.secret.clone()).map(|name| BindingStatus { name }),
             pool: self.measured_pool().map(Box::new),
             ..old.clone()
@@ -296,6 +315,8 @@ impl Report {
         if self.is_flapping && !old.is_flapping {
             events.push(Event::warning(FLAPPING, format!("Flapping: {FLAPS}")));
         }
+        events.extend(work_events::of_trial(old.error_rate.as_deref(), self.error_rate.as_deref(), state));
+        events.extend(work_events::of_secret_values(&old.secret_values, &self.secret_values));
         let gist = |report: &Report| report.bound.as_ref().map(|bound| (bound.reason, bound.secret.clone()));
         if let Some(bound) = self.bound.as_ref().filter(|_| gist(self) != gist(old)) {
             let event = Event::normal(bound.reason.as_str(), format!("Binding: {}", bound.message));

@@ -6,7 +6,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use super::{held_back::HeldBackStops, waits::Awaited};
 use crate::{
     api::{DRAINED, Phase, Progress, WorkloadProgress, names::AUTOSTART},
-    clock::Now,
+    clock::{self, Now},
     scaler::{
         cache::{
             index::Index,
@@ -161,7 +161,7 @@ fn condition(Verdict(status, reason, message): Verdict, resource: &Resource, now
         observed_generation: resource.conditions.as_ref().map(|conditions| conditions.generation),
         last_transition_time: match unchanged {
             Some(old) => old.last_transition_time.clone(),
-            None => Time(Timestamp::from_second(now.as_second()).unwrap_or(now)),
+            None => Time(clock::whole_seconds(now)),
         },
     }
 }

@@ -667,7 +667,7 @@ spec:
               rule: self.url.contains('$') || self.url.contains('=') || self.url.contains('tcp(') || self.url.matches('^\\s*[A-Za-z][A-Za-z0-9+.-]*:')
             - fieldPath: .binding.secretName
               message: names a Secret that this spec reads; give the binding a name of its own
-              rule: self.?binding.?secretName.orValue('') == '' || !(self.?tls.?secretRef.?name.orValue('') == self.binding.secretName || (has(self.envFrom) && self.envFrom.exists(e, has(e.secretRef) && e.secretRef.name == self.binding.secretName)) || (has(self.env) && self.env.exists(e, has(e.valueFrom) && has(e.valueFrom.secretKeyRef) && e.valueFrom.secretKeyRef.name == self.binding.secretName)))
+              rule: self.?binding.?secretName.orValue('') == '' || !(self.?tls.?secretRef.?name.orValue('') == self.binding.secretName || self.?errorRate.?tls.?secretRef.?name.orValue('') == self.binding.secretName || (has(self.envFrom) && self.envFrom.exists(e, has(e.secretRef) && e.secretRef.name == self.binding.secretName)) || (has(self.env) && self.env.exists(e, has(e.valueFrom) && has(e.valueFrom.secretKeyRef) && e.valueFrom.secretKeyRef.name == self.binding.secretName)))
             - fieldPath: .monitor.failureWindow
               message: must be at least monitor.failureThreshold, which is 3 unless it is set
               rule: '!has(self.monitor) || !has(self.monitor.failureWindow) || self.monitor.failureWindow >= self.monitor.failureThreshold'
@@ -1148,6 +1148,32 @@ spec:
                 format: date-time
                 nullable: true
                 type: string
+              stalePods:
+                description: The dependents whose Pods are older than one of those values, and have it in their environment.
+                items:
+                  description: Dependents whose Pods were started before a value in their environment changed.
+                  properties:
+                    count:
+                      default: 0
+                      description: How many workloads it applies to.
+                      format: int64
+                      type: integer
+                    message:
+                      default: ''
+                      description: The same as a sentence, with what a person can do if it will not end by itself.
+                      type: string
+                    names:
+                      default: []
+                      description: The first 20.
+                      items:
+                        type: string
+                      type: array
+                    reason:
+                      default: ''
+                      description: Why they have not been replaced, as one word.
+                      type: string
+                  type: object
+                type: array
               state:
                 description: Up, Down, Disabled, or Unknown when towline could not ping it.
                 enum:

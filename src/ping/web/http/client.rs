@@ -69,16 +69,7 @@ impl Client {
             client.set_bearer("spec.http.bearerToken", &token)?;
         }
         for (name, value) in &options.headers {
-            let name = HeaderName::try_from(name.trim()).map_err(|_| {
-                SpecError::invalid(
-                    "spec.http.headers",
-                    "a name may hold only letters, digits and -; write `Name: value`",
-                )
-            })?;
-            let field = format!("spec.http.headers.{name}");
-            if [header::CONTENT_LENGTH, header::TRANSFER_ENCODING].contains(&name) {
-                return Err(SpecError::invalid(field, "is set from the body; remove it"));
-            }
+            let (name, field) = request::header_name("spec.http.headers", name)?;
             client.set_header(&field, name, &setup.variables.secret(&field, value)?)?;
         }
         Ok(client)
@@ -86,8 +77,7 @@ impl Client {
 
     /// Space and line ends around the value are dropped, since a header cannot carry them.
     pub fn set_header(&mut self, field: &str, name: HeaderName, value: &Secret) -> Result<(), SpecError> {
-        let value = request::private(value.bytes())
-            .ok_or_else(|| SpecError::invalid(field, "holds a line break or another control character; remove it"))?;
+        let value = request::private(value.bytes()).ok_or_else(|| request::unfit_value(field))?;
         self.request.headers.insert(name, value);
         Ok(())
     }

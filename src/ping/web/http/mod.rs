@@ -7,7 +7,7 @@ mod encoding;
 mod expect;
 pub(super) mod oauth2;
 mod redirect;
-pub(super) mod request;
+pub(in crate::ping) mod request;
 mod swagger;
 
 pub(in crate::ping) use client::Client;

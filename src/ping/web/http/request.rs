@@ -58,6 +58,21 @@ pub fn private(bytes: &[u8]) -> Option<HeaderValue> {
     Some(value)
 }
 
+pub fn unfit_value(field: &str) -> SpecError {
+    SpecError::invalid(field, "holds a line break or another control character; remove it")
+}
+
+/// A name in a spec's map of `headers`, and the field of its value.
+pub fn header_name(headers: &str, name: &str) -> Result<(HeaderName, String), SpecError> {
+    let name = HeaderName::try_from(name.trim())
+        .map_err(|_| SpecError::invalid(headers, "a name may hold only letters, digits and -; write `Name: value`"))?;
+    let field = format!("{headers}.{name}");
+    if [header::CONTENT_LENGTH, header::TRANSFER_ENCODING].contains(&name) {
+        return Err(SpecError::invalid(field, "is set from the body; remove it"));
+    }
+    Ok((name, field))
+}
+
 pub fn basic(user: &[u8], password: &[u8]) -> Option<(HeaderName, HeaderValue)> {
     let login = BASE64_STANDARD.encode([user, b":", password].concat());
     Some((header::AUTHORIZATION, private(format!("Basic {login}").as_bytes())?))
