@@ -175,6 +175,31 @@ impl<'a> Probe<'a> {
         }
     }
 
+    /// The same for a client that stays with the first server that takes it, even if that refuses writes. No server after such
+    /// a one is tried, but a slow one before it may still succeed.
+    pub async fn first_server<'s, T, F>(
+        &self,
+        servers: &'s [HostPort],
+        attempt: impl Fn(&'s HostPort) -> F,
+    ) -> Result<T, Fault>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
+        let (refusal, attempt) = (&Mutex::new(None::<Fault>), &attempt);
+        let unless_refused = |server| async move {
+            let earlier = refusal.lock().clone();
+            if let Some(fault) = earlier {
+                return Err(fault);
+            }
+            attempt(server).await.inspect_err(|fault| {
+                if fault.reason == Reason::WriteFailed {
+                    *refusal.lock() = Some(fault.clone());
+                }
+            })
+        };
+        self.any_server(servers, unless_refused).await
+    }
+
     /// Each attempt sees its own phase while it runs. In between, the one that has got furthest sets the time-out.
     fn poll_first<F: Future>(&self, running: &mut Vec<Attempt<F>>, cx: &mut Context<'_>) -> Poll<F::Output> {
         let resume = |phase: Option<Phase>| phase.map_or_else(|| self.leave(), |phase| self.enter(phase));
@@ -280,8 +305,12 @@ impl<'a> Probe<'a> {
     }
 }
 
-/// A candidate that is alive, or that towline could not try, leaves the question open. Otherwise the first one speaks for all.
+/// A candidate that is alive, or that towline could not try, leaves the question open. Otherwise one that refuses writes speaks
+/// for all, or else the first.
 fn telling(faults: Vec<Fault>) -> Fault {
-    let first = faults.into_iter().min_by_key(|fault| (!fault.server_answered, fault.reason != Reason::LocalFault));
+    let rank = |fault: &Fault| {
+        (!fault.server_answered, fault.reason != Reason::LocalFault, fault.reason != Reason::WriteFailed)
+    };
+    let first = faults.into_iter().min_by_key(rank);
     first.unwrap_or_else(|| Fault::new(Reason::LocalFault, "there was no address to try"))
 }

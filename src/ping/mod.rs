@@ -25,6 +25,7 @@ mod spelling;
 mod unfollowed;
 mod warnings;
 mod web;
+mod write_check;
 
 use std::sync::Arc;
 

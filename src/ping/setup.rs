@@ -145,6 +145,10 @@ impl<'a> Setup<'a> {
         Ok(options)
     }
 
+    pub fn checks_writes(&self) -> bool {
+        self.spec.common().write_check
+    }
+
     /// A Datasource's own test query.
     pub fn query(&self) -> Result<Option<String>, SpecError> {
         let query = self.spec.datasource().map(|spec| spec.query.trim()).filter(|query| !query.is_empty());

@@ -11,5 +11,6 @@ mod reach;
 mod service;
 mod tls;
 mod web;
+mod writes;
 
 pub use bad_servers::resources;

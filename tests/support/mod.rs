@@ -8,6 +8,7 @@ pub mod certs;
 pub mod check;
 pub mod cluster;
 pub mod cutter;
+pub mod disk;
 pub mod dns;
 pub mod fleet;
 pub mod image;

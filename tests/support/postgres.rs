@@ -3,6 +3,7 @@
 use std::{
     ops::{Deref, DerefMut},
     path::PathBuf,
+    process::Command,
     sync::LazyLock,
 };
 
@@ -82,9 +83,19 @@ impl Postgres {
     }
 
     pub fn sql_in(&self, database: &str, statement: &str) -> String {
+        run(&mut self.psql(database, statement))
+    }
+
+    /// For a statement that may fail.
+    pub fn try_sql(&self, statement: &str) {
+        self.psql("postgres", statement).output().unwrap();
+    }
+
+    fn psql(&self, database: &str, statement: &str) -> Command {
         let mut psql = self.command(program("psql"));
         psql.args(["-d", database]);
-        run(psql.args(["-XAt", "-h", &self.path(""), "-p", &self.port.to_string(), "-U", "postgres", "-c", statement]))
+        psql.args(["-XAt", "-h", &self.path(""), "-p", &self.port.to_string(), "-U", "postgres", "-c", statement]);
+        psql
     }
 
     /// With the password as `$PASSWORD`.

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::{
     PASSWORD,
     certs::{self, Identity},
-    free_port,
+    free_port, run,
     server::Server,
     wait_for,
 };
@@ -17,7 +17,21 @@ pub struct RabbitMq {
     /// The name that gets each bad certificate, and what must be said of it.
     pub bad: Vec<(String, &'static str)>,
     /// Erlang would otherwise start one for the whole machine, and leave it running.
-    _port_mapper: Server,
+    port_mapper: Server,
+}
+
+impl RabbitMq {
+    /// Evaluates Erlang in the broker, and gives the value. This starts far sooner than rabbitmqctl does.
+    pub fn eval(&self, expressions: &str) -> String {
+        let program = format!(
+            "{{ok, Tokens, _}} = erl_scan:string({expressions:?}), {{ok, Parsed}} = erl_parse:parse_exprs(Tokens), \
+             {{value, Value, _}} = rpc:call(test@localhost, erl_eval, exprs, [Parsed, []]), io:format(\"~w\", [Value]), halt()."
+        );
+        let mut erl = self.server.command("erl");
+        erl.env("HOME", self.server.folder()).env("ERL_EPMD_PORT", self.port_mapper.port.to_string());
+        erl.args(["+S", "1:1", "-noshell", "-start_epmd", "false", "-dist_listen", "false"]);
+        run(erl.args(["-sname", &format!("eval{}@localhost", free_port()), "-eval", &program]))
+    }
 }
 
 pub fn start() -> RabbitMq {
@@ -80,5 +94,5 @@ pub fn start() -> RabbitMq {
     }
     server.launch(command);
     wait_for("RabbitMQ", || server.log().find("Server startup complete").ok_or(()));
-    RabbitMq { server, tls_port, bad, _port_mapper: port_mapper }
+    RabbitMq { server, tls_port, bad, port_mapper }
 }

@@ -73,6 +73,13 @@ impl Server {
         self.start();
     }
 
+    /// Stops it, and starts the command that `change` makes of its own.
+    pub fn relaunch(&mut self, change: impl FnOnce(&Command) -> Command) {
+        self.stop();
+        let command = change(self.command.as_ref().unwrap());
+        self.launch(command);
+    }
+
     pub fn launch_with_no_port(&mut self, command: Command) {
         self.command = Some(command);
         self.spawn();

@@ -26,6 +26,11 @@ impl Note {
         Note { foreign: Some(foreign.to_string()), ..self }
     }
 
+    /// Adds more of towline's own words.
+    pub fn and(self, own: &str) -> Note {
+        Note { own: format!("{}; {own}", self.own), ..self }
+    }
+
     pub fn render(&self, redactor: &Redactor) -> String {
         match self.foreign.as_deref().map(|text| redactor.clean(text)).filter(|text| !text.is_empty()) {
             Some(foreign) => format!("{} ({foreign})", self.own),

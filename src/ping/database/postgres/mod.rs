@@ -1,8 +1,10 @@
 //! PostgreSQL: log in, run one query, and say goodbye.
 
+mod cancel;
 mod secured;
 mod session;
 mod settings;
+mod write_check;
 
 use std::pin::pin;
 
@@ -26,7 +28,7 @@ use super::{
 use crate::{
     endpoint::HostPort,
     net::{Fault, Note, Phase, Probe, Stream},
-    ping::{PingResult, Prepared, Protocol, Setup},
+    ping::{PingResult, Prepared, Protocol, Setup, write_check::Finding},
 };
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
@@ -42,6 +44,8 @@ struct Postgres {
     role: Option<Role>,
     /// `sslnegotiation=direct`: TLS comes first.
     is_direct: bool,
+    checks_writes: bool,
+    may_pass_over_hosts: bool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -85,6 +89,8 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         expect: Expect::of(setup)?,
         role: settings::role(&options)?,
         is_direct: is_direct == Some(true),
+        checks_writes: setup.checks_writes(),
+        may_pass_over_hosts: settings::may_pass_over_hosts(&options),
     }))
 }
 
@@ -115,7 +121,10 @@ impl Protocol for Postgres {
                 result => result.map_err(|failed| failed.fault),
             }
         };
-        probe.any_server(&self.servers, attempt).await
+        match self.may_pass_over_hosts {
+            true => probe.any_server(&self.servers, attempt).await,
+            false => probe.first_server(&self.servers, attempt).await,
+        }
     }
 }
 
@@ -156,19 +165,57 @@ impl Postgres {
                 },
             }
         };
-        if queried.is_ok() && probe.counts_sessions {
+        let has_run = queried.is_ok();
+        let mut result = match queried {
+            Ok(found) => self.expect.judge(found.as_deref()),
+            Err(Stop::Fault(fault)) => Err(fault),
+            Err(Stop::Said(error)) => self.query_failed(probe, &error),
+        };
+        if self.checks_writes
+            && has_run
+            && let Ok(note) = result
+        {
+            let finding = Box::pin(self.check_writes(probe, server, encrypted, &client, &mut connection)).await;
+            result = finding.judge(probe, note);
+        }
+        if has_run && probe.counts_sessions {
             super::measure_sessions(probe, while_open(&mut connection, other_sessions(&client))).await;
-        } else if queried.is_ok() && self.wants_limit {
+        } else if has_run && self.wants_limit {
             super::measure_limit(probe, while_open(&mut connection, connection_limit(&client))).await;
         }
         if !connection.is_terminated() {
             probe.hang_up(Open { client, connection }).await;
         }
-        match queried {
-            Ok(found) => Ok(self.expect.judge(found.as_deref())?),
-            Err(Stop::Said(error)) => Ok(self.query_failed(probe, &error)?),
-            Err(Stop::Fault(fault)) => Err(fault.into()),
-        }
+        Ok(result?)
+    }
+
+    async fn check_writes(
+        &self,
+        probe: &Probe<'_>,
+        server: &HostPort,
+        encrypted: bool,
+        client: &Client,
+        connection: &mut (impl FusedFuture + Unpin),
+    ) -> Finding {
+        // A cancel request has a connection of its own, made as the session's was.
+        let cancel = async {
+            let mut stream = probe.open(server, false).await.ok()?;
+            if encrypted {
+                stream = self.negotiate(probe, server, stream).await.ok()?;
+            }
+            probe.enter(Phase::Request);
+            cancel::send(client, stream).await;
+            Some(())
+        };
+        let mut check = pin!(write_check::run(probe, client, self.query.is_some(), cancel));
+        let finding = tokio::select! {
+            biased;
+            finding = &mut check => finding,
+            // The server's last words may still wait for the check.
+            _ = connection => check.await,
+        };
+        probe.enter(Phase::Request);
+        finding
     }
 
     async fn negotiate(&self, probe: &Probe<'_>, server: &HostPort, mut stream: Stream) -> Result<Stream, Failed> {

@@ -45,6 +45,14 @@ pub fn role(options: &Options) -> Result<Option<Role>, SpecError> {
     Ok(of_libpq.or(of_jdbc).flatten())
 }
 
+/// Whether the client may pass over a listed host that takes its login, for a reason that [`role`] does not cover.
+pub fn may_pass_over_hosts(options: &Options) -> bool {
+    let wanted = options.get(&["target_session_attrs", "targetServerType"]);
+    let balancing = options.get(&["load_balance_hosts", "loadBalanceHosts"]);
+    wanted.is_some_and(|wanted| wanted.to_lowercase().starts_with("prefer"))
+        || balancing.is_some_and(|how| how != "disable" && boolean(how) != Some(false))
+}
+
 /// As in libpq, a `host` in the query wins over the URL's own, and `hostaddr` over both. TLS still checks the host's name.
 pub fn locate(setup: &mut Setup, options: &Options) -> Result<(), SpecError> {
     let named_in_query = options.get(&["host"]).filter(|_| setup.address.options.contains_key("host"));

@@ -1,17 +1,15 @@
-//! AMQP 0-9-1: log in, open the virtual host, and close. No channel is opened.
+//! AMQP 0-9-1: log in, open the virtual host, and close. Only the write check opens a channel.
+
+mod wire;
+mod write_check;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use amq_protocol::{
-    frame::{AMQPFrame, WriteContext, frame_len, gen_frame, parse_frame},
-    protocol::{
-        AMQPClass,
-        connection::{AMQPMethod, Close, CloseOk, Open, Start, StartOk, TuneOk},
-        constants::{FRAME_HEARTBEAT, FRAME_METHOD},
-    },
+    protocol::connection::{AMQPMethod, Close, CloseOk, Open, Start, StartOk, TuneOk},
     types::{AMQPValue, FieldTable, ShortString},
 };
-use tokio::io::AsyncReadExt;
+use wire::{HEADER, call, receive, send};
 
 use super::{login_refused, not_speaking, overloaded, sasl, tls_options};
 use crate::{
@@ -24,10 +22,6 @@ use crate::{
     },
 };
 
-const HEADER: &[u8; 8] = b"AMQP\0\0\x09\x01";
-const LONGEST_FRAME: u64 = 128 << 10;
-
-const SUCCESS: u16 = 200;
 const ACCESS_REFUSED: u16 = 403;
 const RESOURCE_ERROR: u16 = 506;
 const NOT_ALLOWED: u16 = 530;
@@ -42,6 +36,7 @@ struct Amqp {
     /// The path's first segment, if it has more. Symfony puts the name of a queue after the virtual host.
     first_segment: Option<ShortString>,
     wants_first_segment: AtomicBool,
+    checks_writes: bool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -71,6 +66,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         virtual_host,
         first_segment,
         wants_first_segment,
+        checks_writes: setup.checks_writes(),
     }))
 }
 
@@ -100,12 +96,32 @@ impl Amqp {
     }
 
     async fn session(&self, probe: &Probe<'_>, server: &HostPort, virtual_host: &ShortString) -> PingResult {
+        let note = self.converse(probe, server, virtual_host, self.checks_writes).await?;
+        if self.checks_writes && probe.keeps_open() {
+            // The check ends its connection, so the one that stays open is another.
+            probe.enter(Phase::Request);
+            probe.if_soon(Box::pin(self.converse(probe, server, virtual_host, false))).await;
+        }
+        Ok(note)
+    }
+
+    async fn converse(
+        &self,
+        probe: &Probe<'_>,
+        server: &HostPort,
+        virtual_host: &ShortString,
+        checks_writes: bool,
+    ) -> PingResult {
         let mut stream = probe.open(server, self.tls).await?;
-        match self.open(probe, &mut stream, virtual_host).await? {
+        let heartbeat = if checks_writes { write_check::HEARTBEAT } else { 0 };
+        let opened = Note::new("logged in and opened the virtual host");
+        match self.open(probe, &mut stream, virtual_host, heartbeat).await? {
+            AMQPMethod::OpenOk(_) if checks_writes => {
+                Box::pin(write_check::run(probe, stream)).await.judge(probe, opened)
+            }
             AMQPMethod::OpenOk(_) => {
-                let close = Close { reply_code: SUCCESS, reply_text: "Goodbye".into(), class_id: 0, method_id: 0 };
-                probe.hang_up(Idle::answered(stream, frame_of(AMQPMethod::Close(close))?)).await;
-                Ok(Note::new("logged in and opened the virtual host"))
+                probe.hang_up(Idle::answered(stream, wire::goodbye()?)).await;
+                Ok(opened)
             }
             AMQPMethod::Close(close) => {
                 probe.goodbye(send(&mut stream, AMQPMethod::CloseOk(CloseOk {}))).await;
@@ -121,6 +137,7 @@ impl Amqp {
         probe: &Probe<'_>,
         stream: &mut Stream,
         virtual_host: &ShortString,
+        heartbeat: u16,
     ) -> Result<AMQPMethod, Fault> {
         probe.enter(Phase::Login);
         stream.send(HEADER).await?;
@@ -134,7 +151,7 @@ impl Amqp {
         };
         probe.step(|| Note::new("logged in"));
         probe.enter(Phase::Request);
-        let tuned = TuneOk { channel_max: tune.channel_max, frame_max: tune.frame_max, heartbeat: 0 };
+        let tuned = TuneOk { channel_max: tune.channel_max, frame_max: tune.frame_max, heartbeat };
         send(stream, AMQPMethod::TuneOk(tuned)).await?;
         call(stream, AMQPMethod::Open(Open { virtual_host: virtual_host.clone() })).await
     }
@@ -156,6 +173,9 @@ impl Amqp {
         // Without this, RabbitMQ answers a wrong password by hanging up.
         let mut capabilities = FieldTable::default();
         capabilities.insert("authentication_failure_close".into(), AMQPValue::Boolean(true));
+        if self.checks_writes {
+            capabilities.insert("connection.blocked".into(), AMQPValue::Boolean(true));
+        }
         let mut client_properties = FieldTable::default();
         client_properties.insert("capabilities".into(), AMQPValue::FieldTable(capabilities));
         client_properties.insert("product".into(), AMQPValue::LongString("towline".into()));
@@ -178,42 +198,6 @@ impl Amqp {
                 Err(Fault::new(Reason::LoginRejected, own).quoting(said))
             }
             _ => Err(Fault::bad_response("the server refused the connection").quoting(said)),
-        }
-    }
-}
-
-async fn call(stream: &mut Stream, method: AMQPMethod) -> Result<AMQPMethod, Fault> {
-    send(stream, method).await?;
-    receive(stream).await
-}
-
-async fn send(stream: &mut Stream, method: AMQPMethod) -> Result<(), Fault> {
-    Ok(stream.send(&frame_of(method)?).await?)
-}
-
-fn frame_of(method: AMQPMethod) -> Result<Vec<u8>, Fault> {
-    let frame = AMQPFrame::Method(0, AMQPClass::Connection(method));
-    let bytes = gen_frame(&frame)(WriteContext::from(Vec::new())).map(|written| written.write);
-    bytes.map_err(|_| Fault::new(Reason::InvalidSpec, "spec.url: a name does not fit in an AMQP frame"))
-}
-
-async fn receive(stream: &mut Stream) -> Result<AMQPMethod, Fault> {
-    loop {
-        // No frame is shorter than a protocol header.
-        let mut frame = vec![0; HEADER.len()];
-        stream.read_exact(&mut frame).await?;
-        if let [b'A', b'M', b'Q', b'P', _, 1, 0, 0] = frame[..] {
-            let own = "the server speaks AMQP 1.0, and towline 0-9-1; use tcp:// or tls://, or a delegate";
-            return Err(Fault::lacking(own));
-        }
-        let expected = matches!(frame[0], FRAME_METHOD | FRAME_HEARTBEAT);
-        let size = frame_len(&frame[..]).ok().filter(|size| expected && *size <= LONGEST_FRAME);
-        frame.resize(size.ok_or_else(|| not_speaking("AMQP"))? as usize, 0);
-        stream.read_exact(&mut frame[HEADER.len()..]).await?;
-        match parse_frame(&frame[..]).map(|(_, frame)| frame) {
-            Ok(AMQPFrame::Method(0, AMQPClass::Connection(method))) => return Ok(method),
-            Ok(AMQPFrame::Heartbeat) => {}
-            _ => return Err(not_speaking("AMQP")),
         }
     }
 }
