@@ -60,6 +60,11 @@ pub const STOPPED_BY: &str = "towline.dev/stopped-by";
 /// On a workload that is being restored in steps, and on its ScaledObject: the count of the present step.
 pub const RESTORED_TO: &str = "towline.dev/restored-to";
 
+/// The label of a workload that `restartOnChange` has restarted: when, in seconds since 1970. No earlier change restarts it again.
+pub const RESTARTED_AT: &str = "towline.dev/restarted-at";
+/// What `kubectl rollout restart` sets on a Pod template. GitOps tools know to leave it alone.
+pub const KUBECTL_RESTARTED_AT: &str = "kubectl.kubernetes.io/restartedAt";
+
 /// On a KEDA ScaledObject: KEDA's own switch, and the value that the user had in it, which may be empty.
 pub const KEDA_PAUSED_REPLICAS: &str = "autoscaling.keda.sh/paused-replicas";
 pub const SAVED_PAUSED_REPLICAS: &str = "towline.dev/saved-paused-replicas";

@@ -41,6 +41,7 @@ pub struct StalePods {
 impl StalePods {
     pub const RESTART_PENDING: &str = "RestartPending";
     pub const RESTARTING: &str = "Restarting";
+    pub const WOULD_RESTART: &str = "WouldRestart";
 
     /// Whether it ends by itself.
     pub fn is_being_cured(&self) -> bool {

@@ -98,7 +98,14 @@ impl Metrics {
         for controller in ["monitor", "scaler"] {
             metrics.errors.with_label_values(&[controller]);
         }
-        for labels in [["stop", "success"], ["stop", "failure"], ["restore", "success"], ["restore", "failure"]] {
+        for labels in [
+            ["stop", "success"],
+            ["stop", "failure"],
+            ["restore", "success"],
+            ["restore", "failure"],
+            ["restart", "success"],
+            ["restart", "failure"],
+        ] {
             metrics.scale_operations.with_label_values(&labels);
         }
         for result in ["reached", "failed", "none"] {

@@ -11,6 +11,7 @@ mod drain;
 mod dry_run;
 mod queue;
 mod reconciler;
+mod restart;
 mod settings;
 mod status;
 mod view;
@@ -33,5 +34,6 @@ pub use {
         reads::PodRequest,
     },
     reconciler::{Reconciler, effect::Effect},
+    restart::state::{RestartRequest, RestartResult},
     writes::{backup::BackupRequest, confirm::Read},
 };

@@ -16,6 +16,8 @@ pub struct Settings {
     pub backup_store: BackupStore,
     /// `--workload-kinds`.
     pub workload_kinds: Vec<String>,
+    /// `--secret-label-selector`.
+    pub secret_selector: Option<String>,
     /// The namespace and name of the Pod that this runs in.
     pub own_pod: (String, String),
 }

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::{
     api_server::Key,
     objects::{self, Application, ROLLOUT},
+    secret::Environment,
     world::{World, Writer},
 };
 use crate::{
@@ -26,6 +27,8 @@ pub struct Pods {
     /// When each is ready, the oldest first.
     ready_at: Vec<Duration>,
     ready: usize,
+    /// In the same order.
+    pub environments: Vec<Environment>,
     /// Those that have been deleted, and still run. No status counts them.
     terminating: usize,
     /// When it last went from no Pod to some, or back.
@@ -140,12 +143,14 @@ impl World {
     /// Starts Pods, or deletes the youngest. Returns how many there were.
     fn set_pod_count(&mut self, id: &WorkloadId, replicas: usize) -> usize {
         let Application { start_time, end_time, .. } = self.applications[id];
+        let environment = self.environment();
         let pods = self.pods.entry(id.clone()).or_default();
         let before = pods.ready_at.len();
         if pods.count() == 0 && replicas > 0 {
             pods.turned_at = self.elapsed;
         }
         pods.ready_at.resize(replicas, self.elapsed + start_time);
+        pods.environments.resize(replicas, environment);
         let deleted = before.saturating_sub(replicas);
         pods.terminating += deleted;
         if replicas != before {

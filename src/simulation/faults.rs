@@ -11,6 +11,7 @@ use super::{
     objects::{Endpoint, Wiring, connection},
     pings::Trouble,
     truth::WINDOW,
+    work::PrometheusFault,
     world::{World, Writer},
 };
 use crate::{
@@ -86,6 +87,15 @@ pub enum Fault {
     Crowd(Duration),
     /// The wall clock is set on or back, by so many minutes.
     SetClock(i64),
+    /// The dependents' work fails, though the endpoint answers.
+    WorkFails(Duration),
+    Prometheus(PrometheusFault, Duration),
+    /// The server gets a new password, and the Secret so much later.
+    Rotation(Duration),
+    /// The Secret holds a wrong one for so long.
+    WrongPassword(Duration),
+    /// It is deleted and made again, with the same password.
+    SecretMadeAnew,
     BackupEmptied,
     BackupImmutable(Duration),
 }
@@ -234,6 +244,20 @@ impl World {
                 self.after(duration, |world| world.set_crowded(false));
             }
             Fault::SetClock(minutes) => self.set_clock(SignedDuration::from_mins(minutes)),
+            Fault::WorkFails(duration) => self.work.fails_until = self.work.fails_until.max(self.elapsed + duration),
+            Fault::Prometheus(fault, duration) => self.work.prometheus_fault = Some((fault, self.elapsed + duration)),
+            Fault::Rotation(lag) => {
+                self.secret.servers_password = self.tally.faults as u32;
+                self.after(lag, World::correct_password);
+            }
+            Fault::WrongPassword(duration) => {
+                self.set_password(self.tally.faults as u32);
+                self.after(duration, World::correct_password);
+            }
+            Fault::SecretMadeAnew => {
+                self.secret.incarnation += 1;
+                self.announce_secret();
+            }
             Fault::BackupEmptied => self.backup.clear(),
             Fault::BackupImmutable(duration) => {
                 self.network.backup_immutable_until = self.network.backup_immutable_until.max(self.elapsed + duration);

@@ -60,6 +60,8 @@ pub struct EndpointHistory {
     /// Since when its status has said Down or Disabled, and whether it says Drained.
     pub draining_since: Option<Duration>,
     pub says_drained: bool,
+    /// When its status last went from Down to Up, unless that was for ErrorRate.
+    pub recovered_at: Option<Duration>,
     /// The outages that were the one cause of a stop: when each began, and when the stop was.
     pub stopping_outages: Vec<(Duration, Duration)>,
 }
@@ -72,6 +74,16 @@ impl EndpointHistory {
     pub fn has_failed_since(&self, time: Duration) -> bool {
         self.failure.is_some() || (self.times_failed > 0 && self.changed_at >= time)
     }
+}
+
+/// One time that `errorRate` stopped the dependents.
+#[derive(Clone, Copy)]
+pub struct Trip {
+    pub at: Duration,
+    /// How many in a row it is known to be, with no trial passed in between.
+    pub in_a_row: usize,
+    /// When the first of them was restored.
+    pub ended_at: Option<Duration>,
 }
 
 /// One of towline's stops.
@@ -112,6 +124,9 @@ pub struct WorkloadHistory {
     pub was_unlabelled_by_towline: bool,
     /// Its Pods' second opinions: when, of what, and whether the Pod got through.
     pub opinions: Vec<(Duration, Id, bool)>,
+    /// When the operator last restarted it, and with which password.
+    pub restarted_at: Option<Duration>,
+    pub restarted_with: Option<u32>,
     /// The reason that status gives for its stop or its restore not being made, and since when.
     pub wait: Option<(Option<String>, Duration)>,
 }
@@ -136,6 +151,7 @@ pub struct History {
     pub clock_set_at: Option<Duration>,
     /// Until when the backup could not be written, or was last emptied.
     pub backup_spoilt_until: Option<Duration>,
+    pub trips: Vec<Trip>,
     /// The operator's last restore.
     pub restored_at: Option<Duration>,
 }
@@ -185,6 +201,9 @@ pub struct Tally {
     /// Each of towline's stops and restores, with its time.
     pub stops: Vec<(Duration, WorkloadId)>,
     pub restores: Vec<(Duration, WorkloadId)>,
+    pub restarts: Vec<(Duration, WorkloadId)>,
+    /// How often `errorRate` has stopped dependents.
+    pub trips: usize,
     pub pings: usize,
     pub failed_pings: Vec<(Duration, Id)>,
     pub writes: u64,

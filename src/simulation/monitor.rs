@@ -13,20 +13,21 @@ use tokio::time::Instant;
 use super::{
     api_server::Key,
     operator::Chart,
+    secret::SECRET,
     stored::{Parsed, ParsedResource},
     turns::Turns,
 };
 use crate::{
     api::{DisableRequest, Id, LeaseTerm, Pause, Spec, Timetable},
     clock::Now,
-    cluster::{Error, Observed, Write},
-    endpoint::Sources,
+    cluster::{Error, Observed, Write, sources::Fetched},
+    endpoint::{Source, SourceKind, Sources},
     monitor::{
         Brake, BrakeSettings, DependentsView, Endpoints, Plan, ProbeContext, ProbeState, Report, Request, Servers,
         Work, status_patch,
     },
     net::Network,
-    ping::{Outcome, Target},
+    ping::{Outcome, Reading, Target},
 };
 
 /// How long the monitor waits for its watch to show a write, and after a write that failed.
@@ -35,7 +36,15 @@ const RETRY: Duration = Duration::from_secs(1);
 
 pub enum MonitorRequest {
     Ping(PingRequest),
+    Query(QueryRequest),
     WriteStatus(Id, Write),
+}
+
+pub struct QueryRequest {
+    pub id: Id,
+    pub number: u64,
+    /// How far back it may look.
+    pub within: Option<Duration>,
 }
 
 pub struct PingRequest {
@@ -47,12 +56,15 @@ pub struct PingRequest {
     /// The path in the spec that it is made for.
     pub path: Option<String>,
     pub is_manual: bool,
+    pub password: Option<u32>,
 }
 
 /// A spec, and what the planner would make of it. Its target is real, and is never pinged.
 struct Prepared {
     spec: Spec,
     path: Option<String>,
+    /// What it reads from the Secret, if it reads that.
+    password: Option<u32>,
     work: Work,
 }
 
@@ -62,6 +74,7 @@ struct Monitored {
     state: ProbeState,
     report: Report,
     observed: Observed,
+    spec: Value,
     prepared: Arc<Prepared>,
     request: Option<Request>,
     disable: Option<Box<DisableRequest>>,
@@ -73,6 +86,12 @@ struct Monitored {
     in_flight: Option<u64>,
     /// Since when that ping has waited for its turn.
     queued_at: Option<Instant>,
+    /// The number of the query in flight.
+    querying: Option<u64>,
+    /// Its answer, if that came while a ping was in flight.
+    reading: Option<Reading>,
+    /// Whether its status has changed since that ping began.
+    has_new_status: bool,
     is_woken: bool,
     service_changed: bool,
     is_writing: bool,
@@ -90,6 +109,7 @@ pub struct Monitor {
     pub turns: Turns,
     /// The resources whose ping is to begin.
     granted: VecDeque<Id>,
+    secret: Fetched,
     brake: Brake,
     servers: Servers,
     endpoints: Endpoints,
@@ -97,7 +117,7 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(term: LeaseTerm, number: u64, shard: Option<usize>, chart: Chart) -> Monitor {
+    pub fn new(term: LeaseTerm, number: u64, shard: Option<usize>, chart: Chart, secret: Fetched) -> Monitor {
         let brake = Brake::new(Some(BrakeSettings { least_witnesses: 3, percent: 50 }));
         Monitor {
             term,
@@ -106,6 +126,7 @@ impl Monitor {
             pings: 0,
             turns: Turns::new(chart.most_pings.unwrap_or(usize::MAX)),
             granted: VecDeque::new(),
+            secret,
             brake,
             servers: Servers::default(),
             endpoints: Endpoints::new("cluster.local"),
@@ -150,13 +171,17 @@ impl Monitor {
                 state: ProbeState::new(id, &report, &mut self.brake),
                 report,
                 observed: observed.clone(),
-                prepared: prepare(id, spec),
+                spec: spec.clone(),
+                prepared: prepare(id, spec, &self.secret),
                 request: None,
                 disable: None,
                 planned: None,
                 plan_at: None,
                 in_flight: None,
                 queued_at: None,
+                querying: None,
+                reading: None,
+                has_new_status: false,
                 is_woken: false,
                 service_changed: false,
                 is_writing: false,
@@ -165,7 +190,8 @@ impl Monitor {
         });
         let is_edited = monitored.observed.generation != observed.generation;
         if is_edited {
-            monitored.prepared = prepare(id, spec);
+            monitored.spec = spec.clone();
+            monitored.prepared = prepare(id, spec, &self.secret);
         }
         monitored.observed = observed.clone();
         monitored.report_at = Some(now.instant);
@@ -174,9 +200,31 @@ impl Monitor {
             monitored.disable.clone_from(disable);
             self.plan(id, now);
         }
-        self.step(id, now, |state, context| {
-            state.handle_status(&observed.status.stops, DependentsView::of(&observed.status), context)
-        });
+        self.take_status(id, now);
+    }
+
+    /// As in the real monitor, a ping in flight comes first.
+    fn take_status(&mut self, id: &Id, now: Now) {
+        let monitored = self.monitored.get_mut(id).unwrap();
+        monitored.has_new_status = monitored.in_flight.is_some();
+        if !monitored.has_new_status {
+            let status = &monitored.observed.status;
+            let (stops, dependents) = (status.stops.clone(), DependentsView::of(status));
+            self.step(id, now, |state, context| state.handle_status(&stops, dependents, context));
+        }
+    }
+
+    pub fn handle_secret(&mut self, secret: Fetched, now: Now) {
+        self.secret = secret;
+        for id in self.monitored.keys().cloned().collect::<Vec<_>>() {
+            let monitored = self.monitored.get_mut(&id).unwrap();
+            let prepared = prepare(&id, &monitored.spec, &self.secret);
+            if !Arc::ptr_eq(&prepared, &monitored.prepared) {
+                monitored.prepared = prepared;
+                monitored.planned = None;
+                self.plan(&id, now);
+            }
+        }
     }
 
     fn plan(&mut self, id: &Id, now: Now) {
@@ -199,9 +247,12 @@ impl Monitor {
         monitored.planned = planned;
         monitored.in_flight = None;
         monitored.queued_at = None;
+        monitored.querying = None;
+        monitored.reading = None;
         self.turns.leave(id);
         let plan = Plan { generation, request: monitored.request.clone(), work };
         self.step(id, now, |state, context| state.handle_plan(plan, context));
+        self.take_status(id, now);
     }
 
     fn forget(&mut self, id: &Id, now: Now) {
@@ -256,6 +307,26 @@ impl Monitor {
         }
         self.turns.leave(id);
         self.step(id, now, |state, context| state.handle_ping(outcome, context));
+        if self.monitored[id].has_new_status {
+            self.take_status(id, now);
+        }
+        if let Some(reading) = self.monitored.get_mut(id).unwrap().reading.take() {
+            self.step(id, now, |state, context| state.handle_reading(reading, context));
+        }
+        true
+    }
+
+    /// Returns false for the answer to a query that was made for an earlier plan.
+    pub fn handle_reading(&mut self, id: &Id, number: u64, reading: Reading, now: Now) -> bool {
+        let Some(monitored) = self.monitored.get_mut(id) else { return false };
+        if monitored.querying.take_if(|querying| *querying == number).is_none() {
+            return false;
+        }
+        if monitored.in_flight.is_some() {
+            monitored.reading = Some(reading);
+        } else {
+            self.step(id, now, |state, context| state.handle_reading(reading, context));
+        }
         true
     }
 
@@ -270,6 +341,13 @@ impl Monitor {
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now.instant);
         while let Some((id, _)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.plan_at)) {
             self.plan(&id.clone(), now);
+        }
+        if let Some((id, monitored)) = self.monitored.iter_mut().find(|(_, monitored)| is_due(monitored.next_query())) {
+            self.pings += 1;
+            monitored.querying = Some(self.pings);
+            let id = id.clone();
+            let within = self.step(&id, now, ProbeState::begin_query);
+            return Some(MonitorRequest::Query(QueryRequest { id, number: self.pings, within }));
         }
         while let Some((id, monitored)) = self.monitored.iter().find(|(_, monitored)| is_due(monitored.next_timeout()))
         {
@@ -305,7 +383,7 @@ impl Monitor {
     pub fn poll_timeout(&self) -> Option<Instant> {
         let mut earliest = self.turns.poll_timeout();
         for monitored in self.monitored.values() {
-            for at in [monitored.next_timeout(), monitored.next_report(), monitored.plan_at] {
+            for at in [monitored.next_timeout(), monitored.next_query(), monitored.next_report(), monitored.plan_at] {
                 if earliest.is_none() || (at.is_some() && at < earliest) {
                     earliest = at;
                 }
@@ -330,6 +408,7 @@ impl Monitored {
             connect_limit: self.state.connect_limit(),
             generation: self.observed.generation,
             path: self.prepared.path.clone(),
+            password: self.prepared.password,
             is_manual: self.request.as_ref().is_some_and(|request| Some(&request.id) != handled),
         })
     }
@@ -338,20 +417,34 @@ impl Monitored {
         if self.in_flight.is_some() { self.state.poll_expiry() } else { self.state.poll_timeout() }
     }
 
+    fn next_query(&self) -> Option<Instant> {
+        if self.in_flight.is_some() { None } else { self.state.poll_query() }
+    }
+
     fn next_report(&self) -> Option<Instant> {
         if self.is_writing { None } else { self.report_at }
     }
 }
 
-fn prepare(id: &Id, json: &Value) -> Arc<Prepared> {
+fn prepare(id: &Id, json: &Value, secret: &Fetched) -> Arc<Prepared> {
     // Preparing a target takes a good part of a run's time, so all runs share the result.
     static PREPARED: LazyLock<Mutex<HashMap<String, Arc<Prepared>>>> = LazyLock::new(Mutex::default);
+    let secret = Some(secret).filter(|_| json["env"].is_array());
+    let password = secret.map(|secret| secret.data["password"].text().parse().unwrap());
     let prepare = || {
         let spec = Spec::read(id.kind, json.clone()).unwrap();
         let network = Network::unconnected();
-        let target = Target::prepare(id, &spec, &Sources::default(), &network, Some(&id.namespace)).unwrap();
+        let objects =
+            BTreeMap::from_iter(secret.map(|secret| (Source::new(SourceKind::Secret, SECRET), secret.clone())));
+        let data = objects.iter().map(|(source, object)| (source.clone(), object.data.clone()));
+        let sources = Sources { objects: data.collect(), environment: None };
+        let target = Target::prepare(id, &spec, &sources, &network, Some(&id.namespace)).unwrap();
         let path = json["http"]["path"].as_str().map(str::to_owned);
-        Arc::new(Prepared { work: Work::ping(target, &spec, &Default::default()), spec, path })
+        Arc::new(Prepared { work: Work::ping(target, &spec, &objects), spec, path, password })
     };
-    PREPARED.lock().entry(format!("{id} {json}")).or_insert_with(prepare).clone()
+    PREPARED
+        .lock()
+        .entry(format!("{id} {json} {:?} {password:?}", secret.map(|secret| &secret.uid)))
+        .or_insert_with(prepare)
+        .clone()
 }

@@ -82,7 +82,13 @@ impl World {
     fn start_monitor(&mut self, shard: Option<usize>) {
         let lease = shard.map_or("towline".into(), |shard| format!("shard-{shard}"));
         self.network.terms += 1;
-        let monitor = Monitor::new(operator::term(&lease, self.now()), self.network.terms, shard, self.chart);
+        let monitor = Monitor::new(
+            operator::term(&lease, self.now()),
+            self.network.terms,
+            shard,
+            self.chart,
+            self.secret.fetched(),
+        );
         self.operator.as_mut().unwrap().monitors.push(monitor);
     }
 
@@ -223,6 +229,7 @@ impl World {
         while let Some(request) = self.operator.as_mut().and_then(|operator| operator.poll_request(now)) {
             match request {
                 Request::Monitor(number, MonitorRequest::Ping(request)) => self.ping(number, request),
+                Request::Monitor(number, MonitorRequest::Query(request)) => self.query(number, request),
                 Request::Monitor(number, MonitorRequest::WriteStatus(id, write)) => {
                     let key = Key::Resource(id.clone());
                     let serve = move |world: &mut World| world.write(&key, Writer::Operator, &write);
@@ -255,6 +262,7 @@ impl World {
                 let serve = move |world: &mut World| world.serve_step(&target, &step, Writer::Operator);
                 self.call(serve, move |operator, result, now| operator.scaler.handle_write_result(id, result, now));
             }
+            Effect::Restart(id, request) => self.restart(id, request),
             Effect::WriteStatus(id, write) => {
                 let key = Key::Resource(id.clone());
                 let serve = move |world: &mut World| world.write(&key, Writer::Operator, &write);

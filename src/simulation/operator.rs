@@ -67,6 +67,7 @@ impl Operator {
             second_opinion: chart.second_opinion.then_some(second_opinion),
             backup_store: Default::default(),
             workload_kinds: Vec::new(),
+            secret_selector: None,
             own_pod: Default::default(),
         };
         let scaler = Reconciler::new(settings, METRICS.with(Arc::clone), Arc::new(term("towline", now)), now);

@@ -79,13 +79,18 @@ impl World {
     }
 
     pub fn ping(&mut self, monitor: u64, request: PingRequest) {
-        let PingRequest { id, number, connect_limit, generation, path, is_manual } = request;
+        let PingRequest { id, number, connect_limit, generation, path, is_manual, password } = request;
         let endpoint = &self.endpoints[&id];
         let is_misconfigured = path.as_deref() == Some(WRONG_PATH);
-        let (reason, cause) = self.finding(endpoint, is_misconfigured);
+        let (mut reason, cause) = self.finding(endpoint, is_misconfigured);
+        let is_rejected =
+            reason == Reason::Reachable && password.is_some_and(|own| own != self.secret.servers_password);
+        if is_rejected {
+            reason = Reason::LoginRejected;
+        }
         let dialled = self.dialled(endpoint, cause);
         let is_firewalled = self.troubles().any(|trouble| *trouble == Trouble::Firewalled(id.clone()));
-        let is_credible = is_misconfigured || is_firewalled || self.truth(endpoint) != Reason::Reachable;
+        let is_credible = is_misconfigured || is_rejected || is_firewalled || self.truth(endpoint) != Reason::Reachable;
         let took = match cause {
             Cause::NoPath => connect_limit.unwrap_or(CONNECT_TIMEOUT),
             Cause::DnsTrouble => CONNECT_TIMEOUT,
@@ -115,6 +120,9 @@ impl World {
             let monitor = world.operator.as_mut().and_then(|operator| operator.monitor(monitor));
             if monitor.is_some_and(|monitor| monitor.handle_ping(&id, number, outcome, now)) {
                 ping.is_credible |= world.truth(&world.endpoints[&id]) != Reason::Reachable;
+                if let Some(password) = password.filter(|_| ping.succeeded()) {
+                    world.secret.worked_at.entry(password).or_insert(world.elapsed);
+                }
                 world.history.endpoint(&id).pings.push(ping);
             }
         });

@@ -3,13 +3,15 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{api_server::error, world::World};
+use super::{api_server::error, secret::Environment, world::World};
 use crate::{
+    clock,
     scaler::{PodRequest, Query, Reading},
     workload::{WorkloadId, WorkloadKind},
 };
 
-fn pod(id: &WorkloadId, number: usize) -> Value {
+/// One that is being deleted has no `environment`.
+fn pod(id: &WorkloadId, number: usize, environment: Option<&Environment>) -> Value {
     let name = &id.name;
     let (owner_kind, owner) = match id.kind {
         WorkloadKind::Deployment => ("ReplicaSet", format!("{name}-7d9f8b6c5")),
@@ -21,7 +23,9 @@ fn pod(id: &WorkloadId, number: usize) -> Value {
         labels["batch.kubernetes.io/job-name"] = owner.clone().into();
     }
     let owners = json!([{"kind": owner_kind, "name": owner, "controller": true}]);
-    json!({"metadata": {"name": format!("{owner}-{number}"), "labels": labels, "ownerReferences": owners}})
+    let created = environment.map(|environment| clock::whole_seconds(environment.read_at));
+    let name = format!("{owner}-{number}");
+    json!({"metadata": {"name": name, "labels": labels, "ownerReferences": owners, "creationTimestamp": created}})
 }
 
 impl World {
@@ -51,7 +55,7 @@ impl World {
                 reading.add_job(query, &Deserialize::deserialize(job).unwrap());
             }
             for number in 0..pods.count() {
-                let pod = Deserialize::deserialize(pod(id, number)).unwrap();
+                let pod = Deserialize::deserialize(pod(id, number, pods.environments.get(number))).unwrap();
                 query.pod_lists.iter().for_each(|list| reading.add_pod(query, list, &pod));
             }
         }

@@ -18,10 +18,12 @@ use super::{
     network::Network,
     objects::{self, Application, Endpoint},
     operator::{Chart, Operator},
+    secret::Secret,
     stored::{Counts, Parsed},
+    work::Work,
 };
 use crate::{
-    api::{Id, Status},
+    api::{Id, Reason, State, Status},
     clock::Now,
     cluster::{Error, Write},
     workload::{Workload, WorkloadId},
@@ -75,6 +77,8 @@ pub struct World {
     pub endpoints: BTreeMap<Id, Endpoint>,
     pub applications: BTreeMap<WorkloadId, Application>,
     pub pods: BTreeMap<WorkloadId, Pods>,
+    pub work: Work,
+    pub secret: Secret,
     /// The workloads whose count KEDA is about to write.
     pub busy_keda: BTreeSet<WorkloadId>,
     /// How many commands are under way.
@@ -105,6 +109,8 @@ impl World {
             endpoints: BTreeMap::new(),
             applications: BTreeMap::new(),
             pods: BTreeMap::new(),
+            work: Work::default(),
+            secret: Secret::default(),
             busy_keda: BTreeSet::new(),
             commands: 0,
             history: History::default(),
@@ -222,11 +228,23 @@ impl World {
                 self.history.endpoint(id).edited_at = self.elapsed;
                 self.record_truth();
             }
-            (Key::Resource(id), None, _) => self.check_status(id),
+            (Key::Resource(id), None, _) => {
+                self.record_recovery(id, before.as_deref());
+                self.check_status(id);
+            }
             _ => {}
         }
         self.send_watch_event(key, parsed);
         self.wake_controllers(key);
+    }
+
+    fn record_recovery(&mut self, id: &Id, before: Option<&Parsed>) {
+        let Some(Parsed::Resource(before)) = before else { return };
+        let has_ended =
+            before.observed.status.state == Some(State::Down) && self.status_of(id).state == Some(State::Up);
+        if has_ended && before.observed.status.reason() != Some(Reason::ErrorRate) {
+            self.history.endpoint(id).recovered_at = Some(self.elapsed);
+        }
     }
 
     /// As towline reads it.

@@ -6,7 +6,7 @@ use crate::api::{names::*, nearest};
 /// What users set on a workload.
 const SETTINGS: [&str; 5] = [DEPENDS_ON, MANAGED, AUTOSTART, STOP_AFTER, BINDING_DEPENDENCY];
 /// What towline itself sets there.
-const OWN: [&str; 6] = [REGISTERED, SAVED_REPLICAS, STOPPED, STOPPED_BY, FORGOTTEN, RESTORED_TO];
+const OWN: [&str; 7] = [REGISTERED, SAVED_REPLICAS, STOPPED, STOPPED_BY, FORGOTTEN, RESTORED_TO, RESTARTED_AT];
 /// Other tools' words for `managed`, and for its opposite.
 const MANAGED_TOO: [&str; 2] = ["enabled", "enable"];
 const UNMANAGED: [&str; 6] = ["unmanaged", "ignore", "skip", "exclude", "disabled", "disable"];

@@ -12,7 +12,7 @@ pub mod kinds;
 mod misspellings;
 mod model;
 mod ownership;
-mod patch;
+pub mod patch;
 pub mod plan;
 mod pods;
 pub mod reference;

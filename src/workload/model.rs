@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use jiff::Timestamp;
 use kube::api::ObjectMeta;
 use serde::Deserialize;
 
@@ -10,7 +11,7 @@ use super::{
     misspellings::{self, Misspelling},
     ownership::{self, Ownership},
     pods::{Pods, RawStatus},
-    template::{Labels, Metadata, Template},
+    template::{Labels, Metadata, SecretVariable, Template},
 };
 use crate::{
     api::{Id, duration, names::*},
@@ -91,6 +92,7 @@ pub struct Workload {
     pub starting_deadline: Option<u32>,
     /// The Secrets that its Pods use.
     pub secrets: Box<[String]>,
+    pub environment: Box<[SecretVariable]>,
     /// Scaling it down would delete its volumes.
     pub deletes_volumes: bool,
     /// Its Pods' priority class, if that is one of Kubernetes' own critical ones.
@@ -143,6 +145,7 @@ impl Workload {
             pods: Pods::new(kind, &status.unwrap_or_default(), generation, replicas),
             critical_class: template.critical_class(),
             secrets: template.secrets(),
+            environment: template.environment(),
             pod_labels: template.into_labels(),
             selector: selector.join(",").into(),
             is_ordered: kind == WorkloadKind::StatefulSet && spec.pod_management_policy != "Parallel",
@@ -261,6 +264,11 @@ impl Workload {
             SavedReplicas::Count(count) if !self.is_running() || self.has_towlines_count() => count,
             _ => self.replicas,
         }
+    }
+
+    /// When towline last restarted it.
+    pub fn restarted_at(&self) -> Option<Timestamp> {
+        Timestamp::from_second(self.labels.get(RESTARTED_AT)?.parse().ok()?).ok()
     }
 
     /// The resources that `stopped-by` names.

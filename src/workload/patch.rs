@@ -1,5 +1,6 @@
 //! The patches of a workload. A count and its label always change together, guarded by the version.
 
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::{id::WorkloadKind, model::Workload};
@@ -40,6 +41,13 @@ pub fn raise(workload: &Workload, replicas: i32) -> Write {
 pub fn advance(workload: &Workload, to: i32, saved_count: i32) -> Write {
     let labels = json!({STOPPED: "true", SAVED_REPLICAS: saved(workload, saved_count)});
     change(workload, labels, json!({STOPPED_BY: null, RESTORED_TO: to.to_string()}), Some(to))
+}
+
+/// Begins a rolling restart, as `kubectl rollout restart` does.
+pub fn restart(workload: &Workload, at: Timestamp) -> Write {
+    let metadata = json!({"resourceVersion": workload.version, "labels": {RESTARTED_AT: at.as_second().to_string()}});
+    let template = json!({"metadata": {"annotations": {KUBECTL_RESTARTED_AT: at}}});
+    Write::Merge(json!({"metadata": metadata, "spec": {"template": template}}))
 }
 
 /// For a dry run: sets a count as an owner would. If that comes back as zero, admission keeps the workload there.

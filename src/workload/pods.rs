@@ -32,6 +32,8 @@ pub struct Pods {
     /// Some are of a revision that a rollout has yet to replace, and some are ready or were earlier in that rollout.
     pub has_older_revision: bool,
     is_rolling_out: bool,
+    /// Such as a Rollout that was aborted, or a StatefulSet between the deletion of an old Pod and the making of the next.
+    lacks_new_pods: bool,
     /// Some are ready, but the status is about an earlier spec. So a rollout may have begun that it does not show.
     pub is_outdated: bool,
 }
@@ -52,8 +54,15 @@ impl Pods {
             are_ready: kind == WorkloadKind::CronJob || (is_current && status.ready_replicas >= replicas),
             has_older_revision: status.awaits_promotion.unwrap_or(any_ready && is_rolling_out),
             is_rolling_out,
+            lacks_new_pods: status.updated_replicas
+                < if names_revisions && has_two_revisions { replicas } else { status.replicas },
             is_outdated: any_ready && !is_current,
         }
+    }
+
+    /// Whether every Pod is of the present template, ready or not.
+    pub fn is_rolled_out(&self) -> bool {
+        self.is_spec_seen && !self.is_rolling_out && !self.lacks_new_pods
     }
 
     /// Good Pods whose readiness probe needs the endpoint turn unready in its outage, and are good all the same.

@@ -1,6 +1,6 @@
 //! A Pod template, read only for its metadata, its priority class and the Secrets that it uses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
@@ -68,6 +68,21 @@ struct Use {
 struct Name {
     #[serde(alias = "secretName")]
     name: String,
+    key: Option<String>,
+}
+
+/// What a Pod's environment takes from a Secret. Unlike a volume, that stays as it was when the container started.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SecretVariable {
+    pub secret: String,
+    /// With none, it takes every key.
+    key: Option<String>,
+}
+
+impl SecretVariable {
+    pub fn reads(&self, secret: &str, key: &str) -> bool {
+        self.secret == secret && self.key.as_ref().is_none_or(|own| own == key)
+    }
 }
 
 /// The priority class, if it is one of Kubernetes' own critical ones.
@@ -84,15 +99,24 @@ impl Template {
         critical_class(&self.spec.priority_class_name)
     }
 
+    fn uses_in_environment(&self) -> impl Iterator<Item = &Use> {
+        let containers = self.spec.containers.iter().chain(&self.spec.init_containers);
+        containers
+            .flat_map(|container| container.env.iter().map(|variable| &variable.value_from).chain(&container.env_from))
+    }
+
+    pub fn environment(&self) -> Box<[SecretVariable]> {
+        let secrets = self.uses_in_environment().map(|used| &used.secret).filter(|secret| !secret.name.is_empty());
+        let variables = secrets.map(|Name { name, key }| SecretVariable { secret: name.clone(), key: key.clone() });
+        variables.collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
     pub fn secrets(&self) -> Box<[String]> {
-        let Pod { containers, init_containers, volumes, .. } = &self.spec;
-        let of_containers = containers
-            .iter()
-            .chain(init_containers)
-            .flat_map(|container| container.env.iter().map(|variable| &variable.value_from).chain(&container.env_from));
+        let volumes = &self.spec.volumes;
+        let of_containers = self.uses_in_environment();
         let projected = volumes.iter().flat_map(|volume| volume.projected.sources.iter().flatten());
         let all = of_containers.chain(projected).map(|used| &used.secret).chain(volumes.iter().map(|v| &v.secret));
-        let names: std::collections::BTreeSet<_> = all.map(|secret| &secret.name).filter(|n| !n.is_empty()).collect();
+        let names: BTreeSet<_> = all.map(|secret| &secret.name).filter(|n| !n.is_empty()).collect();
         names.into_iter().cloned().collect()
     }
 }

@@ -292,6 +292,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
                 .map(|image| scaler::SecondOpinion { image, timeout: args.second_opinion_timeout }),
             backup_store: BackupStore { namespace: namespace.clone(), lease_name: args.election.lease_name.clone() },
             workload_kinds: workload_kinds.clone(),
+            secret_selector: given(&args.secret_label_selector),
             own_pod: (own_namespace, pod),
         },
     };

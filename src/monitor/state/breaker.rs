@@ -106,7 +106,7 @@ impl Breaker {
             in_flight: None,
             latest: None,
             failed_at: None,
-            held_until: None,
+            held_until: is_open.then(|| now.instant + STOP_SHOWS_WITHIN),
             successes: 0,
             trial_began: now.instant,
             trial_ends: now.instant,

@@ -134,6 +134,11 @@ impl Index {
         self.dependencies.get(id).map_or(&[], Vec::as_slice)
     }
 
+    /// The same, as far as they still exist.
+    pub fn resources_of<'a>(&'a self, id: &WorkloadId) -> impl Iterator<Item = &'a Resource> + use<'a> {
+        self.dependencies_of(id).iter().filter_map(|id| self.resource(id))
+    }
+
     pub fn service(&self, key: &ServiceKey) -> Option<&Service> {
         self.services.get(key)
     }

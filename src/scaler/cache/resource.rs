@@ -9,8 +9,8 @@ use serde::Deserialize;
 
 use crate::{
     api::{
-        self, DRAINED, DependentOptions, Dependents, DisableRequest, HistoryEntry, Id, Kind, MonitorOptions, Outage,
-        Progress, Reason, RestoreOptions, State, Status, Stops, duration,
+        self, BOUND, DRAINED, DependentOptions, Dependents, DisableRequest, HistoryEntry, Id, Kind, MonitorOptions,
+        Outage, Progress, Reason, RestoreOptions, SecretValue, StalePods, State, Status, Stops, duration,
         duration::GoDuration,
         names::{DISABLED_FORCED, DISABLED_UNTIL, MANAGED, POOL},
     },
@@ -47,6 +47,7 @@ struct Options {
     namespaces: Vec<String>,
     ignore_reasons: Vec<String>,
     wait_for_first_success: bool,
+    restart_on_change: bool,
     stop_after: Option<GoDuration>,
     login_grace_period: Option<GoDuration>,
 }
@@ -87,6 +88,10 @@ pub struct DependencyPolicy {
     pub namespaces: Vec<String>,
     /// The Secret whose users depend on it.
     pub binding: Option<String>,
+    pub is_binding_current: bool,
+    pub restarts_on_change: bool,
+    /// `status.secretValues`.
+    pub secret_values: Box<[SecretValue]>,
     /// The hosts that its pings need.
     pub hosts: Box<[String]>,
     /// `status.servers`.
@@ -159,6 +164,7 @@ pub struct Resource {
     stops: Option<Box<Stops>>,
     pub history: Option<Box<History>>,
     pub progress: Option<Box<Progress>>,
+    pub stale_pods: Box<[StalePods]>,
     /// Only while it has the condition Drained, or should have.
     pub conditions: Option<Box<Conditions>>,
 }
@@ -224,6 +230,9 @@ impl Resource {
             selector: selector.filter(|selector| !selector.selects_all()),
             namespaces: options.namespaces,
             binding,
+            is_binding_current: status.condition(BOUND).is_some_and(|bound| bound.status == "True"),
+            restarts_on_change: options.restart_on_change,
+            secret_values: status.secret_values.as_slice().into(),
             hosts: hosts(&status),
             servers: status.servers.iter().map(Server::from).collect(),
             stops_made_at: status.stops.made_at.iter().map(|time| time.0).collect(),
@@ -237,7 +246,16 @@ impl Resource {
         let id =
             Id { namespace: metadata.namespace.unwrap_or_default(), kind, name: metadata.name.unwrap_or_default() };
         let stops = (status.stops != *Stops::NONE).then(|| Box::new(status.stops));
-        Resource { id, policy, dependents: status.dependents, stops, history, progress: status.progress, conditions }
+        Resource {
+            id,
+            policy,
+            dependents: status.dependents,
+            stops,
+            history,
+            progress: status.progress,
+            stale_pods: status.stale_pods.into(),
+            conditions,
+        }
     }
 
     pub fn drained(&self) -> Option<&Condition> {

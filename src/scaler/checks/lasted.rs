@@ -86,7 +86,10 @@ pub fn is_recovering(case: &Case<'_>) -> Option<Objection> {
     if !case.outage()?.recovering {
         return None;
     }
-    Some(Objection::new("its last ping succeeded, and the recovery is being confirmed"))
+    Some(Objection::new(match case.resource.policy.reason {
+        Some(Reason::ErrorRate) => "the error rate is not seen to be above its limit just now",
+        _ => "its last ping succeeded, and the recovery is being confirmed",
+    }))
 }
 
 /// How long an outage must have lasted to stop one workload.

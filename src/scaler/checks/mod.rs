@@ -10,6 +10,7 @@ mod freshness;
 mod lasted;
 pub mod leases;
 pub mod opinion;
+mod restarts;
 pub mod starts;
 #[cfg(test)]
 mod tests;
@@ -19,15 +20,17 @@ pub use case::{Case, CheckContext, FollowUp, Objection};
 pub use lasted::asks_for_stop;
 
 use super::cache::resource::Demand;
-use crate::cluster::Event;
+use crate::{api::StalePods, cluster::Event};
+
+type Run = fn(&Case<'_>) -> Option<Objection>;
 
 struct Check {
     rule: Rule,
     effect: Effect,
-    run: fn(&Case<'_>) -> Option<Objection>,
+    run: Run,
 }
 
-const fn check(run: fn(&Case<'_>) -> Option<Objection>, rule: Rule, effect: Effect) -> Check {
+const fn check(run: Run, rule: Rule, effect: Effect) -> Check {
     Check { rule, effect, run }
 }
 
@@ -59,6 +62,17 @@ const CHECKS: &[Check] = &[
     check(blame::pod_is_yet_to_answer, Rule::AskingPod, Effect::StopsNothingNew),
     check(undoable::workload_status_is_behind, Rule::StaleStatus, Effect::Postpones),
     check(undoable::api_backends_are_unlisted, Rule::StaleStatus, Effect::Postpones),
+];
+
+/// The same for a restart, each with its reason in `status.stalePods`.
+const RESTART_CHECKS: &[(Run, &str)] = &[
+    (restarts::is_not_asked_for, "RestartOff"),
+    (restarts::is_needed_to_recover, "Exempt"),
+    (restarts::is_dry_run, StalePods::WOULD_RESTART),
+    (restarts::cache_is_behind, "StaleStatus"),
+    (restarts::dependency_is_not_up, "DependencyDown"),
+    (restarts::binding_is_behind, "BindingBehind"),
+    (restarts::is_rolling_out, "Rollout"),
 ];
 
 /// What an objection means for the workload. One that runs keeps running in each case.
@@ -183,4 +197,9 @@ pub fn run(case: &Case<'_>) -> Option<Blocked> {
         }
     }
     None
+}
+
+/// The first check that objects to a restart, and its reason.
+pub fn run_for_restart(case: &Case<'_>) -> Option<(&'static str, Objection)> {
+    RESTART_CHECKS.iter().find_map(|(run, reason)| Some((*reason, run(case)?)))
 }

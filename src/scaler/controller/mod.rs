@@ -3,6 +3,7 @@
 mod feed;
 mod pod_check;
 mod pod_reader;
+mod restarter;
 mod unwatched;
 
 use std::sync::Arc;
@@ -22,6 +23,7 @@ use super::{
     cache::resource::Resource,
     checks::opinion::{Opinion, Question},
     reconciler::{Reconciler, effect::Effect},
+    restart::state::RestartResult,
     settings::{SecondOpinion, Settings},
     writes::{backup::BackupRequest, confirm::Read},
 };
@@ -47,6 +49,7 @@ const QUESTIONS: usize = 32;
 /// The result of an effect.
 enum Answer {
     Write(WorkloadId, Result<Written, Error>),
+    Restart(WorkloadId, Result<RestartResult, Error>),
     BackupLoaded(Result<Stored, Error>),
     BackupWritten(usize, Result<(), Error>),
     WriteStatus(Id, Result<(), Error>),
@@ -60,6 +63,7 @@ struct Io {
     cluster: Cluster,
     events: Events,
     second_opinion: Option<SecondOpinion>,
+    secret_selector: Option<String>,
     backup_store: BackupStore,
     questions: Arc<Turns>,
 }
@@ -91,10 +95,18 @@ pub async fn run(
 async fn scale(cluster: Cluster, events: Events, metrics: Arc<Metrics>, settings: Settings) {
     let mut updates = feed::watch(&cluster).ready_chunks(BATCH);
     let second_opinion = settings.second_opinion.clone();
+    let secret_selector = settings.secret_selector.clone();
     let backup_store = settings.backup_store.clone();
     let mut reconciler = Reconciler::new(settings, metrics, cluster.term.clone(), Now::read());
     let (mut pod_reader, mut pod_news) = PodReader::new(cluster.clone());
-    let io = Arc::new(Io { cluster, events, second_opinion, backup_store, questions: Turns::new(QUESTIONS) });
+    let io = Arc::new(Io {
+        cluster,
+        events,
+        second_opinion,
+        secret_selector,
+        backup_store,
+        questions: Turns::new(QUESTIONS),
+    });
     let mut requests = JoinSet::new();
     loop {
         while let Some(effect) = reconciler.poll_effect(Now::read()) {
@@ -145,6 +157,10 @@ impl Io {
                 let result = step.send(cluster, &workload).await;
                 Answer::Write(workload, result)
             }
+            Effect::Restart(workload, request) => {
+                let result = restarter::restart(cluster, self.secret_selector.as_deref(), &workload, request).await;
+                Answer::Restart(workload, result)
+            }
             Effect::Backup(BackupRequest::Load) => Answer::BackupLoaded(self.backup_store.load_and_tidy(cluster).await),
             Effect::Backup(BackupRequest::Write(part, write)) => {
                 Answer::BackupWritten(part, self.backup_store.write(cluster, part, write).await)
@@ -185,6 +201,7 @@ fn deliver(answer: Answer, reconciler: &mut Reconciler) {
     let now = Now::read();
     match answer {
         Answer::Write(id, result) => reconciler.handle_write_result(id, result, now),
+        Answer::Restart(id, result) => reconciler.handle_restart_result(id, result, now),
         Answer::WriteStatus(id, result) => reconciler.handle_status_result(id, result, now),
         Answer::Read(id, result) => reconciler.handle_read_result(&id, result, now),
         Answer::BackupLoaded(result) => reconciler.handle_backup_loaded(result, now),

@@ -13,20 +13,21 @@ pub const JOB_NAME: &str = "batch.kubernetes.io/job-name";
 pub struct RawPod {
     pub metadata: Metadata,
     pub spec: PodSpec,
-    status: Conditions,
+    status: PodStatus,
 }
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
 pub struct RawJob {
     pub metadata: Metadata,
-    status: Conditions,
+    status: JobStatus,
 }
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Metadata {
     pub name: String,
+    creation_timestamp: Option<Timestamp>,
     pub deletion_timestamp: Option<Timestamp>,
     pub labels: Labels,
     owner_references: Vec<Owner>,
@@ -47,8 +48,34 @@ pub struct PodSpec {
 }
 
 #[derive(Clone, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct PodStatus {
+    conditions: Vec<Condition>,
+    container_statuses: Vec<ContainerStatus>,
+    init_container_statuses: Vec<ContainerStatus>,
+}
+
+#[derive(Clone, Default, Deserialize)]
 #[serde(default)]
-struct Conditions {
+struct ContainerStatus {
+    state: ContainerState,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+struct ContainerState {
+    running: Option<Running>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Running {
+    started_at: Option<Timestamp>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+struct JobStatus {
     conditions: Vec<Condition>,
 }
 
@@ -59,15 +86,20 @@ struct Condition {
     status: String,
 }
 
-impl Conditions {
-    fn is_true(&self, kind: &str) -> bool {
-        self.conditions.iter().any(|condition| condition.r#type == kind && condition.status == "True")
-    }
+fn is_true(conditions: &[Condition], kind: &str) -> bool {
+    conditions.iter().any(|condition| condition.r#type == kind && condition.status == "True")
 }
 
 impl RawPod {
     pub fn is_ready(&self) -> bool {
-        self.status.is_true("Ready")
+        is_true(&self.status.conditions, "Ready")
+    }
+
+    /// When its environment was read: for the container that has run longest, or else not before the Pod was made.
+    pub fn started_at(&self) -> Option<Timestamp> {
+        let containers = self.status.container_statuses.iter().chain(&self.status.init_container_statuses);
+        let starts = containers.filter_map(|container| container.state.running.as_ref()?.started_at);
+        starts.min().max(self.metadata.creation_timestamp)
     }
 
     pub fn job(&self) -> Option<&str> {
@@ -87,7 +119,7 @@ impl RawPod {
 
 impl RawJob {
     pub fn is_finished(&self) -> bool {
-        self.status.is_true("Complete") || self.status.is_true("Failed")
+        is_true(&self.status.conditions, "Complete") || is_true(&self.status.conditions, "Failed")
     }
 
     pub fn cron_job(&self) -> Option<&str> {

@@ -29,9 +29,8 @@ pub enum PodRequest {
     End(String),
 }
 
-/// What is known of the Pods of a workload that is at zero.
+/// What is known of a workload's Pods.
 pub enum Seen<'a> {
-    /// None of its dependencies is Down or Disabled.
     Unwanted,
     /// The first read is yet to be answered.
     Unread,
@@ -74,7 +73,7 @@ pub struct PodReads {
 }
 
 impl PodReads {
-    /// The workload is at zero, and one of its dependencies is Down or Disabled.
+    /// The workload is at zero while one of its dependencies is Down or Disabled, or it may have Pods with an old value.
     pub fn want(&mut self, workload: &Workload, now: Instant) {
         let subject = Subject::of(workload);
         let namespace = self.namespaces.entry(workload.id.namespace.clone()).or_default();
@@ -102,6 +101,10 @@ impl PodReads {
             self.namespaces.remove(&id.namespace);
             self.ended.push_back(id.namespace.clone());
         }
+    }
+
+    pub fn is_wanted(&self, id: &WorkloadId) -> bool {
+        !matches!(self.seen(id), Seen::Unwanted)
     }
 
     pub fn seen(&self, id: &WorkloadId) -> Seen<'_> {

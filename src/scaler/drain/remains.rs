@@ -23,6 +23,8 @@ pub struct Remains {
     unready: Vec<String>,
     /// Of those that are being deleted, the one that is due first.
     terminating: Option<Box<Terminating>>,
+    /// Of those that are not being deleted, when the first started.
+    pub oldest_start: Option<Timestamp>,
     pub unfinished_jobs: Vec<String>,
     /// The Jobs that those Pods are of. One may have been deleted.
     pub jobs_with_pods: Vec<String>,
@@ -55,6 +57,9 @@ impl Remains {
             }
             None if !pod.is_ready() && self.unready.len() < MOST_NAMES => self.unready.push(name.clone()),
             _ => {}
+        }
+        if pod.metadata.deletion_timestamp.is_none() {
+            self.oldest_start = self.oldest_start.into_iter().chain(pod.started_at()).min();
         }
         if let Some(job) = pod.job().filter(|job| !self.jobs_with_pods.iter().any(|known| known == job)) {
             self.jobs_with_pods.push(job.to_owned());

@@ -7,6 +7,7 @@ use crate::{
     scaler::{
         checks::opinion::Question,
         drain::reads::PodRequest,
+        restart::state::RestartRequest,
         writes::{backup::BackupRequest, confirm::Read},
     },
     workload::{WorkloadId, step::Step},
@@ -16,6 +17,8 @@ use crate::{
 pub enum Effect {
     /// Answered by `handle_write_result`.
     Write(WorkloadId, Step),
+    /// Answered by `handle_restart_result`.
+    Restart(WorkloadId, RestartRequest),
     /// A write of the scaler's part of a resource's status. Answered by `handle_status_result`.
     WriteStatus(Id, Write),
     /// Answered by `handle_read_result` or `handle_lease_result`.

@@ -2,11 +2,12 @@
 //! `poll_timeout` says when to ask again. Time is a parameter.
 //!
 //! This file takes the inputs and runs the queue. `reconcile` is one workload's turn, `pods` the parts of that which
-//! are about its Pods, and `results` what comes of it.
+//! are about its Pods, `restart` those about Secrets that have changed, and `results` what comes of it.
 
 pub mod effect;
 mod pods;
 mod reconcile;
+mod restart;
 mod results;
 mod state;
 
@@ -29,6 +30,7 @@ use super::{
     },
     drain::reads::PodReads,
     queue::{Fifo, WorkQueue},
+    restart::roster::Roster,
     settings::Settings,
     status::{drained::Knowledge, events, held_back::HeldBackStops, notices, summaries::Summaries},
     writes::{
@@ -88,6 +90,7 @@ pub struct Reconciler {
     restores: Fifo<WorkloadId>,
     next_restore: Instant,
     steps: Steps,
+    roster: Roster,
     pod_reads: PodReads,
     summaries: Summaries,
     effects: VecDeque<Effect>,
@@ -117,6 +120,7 @@ impl Reconciler {
             restores: Fifo::default(),
             next_restore: now.instant,
             steps: Steps::default(),
+            roster: Roster::default(),
             pod_reads: PodReads::default(),
             summaries: Summaries::default(),
             effects: VecDeque::new(),
@@ -130,7 +134,10 @@ impl Reconciler {
                 self.watches.set(*watched, namespace.clone(), *health);
                 self.revisit_all(now);
             }
-            Update::ApiBackendsListed => self.watches.knows_api_backends = true,
+            Update::ApiBackendsListed => {
+                self.watches.knows_api_backends = true;
+                self.roster.workloads().for_each(|id| self.queue.push(id.clone()));
+            }
             Update::Workload(id, new) => {
                 if let Some(old) =
                     self.index.workload(id).filter(|old| new.as_ref().is_none_or(|new| new.uid != old.uid))
@@ -251,6 +258,7 @@ impl Reconciler {
                     held_back: &self.held_back,
                     watches: &self.watches,
                     pod_reads: &self.pod_reads,
+                    roster: &self.roster,
                     starts: &self.starts,
                     manage: self.settings.manage,
                 };

@@ -35,7 +35,7 @@ impl Reconciler {
         if !self.settings.manage || workload.switch(MANAGED) != Ok(true) {
             return (limits, place);
         }
-        for resource in self.index.dependencies_of(&workload.id).iter().filter_map(|id| self.index.resource(id)) {
+        for resource in self.index.resources_of(&workload.id) {
             if let Some(options) =
                 resource.policy.restore.as_deref().filter(|_| resource.policy.demand != Demand::Unmanaged)
             {
@@ -62,11 +62,12 @@ impl Reconciler {
     }
 
     /// Has the workload's Pods read while that is needed, and finds out where they are.
-    pub(super) fn observe_pods(&mut self, id: &WorkloadId, now: Now) -> Option<Standing> {
+    pub(super) fn observe_pods(&mut self, id: &WorkloadId, may_be_stale: bool, now: Now) -> Option<Standing> {
         let resources: Vec<_> = self.index.surveyed_by(id).collect();
         let workload = self.index.workload(id);
-        match workload.filter(|workload| !workload.is_running()) {
-            Some(workload) if resources.iter().any(|resource| resource.policy.is_draining()) => {
+        let is_draining = resources.iter().any(|resource| resource.policy.is_draining());
+        match workload {
+            Some(workload) if may_be_stale || (is_draining && !workload.is_running()) => {
                 self.pod_reads.want(workload, now.instant);
             }
             _ => self.pod_reads.unwant(id),
@@ -97,7 +98,7 @@ impl Reconciler {
         now: Now,
     ) {
         let id = &workload.id;
-        if let Seen::Left(remains) = self.pod_reads.seen(id) {
+        if let (Seen::Left(remains), false) = (self.pod_reads.seen(id), workload.is_running()) {
             output.wake_at(remains.overdue_at().filter(|at| *at > now.wall).map(|at| now.instant_of(at)));
         }
         match standing {

@@ -14,7 +14,8 @@
 //! 6. Find the next write towards that goal (`workload/plan.rs`). A restore may go by steps (`writes/steps.rs`).
 //! 7. See whether that may be made now (`writes/gate.rs`). A stop first has its count backed up, and its resource read again.
 //! 8. Tell what holds it back: a check, or anything else (`status/waits.rs`). For `stopAfter` that is
-//!    `status.stops.confirmAt`, at which the monitor pings again. Tell where its Pods are, too (`pods.rs`).
+//!    `status.stops.confirmAt`, at which the monitor pings again. Tell where its Pods are, too (`pods.rs`), and whether
+//!    they are older than a value in their environment (`restart.rs`).
 //! 9. Send the patch. Its answer (`results.rs`) queues the workload for its next turn.
 //!
 //! A restore takes the same steps, and meets no check.
@@ -58,7 +59,7 @@ use crate::{
 };
 
 /// For an objection whose end no update of the workload or its dependencies shows.
-const REQUEUE_AFTER: Duration = Duration::from_secs(1);
+pub(super) const REQUEUE_AFTER: Duration = Duration::from_secs(1);
 
 /// What a turn comes to, gathered while the index is borrowed.
 #[derive(Default)]
@@ -76,7 +77,7 @@ pub(super) struct Output {
     /// The Events that are true now.
     pub lasting: Vec<Event>,
     wake: Option<Instant>,
-    has_action: bool,
+    pub has_action: bool,
 }
 
 impl Output {
@@ -94,7 +95,8 @@ impl Reconciler {
 
         // Step 4. A workload that is gone is taken for an empty one, which unpauses its ScaledObject.
         self.link(&id, &mut state, &mut output, now);
-        let standing = self.observe_pods(&id, now).unwrap_or(Standing::Gone);
+        let may_be_stale = self.observe_changes(&id, &mut state, now);
+        let standing = self.observe_pods(&id, may_be_stale, now).unwrap_or(Standing::Gone);
         let gone;
         let workload = match self.index.live_workload(&id) {
             Some(workload) => workload,
@@ -194,6 +196,8 @@ impl Reconciler {
             }
         }
 
+        self.restart_if_due(&id, &mut state, &mut output, now);
+
         // Step 9.
         self.carry_out(id, output, state, now);
     }
@@ -227,11 +231,8 @@ impl Reconciler {
         }
     }
 
-    /// The real decision, and the one that there would be with scaling on.
-    fn decide(&self, workload: &Workload, state: &WorkloadState, now: Now) -> (Decision, DryRun) {
-        let ids = self.index.dependencies_of(&workload.id);
-        let dependencies: Vec<_> = ids.iter().filter_map(|id| self.index.resource(id)).collect();
-        let context = CheckContext {
+    pub(super) fn check_context<'a>(&'a self, state: &'a WorkloadState, now: Now) -> CheckContext<'a> {
+        CheckContext {
             now,
             settings: &self.settings,
             index: &self.index,
@@ -242,7 +243,13 @@ impl Reconciler {
             opinions: &state.opinions,
             asked_since: micro_time(now.wall_of(state.asked_since.unwrap_or(now))).0,
             outdated_for: now.instant - state.outdated_since.unwrap_or(now.instant),
-        };
+        }
+    }
+
+    /// The real decision, and the one that there would be with scaling on.
+    fn decide(&self, workload: &Workload, state: &WorkloadState, now: Now) -> (Decision, DryRun) {
+        let dependencies: Vec<_> = self.index.resources_of(&workload.id).collect();
+        let context = self.check_context(state, now);
         let input = DecideInput {
             workload,
             dependencies: &dependencies,
@@ -365,7 +372,7 @@ impl Reconciler {
 
     /// Where a server's workload is not known, only the time can show that this stop has taken it away.
     fn time_stop(&mut self, id: &WorkloadId, now: Now) {
-        for resource in self.index.dependencies_of(id).iter().filter_map(|id| self.index.resource(id)) {
+        for resource in self.index.resources_of(id) {
             if resource.policy.servers.iter().any(|server| self.topology.servers.behind(&server.key).is_empty()) {
                 self.summaries.time_stop(resource.id.clone(), now);
             }

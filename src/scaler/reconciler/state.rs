@@ -12,6 +12,7 @@ use crate::{
         checks::{Rule, opinion::Opinions},
         decide::Decision,
         drain::phase::Standing,
+        restart::state::RestartState,
         status::{
             lasting::LastingEvents,
             waits::{Awaited, Wait, Waiting},
@@ -36,6 +37,10 @@ pub struct WorkloadState {
     /// A message has said that it is Stopping, and none yet that its Pods are gone.
     pub owes_gone_notice: bool,
     pub has_told_not_ready: bool,
+    /// Present once a value in its environment has changed.
+    pub restart: Option<Box<RestartState>>,
+    /// The value that the restart in flight is for.
+    pub restarts_for: Option<String>,
     series: Option<WorkloadSeries>,
 }
 
@@ -52,7 +57,7 @@ pub struct Findings<'a> {
 impl WorkloadState {
     /// Whether there is anything to remember, if no write is due.
     pub fn is_needed(&self) -> bool {
-        self.series.is_some() || !self.events.is_empty() || self.has_told_not_ready
+        self.series.is_some() || !self.events.is_empty()
     }
 
     /// Keeps the metrics of a workload that has dependencies or is marked.

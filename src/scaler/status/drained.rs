@@ -17,6 +17,7 @@ use crate::{
         decide::{DecideInput, decide},
         drain::{phase::Standing, reads::PodReads},
         dry_run::switched_off,
+        restart::roster::Roster,
     },
     workload::Workload,
 };
@@ -30,6 +31,7 @@ pub struct Knowledge<'a> {
     pub held_back: &'a HeldBackStops,
     pub watches: &'a Watches,
     pub pod_reads: &'a PodReads,
+    pub roster: &'a Roster,
     pub starts: &'a Starts,
     /// `--manage-interfaces`.
     pub manage: bool,
@@ -123,7 +125,7 @@ fn why_it_runs(workload: &Workload, resource: &Resource, knowledge: &Knowledge<'
 /// The resource itself is neither Down nor Disabled.
 fn why_it_is_stopped(workload: &Workload, resource: &Resource, knowledge: &Knowledge<'_>) -> (String, String) {
     let Knowledge { index, manage, .. } = *knowledge;
-    let dependencies: Vec<_> = index.dependencies_of(&workload.id).iter().filter_map(|id| index.resource(id)).collect();
+    let dependencies: Vec<_> = index.resources_of(&workload.id).collect();
     let decision =
         decide(&DecideInput { workload, dependencies: &dependencies, manage, is_dry_run: false, context: None });
     if dependencies.iter().any(|other| other.policy.is_draining() && decision.stopped_by.contains(&other.id)) {

@@ -66,6 +66,7 @@ impl Summaries {
                 && resource.stops() == Stops::NONE
                 && resource.conditions.is_none()
                 && resource.progress.is_none()
+                && resource.stale_pods.is_empty()
         };
         if self.conflicted.remove(id) {
             self.touch_urgently(id.clone(), now);
@@ -134,7 +135,8 @@ impl Summaries {
         let Survey { progress, drained } = survey(resource, knowledge, now);
         let conditions = resource.conditions.as_deref().filter(|_| drained.as_ref() != resource.drained());
         let is_same = (&resource.dependents, resource.stops(), &resource.progress) == (&dependents, &stops, &progress);
-        if is_same && history.is_none() && conditions.is_none() {
+        let stale_pods = knowledge.roster.groups(id).filter(|groups| **groups != *resource.stale_pods);
+        if is_same && history.is_none() && conditions.is_none() && stale_pods.is_none() {
             return None;
         }
 
@@ -143,6 +145,9 @@ impl Summaries {
             "stops": (stops != Stops::default()).then(|| replacing(json!(stops), &STOPS_FIELDS)),
             "progress": progress,
         }});
+        if let Some(groups) = stale_pods {
+            patch["status"]["stalePods"] = json!((!groups.is_empty()).then_some(groups));
+        }
         if let Some(History { entries, version }) = history {
             patch["status"]["history"] = json!(entries);
             patch["metadata"] = json!({"resourceVersion": version});

@@ -14,7 +14,7 @@ const SURVEY: Duration = Duration::from_secs(7);
 const LONGEST_TURN_WAIT: Duration = Duration::from_secs(1);
 
 impl World {
-    pub(super) fn check_freshness(&self) {
+    pub fn check_freshness(&self) {
         for endpoint in self.endpoints.values().filter(|endpoint| self.exists(&endpoint.id)) {
             if self.status_of(&endpoint.id).state == Some(State::Up) {
                 self.check_up(endpoint);

@@ -6,6 +6,8 @@
 //! | `stops.rs` | At each stop | Nothing is stopped wrongly: one invariant for each check |
 //! | `restores.rs` | At each restore | Nothing is restored too early, or too fast |
 //! | `steps.rs` | At each raise | No more Pods are starting at once than `restore.step` |
+//! | `trials.rs` | At each stop and restore, and every two seconds | `errorRate` stops only for new errors, and for as long as its wait |
+//! | `restarts.rs` | At each restart, and at the end | A change restarts a workload once, and only with a value that has worked |
 //! | `drained.rs` | At each write of status, and every two seconds | Drained is never True while a dependent has a Pod, and is True soon after |
 //! | `progress.rs` | Every two seconds | What is due is done within a bound, or status gives a true reason |
 //! | `waits.rs` | The same | No wait is silent, and none that needs no person is endless |
@@ -18,10 +20,12 @@ mod freshness;
 mod outage;
 mod progress;
 mod reasons;
+mod restarts;
 mod restores;
 mod settled;
 mod steps;
 mod stops;
+mod trials;
 mod waits;
 
 use super::{
@@ -29,6 +33,7 @@ use super::{
     world::{World, Writer},
 };
 use crate::workload::WorkloadId;
+pub use trials::RETRY_AFTER;
 
 impl World {
     /// A workload's spec or metadata has been written. `before` is nothing if that has created it.
@@ -43,6 +48,7 @@ impl World {
             } else if writer.is_towline() && before.replicas == 0 && after.replicas > 0 {
                 if writer == Writer::Operator {
                     self.check_restore(id);
+                    self.check_trial(id);
                 }
                 self.tally.restores.push((self.elapsed, id.clone()));
             } else if writer == Writer::Operator && before.is_at_a_step && after.replicas > before.replicas {

@@ -120,8 +120,17 @@ impl Case<'_> {
         if self.is_disabled() {
             return None;
         }
+        if self.says_error_rate() {
+            return self.world.objection_to_trip(self.endpoint);
+        }
         let Some(outage) = self.outage() else { return Some("it is not Disabled, and its last ping succeeded") };
         OF_AN_OUTAGE.iter().find(|(_, holds)| !holds(self, &outage)).map(|(name, _)| *name)
+    }
+
+    /// Whether the stop is to be judged by the work, and not by the pings.
+    fn says_error_rate(&self) -> bool {
+        let says_so = || self.world.status_of(&self.endpoint.id).reason() == Some(Reason::ErrorRate);
+        self.endpoint.has_error_rate() && !self.is_disabled() && (says_so() || self.outage().is_none())
     }
 
     fn is_disabled(&self) -> bool {
@@ -141,9 +150,19 @@ fn is_a_dependency(case: &Case<'_>) -> bool {
 fn has_met_the_threshold(case: &Case<'_>, outage: &Outage<'_>) -> bool {
     let shares_server = case.world.endpoints.values().filter(|other| other.host == case.endpoint.host).count() > 1;
     outage.failures().count() >= case.endpoint.failure_threshold()
+        || has_failed_in_other_ways(case)
         || outage.is_manual()
         || outage.ever_found(Reason::LoginRejected)
         || shares_server
+}
+
+/// Values of `errorRate` fail pings too, and `failureWindow` counts the failures from before a success.
+fn has_failed_in_other_ways(case: &Case<'_>) -> bool {
+    let window = case.endpoint.spec["monitor"]["failureWindow"].as_u64().unwrap_or_default() as usize;
+    let pings = case.history.pings.iter().rev().skip_while(|ping| ping.succeeded());
+    let failures = pings.take(window).filter(|ping| !ping.succeeded()).count();
+    failures >= case.endpoint.failure_threshold()
+        || (case.endpoint.has_error_rate() && !case.world.work.high_values.is_empty())
 }
 
 fn grace_is_over(case: &Case<'_>, outage: &Outage<'_>) -> bool {
@@ -263,6 +282,7 @@ impl World {
         let mut causes = Vec::new();
         let mut outages = Vec::new();
         let mut objections = Vec::new();
+        let mut is_a_trip = false;
         for endpoint in application.depends_on.iter().map(|id| &self.endpoints[id]) {
             let history = &self.history.endpoints[&endpoint.id];
             let case = Case { world: self, application, endpoint, history, now, horizon };
@@ -271,11 +291,15 @@ impl World {
                 continue;
             }
             causes.push(endpoint.id.clone());
+            is_a_trip |= case.says_error_rate();
             let outage = case.outage().filter(|outage| !outage.is_manual() && !case.is_disabled());
             outages.push(outage.map(|outage| outage.since()));
         }
         assert!(!causes.is_empty(), "{id} is stopped wrongly: {}", objections.join("; "));
 
+        if is_a_trip {
+            self.record_trip();
+        }
         if let ([cause], [Some(since)]) = (&causes[..], &outages[..]) {
             let earlier = &mut self.history.endpoint(cause).stopping_outages;
             if earlier.last().is_none_or(|(_, stop)| stop < since) {

@@ -3,6 +3,7 @@
 mod cluster;
 mod faults;
 mod special;
+pub mod work;
 
 use std::{
     collections::BTreeSet,
@@ -30,6 +31,7 @@ fn run(world: &mut World) {
     match world.rng.u8(..50) {
         0 => return special::hidden_server(world),
         1 => return special::hosts_that_leave(world),
+        2..=8 => return work::run(world),
         _ => {}
     }
     cluster::populate(world);
@@ -132,12 +134,15 @@ fn no_seed_loses_a_count_or_stops_wrongly_or_leaves_a_workload_stopped() {
     let stops = sum(|tally| tally.stops.len());
     let restores = sum(|tally| tally.restores.len());
     let (steps, drains) = (sum(|tally| tally.later_steps.len()), sum(|tally| tally.drains));
+    let (trips, restarts) = (sum(|tally| tally.trips), sum(|tally| tally.restarts.len()));
     println!(
-        "{} seeds, {faults} faults, {stops} stops, {drains} drains, {restores} restores and {steps} further steps",
+        "{} seeds, {faults} faults, {stops} stops, {drains} drains, {restores} restores, {steps} further steps, \
+         {trips} outages by errorRate and {restarts} restarts",
         tallies.len()
     );
     if only.is_none() {
         assert!(steps > 0 && drains > 0, "the runs made no step, or drained nothing");
+        assert!(trips > 0 && restarts > 0, "the runs stopped nothing for its error rate, or restarted nothing");
         let refusals: BTreeSet<_> = tallies.iter().flat_map(|tally| tally.refusals.keys().copied()).collect();
         assert!(refusals.is_superset(&[403, 404, 409, 500, 503, 504].into()), "the runs met only {refusals:?}");
         let events: BTreeSet<_> = tallies.iter().flat_map(|tally| &tally.events).map(|(_, told)| told.reason).collect();
