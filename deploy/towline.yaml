@@ -224,7 +224,7 @@ spec:
           livenessProbe: {"failureThreshold":6,"httpGet":{"path":"/healthz","port":"metrics"},"timeoutSeconds":5}
           readinessProbe: {"httpGet":{"path":"/readyz","port":"metrics"},"periodSeconds":5,"timeoutSeconds":5}
 ---
-# Whoever writes a spec chooses where its Secrets are sent, and which workloads an outage stops.
+# Whoever writes a spec chooses where its Secrets are sent, which workloads an outage stops, and which a change restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -251,12 +251,17 @@ spec:
         object.spec.?env.orValue([]).exists(variable, variable.?valueFrom.?secretKeyRef.hasValue())
         || object.spec.?envFrom.orValue([]).exists(source, has(source.secretRef))
         || object.spec.?tls.?secretRef.?name.orValue('') != ''
+        || dyn(object.spec).?errorRate.?tls.?secretRef.?name.orValue('') != ''
     - name: selects
       expression: >-
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
         || size(dyn(object.spec).?dependents.?maintenanceOnly.orValue([])) > 0
+    - name: restarts
+      expression: dyn(object.spec).?dependents.?restartOnChange.orValue(false)
+    - name: errorRateUrl
+      expression: dyn(object.spec).?errorRate.?url.orValue('')
     - name: isShared
       expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
     - name: wasShared
@@ -283,6 +288,11 @@ spec:
       message: >-
         this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
         binding needs permission to delete it
+      reason: Forbidden
+    - expression: >-
+        variables.errorRateUrl == ''
+        || authorizer.group('').resource('services').subresource('proxy').namespace(request.namespace).check('get').allowed()
+      message: this spec has an errorRate, so creating or changing it needs permission to get services/proxy in this namespace
       reason: Forbidden
     - expression: >-
         !(variables.isShared || variables.wasShared)
@@ -319,9 +329,19 @@ spec:
       message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch deployments in this namespace
       reason: Forbidden
     - expression: >-
+        !variables.restarts
+        || authorizer.group('apps').resource('deployments').namespace(request.namespace).check('patch').allowed()
+      message: this spec has restartOnChange, so creating or changing it needs permission to patch deployments in this namespace
+      reason: Forbidden
+    - expression: >-
         !variables.selects
         || authorizer.group('apps').resource('statefulsets').namespace(request.namespace).check('patch').allowed()
       message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch statefulsets in this namespace
+      reason: Forbidden
+    - expression: >-
+        !variables.restarts
+        || authorizer.group('apps').resource('statefulsets').namespace(request.namespace).check('patch').allowed()
+      message: this spec has restartOnChange, so creating or changing it needs permission to patch statefulsets in this namespace
       reason: Forbidden
 ---
 apiVersion: admissionregistration.k8s.io/v1

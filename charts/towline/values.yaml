@@ -123,8 +123,10 @@ extraVolumes: []
 extraVolumeMounts: []
 
 admissionPolicy:
-  # -- Refuse a spec that uses a Secret, or selects or lists workloads, from a user who lacks the RBAC permissions for them.
+  # -- Refuse a spec that uses a Secret, queries a Prometheus, or selects, lists or restarts workloads, from a user who lacks the RBAC permissions for that.
   enabled: true
+  # -- The only values that `spec.errorRate.url` may have. With none, it may have any.
+  errorRateUrls: []
 keepStoppedPolicy:
   # -- Keep a stopped workload at zero through an upgrade. The cluster must serve MutatingAdmissionPolicy, as v1 or v1beta1.
   enabled: false

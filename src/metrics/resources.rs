@@ -1,4 +1,4 @@
-//! The series of each Connection and Datasource: at most 23.
+//! The series of each Connection and Datasource: at most 24.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -29,6 +29,7 @@ pub struct Standing<'a> {
     pub is_flapping: bool,
     pub disabled_until: Option<Timestamp>,
     pub error_rate: Option<f64>,
+    pub error_rate_stops: u32,
     pub next_trial: Option<Timestamp>,
 }
 
@@ -39,6 +40,7 @@ struct Row {
     is_flapping: bool,
     disabled_until: Option<Timestamp>,
     error_rate: Option<f64>,
+    error_rate_stops: u32,
     next_trial: Option<Timestamp>,
     successes: u64,
     failures: u64,
@@ -150,6 +152,17 @@ const FAMILIES: &[Family<Row>] = &[
             Some(f64::NEG_INFINITY) => out.add("-Inf"),
             Some(value) => out.add(value),
             None => {}
+        },
+    },
+    Family {
+        name: "towline_connection_error_rate_stops",
+        kind: "gauge",
+        help: "How often errorRate has stopped dependents in a row; present until a trial passes.",
+        for_alerts: true,
+        write: |row, out| {
+            if row.error_rate_stops > 0 {
+                out.add(row.error_rate_stops);
+            }
         },
     },
     Family {
@@ -267,6 +280,7 @@ impl Metrics {
             is_flapping: false,
             disabled_until: None,
             error_rate: None,
+            error_rate_stops: 0,
             next_trial: None,
             successes: 0,
             failures: 0,
@@ -286,16 +300,17 @@ impl Metrics {
 
 impl ResourceSeries {
     pub fn set(&self, standing: Standing<'_>) {
-        let Standing { endpoint, reason, degradations, is_flapping, disabled_until, error_rate, next_trial } = standing;
+        let Standing { endpoint, reason, .. } = standing;
         let scheme = endpoint.split(':').next().unwrap_or_default();
         let mut row = self.subject.row.lock();
         row.info = text::labels(&[("scheme", scheme), ("endpoint", endpoint), ("state", reason.state().as_str())]);
         row.reason = reason;
-        row.degradations = degradations;
-        row.is_flapping = is_flapping;
-        row.disabled_until = disabled_until;
-        row.error_rate = error_rate;
-        row.next_trial = next_trial;
+        row.degradations = standing.degradations;
+        row.is_flapping = standing.is_flapping;
+        row.disabled_until = standing.disabled_until;
+        row.error_rate = standing.error_rate;
+        row.error_rate_stops = standing.error_rate_stops;
+        row.next_trial = standing.next_trial;
     }
 
     /// The last ping no longer describes the resource.

@@ -82,6 +82,8 @@ pub struct Trip {
     pub at: Duration,
     /// How many in a row it is known to be, with no trial passed in between.
     pub in_a_row: usize,
+    /// One of them was still stopped from before, and its wait counts.
+    pub began_earlier: bool,
     /// When the first of them was restored.
     pub ended_at: Option<Duration>,
 }

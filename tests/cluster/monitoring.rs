@@ -1,7 +1,7 @@
 //! The chart's alert rules and dashboards, and the reference of metrics, against a real Prometheus.
 
 mod dashboards;
-mod prometheus;
+pub mod prometheus;
 mod reference;
 mod rules;
 
@@ -115,8 +115,6 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
 
     let of = |name| connection.with(&prometheus, &[("namespace", &shop.name), ("name", name), ("kind", "Connection")]);
     let (all, api) = (overview.with(&prometheus, &[]), of("api"));
-    dashboards::have_data(&[&all]);
-    dashboards::have_data(&[&api, &of("secure"), &of("outbox")]);
     let shows_the_outage = || {
         for (panel, count) in [("Down", 1), ("Stopped", 2), ("Unknown", 1), ("Disabled", 1), ("Up", 2), ("Leader", 1)] {
             all.shows(panel, &[], &[&count.to_string()]);
@@ -154,6 +152,13 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     let pod = json!({"containers": [{"name": "app", "image": "example.com/app"}]});
     shop.apply("pod/lingering", json!({"metadata": {"labels": {"app": "lingering"}}, "spec": pod}));
     all.shows("Stopping and starting", &["name", "phase"], &["late Starting 0", "lingering Stopping 1"]);
+    let error_rate = json!({"url": prometheus.url(), "query": "vector(0.5)", "above": 0.2, "retryAfter": "30m"});
+    shop.resource("connection/work", &format!("tcp://127.0.0.1:{}", secure.port), json!({"errorRate": error_rate}));
+    shop.workload("deployment/worker", 1, "work");
+    all.shows("Highest error rates", &["name"], &["work 0.5"]);
+    all.shows("Stopped for their error rate, or on trial", &["name"], &["work 1"]);
+    dashboards::have_data(&[&all]);
+    dashboards::have_data(&[&api, &of("secure"), &of("outbox"), &of("work")]);
     let scrapes = [&first, &second, &shard].map(|operator| operator.get("/metrics"));
     shop.delete("deployment/lost");
     shop.delete("deployment/lingering");
@@ -163,17 +168,20 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     }
     reference::describes(&scrapes.concat());
     stays_small_for_a_fleet(&overview, [first.port, shard.port]);
+    shop.delete("connection/work");
+    shop.delete("deployment/worker");
 
     // The other replica takes over. The alert is still the same one, and nothing is counted twice.
     first.stop();
     prometheus.becomes(&format!(r#"count(towline_connection_up{{name="api",pod="pod-{}"}})"#, second.port), 1.0);
     prometheus.becomes(&format!(r#"up{{pod="pod-{}"}}"#, first.port), 0.0);
     shows_the_outage();
-    let since: Vec<_> = prometheus.firing(DOWN).iter().map(|alert| alert["activeAt"].clone()).collect();
+    let of_api = prometheus.firing(DOWN).into_iter().filter(|alert| alert["labels"]["name"] == "api");
+    let since: Vec<_> = of_api.map(|alert| alert["activeAt"].clone()).collect();
     assert_eq!(since, [alert["activeAt"].clone()]);
 
     endpoint.set(true);
-    prometheus.becomes(&format!(r#"absent(ALERTS{{alertname="{DOWN}"}})"#), 1.0);
+    prometheus.becomes(&format!(r#"absent(ALERTS{{alertname="{DOWN}",name="api"}})"#), 1.0);
     all.shows("What is Down, and why", &[], &[]);
     all.shows("Stopped workloads", &["name"], &["report 1"]);
 
@@ -198,7 +206,7 @@ fn stays_small_for_a_fleet(overview: &Dashboard, ports: [u16; 2]) {
     });
     let prometheus = Prometheus::start(&copiers.each_ref().map(|(copier, _)| copier.port), true, &json!({}));
     let all = overview.with(&prometheus, &[]);
-    all.shows("Down", &[], &["150"]);
+    all.shows("Down", &[], &["300"]);
     all.shows("Up", &[], &["300"]);
     dashboards::have_data(&[&all]);
     all.has_at_most(100);

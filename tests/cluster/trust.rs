@@ -74,6 +74,7 @@ fn a_user_who_may_only_write_connections_can_use_no_secret_and_select_no_workloa
     });
 
     let secret = json!({"envFrom": [{"secretRef": {"name": "a"}}]});
+    let error_rate = json!({"url": "https://example.com", "query": "up", "above": 0});
     wait_for("the policy", || create(secret.clone()).err().ok_or(()));
     for (more, expected) in [
         (secret.clone(), "needs permission to get Secrets"),
@@ -84,6 +85,12 @@ fn a_user_who_may_only_write_connections_can_use_no_secret_and_select_no_workloa
         (json!({"tls": {"secretRef": {"name": "a"}}}), "needs permission to get Secrets"),
         (json!({"dependents": {"selector": {"matchLabels": {"a": "b"}}}}), "needs permission to patch"),
         (json!({"dependents": {"workloads": ["deployment/web"]}}), "needs permission to patch"),
+        (json!({"dependents": {"restartOnChange": true}}), "has restartOnChange"),
+        (json!({"errorRate": error_rate}), "needs permission to get services/proxy"),
+        (
+            json!({"errorRate": merged(error_rate, json!({"tls": {"secretRef": {"name": "a"}}}))}),
+            "needs permission to get Secrets",
+        ),
     ] {
         let refusal = create(more).unwrap_err();
         assert!(refusal.contains(expected), "{refusal}");

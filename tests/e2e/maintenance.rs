@@ -16,7 +16,7 @@ const RUNBOOK: &str = "docs/maintenance-runbook.md";
 const WRITERS: [&str; 5] = ["blog", "front", "pooled", "report", "slow"];
 
 /// Writes a row twice a second. `slow` goes on for 15 s after SIGTERM, and `report` ends by itself after 20 s.
-fn writer(name: &str, host: &str, port: u16) -> serde_json::Value {
+pub fn writer(name: &str, host: &str, port: u16) -> serde_json::Value {
     let script = format!(
         r#"end=$(({for_seconds} + $(date +%s)))
         trap 'end=$(({after_term} + $(date +%s)))' TERM
@@ -37,7 +37,7 @@ fn writer(name: &str, host: &str, port: u16) -> serde_json::Value {
 }
 
 /// Runs one of the runbook's lines, for this test's server and namespace.
-fn run_line(line: &str, shop: &Namespace<'_>, port: u16) -> String {
+pub fn run_line(line: &str, shop: &Namespace<'_>, port: u16) -> String {
     let line =
         line.replace("db.example.com", &format!("{ADDRESS}:{port}")).replace("-n shop", &format!("-n {}", shop.name));
     let script = format!(r#"towline() {{ "$TOWLINE" "$@"; }}; kubectl() {{ "$KUBECTL" "$@"; }}; {line}"#);

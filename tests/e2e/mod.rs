@@ -11,6 +11,7 @@ mod kinds;
 mod maintenance;
 mod morning_after;
 mod outage;
+mod password_rotation;
 mod second_opinion;
 mod servers;
 mod shared_pools;

@@ -117,10 +117,33 @@ groups:
             {{- with printf "towline_tls_expiry_timestamp_seconds{kind=%q,namespace=%q,name=%q}" $labels.kind $labels.namespace $labels.name | query }}
             It is valid until {{ . | first | value | humanizeTimestamp }}.{{ end }}
 
+      - alert: TowlineStalePods
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_connection_degraded{reason="StalePods"}[2m]))
+          unless on (kind, namespace, name) towline_connection_info{state!="Up"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} has dependents with an old value of a Secret"
+          description: >-
+            Their Pods are older than a value in their environment, such as a password, and towline does not restart
+            them. See `towline status -n {{ $labels.namespace }}`.
+
+      - alert: TowlineTrialsFailing
+        # Each trial makes it Up for a moment, which starts the wait of TowlineConnectionDown again.
+        expr: |
+          max by (kind, namespace, name) (last_over_time(towline_connection_error_rate_stops[2m])) > 1
+          unless on (kind, namespace, name) towline_connection_info{state="Disabled"}
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The dependents of {{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} fail their work"
+          description: Its pings succeed, but spec.errorRate has stopped them {{ $value }} times in a row. See their logs.
+
       - alert: TowlineConnectionDegraded
         expr: |
           max by (kind, namespace, name, reason) (
-            last_over_time(towline_connection_degraded{reason!~"Slow|LowThroughput|DiskNearlyFull|CertificateExpiring"}[2m])
+            last_over_time(towline_connection_degraded{reason!~"Slow|LowThroughput|DiskNearlyFull|CertificateExpiring|StalePods"}[2m])
           )
           unless on (kind, namespace, name) towline_connection_info{state!="Up"}
         for: 10m

@@ -1,5 +1,5 @@
 {{- if .Values.admissionPolicy.enabled }}
-# Whoever writes a spec chooses where its Secrets are sent, and which workloads an outage stops.
+# Whoever writes a spec chooses where its Secrets are sent, which workloads an outage stops, and which a change restarts.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -25,12 +25,17 @@ spec:
         object.spec.?env.orValue([]).exists(variable, variable.?valueFrom.?secretKeyRef.hasValue())
         || object.spec.?envFrom.orValue([]).exists(source, has(source.secretRef))
         || object.spec.?tls.?secretRef.?name.orValue('') != ''
+        || dyn(object.spec).?errorRate.?tls.?secretRef.?name.orValue('') != ''
     - name: selects
       expression: >-
         size(object.spec.?dependents.?selector.?matchLabels.orValue({})) > 0
         || size(object.spec.?dependents.?selector.?matchExpressions.orValue([])) > 0
         || size(object.spec.?dependents.?workloads.orValue([])) > 0
         || size(dyn(object.spec).?dependents.?maintenanceOnly.orValue([])) > 0
+    - name: restarts
+      expression: dyn(object.spec).?dependents.?restartOnChange.orValue(false)
+    - name: errorRateUrl
+      expression: dyn(object.spec).?errorRate.?url.orValue('')
     - name: isShared
       expression: "has(dyn(object.spec).pool) && dyn(object.spec).pool.?shared.orValue(false)"
     - name: wasShared
@@ -58,6 +63,16 @@ spec:
         this spec has a binding, so changing it needs permission to update that Secret, and dropping or renaming the
         binding needs permission to delete it
       reason: Forbidden
+    - expression: >-
+        variables.errorRateUrl == ''
+        || authorizer.group('').resource('services').subresource('proxy').namespace(request.namespace).check('get').allowed()
+      message: this spec has an errorRate, so creating or changing it needs permission to get services/proxy in this namespace
+      reason: Forbidden
+    {{- with .Values.admissionPolicy.errorRateUrls }}
+    - expression: {{ printf "variables.errorRateUrl == '' || variables.errorRateUrl in %s" (toJson .) | quote }}
+      message: {{ printf "spec.errorRate.url must be one of %s" (join ", " .) | quote }}
+      reason: Forbidden
+    {{- end }}
     {{- range $resource, $group := dict "deployments" "apps" "services" "" "secrets" "" }}
     - expression: >-
         !(variables.isShared || variables.wasShared)
@@ -75,6 +90,13 @@ spec:
         || authorizer.group('{{ .group }}').resource('{{ .resource }}').namespace(request.namespace).check('patch').allowed()
       message: this spec has a selector or lists workloads, so creating or changing it needs permission to patch {{ .resource }} in this namespace
       reason: Forbidden
+    {{- if ne .resource "cronjobs" }}
+    - expression: >-
+        !variables.restarts
+        || authorizer.group('{{ .group }}').resource('{{ .resource }}').namespace(request.namespace).check('patch').allowed()
+      message: this spec has restartOnChange, so creating or changing it needs permission to patch {{ .resource }} in this namespace
+      reason: Forbidden
+    {{- end }}
     {{- end }}
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -16,12 +16,14 @@ use crate::{
         },
         render::{output, output::local_time},
     },
+    cluster::RawResource,
     text::one_line,
 };
 
 /// List the last outages and maintenance, newest first, and how many workloads each stopped
 ///
-/// Each resource keeps its last 10 in its status. The text has local times, and JSON has UTC.
+/// Each resource keeps its last 10 in its status. The text has local times, and JSON has UTC. The text also says when
+/// each value in a Secret last changed.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  towline history -A\n  towline history datasource/orders -n shop -o json")]
 pub struct Args {
@@ -83,12 +85,13 @@ pub async fn run(Args { name, all_namespaces, lookup }: Args) -> Result<ExitCode
         }));
     }
     rows.sort_by_key(|row| Reverse(row.start));
+    let changes = render_changes(&resources, namespace.as_deref().unwrap_or_default());
     output::print_as(lookup.output, &rows, || match (&rows[..], &namespace) {
         ([], _) if name.is_some() => "It has had no outage.\n".into(),
         ([], Some(namespace)) => format!("No outage is recorded in the namespace {namespace}; try -n or -A.\n"),
         ([], None) => "No outage is recorded.\n".into(),
         _ => render(&rows, namespace.as_deref().unwrap_or_default()),
-    })?;
+    } + &changes)?;
     Ok(ExitCode::SUCCESS)
 }
 
@@ -107,4 +110,23 @@ fn render(rows: &[Row], namespace: &str) -> String {
         ]);
     }
     output::table(&lines)
+}
+
+fn render_changes(resources: &[(Id, RawResource)], namespace: &str) -> String {
+    let mut changes = Vec::new();
+    for (id, raw) in resources {
+        let values = status_of(raw).secret_values.into_iter();
+        changes.extend(
+            values.filter_map(|value| Some((value.changed_at?.0, id.relative_to(namespace), value.secret, value.key))),
+        );
+    }
+    if changes.is_empty() {
+        return String::new();
+    }
+    changes.sort_by_key(|(at, ..)| Reverse(*at));
+    let mut lines = vec![["CHANGED", "RESOURCE", "SECRET", "KEY"].map(String::from)];
+    for (at, resource, secret, key) in changes {
+        lines.push([local_time(at), resource, one_line(&secret, usize::MAX), one_line(&key, usize::MAX)]);
+    }
+    format!("\n{}", output::table(&lines))
 }

@@ -4,3 +4,4 @@ pub mod manifests;
 pub mod output;
 pub mod report;
 pub mod tree;
+pub mod work;

@@ -5,9 +5,15 @@ use std::{collections::HashSet, fmt::Write};
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::output::{Colour, Style};
+use super::{
+    output::{Colour, Style},
+    work,
+};
 use crate::{
-    api::{DEGRADED, DRAINED, FLAPPING, HeldBack, Id, Kind, Pause, Phase, Progress, State, Status},
+    api::{
+        DEGRADED, DRAINED, ErrorRateStatus, FLAPPING, HeldBack, Id, Kind, Pause, Phase, Progress, StalePods, State,
+        Status,
+    },
     cli::{
         leaders::{Leadership, Warning},
         leases::Leases,
@@ -53,6 +59,12 @@ pub struct Branch {
     warnings: Vec<Caution>,
     #[serde(skip_serializing_if = "Option::is_none")]
     flapping: Option<Caution>,
+    /// As the monitor wrote it to `status.errorRate`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error_rate: Option<Box<ErrorRateStatus>>,
+    /// As the scaler wrote it to `status.stalePods`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    stale_pods: Vec<StalePods>,
     /// Nothing is scaled for it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     dry_run: bool,
@@ -114,6 +126,7 @@ impl View {
         for branch in &mut other_resources {
             branch.other_dependents.clear();
             branch.held_back.clear();
+            branch.stale_pods.clear();
         }
         let other_stopped = tree.strays.iter().map(Leaf::new).collect();
         View {
@@ -172,6 +185,7 @@ pub enum Urgency {
 pub fn urgency(status: &Status) -> Urgency {
     let is_warned = status.condition(DEGRADED).or(status.condition(FLAPPING)).is_some();
     let is_starting = status.progress.as_ref().is_some_and(|progress| progress.starting > 0);
+    let is_on_trial = status.error_rate.as_ref().is_some_and(|error_rate| error_rate.stops > 0);
     match status.state {
         Some(State::Down) => Urgency::Down,
         Some(State::Unknown) | None => Urgency::Unknown,
@@ -179,6 +193,8 @@ pub fn urgency(status: &Status) -> Urgency {
         Some(State::Up)
             if is_warned
                 || is_starting
+                || is_on_trial
+                || !status.stale_pods.is_empty()
                 || !status.stops.held_back.is_empty()
                 || !status.stops.restores_held_back.is_empty() =>
         {
@@ -209,6 +225,8 @@ impl Branch {
             disabled_until: status.disabled_until.as_ref().map(|time| time.0),
             stale: None,
             flapping: status.condition(FLAPPING).map(|found| Caution::new(&found.reason, &found.message)),
+            error_rate: status.error_rate.clone(),
+            stale_pods: status.stale_pods.clone(),
             dry_run: status.dependents.dry_run,
             drained: status.condition(DRAINED).map(|found| Drained {
                 status: found.status.clone(),
@@ -261,6 +279,12 @@ impl Branch {
         }
         if let Some(flapping) = &self.flapping {
             let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, FLAPPING), flapping.message);
+        }
+        if let Some(line) = self.error_rate.as_ref().and_then(|status| work::error_rate(status, self.state)) {
+            let _ = writeln!(text, "         Error rate: {line}");
+        }
+        for group in &self.stale_pods {
+            let _ = writeln!(text, "         {}: {}", style.paint(Colour::Yellow, "Old Pods"), work::stale_pods(group));
         }
         if let Some(drained) = self.drained.as_ref().filter(|drained| drained.status == "Unknown") {
             let _ = writeln!(

@@ -4,8 +4,11 @@ use maud::{Markup, html};
 
 use super::parts::{self, Context};
 use crate::{
-    api::{DEGRADED, DRAINED, FLAPPING, Phase, State, Status},
-    cli::render::tree::{Urgency, urgency},
+    api::{DEGRADED, DRAINED, ErrorRateStatus, FLAPPING, Phase, State, Status},
+    cli::render::{
+        tree::{Urgency, urgency},
+        work,
+    },
     scaler::{Node, Tree},
 };
 
@@ -63,6 +66,8 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
                 @for condition in [DEGRADED, FLAPPING].into_iter().filter_map(|kind| status.condition(kind)) {
                     p { b { (condition.type_) } ": " (condition.message) }
                 }
+                @if let Some(error_rate) = &status.error_rate { (trial(error_rate, state)) }
+                @for group in &status.stale_pods { small { "Old Pods in " (work::stale_pods(group)) } }
                 (progress(status))
                 @for held in &status.stops.held_back {
                     small { (held.count) " not stopped (" (held.reason) "): " (held.message) }
@@ -73,6 +78,17 @@ fn row(Node { id, status, dependents, .. }: &Node<'_>, context: Context<'_>) -> 
             }
             td { @if let Some(since) = &status.since { (parts::time(since.0)) } }
             td.number { (stopped.count()) " of " (status.dependents.count) }
+        }
+    }
+}
+
+fn trial(error_rate: &ErrorRateStatus, state: State) -> Markup {
+    html! {
+        @if let Some(at) = &error_rate.measured_at { p { b { "Error rate" } ": " (error_rate.value) ", at " (parts::time(at.0)) } }
+        @if let Some(at) = &error_rate.next_trial {
+            p { b { "Next trial" } ": " (parts::time(at.0)) }
+        } @else if error_rate.stops > 0 && state == State::Up {
+            p { b { "On trial" } ": its dependents stop again if the errors return" }
         }
     }
 }

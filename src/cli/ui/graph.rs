@@ -77,6 +77,9 @@ fn resource(node: &Node<'_>, drawn: usize, context: Context<'_>) -> Markup {
                 (parts::count(total, "dependent"))
                 @if drawn < total { ", " (drawn) " shown" }
                 @if node.is_dry_run { " · dry run" }
+                @if let Some(error_rate) = node.status.error_rate.as_ref().filter(|one| !one.value.is_empty()) {
+                    " · error rate " (error_rate.value)
+                }
                 @if let Some(endpoint) = &node.status.endpoint { " · " (endpoint) }
             }
         }

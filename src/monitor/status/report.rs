@@ -193,6 +193,7 @@ impl Report {
             is_flapping: self.is_flapping,
             disabled_until: self.disabled_until,
             error_rate: self.error_rate_value,
+            error_rate_stops: self.error_rate.as_ref().map_or(0, |error_rate| error_rate.stops),
             next_trial: self.error_rate.as_ref().and_then(|error_rate| error_rate.next_trial.as_ref()).map(|at| at.0),
         }
     }

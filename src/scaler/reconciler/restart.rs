@@ -16,7 +16,7 @@ use crate::{
         restart::{
             change::{self, Change},
             roster::Entry,
-            state::{Age, RestartRequest, RestartResult, RestartState, Staleness},
+            state::{Age, RESTART_FAILED, RestartRequest, RestartResult, RestartState, Staleness},
         },
     },
     workload::{Workload, WorkloadId, patch},
@@ -134,6 +134,7 @@ fn event_of(change: &Change<'_>, Staleness { reason, why }: &Staleness) -> Optio
     match *reason {
         StalePods::RESTART_PENDING | StalePods::RESTARTING => None,
         StalePods::WOULD_RESTART => Some(Event::normal(StalePods::WOULD_RESTART, format!("Dry run: {note}"))),
+        RESTART_FAILED => Some(Event::warning("ScaleFailed", note)),
         _ => Some(Event::warning("StalePods", note)),
     }
 }

@@ -16,8 +16,10 @@ use crate::{
 /// A restart waits this long after a change. That gathers a change of two Secrets, and lets a binding follow.
 const DEBOUNCE: Duration = Duration::from_secs(2);
 /// A restart that takes longer holds up the next no more.
-pub const RESTART_TIMEOUT: Duration = Duration::from_secs(600);
+const RESTART_TIMEOUT: Duration = Duration::from_secs(600);
 const LONGEST_RETRY: Duration = Duration::from_secs(15);
+
+pub const RESTART_FAILED: &str = "RestartFailed";
 
 /// Read each Secret, and send the patch only if all have the values that worked.
 #[derive(Clone, Debug)]
@@ -171,7 +173,7 @@ impl RestartState {
             }
             Err(error) if error.is_outdated() => (Staleness::pending(), pause),
             Err(error) => {
-                (Staleness::new("RestartFailed", format!("its restart has failed: {error}")), error.pause(pause))
+                (Staleness::new(RESTART_FAILED, format!("its restart has failed: {error}")), error.pause(pause))
             }
         };
         self.failures = self.failures.saturating_add(1);

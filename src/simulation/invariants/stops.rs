@@ -100,10 +100,18 @@ impl Case<'_> {
     }
 
     fn wait(&self, outage: &Outage<'_>) -> Duration {
-        if outage.is_manual() || self.is_just_edited() || self.may_have_missed_a_step(outage) {
+        let is_unknown = self.is_just_edited() || self.may_have_missed_a_step(outage) || self.follows_errors(outage);
+        if outage.is_manual() || is_unknown {
             return Duration::ZERO;
         }
         self.world.stop_after(self.application, self.endpoint).unwrap_or_default()
+    }
+
+    /// Whether it may have begun earlier, with pings that failed only by `errorRate`.
+    fn follows_errors(&self, outage: &Outage<'_>) -> bool {
+        let has_window = self.endpoint.spec["monitor"]["failureWindow"].is_u64();
+        let reach = self.endpoint.interval() * if has_window { 10 } else { 1 };
+        self.world.work.high_values.iter().any(|(at, _)| (*at..*at + reach).contains(&outage.since()))
     }
 
     /// Only a monitor that runs while the clock is set, and can write status, can allow for that.
@@ -150,19 +158,19 @@ fn is_a_dependency(case: &Case<'_>) -> bool {
 fn has_met_the_threshold(case: &Case<'_>, outage: &Outage<'_>) -> bool {
     let shares_server = case.world.endpoints.values().filter(|other| other.host == case.endpoint.host).count() > 1;
     outage.failures().count() >= case.endpoint.failure_threshold()
-        || has_failed_in_other_ways(case)
+        || has_filled_its_window(case)
+        || case.follows_errors(outage)
         || outage.is_manual()
         || outage.ever_found(Reason::LoginRejected)
         || shares_server
 }
 
-/// Values of `errorRate` fail pings too, and `failureWindow` counts the failures from before a success.
-fn has_failed_in_other_ways(case: &Case<'_>) -> bool {
+/// `failureWindow` counts the failures from before a success.
+fn has_filled_its_window(case: &Case<'_>) -> bool {
     let window = case.endpoint.spec["monitor"]["failureWindow"].as_u64().unwrap_or_default() as usize;
     let pings = case.history.pings.iter().rev().skip_while(|ping| ping.succeeded());
     let failures = pings.take(window).filter(|ping| !ping.succeeded()).count();
     failures >= case.endpoint.failure_threshold()
-        || (case.endpoint.has_error_rate() && !case.world.work.high_values.is_empty())
 }
 
 fn grace_is_over(case: &Case<'_>, outage: &Outage<'_>) -> bool {

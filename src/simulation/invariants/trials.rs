@@ -59,13 +59,17 @@ impl World {
         let now = self.elapsed;
         let in_a_row = match self.history.trips.last() {
             Some(Trip { ended_at: None, .. }) => return,
-            Some(Trip { at, in_a_row, ended_at: Some(end) }) if now < *end + RANGE && self.is_sure_of(*at, *end) => {
+            Some(Trip { at, in_a_row, ended_at: Some(end), .. })
+                if now < *end + RANGE && self.is_sure_of(*at, *end) =>
+            {
                 in_a_row + 1
             }
             _ => 1,
         };
+        let is_stopped = |id: &&WorkloadId| self.counts(id).is_some_and(|counts| counts.is_stopped());
+        let began_earlier = self.applications.keys().filter(is_stopped).count() > 1;
         self.tally.trips += 1;
-        self.history.trips.push(Trip { at: now, in_a_row, ended_at: None });
+        self.history.trips.push(Trip { at: now, in_a_row, began_earlier, ended_at: None });
     }
 
     /// Whether a trip that began and ended then was counted, and only its wait could end it. A new leader is no excuse.
@@ -80,9 +84,9 @@ impl World {
     }
 
     pub(super) fn check_trial(&mut self, id: &WorkloadId) {
-        let Some(&Trip { at, in_a_row, ended_at: None }) = self.history.trips.last() else { return };
+        let Some(&Trip { at, in_a_row, began_earlier, ended_at: None }) = self.history.trips.last() else { return };
         let (now, wait) = (self.elapsed, wait_of(in_a_row));
-        let is_early = now + USUAL_DELAY < at + wait && self.is_sure_of(at, now);
+        let is_early = !began_earlier && now + USUAL_DELAY < at + wait && self.is_sure_of(at, now);
         assert!(!is_early, "{id} is restored {:?} after stop {in_a_row} in a row, whose wait is {wait:?}", now - at);
         self.history.trips.last_mut().unwrap().ended_at = Some(now);
     }

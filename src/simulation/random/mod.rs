@@ -28,6 +28,9 @@ const OWN_FAULTS: usize = 2;
 const TO_SETTLE: Duration = Duration::from_secs(700);
 
 fn run(world: &mut World) {
+    if std::env::var_os("TOWLINE_ONLY_WORK").is_some() {
+        return work::run(world);
+    }
     match world.rng.u8(..50) {
         0 => return special::hidden_server(world),
         1 => return special::hosts_that_leave(world),

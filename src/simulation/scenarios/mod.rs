@@ -11,6 +11,7 @@ mod sooner;
 mod steps;
 mod trouble;
 mod undoable;
+mod work;
 mod writes;
 
 use std::time::Duration;

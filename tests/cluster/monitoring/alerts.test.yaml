@@ -116,6 +116,34 @@ tests:
       - {eval_time: 4m, alertname: TowlineConnectionFlapping, exp_alerts: *flapping}
       - {eval_time: 9m, alertname: TowlineConnectionFlapping}
 
+  - name: Old Pods have an alert of their own, and so have trials that go on failing
+    interval: 1m
+    input_series:
+      - {series: 'towline_connection_degraded{kind="Datasource",namespace="shop",name="orders",reason="StalePods"}', values: 1x12}
+      - {series: 'towline_connection_error_rate_stops{kind="Datasource",namespace="shop",name="orders"}', values: 1 2 2 2 3x8}
+      - {series: 'towline_connection_error_rate_stops{kind="Connection",namespace="shop",name="once"}', values: 1x12}
+      - {series: 'towline_connection_error_rate_stops{kind="Connection",namespace="shop",name="off"}', values: 2x12}
+      - {series: 'towline_connection_info{kind="Connection",namespace="shop",name="off",state="Disabled"}', values: 1x12}
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: TowlineStalePods
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: Datasource, namespace: shop, name: orders}
+            exp_annotations:
+              summary: Datasource shop/orders has dependents with an old value of a Secret
+              description: >-
+                Their Pods are older than a value in their environment, such as a password, and towline does not restart
+                them. See `towline status -n shop`.
+      - {eval_time: 11m, alertname: TowlineConnectionDegraded, exp_alerts: []}
+      - {eval_time: 3m, alertname: TowlineTrialsFailing, exp_alerts: []}
+      - eval_time: 5m
+        alertname: TowlineTrialsFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: Datasource, namespace: shop, name: orders}
+            exp_annotations:
+              summary: The dependents of Datasource shop/orders fail their work
+              description: Its pings succeed, but spec.errorRate has stopped them 3 times in a row. See their logs.
+
   - name: Each warning raises its own alert
     interval: 1m
     input_series:

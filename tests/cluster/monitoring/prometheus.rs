@@ -9,6 +9,10 @@ pub struct Prometheus(Server);
 impl Prometheus {
     /// Each target gets the labels that a ServiceMonitor gives it. Two of them are also towline's own.
     pub fn start(ports: &[u16], honor_labels: bool, rules: &Value) -> Prometheus {
+        Prometheus::scraping_every("2s", ports, honor_labels, rules)
+    }
+
+    pub fn scraping_every(interval: &str, ports: &[u16], honor_labels: bool, rules: &Value) -> Prometheus {
         let mut server = Server::new();
         let target = |port| {
             let labels = json!({"namespace": "towline", "endpoint": "metrics", "pod": format!("pod-{port}")});
@@ -16,7 +20,7 @@ impl Prometheus {
         };
         let targets: Vec<_> = ports.iter().map(target).collect();
         let configuration = json!({
-            "global": {"scrape_interval": "2s", "evaluation_interval": "2s"},
+            "global": {"scrape_interval": interval, "evaluation_interval": "2s"},
             "rule_files": [server.write("rules.yaml", rules.to_string())],
             "scrape_configs": [{"job_name": "towline", "honor_labels": honor_labels, "static_configs": targets}],
         });
@@ -27,6 +31,10 @@ impl Prometheus {
         server.launch(command);
         wait_for("Prometheus", || Some(get(server.port, "/-/ready")).filter(|text| text.contains("Ready")).ok_or(()));
         Prometheus(server)
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://127.0.0.1:{}", self.0.port)
     }
 
     /// The `data` of an API call, which must succeed with no warning.
