@@ -207,7 +207,9 @@ fn a_token_headers_and_certificates_reach_it_and_nothing_of_them_is_shown() {
         check::connection(merged(spec, json!({"url": endpoint.url(), "errorRate": merged(login, more)})))
     };
     with(json!({})).fails_with("ErrorRate");
-    with(json!({"bearerToken": "$WRONG"})).is_degraded("ErrorRateUnavailable").says("check errorRate.bearerToken");
+    with(json!({"bearerToken": "another-token"}))
+        .is_degraded("ErrorRateUnavailable")
+        .says("check errorRate.bearerToken");
     with(json!({"tls": {"ca": ""}})).is_degraded("ErrorRateUnavailable").says("certificate");
     with(json!({"tls": {"serverName": ""}})).is_degraded("ErrorRateUnavailable").says("certificate");
     with(json!({"bearerToken": "$UNSET"})).is_degraded("ErrorRateUnavailable").says("UNSET is not set");

@@ -115,7 +115,7 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
 
     let of = |name| connection.with(&prometheus, &[("namespace", &shop.name), ("name", name), ("kind", "Connection")]);
     let (all, api) = (overview.with(&prometheus, &[]), of("api"));
-    let shows_the_outage = || {
+    let shows_the_outage = |states: &[&str]| {
         for (panel, count) in [("Down", 1), ("Stopped", 2), ("Unknown", 1), ("Disabled", 1), ("Up", 2), ("Leader", 1)] {
             all.shows(panel, &[], &[&count.to_string()]);
         }
@@ -129,13 +129,13 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
         all.shows("Stops held back", &["name", "reason"], &["patient StopDelayed 1"]);
         all.shows("Stopping and starting", &["name", "phase"], &["late Starting 0"]);
         all.shows("Flapping resources", &["name"], &["api 1"]);
-        let states =
-            ["Connection api 5", "Connection off 3", "Connection outbox 1", "Connection secure 2", "Datasource api 4"];
-        all.shows("State timeline", &["kind", "name"], &states);
+        all.shows("State timeline", &["kind", "name"], states);
         api.shows("Reason", &["reason"], &["ConnectionRefused 1"]);
         api.shows("Its dependents", &["name"], &["patient 0", "web 2"]);
     };
-    shows_the_outage();
+    let mut states =
+        vec!["Connection api 5", "Connection off 3", "Connection outbox 1", "Connection secure 2", "Datasource api 4"];
+    shows_the_outage(&states);
     of("secure").shows("Its dependents", &["name"], &["web 1"]);
     of("outbox").shows("Dependents that are stopping or starting", &["name", "phase"], &["late Starting 0"]);
     prometheus.becomes(r#"count(ALERTS{alertname="TowlineWorkloadNotReady",name="late"})"#, 1.0);
@@ -175,7 +175,8 @@ fn prometheus_follows_an_outage_across_replicas_and_shards() {
     first.stop();
     prometheus.becomes(&format!(r#"count(towline_connection_up{{name="api",pod="pod-{}"}})"#, second.port), 1.0);
     prometheus.becomes(&format!(r#"up{{pod="pod-{}"}}"#, first.port), 0.0);
-    shows_the_outage();
+    states.insert(4, "Connection work 5");
+    shows_the_outage(&states);
     let of_api = prometheus.firing(DOWN).into_iter().filter(|alert| alert["labels"]["name"] == "api");
     let since: Vec<_> = of_api.map(|alert| alert["activeAt"].clone()).collect();
     assert_eq!(since, [alert["activeAt"].clone()]);

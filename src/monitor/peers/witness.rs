@@ -180,7 +180,8 @@ impl Witness {
 
     pub fn record(&mut self, outcome: &Outcome, is_certain: bool, brake: &mut Brake, now: Now) {
         let began = now.instant_ago(outcome.began);
-        if outcome.is_up() {
+        // A server that has taken the login and refused a write was reached, so that is no fault of the network's.
+        if outcome.is_up() || outcome.reason == Reason::WriteFailed {
             let is_in_a_row = self.failure.take().is_none();
             let first = self.worked.filter(|_| is_in_a_row).map_or(now.instant, |(first, _)| first);
             self.worked = Some((first, now.instant));

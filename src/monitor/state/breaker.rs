@@ -23,6 +23,9 @@ use crate::{
 const LONGEST_QUERY_GAP: Duration = Duration::from_secs(5);
 /// A stop takes up to this long to show in status. Until then, silence may be that stop's doing.
 const STOP_SHOWS_WITHIN: Duration = Duration::from_secs(2);
+/// How long a ping's result waits for the first value, and for one that would confirm a high one. No other ping begins meanwhile.
+const FIRST_VALUE_TIMEOUT: Duration = Duration::from_secs(2);
+const NEXT_VALUE_TIMEOUT: Duration = Duration::from_secs(15);
 /// A value that merely drifts is written to status once in this many intervals.
 const INTERVALS_PER_WRITE: u32 = 3;
 
@@ -230,15 +233,16 @@ impl Breaker {
         let is_fresh = |sample: &Sample| {
             !sample.is_used && began.is_none_or(|began| sample.asked_at + self.options.retry_interval.0 >= began)
         };
+        let await_for = |timeout| {
+            let limit = now.instant + timeout;
+            Verdict::AwaitValue(next_trial.map_or(limit, |at| now.instant_of(at).min(limit)))
+        };
         match &self.latest {
             Some(sample) if sample.is_evidence && is_fresh(sample) => {
                 return Verdict::Exceeded(self.query.explain(&sample.reading));
             }
-            None | Some(Sample { is_evidence: true, .. }) if began.is_some() => {
-                // The query may wait as long for its turn as for its answer.
-                let limit = now.instant + self.query.timeout * 2;
-                return Verdict::AwaitValue(next_trial.map_or(limit, |at| now.instant_of(at).min(limit)));
-            }
+            Some(Sample { is_evidence: true, .. }) if began.is_some() => return await_for(NEXT_VALUE_TIMEOUT),
+            None if began.is_some() => return await_for(FIRST_VALUE_TIMEOUT),
             _ => {}
         }
         if next_trial.is_some() {

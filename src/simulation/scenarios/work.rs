@@ -1,10 +1,10 @@
-//! `errorRate` and `restartOnChange`.
+//! `errorRate`, `writeCheck` and `restartOnChange`.
 
 use std::time::Duration;
 
 use serde_json::json;
 
-use super::{id, running, seconds};
+use super::{deployment, id, running, seconds};
 use crate::{
     api::{DEGRADED, Reason},
     simulation::{
@@ -145,6 +145,19 @@ fn a_manual_ping_or_another_limit_begins_the_trial_at_once() {
         world.run_for(seconds(3));
         assert_eq!(world.tally.restores.len(), 1);
     }
+}
+
+#[test]
+fn the_brake_holds_back_no_refused_write_and_the_recovery_is_seen_within_seconds() {
+    let names = ["db", "x", "y", "z"];
+    let mut world = running(Chart::default(), names.map(Endpoint::new).into(), vec![deployment("web", &["db"])]);
+    for name in names {
+        world.inject(Fault::Outage(connection(name), Reason::WriteFailed, seconds(60)));
+    }
+    world.run_for(seconds(60));
+    assert_eq!((world.stopped(), world.tally.restores.len()), (vec!["web"], 0));
+    world.run_for(seconds(3));
+    assert_eq!(world.tally.restores.len(), 1);
 }
 
 #[test]
