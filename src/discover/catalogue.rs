@@ -11,8 +11,10 @@ use serde_json::{Value as Json, json};
 use super::{
     Inventory, Report,
     draft::FIELDS,
-    finding::{Finding, Identity},
-    naming, some_of,
+    finding::{self, Finding, Identity},
+    naming,
+    profile::{Profile, Writes},
+    some_of,
 };
 use crate::{
     api::{
@@ -20,12 +22,15 @@ use crate::{
         names::{API_VERSION, DISCOVERED},
     },
     cluster::RawResource,
+    endpoint::Sources,
     net::Network,
     workload::WorkloadId,
 };
 
 pub struct Catalogue<'a> {
     namespace: &'a str,
+    sources: &'a Sources,
+    profile: Option<Profile>,
     existing: BTreeMap<Identity, Existing<'a>>,
     /// In the order in which they were found.
     found: Vec<(Finding, Vec<&'a WorkloadId>)>,
@@ -40,23 +45,41 @@ struct Existing<'a> {
     is_as_discovered: bool,
 }
 
+/// A resource that is to be printed.
+struct Entry {
+    id: Id,
+    /// Only the fields that a draft can have.
+    spec: Json,
+    manage: bool,
+    profile: Option<Profile>,
+}
+
 impl<'a> Catalogue<'a> {
-    pub fn new(namespace: &'a str, inventory: &'a Inventory, network: &Network) -> Catalogue<'a> {
+    pub fn new(
+        namespace: &'a str,
+        inventory: &'a Inventory,
+        profile: Option<Profile>,
+        network: &Network,
+    ) -> Catalogue<'a> {
         let mut existing = BTreeMap::<Identity, Existing<'a>>::new();
         for one in inventory.resources.iter().filter_map(|(kind, raw)| Existing::new(*kind, namespace, raw)) {
-            let Ok(identity) = Identity::of(&one.spec, &inventory.sources, namespace, network) else { continue };
+            let Some(identity) = one.identity(&inventory.sources, network) else { continue };
             if existing.get(&identity).is_none_or(|other| !other.is_as_discovered) {
                 existing.insert(identity, one);
             }
         }
         let taken_names = inventory.resources.iter().filter_map(|(_, raw)| raw.metadata.name.clone()).collect();
-        Catalogue { namespace, existing, found: Vec::new(), places: BTreeMap::new(), taken_names }
+        let sources = &inventory.sources;
+        Catalogue { namespace, sources, profile, existing, found: Vec::new(), places: BTreeMap::new(), taken_names }
     }
 
     pub fn add(&mut self, finding: Finding, user: &'a WorkloadId) {
         let place = *self.places.entry(finding.identity.clone()).or_insert(self.found.len());
         match self.found.get_mut(place) {
-            Some((_, users)) => users.push(user),
+            Some((known, users)) => {
+                known.merge(&finding);
+                users.push(user);
+            }
             None => self.found.push((finding, vec![user])),
         }
     }
@@ -70,12 +93,15 @@ impl<'a> Catalogue<'a> {
                     .notes
                     .push(format!("a resource lists at most {MOST_WORKLOADS} workloads; use a selector for {rest}"));
             }
-            match self.existing.remove(&finding.identity) {
-                Some(existing) => existing.renew(&users, &mut report),
+            let entry = match self.existing.remove(&finding.identity) {
+                Some(existing) => existing.renew(&users, self.profile, &mut report.notes),
                 None => {
                     let id = Id::new(finding.kind, self.namespace, &naming::take(&finding.name, &mut self.taken_names));
-                    report.manifests.push(manifest(&id, finding.spec, &users, false));
+                    Some(Entry { id, spec: finding.spec, manage: false, profile: self.profile })
                 }
+            };
+            if let Some(entry) = entry {
+                entry.print(&users, finding.is_only_read, self.sources, &mut report);
             }
         }
         for unused in self.existing.into_values().filter(|existing| existing.is_as_discovered) {
@@ -83,7 +109,9 @@ impl<'a> Catalogue<'a> {
                 "no workload uses {} any more; you can delete it",
                 unused.id.relative_to(self.namespace)
             ));
-            unused.renew(&[], &mut report);
+            if let Some(entry) = unused.renew(&[], None, &mut report.notes) {
+                entry.print(&[], !unused.spec.common().write_check, self.sources, &mut report);
+            }
         }
         report.manifests.sort_by_key(|manifest| manifest["metadata"]["name"].as_str().map(str::to_owned));
         report
@@ -98,7 +126,15 @@ impl<'a> Existing<'a> {
         Some(Existing { id, stored: &raw.spec, is_as_discovered: marked == Some(&fingerprint(&spec)), spec })
     }
 
-    fn renew(&self, users: &[&WorkloadId], report: &mut Report) {
+    /// It is that of the spec with no `writeCheck`, which is refused once a Secret has got a URL of another scheme.
+    fn identity(&self, sources: &Sources, network: &Network) -> Option<Identity> {
+        let mut fields = self.stored.clone();
+        fields.as_object_mut()?.remove("writeCheck");
+        Identity::of(&Spec::read(self.id.kind, fields).ok()?, sources, &self.id.namespace, network).ok()
+    }
+
+    /// Nothing, if it is its author's. With no profile asked for, it keeps the one that it has.
+    fn renew(&self, users: &[&WorkloadId], asked: Option<Profile>, notes: &mut Vec<String>) -> Option<Entry> {
         let name = self.id.relative_to(&self.id.namespace);
         let dependents = &self.spec.common().dependents;
         let listed: BTreeSet<_> =
@@ -107,20 +143,42 @@ impl<'a> Existing<'a> {
         if !self.is_as_discovered {
             let lacks =
                 if unlisted.is_empty() { String::new() } else { format!("; it does not list {}", some_of(&unlisted)) };
-            report.notes.push(format!("left {name} as it is, because it was written or edited by hand{lacks}"));
-            return;
+            notes.push(format!("left {name} as it is, because it was written or edited by hand{lacks}"));
+            return None;
         }
         if dependents.manage && !unlisted.is_empty() {
-            report.notes.push(format!("{name} has scaling on, and now also covers {}", some_of(&unlisted)));
+            notes.push(format!("{name} has scaling on, and now also covers {}", some_of(&unlisted)));
+        }
+        let present = Profile::of(&self.spec);
+        let profile = asked.or(present);
+        if dependents.manage && profile != present {
+            notes.push(format!("{name} has scaling on, so the profile takes effect with no dry run"));
         }
         let kept = FIELDS.iter().filter_map(|field| Some((field.to_string(), self.stored.get(field)?.clone())));
-        report.manifests.push(manifest(&self.id, Json::Object(kept.collect()), users, dependents.manage));
+        Some(Entry { id: self.id.clone(), spec: Json::Object(kept.collect()), manage: dependents.manage, profile })
     }
 }
 
-fn manifest(id: &Id, mut spec: Json, users: &[&WorkloadId], manage: bool) -> Json {
-    let workloads: Vec<_> = users.iter().map(|user| user.relative_to(&id.namespace)).collect();
-    spec["dependents"] = json!({"manage": manage, "waitForFirstSuccess": true, "workloads": workloads});
+impl Entry {
+    fn print(self, users: &[&WorkloadId], is_only_read: bool, sources: &Sources, report: &mut Report) {
+        let Entry { id, mut spec, manage, profile } = self;
+        let workloads: Vec<_> = users.iter().map(|user| user.relative_to(&id.namespace)).collect();
+        spec["dependents"] = json!({"manage": manage, "waitForFirstSuccess": true, "workloads": workloads});
+        if let Some(profile) = profile
+            && let Ok(address) = finding::address(&spec, sources)
+        {
+            let writes = Writes::to(&address, is_only_read);
+            if writes == Writes::NotNeeded {
+                let name = id.relative_to(&id.namespace);
+                report.notes.push(format!("{name} gets no writeCheck, because it looks like a replica or read-only"));
+            }
+            profile.apply(&mut spec, &address, writes);
+        }
+        report.manifests.push(manifest(&id, spec));
+    }
+}
+
+fn manifest(id: &Id, spec: Json) -> Json {
     let mark = Spec::read(id.kind, spec.clone()).map(|spec| fingerprint(&spec)).unwrap_or_default();
     let metadata = json!({"name": id.name, "namespace": id.namespace, "annotations": {DISCOVERED: mark}});
     json!({"apiVersion": API_VERSION, "kind": id.kind.as_str(), "metadata": metadata, "spec": spec})

@@ -23,6 +23,8 @@ pub struct Draft {
     pub username: Value,
     pub password: Value,
     pub http_method: Option<&'static str>,
+    /// Whether the application's own URL is read-only, perhaps by an option that `url` does not repeat.
+    pub is_read_only: bool,
 }
 
 /// A draft, or why the variable gives none.

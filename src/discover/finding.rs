@@ -3,12 +3,12 @@
 use aws_lc_rs::digest::{SHA256, digest};
 use serde_json::{Value as Json, json};
 
-use super::{draft::Draft, naming, purpose::Surroundings, words};
+use super::{draft::Draft, login::Login, naming, purpose::Surroundings, replica, words};
 use crate::{
     api::{Id, Kind, Spec},
     endpoint::{Address, Endpoint, Host, Sources, Variables},
     net::Network,
-    ping::{self, Target, driver_options::Options},
+    ping::{self, Target},
 };
 
 /// A hash of the endpoint, the database and the login. It never leaves the process.
@@ -21,10 +21,12 @@ pub struct Finding {
     pub identity: Identity,
     /// What its resource would best be called.
     pub name: String,
+    /// Whether each variable that names it is plainly for reading only.
+    pub is_only_read: bool,
 }
 
 impl Finding {
-    pub fn of(draft: Draft, around: &Surroundings<'_>) -> Result<Finding, String> {
+    pub fn of(variable: &str, draft: Draft, around: &Surroundings<'_>) -> Result<Finding, String> {
         let sources = &around.inventory.sources;
         let spec = draft.to_spec();
         let address = address(&spec, sources)?;
@@ -32,7 +34,13 @@ impl Finding {
         let kind = ping::kind_of(&address);
         let read = Spec::read(kind, spec.clone()).map_err(|error| error.problem)?;
         let identity = Identity::of(&read, sources, &around.workload.id.namespace, around.network)?;
-        Ok(Finding { kind, spec, identity, name: naming::suggest(&draft.url, &address) })
+        let is_only_read = draft.is_read_only || replica::is_named_so(variable) || replica::is_read_only(&address);
+        Ok(Finding { kind, spec, identity, name: naming::suggest(&draft.url, &address), is_only_read })
+    }
+
+    /// Takes in another use of the same endpoint and login.
+    pub fn merge(&mut self, other: &Finding) {
+        self.is_only_read &= other.is_only_read;
     }
 }
 
@@ -81,24 +89,5 @@ fn in_full(host: &Host, namespace: &str) -> String {
     match labels[..] {
         [only] if matches!(host, Host::Name(_)) => format!("{only}.{namespace}"),
         _ => labels.join("."),
-    }
-}
-
-/// The user and password, wherever the connection string has them.
-pub struct Login {
-    pub user: Option<String>,
-    pub password: Option<String>,
-}
-
-impl Login {
-    pub fn of(address: &Address) -> Login {
-        let options = Options(address.options.clone());
-        let user = address.user.as_deref().or(options.get(&["user", "username", "uid", "user id"]));
-        let password = address.password.as_ref().map(|password| password.text().into_owned());
-        let password = password.or(options.get(&["password", "pwd"]).map(str::to_owned));
-        Login {
-            user: user.filter(|user| !user.is_empty()).map(str::to_owned),
-            password: password.filter(|password| !password.is_empty()),
-        }
     }
 }

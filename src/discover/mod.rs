@@ -11,9 +11,12 @@ mod catalogue;
 mod draft;
 mod environment;
 mod finding;
+mod login;
 mod naming;
 mod pod;
+mod profile;
 mod purpose;
+mod replica;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -27,6 +30,7 @@ use catalogue::Catalogue;
 use environment::Environment;
 use finding::Finding;
 pub use pod::{RawWorkload, Workload};
+pub use profile::Profile;
 use purpose::Surroundings;
 pub use purpose::{RawIngress, Routes};
 
@@ -37,6 +41,8 @@ use crate::{
     net::Network,
     workload::WorkloadId,
 };
+
+const ONLY_AT_START: &str = "only an init container uses it, so running Pods do not need it";
 
 /// All that has been read from one namespace.
 #[derive(Default)]
@@ -76,8 +82,8 @@ pub struct Report {
 }
 
 /// `network` is only for reading specs as the operator would. Nothing is dialled.
-pub fn discover(namespace: &str, inventory: &Inventory, network: &Network) -> Report {
-    let mut catalogue = Catalogue::new(namespace, inventory, network);
+pub fn discover(namespace: &str, inventory: &Inventory, profile: Option<Profile>, network: &Network) -> Report {
+    let mut catalogue = Catalogue::new(namespace, inventory, profile, network);
     let mut skipped = BTreeMap::<(String, String), Vec<&WorkloadId>>::new();
     let mut workloads: Vec<_> = inventory.workloads.iter().collect();
     workloads.sort_by_key(|workload| &workload.id);
@@ -105,13 +111,14 @@ fn examine(workload: &Workload, inventory: &Inventory, network: &Network) -> (Ve
         let environment = Environment::of(container, inventory, &mut skips);
         let attempts = whole::drafts(&environment, &around).into_iter().chain(split::drafts(&environment, &around));
         for (variable, draft) in attempts {
-            match draft.and_then(|draft| Finding::of(draft, &around)) {
+            match draft.and_then(|draft| Finding::of(variable, draft, &around)) {
                 Err(why) => skips.push(Skip::new(variable, why)),
-                Ok(finding) if findings.iter().any(|known| known.identity == finding.identity) => {}
-                Ok(_) if container.runs_only_at_start => {
-                    skips.push(Skip::new(variable, "only an init container uses it, so running Pods do not need it"));
-                }
-                Ok(finding) => findings.push(finding),
+                Ok(finding) => match findings.iter_mut().find(|known| known.identity == finding.identity) {
+                    Some(_) if container.runs_only_at_start => {}
+                    Some(known) => known.merge(&finding),
+                    None if container.runs_only_at_start => skips.push(Skip::new(variable, ONLY_AT_START)),
+                    None => findings.push(finding),
+                },
             }
         }
     }

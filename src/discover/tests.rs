@@ -29,7 +29,7 @@ fn run(variables: &[(&str, &str)]) -> Report {
         inventory.routes.services.set(("shop".into(), name.into()), Some(service));
     }
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    let report = discover("shop", &inventory, &Network::unconnected());
+    let report = discover("shop", &inventory, None, &Network::unconnected());
     let shown = format!("{} {:?}", json!(report.manifests), report.notes);
     assert!(!shown.to_lowercase().contains("marked"), "{shown}");
     report

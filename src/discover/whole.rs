@@ -5,8 +5,10 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use super::{
     draft::{self, Attempt, Draft, PLAIN_PASSWORD},
     environment::{Environment, Variable},
-    finding::{self, Login},
+    finding,
+    login::Login,
     purpose::{self, Surroundings},
+    replica,
     value::{Part, Value},
     words::{self, Product},
 };
@@ -103,6 +105,7 @@ fn draft(variable: &Variable, environment: &Environment, around: &Surroundings<'
         [Part::Key(_)] => Draft::with_url(value.clone()),
         _ => rebuild(value, &address)?,
     };
+    draft.is_read_only = replica::is_read_only(&address);
     let login = Login::of(&address);
     if login.password.is_none() {
         let stems = draft::stems_for(stem.unwrap_or(&words), Product::with_scheme(&address.scheme), environment);

@@ -15,6 +15,7 @@ use crate::support::{
 };
 
 const ORDERS: &str = "datasource/orders-postgresql";
+const PROFILE: &[&str] = &["--profile", "consumer"];
 
 /// What it prints, and what it says. Neither may hold a password.
 #[track_caller]
@@ -27,7 +28,12 @@ fn outputs(command: &mut Command) -> (String, String) {
 /// Pipes it to `kubectl apply`, and returns what both said.
 #[track_caller]
 fn discover_and_apply(shop: &Namespace<'_>) -> String {
-    let (manifests, notes) = outputs(&mut shop.towline(&["discover"]));
+    discover_with_and_apply(shop, &[])
+}
+
+#[track_caller]
+fn discover_with_and_apply(shop: &Namespace<'_>, arguments: &[&str]) -> String {
+    let (manifests, notes) = outputs(shop.towline(&["discover"]).args(arguments));
     let applied = feed(shop.cluster.tool("kubectl").args(["apply", "-f", "-"]), manifests);
     assert!(applied.status.success(), "{}", printed(&applied));
     notes + &printed(&applied)
@@ -210,4 +216,104 @@ fn a_terminal_shows_progress() {
     let shown = run(terminal.env("KUBECONFIG", shop.cluster.kubeconfig()).args(["-qec", &line, "/dev/null"]));
     assert!(shown.contains("Reading Secrets and ConfigMaps: 1 of 1"), "{shown}");
     assert!(!outputs(&mut shop.towline(&["discover"])).1.contains("Reading"));
+}
+
+/// Of the profile's fields that depend on the endpoint, those that this resource has.
+fn fields_that_vary(resource: &Value) -> String {
+    let pointers = ["/spec/monitor/keepOpen", "/spec/writeCheck", "/spec/dependents/restartOnChange"];
+    let set = pointers.iter().filter(|pointer| resource.pointer(pointer) == Some(&json!(true)));
+    set.filter_map(|pointer| pointer.rsplit('/').next()).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn the_profile_sets_each_field_only_where_it_applies() {
+    const WRITTEN: &str = "keepOpen writeCheck";
+    const READ: &str = "keepOpen";
+    let cases: &[(&[(&str, &str)], &str)] = &[
+        (&[("DATABASE_URL", "secret/urls/postgres")], "keepOpen writeCheck restartOnChange"),
+        (&[("DATABASE_URL", "secret/urls/sqlserver")], "restartOnChange"),
+        (&[("DATABASE_URL", "secret/urls/standby")], "keepOpen restartOnChange"),
+        (&[("DATABASE_URL", "configmap/urls/mysql")], WRITTEN),
+        (&[("REDIS_HOST", "cache"), ("REDIS_PASSWORD", "secret/urls/password")], "keepOpen writeCheck restartOnChange"),
+        (&[("BROKER_URL", "pyamqp://broker")], WRITTEN),
+        (&[("MONGO_REPLICA_SET_URL", "mongodb://mongo-replica-0/orders")], "writeCheck"),
+        (&[("BILLING_API_URL", "https://billing.example.com")], "keepOpen"),
+        (&[("KAFKA_BROKERS", "kafka:9092")], ""),
+        (&[("DATABASE_REPLICA_URL", "postgres://app@a/orders")], READ),
+        (&[("DB_READ_HOST", "b"), ("DB_PORT", "3306"), ("DB_USER", "app")], READ),
+        (&[("DATABASE_URL", "postgres://app@orders-ro/orders")], READ),
+        (&[("DATABASE_URL", "postgres://app@orders.cluster-ro-c1.example.com/orders")], READ),
+        (&[("REDIS_URL", "redis://redis-replicas")], READ),
+        (&[("DATABASE_URL", "postgres://readonly@c/orders")], READ),
+        (&[("DATABASE_URL", "jdbc:postgresql://d/orders?user=app&readOnly=true")], READ),
+        (&[("DATABASE_URL", "postgres://app@e/orders?options=-c%20default_transaction_read_only%3Don")], READ),
+        (&[("DATABASE_URL", "postgres://app@db.example.ro/orders")], WRITTEN),
+        (&[("DATABASE_READ_WRITE_URL", "postgres://app@f/orders")], WRITTEN),
+        (&[("DB_READ_URL", "postgres://app@g/orders"), ("DB_URL", "postgres://app@g/orders")], WRITTEN),
+    ];
+    let shop = Namespace::new();
+    let secrets = json!({
+        "postgres": format!("postgresql+psycopg2://app:{WRONG_PASSWORD}@db/orders"),
+        "sqlserver": format!("mssql://app:{WRONG_PASSWORD}@db/orders"),
+        "standby": format!("postgres://app:{WRONG_PASSWORD}@other/orders?target_session_attrs=standby"),
+        "password": WRONG_PASSWORD,
+    });
+    shop.apply("secret/urls", json!({"stringData": secrets}));
+    shop.apply("configmap/urls", json!({"data": {"mysql": "mysql2://app@db/orders"}}));
+    for (i, (variables, _)) in cases.iter().enumerate() {
+        shop.application(&format!("deployment/app-{i}"), 0, env(variables));
+    }
+
+    let said = discover_with_and_apply(&shop, PROFILE);
+    assert_eq!(said.matches("gets no writeCheck, because it looks like a replica").count(), 9, "{said}");
+    let resources = [shop.list("connection"), shop.list("datasource")].concat();
+    for (i, (variables, expected)) in cases.iter().enumerate() {
+        let is_its =
+            |found: &&Value| found["spec"]["dependents"]["workloads"] == json!([format!("deployment/app-{i}")]);
+        let resource = resources.iter().find(is_its).unwrap_or_else(|| panic!("none for {variables:?}:\n{said}"));
+        assert_eq!(fields_that_vary(resource), *expected, "{variables:?}");
+        let dependents = &resource["spec"]["dependents"];
+        assert_eq!(
+            json!([dependents["stopAfter"], dependents["duringRollout"], dependents["restore"]["step"]]),
+            json!(["0s", "Stop", 5])
+        );
+        assert_eq!(dependents["manage"], false);
+    }
+    assert_eq!(discover_and_apply(&shop).matches(" unchanged").count(), cases.len());
+}
+
+#[test]
+fn a_later_run_adds_the_profile_keeps_it_and_follows_the_secret() {
+    let shop = Namespace::new();
+    shop.application(WEB, 1, orders_secret(&shop, "orders"));
+    discover_and_apply(&shop);
+    let plain = shop.get(ORDERS);
+    assert!(fields_that_vary(&plain).is_empty() && plain["spec"]["dependents"]["stopAfter"].is_null(), "{plain}");
+
+    shop.patch(ORDERS, json!({"spec": {"dependents": {"manage": true}}}));
+    assert!(discover_with_and_apply(&shop, PROFILE).contains("the profile takes effect with no dry run"));
+    assert_eq!(fields_that_vary(&shop.get(ORDERS)), "keepOpen writeCheck restartOnChange");
+    for arguments in [PROFILE, &[]] {
+        let said = discover_with_and_apply(&shop, arguments);
+        assert!(said.contains(" unchanged") && !said.contains("no dry run"), "{said}");
+    }
+
+    let url = format!("sqlserver://app:{WRONG_PASSWORD}@db.example.com/orders");
+    shop.apply("secret/orders", json!({"stringData": {"url": url}}));
+    discover_and_apply(&shop);
+    assert_eq!(fields_that_vary(&shop.get(ORDERS)), "restartOnChange");
+    assert_eq!(shop.list("datasource").len(), 1);
+
+    // An edit of one of the profile's fields is an edit like any other.
+    shop.patch(ORDERS, json!({"spec": {"dependents": {"stopAfter": "30s"}}}));
+    let (manifests, notes) = outputs(shop.towline(&["discover"]).args(PROFILE));
+    assert!(manifests.is_empty() && notes.contains("edited by hand"), "{manifests}{notes}");
+}
+
+#[test]
+fn an_unknown_profile_is_refused_with_the_known_ones() {
+    let output = crate::support::towline().args(["discover", "--profile", "web"]).output().unwrap();
+    let said = printed(&output);
+    assert!(!output.status.success() && output.stdout.is_empty(), "{said}");
+    assert!(said.contains("invalid value 'web'") && said.contains("consumer"), "{said}");
 }

@@ -19,7 +19,7 @@ use crate::{
     },
     cluster::{Cluster, RawResource, services::RawService, sources},
     discover,
-    discover::{Inventory, RawIngress, RawWorkload, Withheld, Workload},
+    discover::{Inventory, Profile, RawIngress, RawWorkload, Withheld, Workload},
     endpoint::Source,
     net::Network,
     workload::WorkloadKind,
@@ -32,12 +32,13 @@ const REQUESTS: usize = 32;
 ///
 /// It reads the env and envFrom of Deployments, StatefulSets and CronJobs, with your own permissions. Each resource refers
 /// to the same Secret keys as the workload, and starts as a dry run that scales nothing. It pings nothing, changes nothing
-/// and prints no secret. What it skips, it explains on standard error. Run it again at any time: it keeps names, keeps
-/// scaling on or off, and leaves out the resources that you have edited.
+/// and prints no secret. What it skips, it explains on standard error. Run it again at any time: it keeps names and
+/// profiles, keeps scaling on or off, and leaves out the resources that you have edited.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   towline discover -n shop
   towline discover -n shop | kubectl apply -f -
+  towline discover -n shop --profile consumer
   towline discover -A -o json")]
 pub struct Args {
     /// The namespace [default: the context's]
@@ -46,6 +47,9 @@ pub struct Args {
     /// In every namespace
     #[arg(short = 'A', long)]
     all_namespaces: bool,
+    /// Add the settings that suit this kind of workload, each where it applies
+    #[arg(long, value_name = "NAME")]
+    profile: Option<Profile>,
     /// The format; JSON is one List
     #[arg(short, long, value_name = "FORMAT", default_value = "yaml")]
     output: Format,
@@ -72,7 +76,7 @@ pub async fn run(args: Args) -> Result<ExitCode> {
     let mut manifests = Vec::new();
     for (namespace, inventory) in &inventories {
         progress.show(&format!("Examining {} workloads in {namespace}", inventory.workloads.len()));
-        let report = discover::discover(namespace, inventory, &network);
+        let report = discover::discover(namespace, inventory, args.profile, &network);
         let prefix = if args.all_namespaces { format!("{namespace}: ") } else { String::new() };
         notes.extend(report.notes.iter().map(|note| format!("{prefix}{note}")));
         manifests.extend(report.manifests);
