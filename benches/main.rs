@@ -1,7 +1,8 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
-//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `fleet`, `silent`, `crowded`, `stops`, `drain`, `discover`, `page`
-//! and `pools`. `memory` and `scale` run only when they are named. `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
+//! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `incidents`, `healthy`, `fleet`, `silent`, `crowded`, `stops`,
+//! `drain`, `discover`, `page` and `pools`. `memory` and `scale` run only when they are named.
+//! `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cpu;
@@ -10,6 +11,7 @@ mod discover;
 mod drain;
 mod fleet;
 mod harm;
+mod incidents;
 mod logs;
 mod measure;
 mod page;
@@ -28,6 +30,8 @@ fn main() {
         ("react", react::run),
         ("sooner", sooner::run),
         ("harm", harm::run),
+        ("incidents", incidents::run),
+        ("healthy", incidents::healthy::run),
         ("fleet", fleet::run),
         ("silent", fleet::silent),
         ("crowded", crowded::run),
@@ -39,16 +43,17 @@ fn main() {
         ("memory", fleet::memory),
         ("scale", scale::run),
     ];
-    assert!(
-        chosen.iter().all(|name| parts.iter().any(|part| part.0 == name)),
-        "the parts are cpu, react, sooner, harm, fleet, silent, crowded, stops, drain, discover, page, pools, memory and scale"
-    );
+    let names = parts.map(|(name, _)| name);
+    assert!(chosen.iter().all(|name| names.contains(&name.as_str())), "the parts are {}", names.join(", "));
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    if std::env::args().any(|argument| argument == harm::ON_THE_NODE) {
-        return harm::run_on_the_node();
-    }
-    if std::env::args().any(|argument| argument == pools::ON_THE_NODE) {
-        return pools::run_on_the_node();
+    let on_the_node = [
+        (harm::ON_THE_NODE, harm::run_on_the_node as fn()),
+        (incidents::ON_THE_NODE, incidents::run_on_the_node),
+        (incidents::healthy::ON_THE_NODE, incidents::healthy::run_on_the_node),
+        (pools::ON_THE_NODE, pools::run_on_the_node),
+    ];
+    if let Some((_, run)) = on_the_node.iter().find(|(flag, _)| std::env::args().any(|argument| argument == *flag)) {
+        return run();
     }
     println!("{}", measure::hardware());
     println!("Each figure is the median of three, with the least and the most.");

@@ -37,6 +37,12 @@ pub fn stolen_seconds() -> f64 {
     stat.split_whitespace().nth(8).unwrap().parse::<f64>().unwrap() / 100.0
 }
 
+/// The time for which the machine's cores have had nothing to do, added up.
+pub fn idle_seconds() -> f64 {
+    let stat = fs::read_to_string("/proc/stat").unwrap();
+    stat.split_whitespace().nth(4).unwrap().parse::<f64>().unwrap() / 100.0
+}
+
 pub fn folder_of(server: &Server) -> String {
     format!("/proc/{}", server.pid().as_raw_nonzero())
 }

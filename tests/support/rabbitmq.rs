@@ -59,8 +59,11 @@ pub fn start() -> RabbitMq {
             {"name": "app", "password": PASSWORD, "tags": ""},
             {"name": "client.example.com", "password_hash": "", "tags": ""},
         ],
-        "vhosts": [{"name": "/"}, {"name": "a/b"}, {"name": "full"}, {"name": "private"}],
-        "permissions": [may_use("app", "/"), may_use("app", "a/b"), may_use("app", "full"), may_use("client.example.com", "/")],
+        "vhosts": [{"name": "/"}, {"name": "a/b"}, {"name": "full"}, {"name": "private"}, {"name": "work"}],
+        "permissions": [
+            may_use("app", "/"), may_use("app", "a/b"), may_use("app", "full"), may_use("client.example.com", "/"),
+            {"user": "app", "vhost": "work", "configure": ".*", "write": ".*", "read": ".*"},
+        ],
         "parameters": [{"vhost": "full", "component": "vhost-limits", "name": "limits", "value": {"max-connections": 0}}],
     });
     let configuration = format!(
@@ -69,6 +72,8 @@ pub fn start() -> RabbitMq {
               {{ssl_options, [{}, {{cacertfile, {:?}}}, {{verify, verify_peer}}, {{fail_if_no_peer_cert, false}},
                 {{sni_hosts, [{}]}}]}},
               {{auth_mechanisms, ['PLAIN', 'EXTERNAL']}}, {{ssl_cert_login_from, common_name}},
+              % Without a name, it looks its host up in DNS for each connection.
+              {{cluster_name, "test"}},
               {{handshake_timeout, 60000}}, {{ssl_handshake_timeout, 60000}}, {{load_definitions, {:?}}}]}}]."#,
         server.port,
         files("good", certs::good()),

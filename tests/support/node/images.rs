@@ -10,11 +10,19 @@ use std::{
 use crate::support::{
     image::Image,
     postgres::{self, Postgres},
-    run,
+    repository, run,
 };
 
 /// The node starts with this one.
 pub const BUSYBOX: &str = "localhost/busybox:1";
+
+/// Debian's own, which has Debian's packages.
+pub const PYTHON: &str = "/usr/bin/python3";
+/// Prints the files of each module that the consumer imports, at its start or later.
+const LIST_MODULES: &str = r"
+import os, sys, consumer, encodings.ascii, encodings.idna, encodings.latin_1
+files = (getattr(module, name, None) for module in list(sys.modules.values()) for name in ('__file__', '__cached__'))
+print('\n'.join({file for file in files if file and file.startswith('/usr/lib/') and os.path.exists(file)}))";
 
 /// The real image around the tests' binary, tagged as the chart expects.
 pub fn towline() -> &'static str {
@@ -32,6 +40,12 @@ pub fn postgres() -> &'static str {
 /// The machine's PgBouncer and HAProxy, with the clients of PostgreSQL and MariaDB, and busybox.
 pub fn poolers() -> &'static str {
     static NAME: LazyLock<&str> = LazyLock::new(|| load(&build_poolers(), "localhost/poolers:1"));
+    &NAME
+}
+
+/// The queue consumer of `consumers/consumer.py`, with the machine's Python.
+pub fn consumer() -> &'static str {
+    static NAME: LazyLock<&str> = LazyLock::new(|| load(&build_consumer(), "localhost/consumer:1"));
     &NAME
 }
 
@@ -85,6 +99,25 @@ fn build_poolers() -> Image {
         {
             copy_with_libraries(program, &rootfs);
         }
+    })
+}
+
+fn build_consumer() -> Image {
+    let dockerfile = r#"FROM scratch
+        COPY rootfs /
+        COPY consumer.py /
+        USER 65532:65532
+        ENTRYPOINT ["/usr/bin/python3", "-u", "/consumer.py"]"#;
+    Image::build(dockerfile, |context| {
+        let rootfs = with_busybox(context);
+        let script = repository("tests/support/node/consumers/consumer.py");
+        fs::copy(&script, context.join("consumer.py")).unwrap();
+        copy_with_libraries(Path::new(PYTHON), &rootfs);
+        let modules = run(Command::new(PYTHON).args(["-B", "-c", LIST_MODULES]).current_dir(script.parent().unwrap()));
+        let (compiled, plain): (Vec<_>, Vec<_>) = modules.lines().partition(|file| file.ends_with(".so"));
+        compiled.iter().for_each(|file| copy_with_libraries(Path::new(file), &rootfs));
+        // With their times, or Python would take its bytecode for stale.
+        run(Command::new("cp").args(["--parents", "--dereference", "--preserve=timestamps"]).args(plain).arg(&rootfs));
     })
 }
 

@@ -3,6 +3,7 @@
 //! This process runs beside its kubelet, in the node's network. So it reaches each Pod and Service by its address, and
 //! the node's programs, such as `ctr` and `nft`, are on its `PATH`.
 
+pub mod consumers;
 pub mod filter;
 pub mod images;
 pub mod outside;

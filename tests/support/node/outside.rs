@@ -55,7 +55,10 @@ impl OutsideHost {
 pub fn expose(port: u16) -> Server {
     let mut relay = Server::new();
     let mut socat = relay.command("socat");
-    socat.args([format!("TCP-LISTEN:{port},bind={ADDRESS},fork,reuseaddr"), format!("TCP:127.0.0.1:{port}")]);
+    socat.args([
+        format!("TCP-LISTEN:{port},bind={ADDRESS},fork,reuseaddr,nodelay"),
+        format!("TCP:127.0.0.1:{port},nodelay"),
+    ]);
     relay.launch_with_no_port(socat);
     wait_for("the relay", || TcpStream::connect((ADDRESS, port)));
     relay

@@ -15,24 +15,24 @@ pub struct Release<'a> {
     pub home: Namespace<'a>,
 }
 
-impl<'a> Release<'a> {
+impl Release<'_> {
     /// One that watches only this namespace, so that tests can share the node.
     #[track_caller]
-    pub fn watching(shop: &'a NodeNamespace, arguments: &[&str]) -> Release<'a> {
+    pub fn watching(shop: &NodeNamespace, arguments: &[&str]) -> Release<'static> {
         let scope = format!("--set=watchNamespaces={{{}}},crds.enabled=false", shop.name);
         Release::install(shop, &[&[scope.as_str()], arguments].concat())
     }
 
     /// One that watches every namespace, as the chart does by default.
     #[track_caller]
-    pub fn cluster_wide(shop: &'a NodeNamespace, arguments: &[&str]) -> Release<'a> {
+    pub fn cluster_wide(shop: &NodeNamespace, arguments: &[&str]) -> Release<'static> {
         assert!(shop.is_alone(), "it would act on the other tests' namespaces");
         // The CRDs are there already.
         Release::install(shop, &[&["--take-ownership"], arguments].concat())
     }
 
     #[track_caller]
-    fn install(shop: &'a NodeNamespace, arguments: &[&str]) -> Release<'a> {
+    fn install(shop: &NodeNamespace, arguments: &[&str]) -> Release<'static> {
         let home = Namespace { cluster: shop.cluster, name: format!("{}-operator", shop.name) };
         let metadata = json!({"name": home.name, "labels": {"pod-security.kubernetes.io/enforce": "restricted"}});
         shop.cluster.request("POST", "/api/v1/namespaces", &json!({"metadata": metadata})).unwrap();
