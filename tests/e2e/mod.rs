@@ -5,6 +5,7 @@ mod chart;
 mod discover;
 mod getting_started;
 mod harm;
+mod incidents;
 mod init_container;
 mod isolation;
 mod kinds;
