@@ -7,6 +7,7 @@ mod nats;
 mod ping;
 mod qconn;
 mod url;
+mod writes;
 
 use crate::ping::{fuzz_kafka, fuzz_mysql, fuzz_tds, fuzz_tns};
 
@@ -31,8 +32,10 @@ pub const MONGODB: Target =
 pub const NATS: Target = Target { name: "nats", run: nats::run, seeds: nats::seeds, refusals: nats::refusals };
 pub const LDAP: Target = Target { name: "ldap", run: ldap::run, seeds: ldap::seeds, refusals: ldap::refusals };
 pub const IMAP: Target = Target { name: "imap", run: imap::run, seeds: imap::seeds, refusals: imap::refusals };
+pub const WRITES: Target =
+    Target { name: "writes", run: writes::run, seeds: writes::seeds, refusals: writes::refusals };
 
-pub const TARGETS: [Target; 10] = [URL, QCONN, MYSQL, TDS, TNS, KAFKA, MONGODB, NATS, LDAP, IMAP];
+pub const TARGETS: [Target; 11] = [URL, QCONN, MYSQL, TDS, TNS, KAFKA, MONGODB, NATS, LDAP, IMAP, WRITES];
 
 #[cfg(test)]
 mod tests {

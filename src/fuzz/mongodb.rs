@@ -85,7 +85,7 @@ pub fn refusals() -> Vec<Vec<u8>> {
     ]
 }
 
-fn hello(is_primary: bool, mechanism: &str) -> RawDocumentBuf {
+pub fn hello(is_primary: bool, mechanism: &str) -> RawDocumentBuf {
     rawdoc! {
         "topologyVersion": {"processId": ObjectId::from_bytes([7; 12]), "counter": 6i64},
         "hosts": ["db.example.com:27017", "db-1.example.com:27017"],
@@ -110,12 +110,12 @@ fn error(code: i32, message: &str) -> Vec<u8> {
 }
 
 /// The old framing: flags, no cursor, a start of 0, and one document.
-fn op_reply(document: &RawDocumentBuf) -> Vec<u8> {
+pub fn op_reply(document: &RawDocumentBuf) -> Vec<u8> {
     reply(1, &[[8, 0, 0, 0, 1].map(i32::to_le_bytes).as_flattened(), document.as_bytes()].concat())
 }
 
 /// No flags, and one section.
-fn op_msg(document: &RawDocumentBuf) -> Vec<u8> {
+pub fn op_msg(document: &RawDocumentBuf) -> Vec<u8> {
     reply(2013, &[&[0; 5], document.as_bytes()].concat())
 }
 

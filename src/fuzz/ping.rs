@@ -38,6 +38,8 @@ pub struct Client {
     target: Target,
     has_password: bool,
     needs_tls: bool,
+    /// How many times the usual amount it may send.
+    verbosity: usize,
 }
 
 /// How a ping went.
@@ -55,7 +57,12 @@ impl Client {
         let has_password = spec["password"] == PASSWORD || spec["username"] == PASSWORD;
         let spec = Spec::read(kind, spec).expect("it is valid");
         let target = Target::prepare(&Id::new(kind, "shop", "fuzzed"), &spec, &Sources::default(), &NETWORK, None);
-        Client { target: target.expect("it can be pinged"), has_password, needs_tls: false }
+        Client { target: target.expect("it can be pinged"), has_password, needs_tls: false, verbosity: 1 }
+    }
+
+    /// Says that it sends long statements that have short answers.
+    pub fn asking_much(self) -> Client {
+        Client { verbosity: 32, ..self }
     }
 
     /// Says that its spec lets no password travel in clear.
@@ -86,7 +93,7 @@ pub fn run<'a>(clients: &[Client], input: &'a [u8]) -> Session<'a> {
     check_shown(client, &outcome);
 
     let sent = server.sent();
-    assert!(sent.len() <= MOST_SENT + received.len(), "{} bytes were sent", sent.len());
+    assert!(sent.len() <= client.verbosity * (MOST_SENT + received.len()), "{} bytes were sent", sent.len());
     // SCRAM repeats the server's nonce, whatever that holds.
     if passwords_in(received) == 0 {
         assert!(passwords_in(&sent) <= 1, "the login was tried again, which can lock an account");

@@ -35,6 +35,11 @@ impl Finding {
         Finding::unknown("the server's answer proves nothing. If this lasts, remove spec.writeCheck", said)
     }
 
+    /// For a time that ran out in a step that is no write.
+    pub fn too_slow() -> Finding {
+        Finding::unknown("the server was too slow for the check; raise spec.timeout", "")
+    }
+
     /// For a connection that broke in the check. A proxy may hang up on what it does not know.
     pub fn cut_short(fault: Fault) -> Finding {
         let own = "writes are not fully checked: the check was cut short. If this lasts, remove spec.writeCheck";
@@ -51,6 +56,13 @@ impl Finding {
                 Ok(note)
             }
         }
+    }
+}
+
+/// For a list in which the next host may pass. The warning is shown only if one does.
+pub fn warn_of_refusal(probe: &Probe<'_>, fault: &Fault, own: &str) {
+    if fault.reason == Reason::WriteFailed {
+        probe.warn(Degradation::RemoteUnhealthy, fault.clone().elsewhere(own).note);
     }
 }
 
@@ -94,7 +106,7 @@ impl Patience {
         if self.end.elapsed() > STALL {
             Finding::Failed(Fault::new(Reason::LocalFault, "towline was paused or starved of CPU during the ping"))
         } else if self.is_enough {
-            Finding::refused(format!("a write did not finish within {:.1?}: {cause}", self.length), "")
+            Finding::refused(format!("a write did not finish in time: {cause}"), "")
         } else {
             Finding::unknown("the login and the query left too little time; raise spec.timeout", "")
         }

@@ -2,7 +2,10 @@
 
 use std::{
     fs,
-    os::unix::{fs::MetadataExt, process::CommandExt},
+    os::unix::{
+        fs::{MetadataExt, chown},
+        process::CommandExt,
+    },
     process::Command,
 };
 
@@ -35,6 +38,15 @@ impl Disk {
             command
         });
         Disk { ballast: format!("/proc/{}/root{folder}/ballast", server.pid().as_raw_nonzero()), owner }
+    }
+
+    /// Starts MySQL or MariaDB again, with its binary log alone on a new disk.
+    pub fn for_binary_log(server: &mut Server) -> Disk {
+        let owner = fs::metadata(server.path("data")).unwrap();
+        fs::create_dir(server.path("logs")).unwrap();
+        chown(server.path("logs"), Some(owner.uid()), Some(owner.gid())).unwrap();
+        server.add_argument(&format!("--log-bin={}", server.path("logs/bin")));
+        Disk::under(server, "logs")
     }
 
     pub fn fill(&self) {

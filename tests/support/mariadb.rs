@@ -1,5 +1,7 @@
 //! MariaDB, alone or as a node of Galera.
 
+use std::process::Command;
+
 use rustix::process::Signal;
 
 use super::{PASSWORD, certs, free_port, run, server::Server, wait_for};
@@ -69,17 +71,13 @@ impl MariaDb {
     }
 
     pub fn sql(&self, statements: &str) -> String {
+        run(&mut self.client(statements))
+    }
+
+    pub fn client(&self, statements: &str) -> Command {
         let mut client = self.0.command("mariadb");
-        run(client.args([
-            "--no-defaults",
-            "--skip-ssl",
-            "-NB",
-            "-uroot",
-            "-S",
-            &self.0.path("socket"),
-            "-e",
-            statements,
-        ]))
+        client.args(["--no-defaults", "--skip-ssl", "-NB", "-uroot", "-S", &self.0.path("socket"), "-e", statements]);
+        client
     }
 
     pub fn url(&self) -> String {

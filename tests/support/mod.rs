@@ -14,6 +14,8 @@ pub mod fleet;
 pub mod image;
 pub mod kubelet;
 pub mod mariadb;
+pub mod mongodb;
+pub mod mysql;
 pub mod namespace;
 pub mod neighbours;
 pub mod nginx;

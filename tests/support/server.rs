@@ -80,6 +80,13 @@ impl Server {
         self.launch(command);
     }
 
+    /// Starts it again with one more argument.
+    pub fn add_argument(&mut self, argument: &str) {
+        self.stop();
+        self.command.as_mut().unwrap().arg(argument);
+        self.start();
+    }
+
     pub fn launch_with_no_port(&mut self, command: Command) {
         self.command = Some(command);
         self.spawn();

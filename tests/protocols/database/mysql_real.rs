@@ -1,60 +1,12 @@
 //! MySQL itself. Debian has only MariaDB, so these run in `make test-conda`, with conda-forge's.
 
-use std::{net::TcpStream, path::PathBuf};
+use std::net::TcpStream;
 
 use serde_json::json;
 
-use crate::support::{PASSWORD, certs, check, conda_programs, run, server::Server, wait_for};
+use crate::support::{PASSWORD, certs, check, mysql::MySql};
 
 const MODES: [&str; 2] = ["ssl-mode=DISABLED", "ssl-mode=REQUIRED"];
-
-/// `TOWLINE_TEST_MYSQL_BIN` names a folder with another version.
-fn program(name: &str) -> PathBuf {
-    std::env::var_os("TOWLINE_TEST_MYSQL_BIN").map_or_else(conda_programs, PathBuf::from).join(name)
-}
-
-/// MySQL 8 or later, with the user `app` and the database `orders`. It has made its own certificate and RSA key.
-struct MySql(Server);
-
-impl MySql {
-    fn start() -> MySql {
-        let mut server = Server::new();
-        let settings = [
-            "--no-defaults".into(),
-            // Under root it stays root, because no other user can reach root's cache. Anyone else only gets a warning.
-            "--user=root".into(),
-            format!("--datadir={}", server.path("data")),
-            format!("--tmpdir={}", server.path("")),
-        ];
-        run(server.command(program("mysqld")).args(&settings).arg("--initialize-insecure"));
-        let mut command = server.command(program("mysqld"));
-        command.args(settings).args(["--bind-address=127.0.0.1", "--skip-name-resolve", "--skip-log-bin"]);
-        command.args(["--loose-mysqlx=OFF", "--loose-mysql-native-password=ON", "--log-error-verbosity=3"]);
-        command.args([format!("--port={}", server.port), format!("--socket={}", server.path("socket"))]);
-        server.launch(command);
-        let mysql = MySql(server);
-        wait_for("MySQL", || mysql.0.log().find("ready for connections").ok_or_else(|| mysql.0.log()));
-        mysql.sql(&format!("CREATE DATABASE orders; CREATE USER app IDENTIFIED BY '{PASSWORD}'"));
-        mysql.sql("GRANT ALL ON orders.* TO app");
-        mysql
-    }
-
-    fn sql(&self, statements: &str) -> String {
-        let socket = self.0.path("socket");
-        run(self.0.command(program("mysql")).args(["--no-defaults", "-NB", "-uroot", "-S", &socket, "-e", statements]))
-    }
-
-    fn url(&self, options: &str) -> String {
-        format!("mysql://app:$PASSWORD@127.0.0.1:{}/orders?{options}", self.0.port)
-    }
-
-    /// `Aborted_clients` and `Aborted_connects`, once all other clients have gone.
-    fn aborted(&self) -> String {
-        let status = |like: &str| self.sql(&format!("SHOW GLOBAL STATUS LIKE '{like}'"));
-        wait_for("clients to go", || Some(status("Threads_connected")).filter(|row| row.ends_with("\t1\n")).ok_or(()));
-        status("Aborted%")
-    }
-}
 
 #[test]
 #[ignore = "runs in `make test-conda`"]

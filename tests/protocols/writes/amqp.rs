@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use super::{all_are_writable, is_refused, is_writable, ping, ping_with};
+use super::{all_are_writable, is_refused, is_writable, ping, ping_with, survives_each_cut};
 use crate::support::{free_port, rabbitmq, wait_for, watch::Watch};
 
 #[test]
@@ -22,6 +22,8 @@ fn each_alarm_is_refused_and_no_blocked_connection_stays() {
     let received =
         "maps:get(messages_received_total, maps:get([{protocol, amqp091}], rabbit_global_counters:overview())).";
     assert_eq!(rabbit.eval(received), "0");
+
+    survives_each_cut(&url, rabbit.server.port);
 
     for (setting, tight, usual, cause) in [
         ("vm_memory_monitor:set_vm_memory_high_watermark", "0.0", "0.9", "low on memory"),

@@ -1,14 +1,19 @@
 //! `spec.writeCheck`, against each real server in each way in which it refuses writes.
 
 mod amqp;
+mod mongodb_real;
+mod mysql;
+mod mysql_real;
 mod postgres;
+mod redis;
 
 use serde_json::{Value, json};
 
 use crate::support::{
     check::{self, Checked},
-    free_port,
+    cutter, free_port,
     namespace::merged,
+    wait_for,
 };
 
 /// For a write that is meant to hang. The login must fit in two thirds of it, on a busy machine too.
@@ -49,11 +54,31 @@ fn is_unchecked(url: &str, cure: &str) {
 /// A machine that is too busy for the short time-out gives another verdict, so this asks until it is that of a write that hangs.
 #[track_caller]
 fn hangs(url: &str, cause: &str) {
-    crate::support::wait_for("a write to hang", || {
-        let checked = ping_with(url, json!({"timeout": SHORT_TIMEOUT}));
-        assert!(!checked.output.contains("a write would succeed"), "{}", checked.output);
-        (checked.entry["reason"] == "WriteFailed" && checked.output.contains(cause)).then_some(()).ok_or(checked.output)
+    wait_for("a write to hang", || is_refusal(ping_with(url, json!({"timeout": SHORT_TIMEOUT})), cause));
+}
+
+/// For a server that has just started, or whose trouble has just ended.
+#[track_caller]
+fn becomes_writable(url: &str) {
+    wait_for("a write to succeed", || {
+        let said = ping(url).output;
+        said.contains("a write would succeed").then_some(()).ok_or(said)
     });
+}
+
+#[track_caller]
+fn becomes_refused(url: &str, cause: &str) {
+    wait_for(cause, || is_refusal(ping(url), cause));
+}
+
+fn is_refusal(checked: Checked, cause: &str) -> Result<(), String> {
+    (checked.entry["reason"] == "WriteFailed" && checked.output.contains(cause)).then_some(()).ok_or(checked.output)
+}
+
+/// A connection that breaks in the check proves nothing of writes.
+#[track_caller]
+fn survives_each_cut(url: &str, port: u16) {
+    cutter::hangs_up_at_each_step(port, |relay| ping(&url.replace(&port.to_string(), &relay.to_string())));
 }
 
 /// Many checks at once, as from many towlines.

@@ -1,6 +1,9 @@
 use serde_json::json;
 
-use super::{all_are_writable, hangs, is_refused, is_unchecked, is_writable, manifest, ping, ping_with};
+use super::{
+    all_are_writable, becomes_writable, hangs, is_refused, is_unchecked, is_writable, manifest, ping, ping_with,
+    survives_each_cut,
+};
 use crate::{
     protocols::database::pgbouncer::pgbouncer,
     support::{certs, disk::Disk, free_port, postgres::Postgres, wait_for, watch::Watch},
@@ -27,6 +30,7 @@ fn each_setting_that_makes_it_read_only_is_named() {
     let postgres = Postgres::start();
     let url = postgres.url();
     is_writable(&url);
+    survives_each_cut(&url, postgres.port);
     ping(&url).says("writing a temporary file").says("writing to the WAL, with COMMIT");
     for (whose, source) in [("DATABASE orders", "from: database"), ("ROLE app", "from: user")] {
         postgres.sql(&format!("ALTER {whose} SET default_transaction_read_only = on"));
@@ -67,7 +71,7 @@ fn a_full_data_disk_is_seen_while_commits_still_succeed() {
     postgres.sql_in("orders", "CREATE TABLE one AS SELECT 1 AS n");
     let disk = Disk::under(&mut postgres, "data/base");
     let url = postgres.url();
-    wait_for("PostgreSQL", || Some(ping(&url).code).filter(|code| *code == 0).ok_or(()));
+    becomes_writable(&url);
     disk.fill();
     postgres.sql_in("orders", "UPDATE one SET n = 2");
     is_refused(&url, "No space left on device");
@@ -80,7 +84,7 @@ fn a_full_wal_disk_is_seen_when_the_last_segment_is() {
     let mut postgres = Postgres::start();
     let disk = Disk::under(&mut postgres, "data/pg_wal");
     let url = postgres.url();
-    wait_for("PostgreSQL", || Some(ping(&url).code).filter(|code| *code == 0).ok_or(()));
+    becomes_writable(&url);
     disk.fill();
     // Each turn uses up a segment. The server stops when it cannot make the next, and the check may be the write that finds that.
     let failed = wait_for("the segments to run out", || {
@@ -162,7 +166,7 @@ fn many_checks_leave_nothing_and_reach_nobody() {
     postgres.stop();
     postgres.start();
     let url = postgres.url();
-    wait_for("PostgreSQL", || Some(ping(&url).code).filter(|code| *code == 0).ok_or(()));
+    becomes_writable(&url);
     let sql = |statement: &str| postgres.sql_in("orders", statement);
     sql("CREATE FUNCTION complain() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'woken'; END $$; \
          CREATE EVENT TRIGGER complain ON ddl_command_start EXECUTE FUNCTION complain()");

@@ -7,7 +7,8 @@ use crate::{
 };
 
 /// The lines of `name:value` that INFO and CLUSTER INFO give.
-struct Info(String);
+#[derive(Default)]
+pub struct Info(String);
 
 impl Info {
     fn get(&self, name: &str) -> Option<&str> {
@@ -23,6 +24,31 @@ impl Info {
         self.get("maxmemory_policy") == Some("noeviction") && (1..=used).contains(&self.number("maxmemory"))
     }
 
+    pub fn is_replica(&self) -> bool {
+        self.get("role") == Some("slave")
+    }
+
+    pub fn is_in_cluster(&self) -> bool {
+        self.get("cluster_enabled") == Some("1")
+    }
+
+    /// For a user that may not try a write.
+    pub fn why_writes_are_refused(&self) -> Option<&'static str> {
+        if self.is_replica() {
+            // A cluster's clients go on to the master.
+            (self.get("slave_read_only") == Some("1") && !self.is_in_cluster())
+                .then_some("the server is a read-only replica")
+        } else if self.is_out_of_memory() {
+            Some("the server has used up its maxmemory")
+        } else if self.get("aof_last_write_status") == Some("err") {
+            Some("the server cannot save to its disk")
+        } else {
+            // It shows this line only if it needs replicas.
+            (self.get("min_slaves_good_slaves") == Some("0"))
+                .then_some("the server has fewer replicas than min-replicas-to-write")
+        }
+    }
+
     /// Of a Sentinel: whether each master is alive.
     fn masters(&self) -> Vec<bool> {
         let masters = self.0.lines().filter(|line| line.starts_with("master") && line.contains(":name="));
@@ -31,14 +57,16 @@ impl Info {
 }
 
 /// A command that the user may not run, or that the server lacks, shows nothing.
-pub async fn check(probe: &Probe<'_>, wire: &mut Wire, must_be_master: bool) -> Result<(), Fault> {
-    let Some(Ok(info)) = wire.try_call(probe, &["INFO"]).await else { return check_cluster(probe, wire).await };
+pub async fn check(probe: &Probe<'_>, wire: &mut Wire, must_be_master: bool) -> Result<Info, Fault> {
+    let Some(Ok(info)) = wire.try_call(probe, &["INFO"]).await else {
+        return check_cluster(probe, wire).await.map(|()| Info::default());
+    };
     let info = Info(info.concat());
     let masters = info.masters();
     let unhealthy = |own| probe.warn(Degradation::RemoteUnhealthy, Note::new(own));
     if masters.contains(&false) && !masters.contains(&true) {
         return Err(Fault::bad_response("the Sentinel knows of no master that is alive"));
-    } else if must_be_master && info.get("role") == Some("slave") {
+    } else if must_be_master && info.is_replica() {
         return Err(Fault::bad_response("the server is a replica"));
     } else if masters.contains(&false) {
         unhealthy("one of the Sentinel's masters is down; name yours with redis+sentinel://");
@@ -47,7 +75,10 @@ pub async fn check(probe: &Probe<'_>, wire: &mut Wire, must_be_master: bool) -> 
     } else if info.is_out_of_memory() {
         probe.warn(Degradation::Overloaded, Note::new("the server has used up its maxmemory, and refuses writes"));
     }
-    if info.get("cluster_enabled") == Some("1") { check_cluster(probe, wire).await } else { Ok(()) }
+    if info.is_in_cluster() {
+        check_cluster(probe, wire).await?;
+    }
+    Ok(info)
 }
 
 async fn check_cluster(probe: &Probe<'_>, wire: &mut Wire) -> Result<(), Fault> {

@@ -3,18 +3,22 @@
 mod health;
 mod sentinel;
 mod wire;
+mod write_check;
 
+use health::Info;
 use sentinel::Sentinels;
 use wire::{Login, Wire, not_redis};
+use write_check::Answer;
 
 use super::{login_refused, overloaded, tls_options};
 use crate::{
-    api::Degradation,
+    api::{Degradation, Reason},
     endpoint::{Address, HostPort, Secret, SpecError},
-    net::{Fault, Note, Probe},
+    net::{Fault, Note, Phase, Probe},
     ping::{
         PingResult, Prepared, Protocol, Setup,
         driver_options::{Options, invalid},
+        write_check::{Finding, warn_of_refusal},
     },
 };
 
@@ -29,6 +33,7 @@ struct Session {
     login: Login,
     database: u32,
     must_be_master: bool,
+    checks_writes: bool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -89,26 +94,72 @@ impl Session {
             login: Login { user, password: password.filter(|password| !password.bytes().is_empty()) },
             database: database.unwrap_or(0),
             must_be_master: false,
+            checks_writes: setup.checks_writes(),
         })
     }
 
     async fn run(&self, probe: &Probe<'_>, server: &HostPort) -> PingResult {
-        let mut wire = Wire::open(probe, server, self.tls).await?;
-        let result = self.converse(probe, &mut wire).await;
+        let wire = Wire::open(probe, server, self.tls).await?;
+        let (note, master) = self.visit(probe, wire, server).await?;
+        let Some(master) = master else { return Ok(note) };
+        probe.step(|| Note::new("the node leaves the write to a master").quoting(&master));
+        probe.enter(Phase::Request);
+        // towline may have no way to an address that the cluster's clients can reach.
+        let Some(Ok(wire)) = probe.if_soon(Wire::open(probe, &master, self.tls)).await else {
+            let own = "towline cannot reach the master that the node names; list a master in spec.url";
+            return Finding::unknown(own, master).judge(probe, note);
+        };
+        match Box::pin(self.visit(probe, wire, &master)).await {
+            Ok((note, None)) => Ok(note),
+            Ok((_, Some(_))) => Finding::unclear("the master names another").judge(probe, note),
+            Err(fault) if fault.reason == Reason::WriteFailed => {
+                Err(fault.elsewhere("the master that the node names failed"))
+            }
+            Err(fault) => Finding::cut_short(fault).judge(probe, note),
+        }
+    }
+
+    /// Also gives the master that a cluster's node leaves the write check to.
+    async fn visit(
+        &self,
+        probe: &Probe<'_>,
+        mut wire: Wire,
+        server: &HostPort,
+    ) -> Result<(Note, Option<HostPort>), Fault> {
+        let result = match self.converse(probe, &mut wire).await {
+            Ok((note, Some(info))) if self.checks_writes => {
+                match Box::pin(write_check::run(probe, &mut wire, server, &info)).await {
+                    Answer::Moved(master) => Ok((note, Some(master))),
+                    Answer::Found(finding) => {
+                        finding.judge(probe, note).map(|note| (note, None)).inspect_err(|fault| {
+                            if info.is_in_cluster() {
+                                warn_of_refusal(probe, fault, "one of the cluster's masters refuses writes");
+                            }
+                        })
+                    }
+                }
+            }
+            result => result.map(|(note, _)| (note, None)),
+        };
         wire.quit(probe).await;
         result
     }
 
-    async fn converse(&self, probe: &Probe<'_>, wire: &mut Wire) -> PingResult {
-        let judge = |error: String| judge(probe, &error, self.login.is_given());
+    /// Also gives the server's INFO, unless the server has no room for another command.
+    async fn converse(&self, probe: &Probe<'_>, wire: &mut Wire) -> Result<(Note, Option<Info>), Fault> {
+        let judge = |error: String| match write_check::refusal(&error).filter(|_| self.checks_writes) {
+            Some(Finding::Failed(fault)) => Err(fault),
+            _ => judge(probe, &error, self.login.is_given()),
+        };
+        let end_with = |error| judge(error).map(|note| (note, None));
         if let Err(error) = wire.log_in(probe, &self.login).await? {
-            return judge(error);
+            return end_with(error);
         }
         if self.database != 0
             && let Err(error) = wire.call(&["SELECT", &self.database.to_string()]).await?
             && !error.starts_with("NOPERM")
         {
-            return judge(error);
+            return end_with(error);
         }
         let note = match wire.call(&["PING"]).await? {
             Ok(pong) if pong == ["PONG"] => Note::new("the server answered PING"),
@@ -118,9 +169,9 @@ impl Session {
                 Ok(_) => Note::new("the server answered DBSIZE"),
                 Err(error) => judge(error)?,
             },
-            Err(error) => return judge(error),
+            Err(error) => return end_with(error),
         };
-        health::check(probe, wire, self.must_be_master).await.map(|()| note)
+        health::check(probe, wire, self.must_be_master).await.map(|info| (note, Some(info)))
     }
 }
 

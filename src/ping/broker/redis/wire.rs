@@ -64,6 +64,10 @@ impl Wire {
         Ok(Ok(()))
     }
 
+    pub fn is_in_step(&self) -> bool {
+        self.is_in_step
+    }
+
     pub async fn call(&mut self, words: &[&str]) -> Result<Reply, Fault> {
         self.send(&words.iter().map(|word| word.as_bytes()).collect::<Vec<_>>()).await
     }

@@ -3,10 +3,12 @@
 mod login;
 mod seeds;
 mod wire;
+mod write_check;
 
 use bson::{RawDocumentBuf, raw::cstr, rawdoc};
 use login::{Login, Mechanism};
 use seeds::Seeds;
+use write_check::WriteCheck;
 
 use super::{
     options::{Options, invalid},
@@ -41,6 +43,7 @@ struct MongoDb {
     is_direct: bool,
     database: Option<String>,
     login: Option<Login>,
+    write_check: Option<WriteCheck>,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -69,6 +72,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         is_direct: options.is_on(&["directConnection"])? == Some(true),
         database: options.database(setup, &[])?,
         login: (needs_no_user || !user.is_empty()).then_some(Login { user, password, mechanism }),
+        write_check: setup.checks_writes().then(|| WriteCheck::new(&options)),
     }))
 }
 
@@ -105,7 +109,12 @@ impl MongoDb {
             drop(stream);
             (stream, hello) = self.greet(probe, seeds, &primary).await?;
         }
-        let result = self.log_in_and_ping(probe, seeds, &mut stream, &hello).await;
+        let result = match (self.log_in_and_ping(probe, seeds, &mut stream, &hello).await, &self.write_check) {
+            (Ok(note), Some(check)) => {
+                Box::pin(check.run(probe, &mut stream, &hello, self.database.as_deref())).await.judge(probe, note)
+            }
+            (result, _) => result,
+        };
         probe.close(stream).await;
         result
     }
@@ -157,10 +166,14 @@ impl MongoDb {
         hello: &RawDocumentBuf,
     ) -> PingResult {
         if !self.is_usable(hello) {
-            return Err(Fault::bad_response(match self.is_direct {
-                true => "the server is neither a primary nor a secondary",
-                false => "the replica set has no primary",
-            }));
+            let reason = if self.write_check.is_some() { Reason::WriteFailed } else { Reason::BadResponse };
+            return Err(Fault::new(
+                reason,
+                match self.is_direct {
+                    true => "the server is neither a primary nor a secondary",
+                    false => "the replica set has no primary",
+                },
+            ));
         }
         if seeds.replica_set.as_deref().is_some_and(|wanted| hello.get_str("setName").ok() != Some(wanted)) {
             return Err(Fault::bad_response("the server is not in the replica set that replicaSet names"));

@@ -1,6 +1,6 @@
 //! MongoDB's framing of one command and its reply.
 
-use bson::{RawBsonRef, RawDocumentBuf};
+use bson::{RawBsonRef, RawDocument, RawDocumentBuf};
 use tokio::io::AsyncReadExt;
 
 use crate::net::{Fault, Stream};
@@ -13,10 +13,17 @@ const LONGEST_REPLY: usize = 1 << 20;
 /// Each command is waited for, so all can have the same.
 const REQUEST_ID: i32 = 0x746f_776c;
 
-/// A reply that says `ok: 0`.
+/// A reply that says `ok: 0`, or an error inside one that does not.
 pub struct Refusal {
     pub code: i64,
     pub message: String,
+}
+
+impl Refusal {
+    pub fn of(error: &RawDocument) -> Refusal {
+        let message = error.get_str("errmsg").unwrap_or_default().to_owned();
+        Refusal { code: number(error, "code").unwrap_or_default(), message }
+    }
 }
 
 pub type Reply = Result<RawDocumentBuf, Refusal>;
@@ -60,16 +67,13 @@ async fn exchange(stream: &mut Stream, operation: i32, body: &[u8]) -> Result<Re
     let document =
         document.and_then(|bytes| RawDocumentBuf::from_bytes(bytes.to_vec()).ok()).ok_or_else(not_mongodb)?;
     Ok(match number(&document, "ok").ok_or_else(not_mongodb)? {
-        0 => Err(Refusal {
-            code: number(&document, "code").unwrap_or_default(),
-            message: document.get_str("errmsg").unwrap_or_default().to_owned(),
-        }),
+        0 => Err(Refusal::of(&document)),
         _ => Ok(document),
     })
 }
 
 /// Servers send the same field as any of several types.
-pub fn number(document: &RawDocumentBuf, name: &str) -> Option<i64> {
+pub fn number(document: &RawDocument, name: &str) -> Option<i64> {
     match document.get(name).ok()?? {
         RawBsonRef::Double(number) => Some(number as i64),
         RawBsonRef::Int32(number) => Some(number.into()),

@@ -58,7 +58,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     ]
 }
 
-fn greeting(plugin: &str) -> Vec<u8> {
+pub fn greeting(plugin: &str) -> Vec<u8> {
     let version_and_id = b"\x0a8.4.0\0\x01\0\0\0";
     // The capabilities in two halves, the character set and the status between them, and the nonce's length.
     let abilities = [0, 0xff, 0xff, 45, 2, 0, 0xff, 0xdf, 21];
@@ -69,6 +69,6 @@ fn switch_to(plugin: &str) -> Vec<u8> {
     [&[0xfe], plugin.as_bytes(), &[0], NONCE, &[0]].concat()
 }
 
-fn packets(payloads: &[&[u8]]) -> Vec<u8> {
+pub fn packets(payloads: &[&[u8]]) -> Vec<u8> {
     payloads.iter().flat_map(|payload| [&(payload.len() as u32).to_le_bytes(), *payload].concat()).collect()
 }

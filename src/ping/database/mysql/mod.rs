@@ -7,11 +7,11 @@ pub mod fuzz;
 mod login;
 mod settings;
 mod wire;
+mod write_check;
 
 use login::{Account, Greeting};
-use mysql_common::io::ParseBuf;
 use tokio::sync::Mutex;
-use wire::{ServerError, Stop, Wire};
+use wire::{ServerError, Stop, Wire, first_column};
 
 use super::{
     encoding,
@@ -23,7 +23,7 @@ use crate::{
     api::Reason,
     endpoint::HostPort,
     net::{Fault, Note, Phase, Probe},
-    ping::{PingResult, Prepared, Protocol, Setup},
+    ping::{PingResult, Prepared, Protocol, Setup, write_check::warn_of_refusal},
 };
 
 /// The server's limit of connections, its threads, and the account's limits.
@@ -39,6 +39,7 @@ struct Mysql {
     query: Option<String>,
     expect: Expect,
     wants_limit: bool,
+    checks_writes: bool,
 }
 
 pub(super) fn prepare(setup: &mut Setup) -> Prepared {
@@ -59,6 +60,7 @@ pub(super) fn prepare(setup: &mut Setup) -> Prepared {
         expect: Expect::of(setup)?,
         query: setup.query()?,
         wants_limit: super::wants_connection_limit(setup),
+        checks_writes: setup.checks_writes(),
     }))
 }
 
@@ -80,7 +82,12 @@ impl Protocol for Mysql {
                 }
             }
             match opened {
-                Ok(wire) => self.session(probe, wire).await,
+                // Some clients look for the host that takes writes, and some do not. The URL need not say which.
+                Ok(wire) => self.session(probe, wire).await.inspect_err(|fault| {
+                    let own =
+                        "an earlier host refuses writes, which fails a client that stays with the first that answers";
+                    warn_of_refusal(probe, fault, own);
+                }),
                 Err(Stop::Said(error)) => login_failed(probe, &error),
                 Err(Stop::Fault(fault)) => Err(fault),
             }
@@ -137,17 +144,28 @@ impl Mysql {
         {
             queried = Err(Stop::Said(error));
         }
-        if queried.is_ok() && probe.counts_sessions {
+        let has_run = queried.is_ok();
+        let mut result = match queried {
+            Ok(row) => self.expect.judge(first_column(&row)),
+            Err(Stop::Said(error)) if FULL.contains(&error.code) => Ok(results::full(probe, error)),
+            Err(Stop::Said(error)) if self.checks_writes && error.is_out_of_cluster() => {
+                write_check::out_of_cluster(&error).judge(probe, results::ran())
+            }
+            Err(stop) => Err(self.query_failed(stop)),
+        };
+        if self.checks_writes
+            && has_run
+            && let Ok(note) = result
+        {
+            result = Box::pin(write_check::run(probe, &mut wire, self.query.is_some())).await.judge(probe, note);
+        }
+        if has_run && probe.counts_sessions {
             super::measure_sessions(probe, other_sessions(&mut wire)).await;
-        } else if queried.is_ok() && self.wants_limit {
+        } else if has_run && self.wants_limit {
             super::measure_limit(probe, connection_limit(&mut wire)).await;
         }
         wire.quit(probe).await;
-        match queried {
-            Ok(row) => self.expect.judge(first_column(&row)),
-            Err(Stop::Said(error)) if FULL.contains(&error.code) => Ok(results::full(probe, error)),
-            Err(stop) => Err(self.query_failed(stop)),
-        }
+        result
     }
 
     fn query_failed(&self, stop: Stop) -> Fault {
@@ -182,12 +200,6 @@ async fn other_sessions(wire: &mut Wire) -> Option<u32> {
     let query = "SELECT COUNT(*) FROM information_schema.processlist WHERE id <> CONNECTION_ID() AND command <> 'Daemon' \
                  AND user <> 'system user' AND (db IS NULL OR DATABASE() IS NULL OR db = DATABASE())";
     first_column(&wire.query(query).await.ok()?)?.parse().ok()
-}
-
-fn first_column(row: &[u8]) -> Option<&str> {
-    const NULL: u8 = 0xfb;
-    row.first().filter(|start| **start != NULL)?;
-    std::str::from_utf8(ParseBuf(row).checked_eat_lenenc_str()?).ok()
 }
 
 fn login_failed(probe: &Probe<'_>, error: &ServerError) -> PingResult {

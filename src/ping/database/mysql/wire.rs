@@ -11,6 +11,8 @@ use crate::{
 /// COM_QUIT, with its length and sequence number.
 const QUIT_PACKET: &[u8] = &[1, 0, 0, 0, 1];
 const COM_QUERY: u8 = 3;
+const NULL: u8 = 0xfb;
+const MOST_ROWS: usize = 100;
 /// No packet of a login is nearly this long, so another protocol's banner is known at once.
 const LONGEST_IN_LOGIN: u64 = 1 << 16;
 
@@ -65,11 +67,13 @@ pub struct Wire<S = Stream> {
     pub stream: S,
     pub sequence: u8,
     longest: u64,
+    /// Whether a query was given up, whose answer would be taken for the next one's.
+    awaits_answer: bool,
 }
 
 impl<S: Transport> Wire<S> {
     pub fn new(stream: S) -> Wire<S> {
-        Wire { stream, sequence: 0, longest: LONGEST_IN_LOGIN }
+        Wire { stream, sequence: 0, longest: LONGEST_IN_LOGIN, awaits_answer: false }
     }
 
     pub async fn write(&mut self, payload: &[u8]) -> Result<(), Stop> {
@@ -102,9 +106,27 @@ impl<S: Transport> Wire<S> {
 
     /// Runs a query and reads all its results. Returns the first row of the last one, as it was sent.
     pub async fn query(&mut self, query: &str) -> Result<Vec<u8>, Stop> {
+        Ok(self.first_rows(query, 1).await?.pop().unwrap_or_default())
+    }
+
+    /// The same for a result of several rows.
+    pub async fn rows(&mut self, query: &str) -> Result<Vec<Vec<u8>>, Stop> {
+        self.first_rows(query, MOST_ROWS).await
+    }
+
+    async fn first_rows(&mut self, query: &str, most: usize) -> Result<Vec<Vec<u8>>, Stop> {
+        if std::mem::replace(&mut self.awaits_answer, true) {
+            return Err(Fault::bad_response("the server has not answered an earlier statement").into());
+        }
+        let result = self.exchange(query, most).await;
+        self.awaits_answer = false;
+        result
+    }
+
+    async fn exchange(&mut self, query: &str, most: usize) -> Result<Vec<Vec<u8>>, Stop> {
         (self.sequence, self.longest) = (0, u64::MAX);
         self.write(&[&[COM_QUERY], query.as_bytes()].concat()).await?;
-        let mut row = Vec::new();
+        let mut rows = Vec::new();
         loop {
             let status = match self.read().await?.split_first() {
                 Some((0, ok)) => {
@@ -115,28 +137,41 @@ impl<S: Transport> Wire<S> {
                 // A request for a local file, which the login did not offer.
                 Some((0xfb, _)) | None => None,
                 Some(_) => {
-                    self.until_eof(&mut Vec::new()).await?;
-                    Some(self.until_eof(&mut row).await?)
+                    self.until_eof(&mut Vec::new(), 0).await?;
+                    Some(self.until_eof(&mut rows, most).await?)
                 }
             };
             if status.ok_or_else(not_mysql)? & StatusFlags::SERVER_MORE_RESULTS_EXISTS.bits() == 0 {
-                return Ok(row);
+                return Ok(rows);
             }
         }
     }
 
-    /// Reads a list of columns or rows. Returns the status that ends it.
-    async fn until_eof(&mut self, first: &mut Vec<u8>) -> Result<u16, Stop> {
+    /// Reads a list of columns or rows, and keeps the first of them. Returns the status that ends it.
+    async fn until_eof(&mut self, first: &mut Vec<Vec<u8>>, most: usize) -> Result<u16, Stop> {
         first.clear();
         loop {
             let packet = self.read().await?;
             if let [0xfe, _, _, low, high] = packet[..] {
                 return Ok(u16::from_le_bytes([low, high]));
-            } else if first.is_empty() {
-                *first = packet;
+            } else if first.len() < most {
+                first.push(packet);
             }
         }
     }
+}
+
+/// A row's values, up to the first that is NULL or no text.
+pub fn columns(row: &[u8]) -> impl Iterator<Item = &str> {
+    let mut rest = ParseBuf(row);
+    std::iter::from_fn(move || {
+        rest.0.first().filter(|start| **start != NULL)?;
+        std::str::from_utf8(rest.checked_eat_lenenc_str()?).ok()
+    })
+}
+
+pub fn first_column(row: &[u8]) -> Option<&str> {
+    columns(row).next()
 }
 
 impl Wire {

@@ -43,10 +43,7 @@ pub async fn run(probe: &Probe<'_>, client: &Client, after_query: bool, cancel: 
     if let Some(finding) = patience.wait(check.run(after_query)).await {
         return finding;
     }
-    let finding = check.waits_for.map_or_else(
-        || Finding::unknown("the server or its pooler was too slow to begin the check", ""),
-        |cause| patience.ran_out(cause),
-    );
+    let finding = check.waits_for.map_or_else(Finding::too_slow, |cause| patience.ran_out(cause));
     probe.step(|| Note::new("cancelling the write"));
     // A pooler forgets whose request it is once the client has gone, so this waits for the statement's end.
     patience
