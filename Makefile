@@ -33,9 +33,10 @@ fuzz: ## Fuzz each parser for 3 minutes; ONLY=url fuzzes one, and FUZZ_SECONDS=6
 mutants: ## Break each stop rule in turn, and see the random simulation fail; ONLY=word runs those with that word in their name
 	@scripts/mutants.py $(ONLY)
 
-bench: ## Run the benchmarks, which takes about 80 minutes; ONLY=cpu, react, sooner, harm, incidents, healthy, fleet, silent, crowded, stops, drain, discover, page, pools or memory runs one part, and ONLY=scale 100,000 Connections
+bench: ## Run the benchmarks, which takes about 95 minutes; ONLY=cpu, react, sooner, harm, incidents, healthy, fleet, silent, crowded, stops, drain, discover, page, pools, writes or memory runs one part, and ONLY=scale 100,000 Connections
 	@scripts/install-packages.sh demo.txt tests.txt
 	@$(if $(filter harm incidents healthy pools,$(or $(ONLY),harm)),scripts/node/tools.sh)
+	@$(if $(filter writes,$(or $(ONLY),writes)),scripts/conda-servers.sh && scripts/install-packages.sh database.txt broker.txt)
 	@scripts/build-tools.sh kube-apiserver etcd kube-controller-manager helm blackbox_exporter
 	cargo bench --locked --bench bench -- $(ONLY)
 

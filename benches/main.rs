@@ -1,7 +1,7 @@
 //! `make bench`: a release build on loopback or on the node, with its peer and its baselines in the same run.
 //!
 //! Arguments choose parts: `cpu`, `react`, `sooner`, `harm`, `incidents`, `healthy`, `fleet`, `silent`, `crowded`, `stops`,
-//! `drain`, `discover`, `page` and `pools`. `memory` and `scale` run only when they are named.
+//! `drain`, `discover`, `page`, `pools` and `writes`. `memory` and `scale` run only when they are named.
 //! `TOWLINE_BENCH_MINUTES` sets how long the fleet is watched.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -22,6 +22,7 @@ mod sooner;
 #[allow(dead_code)]
 #[path = "../tests/support/mod.rs"]
 mod support;
+mod writes;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
@@ -40,6 +41,7 @@ fn main() {
         ("discover", discover::run),
         ("page", page::run),
         ("pools", pools::run),
+        ("writes", writes::run),
         ("memory", fleet::memory),
         ("scale", scale::run),
     ];
