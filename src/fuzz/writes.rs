@@ -36,7 +36,7 @@ pub fn run(input: &[u8]) -> bool {
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    let of_replica = ["+PONG", "+role:slave", "-MOVED 3999 ::1:6380", "+OK", "+PONG", "+role:master", "$-1"];
+    let of_replica = ["+PONG", "+role:slave", "-MOVED 399 ::1:6380", "+OK", "+PONG", "+role:master", "$-1"];
     vec![
         lines(REDIS, &["+PONG", "+role:master", "-ASK 1 a.example.com:6379", "$-1"]),
         lines(REDIS, &of_replica),
@@ -136,6 +136,17 @@ mod tests {
         }
         for seed in seeds() {
             (1..seed.len()).for_each(|end| assert_ne!(reason(&seed[..end]), Reason::WriteFailed));
+        }
+    }
+
+    #[test]
+    fn no_wrong_byte_breaks_a_rule() {
+        for input in seeds().into_iter().chain(refusals()) {
+            for (at, byte) in (1..input.len()).flat_map(|at| [(at, 0), (at, 0xfb), (at, 0xff)]) {
+                let mut spoilt = input.clone();
+                spoilt[at] = byte;
+                run(&spoilt);
+            }
         }
     }
 
