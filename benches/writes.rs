@@ -1,6 +1,11 @@
 //! What `writeCheck` costs each server beside a plain ping, and what 10,000 checks leave behind.
 
-use std::{fs, process::Command};
+use std::{
+    fs,
+    process::Command,
+    thread::sleep,
+    time::{Duration, Instant},
+};
 
 use bson::rawdoc;
 use serde_json::json;
@@ -20,8 +25,10 @@ use crate::{
 };
 
 /// In each of three rounds.
-const CHECKS: usize = 3334;
-const PLAIN_PINGS: usize = 1000;
+const CHECKS: usize = 3400;
+const PLAIN_PINGS: usize = 600;
+/// Much faster than this, InnoDB's purge falls behind, and its file is made longer once.
+const EACH_SECOND: usize = 100;
 const TABLES: &str = "SELECT table_schema, table_name FROM information_schema.tables ORDER BY 1, 2";
 
 struct Subject<'a> {
@@ -153,9 +160,14 @@ fn measure(subject: &Subject) {
 fn ping(subject: &Subject, count: usize, checks_writes: bool) -> Usage {
     let spec = json!({"url": subject.url, "writeCheck": checks_writes, "connectTimeout": "60s", "timeout": "60s"});
     let before = Usage::of(subject.server);
-    let checked = check::objects(&vec![check::manifest(subject.kind, spec); count]);
+    for _ in 0..count / EACH_SECOND {
+        let began = Instant::now();
+        let checked = check::objects(&vec![check::manifest(subject.kind, spec.clone()); EACH_SECOND]);
+        let writable = checked.is_up().output.matches("a write would succeed").count();
+        assert_eq!(writable, if checks_writes { EACH_SECOND } else { 0 });
+        sleep(Duration::from_secs(1).saturating_sub(began.elapsed()));
+    }
     let after = Usage::of(subject.server);
-    assert_eq!(checked.is_up().output.matches("a write would succeed").count(), if checks_writes { count } else { 0 });
     let each = |total: f64| total / count as f64;
     Usage { seconds: each(after.seconds - before.seconds), written: each(after.written - before.written), ..after }
 }
