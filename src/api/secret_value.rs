@@ -41,10 +41,16 @@ pub struct StalePods {
 impl StalePods {
     pub const RESTART_PENDING: &str = "RestartPending";
     pub const RESTARTING: &str = "Restarting";
+    pub const DEPENDENCY_DOWN: &str = "DependencyDown";
     pub const WOULD_RESTART: &str = "WouldRestart";
 
     /// Whether it ends by itself.
     pub fn is_being_cured(&self) -> bool {
         [Self::RESTART_PENDING, Self::RESTARTING].contains(&self.reason.as_str())
+    }
+
+    /// One that waits for the end of an outage does not, and that outage is told already.
+    pub fn needs_a_person(&self) -> bool {
+        !self.is_being_cured() && self.reason != Self::DEPENDENCY_DOWN
     }
 }

@@ -33,7 +33,7 @@ impl DependentsView {
                 .as_ref()
                 .is_some_and(|progress| progress.starting > 0 || progress.waiting > 0),
             are_restarting: status.stale_pods.iter().any(StalePods::is_being_cured),
-            have_stale_pods: !status.stale_pods.iter().all(StalePods::is_being_cured),
+            have_stale_pods: status.stale_pods.iter().any(StalePods::needs_a_person),
             has_waiting_stops: !status.stops.held_back.is_empty(),
         }
     }

@@ -70,7 +70,7 @@ const RESTART_CHECKS: &[(Run, &str)] = &[
     (restarts::is_needed_to_recover, "Exempt"),
     (restarts::is_dry_run, StalePods::WOULD_RESTART),
     (restarts::cache_is_behind, "StaleStatus"),
-    (restarts::dependency_is_not_up, "DependencyDown"),
+    (restarts::dependency_is_not_up, StalePods::DEPENDENCY_DOWN),
     (restarts::binding_is_behind, "BindingBehind"),
     (restarts::is_rolling_out, "Rollout"),
 ];

@@ -132,7 +132,7 @@ impl Reconciler {
 fn event_of(change: &Change<'_>, Staleness { reason, why }: &Staleness) -> Option<Event> {
     let note = format!("{} has changed since its Pods started: {why}", change.what());
     match *reason {
-        StalePods::RESTART_PENDING | StalePods::RESTARTING => None,
+        StalePods::RESTART_PENDING | StalePods::RESTARTING | StalePods::DEPENDENCY_DOWN => None,
         StalePods::WOULD_RESTART => Some(Event::normal(StalePods::WOULD_RESTART, format!("Dry run: {note}"))),
         RESTART_FAILED => Some(Event::warning("ScaleFailed", note)),
         _ => Some(Event::warning("StalePods", note)),

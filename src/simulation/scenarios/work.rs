@@ -164,9 +164,12 @@ fn the_brake_holds_back_no_refused_write_and_the_recovery_is_seen_within_seconds
 fn a_rotation_restarts_those_that_read_the_key_one_at_a_time_and_stops_none() {
     let mut world = with_consumers(watched("rate"), &["api", "web"]);
     world.add_application(consumer(Deployment, "other", "another"));
-    world.inject(Fault::Rotation(seconds(5)));
-    world.after(seconds(10), |world| world.inject(Fault::KillOperator(seconds(1))));
-    world.run_for(seconds(300));
+    world.inject(Fault::Rotation(seconds(12)));
+    world.after(seconds(17), |world| world.inject(Fault::KillOperator(seconds(1))));
+    for _ in 0..3000 {
+        world.run_for(Duration::from_millis(100));
+        assert_eq!(world.degradation(), None);
+    }
     assert_eq!(world.restarted(), ["api", "web"]);
     assert!(world.stopped().is_empty() && world.status("db").stale_pods.is_empty());
 
