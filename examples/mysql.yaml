@@ -7,6 +7,8 @@ spec:
   url: mysql://app:$PASSWORD@mysql.example.com/catalogue
   env:
     - {name: PASSWORD, valueFrom: {secretKeyRef: {name: catalogue, key: password}}}
+  # Down on a read-only server or a full disk too.
+  writeCheck: true
   options:
     ssl-mode: VERIFY_IDENTITY
     charset: utf8mb4

@@ -9,7 +9,7 @@ spec:
     - {name: PASSWORD, valueFrom: {secretKeyRef: {name: orders, key: password}}}
   query: SELECT 1 FROM orders LIMIT 1
 ---
-# Up while either host accepts writes.
+# Up while either host is the primary, and a write would succeed there.
 apiVersion: towline.dev/v1
 kind: Datasource
 metadata:
@@ -18,6 +18,7 @@ spec:
   url: postgresql://app:$PASSWORD@a.example.com,b.example.com/ledger?target_session_attrs=read-write
   env:
     - {name: PASSWORD, valueFrom: {secretKeyRef: {name: ledger, key: password}}}
+  writeCheck: true
 ---
 apiVersion: towline.dev/v1
 kind: Datasource

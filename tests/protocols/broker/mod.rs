@@ -37,7 +37,8 @@ pub fn specs(host: &str) -> Vec<Value> {
     ];
     let others = [spec("redis+sentinel"), spec("rediss+sentinel"), spec("nats"), spec("nats+tls")]
         .into_iter()
-        .chain(forms.map(|url| json!({"url": url})));
+        .chain(forms.map(|url| json!({"url": url})))
+        .chain(["redis", "amqp"].map(|scheme| json!({"url": spec(scheme)["url"], "writeCheck": true})));
     schemes.iter().flat_map(|scheme| [spec(scheme), spec(&format!("{scheme}s"))]).chain(others).collect()
 }
 

@@ -47,7 +47,9 @@ pub fn specs(host: &str) -> Vec<serde_json::Value> {
                 .map(|name| format!("{name}://app:$PASSWORD@{host}/orders?driver=PostgreSQL Unicode")),
         );
     }
-    urls.into_iter().map(|url| json!({"url": url})).collect()
+    let checking = ["postgres", "mysql", "mongodb"]
+        .map(|scheme| json!({"url": format!("{scheme}://app:$PASSWORD@{host}/orders"), "writeCheck": true}));
+    urls.into_iter().map(|url| json!({"url": url})).chain(checking).collect()
 }
 
 trait Io: Read + Write {}

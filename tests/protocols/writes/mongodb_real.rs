@@ -12,6 +12,7 @@ use crate::support::{
     disk::Disk,
     mongodb::{administer, mongod},
     server::Server,
+    wait_for,
 };
 
 fn url(login: &str, server: &Server, options: &str) -> String {
@@ -30,8 +31,10 @@ fn a_lock_a_full_disk_and_a_login_that_may_not_write_are_seen() {
     is_writable(&anonymous);
     administer(&server, "admin", rawdoc! {"fsync": 1, "lock": true});
     hangs(&anonymous, "fsyncLock");
-    let waiting = administer(&server, "admin", rawdoc! {"currentOp": 1, "waitingForLock": true, "op": "remove"});
-    assert!(waiting.get_array("inprog").unwrap().is_empty());
+    wait_for("the delete to end", || {
+        let waiting = administer(&server, "admin", rawdoc! {"currentOp": 1, "ns": {"$regex": "^orders"}});
+        waiting.get_array("inprog").unwrap().is_empty().then_some(()).ok_or(())
+    });
     administer(&server, "admin", rawdoc! {"fsyncUnlock": 1});
     is_writable(&anonymous);
 

@@ -38,7 +38,8 @@ impl Subject<'_> {
         wait_for(&query, || Some((self.sql)(&query)).filter(String::is_empty).ok_or(()));
     }
 
-    pub fn sees_each_setting(&self, settings: &[&str]) {
+    /// `rights` are those that the cure names.
+    pub fn sees_each_setting(&self, settings: &[&str], rights: &str) {
         let (url, sql) = (&self.url, self.sql);
         sql(&format!("CREATE USER boss IDENTIFIED BY '{PASSWORD}'; GRANT ALL ON *.* TO boss"));
         sql(&format!("CREATE USER reader IDENTIFIED BY '{PASSWORD}'; GRANT SELECT ON orders.* TO reader"));
@@ -53,6 +54,8 @@ impl Subject<'_> {
             sql(&format!("SET GLOBAL {setting} = OFF; SET GLOBAL read_only = OFF"));
             is_writable(url);
         }
+        sql(&format!("GRANT {rights} TO reader"));
+        is_writable(&of_reader);
     }
 
     pub fn sees_a_global_lock_and_not_a_backup(&self, backup: &str) {
@@ -158,7 +161,7 @@ fn each_refusal_is_seen_and_nothing_is_left() {
         subject.leaves_nothing();
         assert_eq!(&mariadb.0.log()[logged..], "");
         survives_each_cut(&subject.url, mariadb.0.port);
-        subject.sees_each_setting(&["read_only", "tx_read_only"]);
+        subject.sees_each_setting(&["read_only", "tx_read_only"], "CREATE, INSERT ON orders.towline_write_check");
         subject.sees_a_global_lock_and_not_a_backup("BACKUP STAGE START; BACKUP STAGE BLOCK_DDL");
         subject.begins_no_check_beside_one_that_hangs();
         subject.sees_missing_replicas("rpl_semi_sync_master");

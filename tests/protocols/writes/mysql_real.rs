@@ -17,7 +17,10 @@ fn each_refusal_is_seen_and_nothing_is_left() {
         MySql::with(&["--gtid-mode=ON", "--enforce-gtid-consistency=ON", "--plugin-load-add=semisync_source.so"]);
     with_subject(&mysql, |subject| {
         subject.leaves_nothing();
-        subject.sees_each_setting(&["read_only", "super_read_only", "transaction_read_only"]);
+        subject.sees_each_setting(
+            &["read_only", "super_read_only", "transaction_read_only"],
+            "UPDATE, CREATE TEMPORARY TABLES ON orders.*",
+        );
         mysql.sql("ALTER DATABASE orders READ ONLY = 1");
         is_refused(&subject.url, "the database is read-only");
         mysql.sql("ALTER DATABASE orders READ ONLY = 0");

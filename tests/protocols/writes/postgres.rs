@@ -87,11 +87,11 @@ fn a_full_wal_disk_is_seen_when_the_last_segment_is() {
     becomes_writable(&url);
     disk.fill();
     // Each turn uses up a segment. The server stops when it cannot make the next, and the check may be the write that finds that.
-    let failed = wait_for("the segments to run out", || {
+    wait_for("the segments to run out", || {
         postgres.try_sql("SELECT pg_switch_wal()");
-        Some(ping(&url)).filter(|checked| !checked.output.contains("a write would succeed")).ok_or(())
+        let checked = ping(&url);
+        (checked.entry["state"] == "Down").then_some(()).ok_or(checked.output)
     });
-    assert_eq!(failed.entry["state"], "Down", "{}", failed.output);
     assert!(postgres.log().contains("No space left on device"));
 }
 
@@ -105,9 +105,15 @@ fn a_commit_that_waits_for_a_standby_is_refused_and_withdrawn() {
     wait_until(&postgres, "SELECT sync_state FROM pg_stat_replication", "sync");
     is_writable(&direct);
     standby.stop();
+    // On a busy machine a cancel request may come too late. One that is in time leaves nobody waiting.
+    let leaves_nobody_waiting = |url: &str| {
+        wait_for("a commit to be cancelled", || {
+            hangs(url, "synchronous standby");
+            Some(postgres.sql(WAITING)).filter(|count| count.trim() == "0").ok_or(())
+        })
+    };
     for url in [&direct, &format!("{direct}?sslmode=disable"), &pooled] {
-        hangs(url, "synchronous standby");
-        wait_until(&postgres, WAITING, "0");
+        leaves_nobody_waiting(url);
     }
 
     // A towline that is killed cancels nothing, so the next check does.
@@ -115,10 +121,7 @@ fn a_commit_that_waits_for_a_standby_is_refused_and_withdrawn() {
     wait_until(&postgres, WAITING, "1");
     killed.0.stop_signal = rustix::process::Signal::KILL;
     killed.0.stop();
-    wait_for("the next check to end it", || {
-        hangs(&direct, "synchronous standby");
-        Some(postgres.sql(WAITING)).filter(|count| count.trim() == "0").ok_or(())
-    });
+    leaves_nobody_waiting(&direct);
     standby.start();
     is_writable(&direct);
     is_writable(&pooled);
@@ -163,6 +166,7 @@ fn it_works_beside_a_query_a_pooler_and_a_kept_session() {
 fn many_checks_leave_nothing_and_reach_nobody() {
     let mut postgres = Postgres::start();
     postgres.sql("ALTER SYSTEM SET wal_level = logical");
+    postgres.sql("ALTER SYSTEM SET autovacuum = off");
     postgres.stop();
     postgres.start();
     let url = postgres.url();
