@@ -6,9 +6,9 @@ use super::{
     decide::{DecideInput, decide},
 };
 use crate::{
-    api::{Id, Reason, names::MANAGED},
+    api::{Id, Reason},
     cluster::Event,
-    workload::{Workload, wording},
+    workload::wording,
 };
 
 #[derive(Default)]
@@ -17,19 +17,6 @@ pub struct DryRun {
     pub held_back: Vec<(Id, Blocked)>,
     /// Present while it would be stopped.
     pub event: Option<Event>,
-}
-
-/// Why this dependency stops nothing, whatever its state. `manage` is `--manage-interfaces`.
-pub fn switched_off(workload: &Workload, dependency: &Resource, manage: bool) -> Option<String> {
-    if !manage {
-        Some("the operator runs with manageInterfaces=false".into())
-    } else if dependency.has_opt_out_of(workload) {
-        Some(format!("it has opted out with {MANAGED}"))
-    } else if dependency.policy.demand == Demand::Unmanaged {
-        Some(format!("{} has dependents.manage: false", dependency.id.relative_to(&workload.id.namespace)))
-    } else {
-        None
-    }
 }
 
 fn is_failing(resource: &Resource) -> bool {
@@ -46,7 +33,7 @@ impl DryRun {
         let workload = real.workload;
         let mut dry_run_dependencies = real.dependencies.to_vec();
         dry_run_dependencies
-            .retain(|resource| is_failing(resource) && switched_off(workload, resource, real.manage).is_some());
+            .retain(|resource| is_failing(resource) && resource.switched_off(workload, real.manage).is_some());
         if dry_run_dependencies.is_empty() || !workload.is_running() {
             return DryRun::default();
         }
@@ -54,7 +41,7 @@ impl DryRun {
         let mut held_back = decision.held_back;
         let mut causes = Vec::new();
         for resource in dry_run_dependencies.iter().filter(|resource| decision.stopped_by.contains(&resource.id)) {
-            let switch = switched_off(workload, resource, real.manage).unwrap_or_default();
+            let switch = resource.switched_off(workload, real.manage).unwrap_or_default();
             let name = resource.id.relative_to(&workload.id.namespace);
             causes.push(format!("{name} is {}, but {switch}", resource.policy.result));
             let objection = Objection::new(format!("it would be, but {switch}"));

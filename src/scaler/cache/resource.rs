@@ -281,6 +281,24 @@ impl Resource {
         workload.switch(MANAGED) != Ok(true) && !self.closes_pool(workload)
     }
 
+    /// Why it stops nothing, whatever its state. `manage` is `--manage-interfaces`.
+    pub fn switched_off(&self, workload: &Workload, manage: bool) -> Option<String> {
+        if !manage {
+            Some("the operator runs with manageInterfaces=false".into())
+        } else if self.has_opt_out_of(workload) {
+            Some(format!("it has opted out with {MANAGED}"))
+        } else if self.policy.demand == Demand::Unmanaged {
+            Some(format!("{} has dependents.manage: false", self.id.relative_to(&workload.id.namespace)))
+        } else {
+            None
+        }
+    }
+
+    /// Whether the workload has an entry of the binding in its environment.
+    pub fn has_binding_read_by(&self, workload: &Workload) -> bool {
+        workload.environment.iter().any(|variable| self.policy.binding.as_ref() == Some(&variable.secret))
+    }
+
     /// The workload's place in a list such as `spec.dependents.workloads`.
     pub fn place_in(&self, list: &[String], workload: &WorkloadId) -> Option<usize> {
         let is_it = |entry: &String| {

@@ -6,11 +6,7 @@ use super::{
 };
 use crate::{
     api::Reason,
-    scaler::{
-        cache::resource::{Demand, Resource},
-        dry_run::switched_off,
-        restart::change::reads_binding,
-    },
+    scaler::cache::resource::{Demand, Resource},
 };
 
 pub fn is_not_asked_for(case: &Case<'_>) -> Option<Objection> {
@@ -34,7 +30,7 @@ pub fn is_needed_to_recover(case: &Case<'_>) -> Option<Objection> {
 }
 
 pub fn is_dry_run(case: &Case<'_>) -> Option<Objection> {
-    let switch = switched_off(case.workload, case.resource, case.context?.settings.manage)?;
+    let switch = case.resource.switched_off(case.workload, case.context?.settings.manage)?;
     Some(Objection::new(format!("it would be restarted, but {switch}")))
 }
 
@@ -50,7 +46,7 @@ pub fn dependency_is_not_up(case: &Case<'_>) -> Option<Objection> {
 }
 
 pub fn binding_is_behind(case: &Case<'_>) -> Option<Objection> {
-    if case.resource.policy.is_binding_current || !reads_binding(case.workload, case.resource) {
+    if case.resource.policy.is_binding_current || !case.resource.has_binding_read_by(case.workload) {
         return None;
     }
     Some(Objection::new("it is restarted once the binding's Secret is up to date; see the condition Bound"))

@@ -23,12 +23,8 @@ pub fn values_read<'a>(workload: &Workload, resource: &'a Resource) -> Vec<&'a S
     }
     let is_read =
         |value: &&SecretValue| workload.environment.iter().any(|variable| variable.reads(&value.secret, &value.key));
-    let reads_binding = reads_binding(workload, resource);
+    let reads_binding = resource.has_binding_read_by(workload);
     resource.policy.secret_values.iter().filter(|value| reads_binding || is_read(value)).collect()
-}
-
-pub fn reads_binding(workload: &Workload, resource: &Resource) -> bool {
-    workload.environment.iter().any(|variable| resource.policy.binding.as_ref() == Some(&variable.secret))
 }
 
 /// The last change of each dependency that has had one.

@@ -16,7 +16,6 @@ use crate::{
         checks::starts::Starts,
         decide::{DecideInput, decide},
         drain::{phase::Standing, reads::PodReads},
-        dry_run::switched_off,
         restart::roster::Roster,
     },
     workload::Workload,
@@ -110,7 +109,7 @@ fn why_it_runs(workload: &Workload, resource: &Resource, knowledge: &Knowledge<'
         let why = "the shared pool's pooler may have sessions with the database, and is stopped only while the resource is Disabled";
         return ("Pooler".into(), why.into());
     }
-    if let Some(switch) = switched_off(workload, resource, knowledge.manage) {
+    if let Some(switch) = resource.switched_off(workload, knowledge.manage) {
         return ("DryRun".into(), format!("it is not stopped, because {switch}"));
     }
     match knowledge.held_back.why(&resource.id, &workload.id, Awaited::Stop) {

@@ -14,7 +14,6 @@ use crate::{
         },
         checks::asks_for_stop,
         decide::{DecideInput, Decision, decide},
-        dry_run,
     },
     workload::Workload,
 };
@@ -97,7 +96,7 @@ impl<'a> Explainer<'a> {
         }
         // Only status tells that the operator itself runs dry.
         let manage = !status.dependents.dry_run || dependency.is_dry_run(true);
-        if let Some(switch) = dry_run::switched_off(self.workload, dependency, manage) {
+        if let Some(switch) = dependency.switched_off(self.workload, manage) {
             return Explanation { is_news: state != State::Up, ..why("DryRun", switch) };
         }
         if let Some((_, blocked)) = self.decision.held_back.iter().find(|(id, _)| *id == dependency.id) {
