@@ -97,7 +97,10 @@ fn each_command_of_getting_started_works() {
         let output = shell(home.path(), &shop.cluster.kubeconfig()).args(["-c", &script]).output().unwrap();
         assert!(output.status.success() && !printed(&output).contains(MARK), "{block}\n{}", printed(&output));
         is_switched_on |= block.contains("\"manage\": true");
-        if block.contains("towline disable") && is_switched_on {
+        if block.contains("towline discover") {
+            let spec = shop.get("datasource/orders-postgresql")["spec"].take();
+            assert!(spec["writeCheck"] == true && spec["dependents"]["restartOnChange"] == true, "{spec}");
+        } else if block.contains("towline disable") && is_switched_on {
             shop.stops(WORKER, 3);
         } else if block.contains("towline disable") {
             shop.event(WORKER, "WouldStop", "is Disabled");
