@@ -40,13 +40,15 @@ impl World {
         let recovered_at = pings.iter().rfind(|ping| !ping.succeeded()).map(|ping| ping.ended);
         let has_seen_recovery =
             self.history.endpoints[&endpoint.id].recovered_at.filter(|at| self.history.was_calm(*at, self.elapsed));
+        // An edit such as `manage: false` restores them too, and the outage goes on.
+        let was_trial = last_trip.is_none_or(|trip| self.history.endpoints[&endpoint.id].edited_at < trip.at);
         if self.work.high_values.last().is_none_or(|(at, _)| *at + FRESH < horizon) {
             Some("no value is above the limit")
         } else if is_calm && is_first && !has_failed_pings && high_values.len() < endpoint.failure_threshold() {
             Some("too few values were above the limit")
         } else if high_values.iter().any(|(_, is_lie)| *is_lie) || !is_first {
             None
-        } else if is_calm && self.work.last_failure() < Some(returned_at) {
+        } else if is_calm && was_trial && self.work.last_failure() < Some(returned_at) {
             Some("the errors are all from before the trial")
         } else if has_seen_recovery.is_some() && self.work.last_failure() < recovered_at.min(has_seen_recovery) {
             Some("the errors are all of an outage that has ended")
