@@ -4,10 +4,13 @@ use serde_json::{Value as Json, json};
 
 use super::replica;
 use crate::{
-    api::{DuringRollout, RestoreOptions, Spec},
+    api::{DuringRollout, Reason, RestoreOptions, Spec},
     endpoint::Address,
     ping,
 };
+
+/// The first letters of the schemes whose servers a backlog can fill. They would stay full for good with their consumers stopped.
+const BROKERS: [&str; 2] = ["amqp", "redis"];
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Profile {
@@ -51,6 +54,9 @@ impl Profile {
         }
         if writes == Writes::Checked {
             spec["writeCheck"] = true.into();
+            if BROKERS.iter().any(|broker| address.scheme.starts_with(broker)) {
+                spec["dependents"]["ignoreReasons"] = json!([Reason::WriteFailed]);
+            }
         }
         if reads_a_secret(spec) {
             spec["dependents"]["restartOnChange"] = true.into();

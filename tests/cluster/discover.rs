@@ -278,6 +278,8 @@ fn the_profile_sets_each_field_only_where_it_applies() {
             json!(["0s", "Stop", 5])
         );
         assert_eq!(dependents["manage"], false);
+        let is_checked_broker = ["REDIS_HOST", "BROKER_URL"].contains(&variables[0].0);
+        assert_eq!(dependents["ignoreReasons"], json!(is_checked_broker.then_some(["WriteFailed"])), "{variables:?}");
     }
     assert_eq!(discover_and_apply(&shop).matches(" unchanged").count(), cases.len());
 }
