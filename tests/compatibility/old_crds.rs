@@ -21,8 +21,9 @@ use crate::support::{
 const API: &str = "connection/api";
 const WEB: &str = "deployment/web";
 
-/// Removes from a schema each field that the release did not have.
+/// Removes from a schema each field that the release did not have, and the validation rules, which may name one.
 fn prune(schema: &mut Value, path: &str, released: &str) {
+    schema.as_object_mut().unwrap().remove("x-kubernetes-validations");
     if let Some(items) = schema.get_mut("items") {
         prune(items, &format!("{path}[]"), released);
     }
