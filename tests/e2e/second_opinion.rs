@@ -13,7 +13,8 @@ const OUTSIDE: &str = "connection/outside";
 fn open<'a>(shop: &'a NodeNamespace, host: &OutsideHost) -> Scene<'a> {
     let labels = json!({"metadata": {"labels": {"pod-security.kubernetes.io/enforce": "restricted"}}});
     shop.cluster.request("PATCH", &format!("/api/v1/namespaces/{}", shop.name), &labels).unwrap();
-    let mut scene = Scene::new(shop, &["--set=secondOpinion.enabled=true"]);
+    // A kubelet that starts every other test's Pods can take more than the default to report a container's end.
+    let mut scene = Scene::new(shop, &["--set=secondOpinion.enabled=true,secondOpinion.timeout=100s"]);
     scene.open_outside(host);
     scene
 }
