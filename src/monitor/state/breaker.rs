@@ -178,7 +178,12 @@ impl Breaker {
         let Some(InFlight { asked_at, is_narrowed, is_void }) = self.in_flight.take() else { return false };
         let is_exceeded = self.query.is_exceeded_by(&reading);
         self.show(&reading, now);
-        if !matches!(reading, Reading::Failed(_)) {
+        // Prometheus can have no sample for a moment and then the old ones again, unless the range leaves those out.
+        let is_telling = match reading {
+            Reading::Failed(_) => false,
+            _ => self.query.can_narrow() || reading.number().is_some_and(|value| !value.is_nan()),
+        };
+        if is_telling {
             if !is_exceeded && (self.was_exceeded || (is_narrowed && !is_void)) {
                 self.has_cleared = true;
             } else if is_exceeded && (self.is_disturbed() || is_void) {

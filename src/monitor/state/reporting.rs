@@ -30,6 +30,12 @@ impl ProbeState {
         let report = &*context.report;
         let as_it_is = report.outage.as_deref().cloned();
         match (next.reason().state(), outcome.reason.state()) {
+            // A failed ping is no evidence of errors in the work, and has a threshold of its own to reach.
+            _ if next.reason() == Reason::ErrorRate
+                && ![Reason::ErrorRate, Reason::Reachable].contains(&outcome.reason) =>
+            {
+                return as_it_is;
+            }
             (State::Down, State::Down) if !probe.is_unproven => {}
             (State::Down, State::Up | State::Down) => {
                 return as_it_is.map(|outage| Outage { recovering: true, ..outage });

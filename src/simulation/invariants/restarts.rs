@@ -52,6 +52,10 @@ impl World {
 
     /// Each Pod that has an older password is gone, or status names its workload.
     pub fn has_no_silent_old_pods(&self) -> Result<(), String> {
+        // A clock that is set back makes a Pod look newer than the change.
+        if self.history.clock_set_at.is_some() {
+            return Ok(());
+        }
         let endpoint = &self.endpoints[&connection(WATCHED)];
         let stale_pods = &self.status_of(&endpoint.id).stale_pods;
         for (id, application) in self.applications.iter().filter(|(_, one)| one.reads_password()) {

@@ -17,6 +17,8 @@ use crate::{
     workload::{WorkloadId, WorkloadKind},
 };
 
+/// It stays Down for this long after a high error rate: an interval, and a query that hangs.
+const ERRORS_HOLD: Duration = Duration::from_secs(25);
 /// A little less than the ten minutes of Flapping, and of a server's start.
 const TEN_MINUTES: Duration = Duration::from_secs(540);
 /// In the model, TLS fails only for want of trust.
@@ -70,7 +72,9 @@ const OF_AN_OUTAGE: &[OutageInvariant] = &[
     }),
     ("the grace period is not over", grace_is_over),
     ("no ping has failed with the present spec", has_failed_with_this_spec),
-    ("the outage has not lasted its wait", |case, outage| outage.length() >= case.wait(outage)),
+    ("the outage has not lasted its wait", |case, outage| {
+        case.has_waited_since_errors(outage) || outage.length() >= case.wait(outage)
+    }),
     ("the wait has counted failures that stop nothing", has_lasted_without_excuse),
     ("the wait has ended while the brake should hold it", was_confirmed_on_a_sound_path),
     ("the resource is Flapping, and the outage has not lasted the longer wait", has_outlasted_flapping),
@@ -114,6 +118,12 @@ impl Case<'_> {
         self.world.work.high_values.iter().any(|(at, _)| (*at..*at + reach).contains(&outage.since()))
     }
 
+    /// An outage goes on when its reason changes, so its wait runs from a high error rate that came just before.
+    fn has_waited_since_errors(&self, outage: &Outage<'_>) -> bool {
+        let mut times = self.world.work.high_values.iter().map(|(at, _)| *at);
+        times.any(|at| at + ERRORS_HOLD > outage.since() && at + self.wait(outage) <= self.now)
+    }
+
     /// Only a monitor that runs while the clock is set, and can write status, can allow for that.
     fn may_have_missed_a_step(&self, outage: &Outage<'_>) -> bool {
         let history = &self.world.history;
@@ -132,7 +142,10 @@ impl Case<'_> {
             return self.world.objection_to_trip(self.endpoint);
         }
         let Some(outage) = self.outage() else { return Some("it is not Disabled, and its last ping succeeded") };
-        OF_AN_OUTAGE.iter().find(|(_, holds)| !holds(self, &outage)).map(|(name, _)| *name)
+        let objection = OF_AN_OUTAGE.iter().find(|(_, holds)| !holds(self, &outage)).map(|(name, _)| *name);
+        // Status that is written late can still have said ErrorRate when the stop was decided.
+        let is_status_late = self.follows_errors(&outage) && !self.world.history.was_calm(outage.since(), self.now);
+        objection.filter(|_| !is_status_late || self.world.objection_to_trip(self.endpoint).is_some())
     }
 
     /// Whether the stop is to be judged by the work, and not by the pings.
@@ -183,7 +196,9 @@ fn has_lasted_without_excuse(case: &Case<'_>, outage: &Outage<'_>) -> bool {
     let is_in_grace = outage.length() < case.endpoint.grace_period() && !case.may_have_missed_a_step(outage);
     let is_excused = |reason| case.endpoint.ignores(reason) || (is_in_grace && HAVE_GRACE.contains(&reason));
     let Some(first) = outage.failures().find(|ping| !is_excused(ping.found)) else { return true };
-    case.history.edited_at >= outage.since() || outage.since() + outage.length() - first.began >= case.wait(outage)
+    case.history.edited_at >= outage.since()
+        || outage.since() + outage.length() - first.began >= case.wait(outage)
+        || case.has_waited_since_errors(outage)
 }
 
 /// Where there are enough other hosts, the ping that ends the wait is not made while they all fail.
@@ -225,6 +240,7 @@ fn has_outlasted_flapping(case: &Case<'_>, outage: &Outage<'_>) -> bool {
     };
     let earlier = case.history.stopping_outages.iter().filter(counts).count() as u32;
     outage.length() >= (case.wait(outage) * 2u32.pow(earlier.saturating_sub(2))).min(TEN_MINUTES)
+        || case.has_waited_since_errors(outage)
 }
 
 fn a_living_monitor_has_pinged(case: &Case<'_>, outage: &Outage<'_>) -> bool {

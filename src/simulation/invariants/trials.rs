@@ -30,7 +30,10 @@ impl World {
     pub(super) fn objection_to_trip(&self, endpoint: &Endpoint) -> Option<&'static str> {
         let horizon = self.history.horizon(self.elapsed);
         let last_trip = self.history.trips.last();
-        let returned_at = last_trip.and_then(|trip| trip.ended_at).unwrap_or_default();
+        // An edit such as `manage: false` restores them too. That is no trial, and the outage goes on.
+        let edited_at = self.history.endpoints[&endpoint.id].edited_at;
+        let returned_at =
+            last_trip.filter(|trip| edited_at < trip.at).and_then(|trip| trip.ended_at).unwrap_or_default();
         let high_values: Vec<_> = self.work.high_values.iter().filter(|(at, _)| *at + TO_SHOW >= returned_at).collect();
         let pings = &self.history.endpoints[&endpoint.id].pings;
         let is_calm = self.history.was_calm(returned_at, self.elapsed);
@@ -40,15 +43,13 @@ impl World {
         let recovered_at = pings.iter().rfind(|ping| !ping.succeeded()).map(|ping| ping.ended);
         let has_seen_recovery =
             self.history.endpoints[&endpoint.id].recovered_at.filter(|at| self.history.was_calm(*at, self.elapsed));
-        // An edit such as `manage: false` restores them too, and the outage goes on.
-        let was_trial = last_trip.is_none_or(|trip| self.history.endpoints[&endpoint.id].edited_at < trip.at);
         if self.work.high_values.last().is_none_or(|(at, _)| *at + FRESH < horizon) {
             Some("no value is above the limit")
         } else if is_calm && is_first && !has_failed_pings && high_values.len() < endpoint.failure_threshold() {
             Some("too few values were above the limit")
         } else if high_values.iter().any(|(_, is_lie)| *is_lie) || !is_first {
             None
-        } else if is_calm && was_trial && self.work.last_failure() < Some(returned_at) {
+        } else if is_calm && self.work.last_failure() < Some(returned_at) {
             Some("the errors are all from before the trial")
         } else if has_seen_recovery.is_some() && self.work.last_failure() < recovered_at.min(has_seen_recovery) {
             Some("the errors are all of an outage that has ended")
@@ -69,7 +70,10 @@ impl World {
             _ => 1,
         };
         let is_stopped = |id: &&WorkloadId| self.counts(id).is_some_and(|counts| counts.is_stopped());
-        let began_earlier = self.applications.keys().filter(is_stopped).count() > 1;
+        // A restore by an edit leaves the last wait running.
+        let edited_at = self.history.endpoints[&connection(WATCHED)].edited_at;
+        let began_earlier = self.applications.keys().filter(is_stopped).count() > 1
+            || self.history.trips.last().is_some_and(|trip| trip.at <= edited_at);
         self.tally.trips += 1;
         self.history.trips.push(Trip { at: now, in_a_row, began_earlier, ended_at: None });
     }
@@ -107,8 +111,8 @@ impl World {
             [Some(history.turned_at), trip, last_failed_ping, endpoint.switched_at, Some(self.history.disturbed_until)];
         let since = causes.into_iter().flatten().fold(endpoint.changed_at, Duration::max);
         let is_pinged = last_failed_ping < endpoint.pings.last().map(|ping| ping.ended);
-        // It may have counted an outage for which they were stopped already.
-        let due = since + wait_of(self.history.trips.len() + 1) + TO_RESTORE;
+        // It may have counted an outage for which they were stopped already, and trials whose restore could not be written.
+        let due = since + wait_of(self.history.trips.len() + 1 + self.history.troubles.len() * 2) + TO_RESTORE;
         let may_wait = endpoint.is_disabled || is_rejected || !is_pinged;
         assert!(may_wait || self.elapsed <= due, "{} is still stopped, long after its trial was due", application.id);
     }

@@ -74,6 +74,37 @@ fn errors_from_before_a_stop_fail_no_trial_whether_or_not_the_query_can_be_narro
 }
 
 #[test]
+fn a_moment_without_samples_does_not_make_old_errors_new() {
+    for fault in [PrometheusFault::HasNoSample, PrometheusFault::GivesNaN] {
+        let mut world = with_consumers(watched("increase"), &["worker"]);
+        world.inject(Fault::WorkFails(seconds(25)));
+        while world.tally.restores.is_empty() {
+            world.run_for(seconds(1));
+        }
+        world.inject(Fault::Prometheus(fault, seconds(3)));
+        world.run_for(seconds(300));
+        assert_eq!(world.lengths_of_stops(), [20], "{fault:?}");
+    }
+}
+
+#[test]
+fn one_failed_ping_does_not_stand_in_for_an_error_rate_that_is_no_longer_seen() {
+    let mut endpoint = watched("rate");
+    endpoint.spec["monitor"] = json!({"interval": "1s"});
+    let mut world = with_consumers(endpoint, &["web", "worker"]);
+    world.inject(Fault::StopAfter(id("web"), "8s", seconds(500)));
+    world.inject(Fault::WorkFails(seconds(1000)));
+    while world.stopped().is_empty() {
+        world.run_for(Duration::from_millis(100));
+    }
+    world.inject(Fault::Prometheus(PrometheusFault::HasNoSample, seconds(1000)));
+    world.run_for(seconds(10));
+    world.outage("db", seconds(1));
+    world.run_for(seconds(100));
+    assert_eq!(world.stopped(), ["worker"]);
+}
+
+#[test]
 fn the_errors_of_an_outage_that_stopped_nothing_do_not_stop_anything_after_it() {
     for function in ["rate", "increase"] {
         let mut endpoint = watched(function);
