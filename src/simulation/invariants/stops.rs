@@ -120,8 +120,9 @@ impl Case<'_> {
 
     /// An outage goes on when its reason changes, so its wait runs from a high error rate that came just before.
     fn has_waited_since_errors(&self, outage: &Outage<'_>) -> bool {
+        let began = self.world.history.horizon(outage.since());
         let mut times = self.world.work.high_values.iter().map(|(at, _)| *at);
-        times.any(|at| at + ERRORS_HOLD > outage.since() && at + self.wait(outage) <= self.now)
+        times.any(|at| at + ERRORS_HOLD > began && at + self.wait(outage) <= self.now)
     }
 
     /// Only a monitor that runs while the clock is set, and can write status, can allow for that.
