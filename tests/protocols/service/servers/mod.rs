@@ -35,20 +35,26 @@ fn passwd(server: &Server) -> String {
     server.write("passwd", format!("app:{}:{user}:{group}::{}:/bin/sh\n", HASH.trim(), server.path("home")))
 }
 
-/// The environment in which a program's lookups of users, and its PAM, know only `app`.
-fn accounts(server: &Server, service: &str) -> [(&'static str, String); 5] {
-    fs::create_dir(server.path("pam")).unwrap();
-    let rules = "auth required pam_unix.so nodelay\naccount required pam_permit.so\nsession required pam_permit.so\n";
-    for name in [service, "other"] {
-        server.write(&format!("pam/{name}"), rules);
-    }
+/// The environment in which a program's lookups of users know only `app`.
+fn accounts(server: &Server) -> [(&'static str, String); 3] {
     [
-        ("LD_PRELOAD", "libpam_wrapper.so libnss_wrapper.so libuid_wrapper.so".into()),
+        ("LD_PRELOAD", "libnss_wrapper.so libuid_wrapper.so".into()),
         ("NSS_WRAPPER_PASSWD", passwd(server)),
         ("NSS_WRAPPER_GROUP", server.write("group", format!("app:x:{}:\n", ids().1))),
-        ("PAM_WRAPPER", "1".into()),
-        ("PAM_WRAPPER_SERVICE_DIR", server.path("pam")),
     ]
+}
+
+/// A command for which PAM only checks the password, by rules that are mounted over the machine's in a namespace of its own.
+/// pam_wrapper would do without one, but all its processes race for a few names in `/tmp`.
+fn with_own_pam(server: &Server, program: &str) -> Command {
+    fs::create_dir(server.path("pam")).unwrap();
+    let rules = "auth required pam_unix.so nodelay\naccount required pam_permit.so\nsession required pam_permit.so\n";
+    server.write("pam/other", rules);
+    let (user, group) = ids();
+    let script = format!(r#"mount --bind pam /etc/pam.d && exec unshare --map-user={user} --map-group={group} "$@""#);
+    let mut command = server.unprivileged("unshare");
+    command.args(["--map-root-user", "--mount", "sh", "-c", &script, "sh", program]);
+    command
 }
 
 /// The paths of the certificate and its key.

@@ -21,7 +21,7 @@ impl Sshd {
         let mut sshd = Sshd(Server::new());
         let (port, folder) = (sshd.port, sshd.path(""));
         let host_keys = KINDS.map(|kind| format!("HostKey {}", sshd.new_key(kind, kind, &[])));
-        let accounts = super::accounts(&sshd, "sshd");
+        let accounts = super::accounts(&sshd);
         let configuration = format!(
             "{}
              {}
@@ -38,7 +38,7 @@ impl Sshd {
             host_keys.join("\n"),
         );
         let path = sshd.write("sshd_config", configuration);
-        let mut command = sshd.unprivileged("sshd");
+        let mut command = super::with_own_pam(&sshd, "/usr/sbin/sshd");
         command.args(["-D", "-e", "-f", &path]).envs(accounts);
         sshd.launch(command);
         sshd
