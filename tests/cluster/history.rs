@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::*;
-use crate::support::{namespace::merged, run};
+use crate::support::{namespace::merged, run, server::Server, wait_for};
 
 #[test]
 fn an_outage_is_kept_through_a_restart_with_what_it_stopped() {
@@ -44,15 +44,28 @@ fn it_is_bounded_and_costs_no_write_of_its_own() {
     let (shop, _operator, mut endpoint) = with_api(&[]);
     shop.patch(API, json!({"spec": {"monitor": {"successThreshold": 1}}}));
     shop.is_up(API);
-    let before = shop.writes().iter().filter(|path| path.ends_with("/status")).count();
+    // The audit log would also count the writes that met a conflict, which are more on a busy machine.
+    let mut watching = Server::new();
+    let mut kubectl = shop.tool("kubectl");
+    kubectl.args(["get", API, "--watch", "-o", r#"jsonpath={.status}{"\n"}"#]);
+    watching.launch_with_no_port(kubectl);
+    let statuses = || watching.log().lines().flat_map(serde_json::from_str).collect::<Vec<Value>>();
+    wait_for("the watch to begin", || statuses().pop().ok_or_else(|| watching.log()));
+
     for _ in 0..12 {
         endpoint.set(false);
         drained_becomes(&shop, "True", "");
         endpoint.set(true);
         shop.is_up(API);
     }
-    assert_eq!(shop.is_up(API)["history"].as_array().unwrap().len(), 10);
-    // Each outage is Down, Drained and Up. The audit log may be one write behind at either end.
-    let writes = shop.writes().iter().filter(|path| path.ends_with("/status")).count() - before;
-    assert!((35..=37).contains(&writes), "{writes}");
+    let last = shop.is_up(API);
+    assert_eq!(last["history"].as_array().unwrap().len(), 10);
+
+    wait_for("the watch to catch up", || statuses().contains(&last).then_some(()).ok_or_else(|| watching.log()));
+    let mut statuses = statuses();
+    assert!(statuses.len() > 24, "{statuses:?}");
+    statuses.iter_mut().for_each(|status| drop(status["history"].take()));
+    for pair in statuses.windows(2) {
+        assert_ne!(pair[0], pair[1], "a write changed nothing but the history");
+    }
 }
