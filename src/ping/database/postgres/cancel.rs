@@ -1,8 +1,6 @@
 //! Asks PostgreSQL to end the statement that a session is running.
 
 use std::{
-    convert::Infallible,
-    future::{Ready, ready},
     io,
     pin::Pin,
     task::{Context, Poll},
@@ -11,7 +9,7 @@ use std::{
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::{
     Client,
-    tls::{ChannelBinding, TlsConnect, TlsStream},
+    tls::{ChannelBinding, TlsStream},
 };
 
 use super::secured::AlreadySecured;
@@ -48,15 +46,5 @@ impl AsyncWrite for Lingering {
 impl TlsStream for Lingering {
     fn channel_binding(&self) -> ChannelBinding {
         ChannelBinding::none()
-    }
-}
-
-impl TlsConnect<Lingering> for AlreadySecured {
-    type Stream = Lingering;
-    type Error = Infallible;
-    type Future = Ready<Result<Lingering, Infallible>>;
-
-    fn connect(self, stream: Lingering) -> Self::Future {
-        ready(Ok(stream))
     }
 }

@@ -13,12 +13,12 @@ use crate::net::Stream;
 /// The handshake is over. SCRAM can still bind to it.
 pub struct AlreadySecured;
 
-impl TlsConnect<Stream> for AlreadySecured {
-    type Stream = Stream;
+impl<S: TlsStream + Unpin> TlsConnect<S> for AlreadySecured {
+    type Stream = S;
     type Error = Infallible;
-    type Future = Ready<Result<Stream, Infallible>>;
+    type Future = Ready<Result<S, Infallible>>;
 
-    fn connect(self, stream: Stream) -> Self::Future {
+    fn connect(self, stream: S) -> Self::Future {
         ready(Ok(stream))
     }
 }
