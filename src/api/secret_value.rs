@@ -24,6 +24,13 @@ pub struct SecretValue {
     pub changed_at: Option<MicroTime>,
 }
 
+impl SecretValue {
+    /// As in "password in Secret db".
+    pub fn name(&self) -> String {
+        format!("{} in Secret {}", self.key, self.secret)
+    }
+}
+
 /// Dependents whose Pods were started before a value in their environment changed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]

@@ -35,7 +35,7 @@ pub fn of_secret_values(old: &[SecretValue], new: &[SecretValue]) -> Option<Even
         old.iter().any(|old| (&old.secret, &old.key, &old.changed_at) == (&value.secret, &value.key, &value.changed_at))
     };
     let changed = new.iter().filter(|value| value.changed_at.is_some() && !is_known(value));
-    let names: Vec<_> = changed.map(|value| format!("{} in Secret {}", value.key, value.secret)).collect();
+    let names: Vec<_> = changed.map(SecretValue::name).collect();
     if names.is_empty() {
         return None;
     }

@@ -41,8 +41,8 @@ impl Reconciler {
     /// Finds out why it has old Pods, if it has any, and restarts it when that is due.
     pub(super) fn restart_if_due(&mut self, id: &WorkloadId, state: &mut WorkloadState, output: &mut Output, now: Now) {
         let entries = match self.index.live_workload(id).filter(|workload| workload.is_running()) {
-            Some(workload) if state.restart.is_some() => self.entries_of(workload, state, output, now),
-            _ => Vec::new(),
+            Some(workload) => self.entries_of(workload, state, output, now),
+            None => Vec::new(),
         };
         for resource in self.roster.set(id, entries) {
             if let Some(next) = self.roster.next(&resource).filter(|next| *next != id) {
@@ -60,8 +60,8 @@ impl Reconciler {
         now: Now,
     ) -> Vec<(Id, Entry)> {
         let id = &workload.id;
-        let dependencies: Vec<_> = self.index.resources_of(id).collect();
         let Some(restart) = state.restart.as_deref() else { return Vec::new() };
+        let dependencies: Vec<_> = self.index.resources_of(id).collect();
         let context = self.check_context(state, now);
         let mut entries = Vec::new();
         let mut due = Vec::new();
@@ -84,16 +84,19 @@ impl Reconciler {
         }
 
         let Some(restart) = state.restart.as_deref_mut() else { return entries };
-        let has_turn = !due.is_empty() && due.iter().all(|change| self.roster.is_turn_of(id, &change.resource.id));
+        let has_turn = due.iter().all(|change| self.roster.is_turn_of(id, &change.resource.id));
         if entries.is_empty() {
             restart.found_current(now.instant);
-        } else if has_turn && restart.may_send(now.instant) && !output.has_action {
+        } else if let Some(first) = due.first()
+            && has_turn
+            && restart.may_send(now.instant)
+            && !output.has_action
+        {
             let values = dependencies.iter().flat_map(|resource| change::values_read(workload, resource));
-            let write = patch::restart(workload, restart.send(now));
+            let write = patch::restart(workload, restart.send(first.value, now));
             output
                 .effects
                 .push(Effect::Restart(id.clone(), RestartRequest { values: values.cloned().collect(), write }));
-            state.restarts_for = due.first().map(Change::what);
             entries.iter_mut().for_each(|(_, entry)| *entry = Some(Staleness::restarting()));
         } else if restart.setback().is_some() && restart.may_send(now.instant) {
             // It is not among those that wait for their turn, so nothing else wakes it.
@@ -107,7 +110,8 @@ impl Reconciler {
     }
 
     pub fn handle_restart_result(&mut self, id: WorkloadId, result: Result<RestartResult, Error>, now: Now) {
-        let what = self.states.get_mut(&id).and_then(|state| state.restarts_for.take()).unwrap_or_default();
+        let restart = self.states.get(&id).and_then(|state| state.restart.as_deref());
+        let what = restart.and_then(RestartState::sent_for).unwrap_or("a value in its environment");
         match &result {
             Ok(RestartResult::Made(_)) => {
                 self.metrics.scaled("restart", true);
@@ -130,7 +134,7 @@ impl Reconciler {
 
 /// Nothing for what ends by itself.
 fn event_of(change: &Change<'_>, Staleness { reason, why }: &Staleness) -> Option<Event> {
-    let note = format!("{} has changed since its Pods started: {why}", change.what());
+    let note = format!("{} has changed since its Pods started: {why}", change.value.name());
     match *reason {
         StalePods::RESTART_PENDING | StalePods::RESTARTING | StalePods::DEPENDENCY_DOWN => None,
         StalePods::WOULD_RESTART => Some(Event::normal(StalePods::WOULD_RESTART, format!("Dry run: {note}"))),

@@ -39,8 +39,6 @@ pub struct WorkloadState {
     pub has_told_not_ready: bool,
     /// Present once a value in its environment has changed.
     pub restart: Option<Box<RestartState>>,
-    /// The value that the restart in flight is for.
-    pub restarts_for: Option<String>,
     series: Option<WorkloadSeries>,
 }
 

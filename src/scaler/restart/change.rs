@@ -36,10 +36,3 @@ pub fn changes<'a>(workload: &Workload, dependencies: &[&'a Resource]) -> Vec<Ch
     };
     dependencies.iter().filter_map(last_of).collect()
 }
-
-impl Change<'_> {
-    /// As in "password in Secret db".
-    pub fn what(&self) -> String {
-        format!("{} in Secret {}", self.value.key, self.value.secret)
-    }
-}

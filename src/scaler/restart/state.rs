@@ -75,8 +75,8 @@ pub struct RestartState {
     current_for: Option<Timestamp>,
     /// The last restart of this process: the time in its label, and the version that shows it.
     made: Option<(Timestamp, Version)>,
-    /// The time in the label of the request that is in flight.
-    sending: Option<Timestamp>,
+    /// The request that is in flight: the time in its label, and the name of the value that it is for.
+    sending: Option<(Timestamp, String)>,
     /// Why the last request came to nothing, and when to try again.
     setback: Option<(Staleness, Instant)>,
     failures: u32,
@@ -150,13 +150,19 @@ impl RestartState {
     }
 
     /// Returns the time for its label. That is after the change, whatever the clocks say.
-    pub fn send(&mut self, now: Now) -> Timestamp {
-        let at = now.wall.max(clock::after(self.change.0, Duration::from_secs(1)));
-        *self.sending.insert(clock::whole_seconds(at))
+    pub fn send(&mut self, value: &SecretValue, now: Now) -> Timestamp {
+        let at = clock::whole_seconds(now.wall.max(clock::after(self.change.0, Duration::from_secs(1))));
+        self.sending = Some((at, value.name()));
+        at
+    }
+
+    /// The name of the value that the request in flight is for.
+    pub fn sent_for(&self) -> Option<&str> {
+        self.sending.as_ref().map(|(_, name)| name.as_str())
     }
 
     pub fn handle_result(&mut self, result: Result<RestartResult, Error>, now: Instant) {
-        let Some(at) = self.sending.take() else { return };
+        let Some((at, _)) = self.sending.take() else { return };
         let pause = backoff(self.failures.saturating_add(1), LONGEST_RETRY);
         let (why, pause) = match result {
             Ok(RestartResult::Made(version)) => {
@@ -165,10 +171,8 @@ impl RestartState {
                 self.failures = 0;
                 return;
             }
-            Ok(RestartResult::Untested(SecretValue { secret, key, .. })) => {
-                let why = format!(
-                    "{key} in Secret {secret} now has a value that has not worked for each of its dependencies"
-                );
+            Ok(RestartResult::Untested(value)) => {
+                let why = format!("{} now has a value that has not worked for each of its dependencies", value.name());
                 (Staleness::new("ValueUntested", why), pause)
             }
             Err(error) if error.is_outdated() => (Staleness::pending(), pause),
