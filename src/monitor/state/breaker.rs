@@ -75,7 +75,7 @@ pub struct Breaker {
     was_disturbed: bool,
     /// Whether the value is known to have let go of the last outage's samples.
     has_cleared: bool,
-    /// Whether the last answer was above the limit, be it evidence or not.
+    /// Whether the value has been above the limit, be it evidence or not, and has not let go of those errors since.
     was_exceeded: bool,
     next_query: Instant,
     in_flight: Option<InFlight>,
@@ -178,12 +178,7 @@ impl Breaker {
         let Some(InFlight { asked_at, is_narrowed, is_void }) = self.in_flight.take() else { return false };
         let is_exceeded = self.query.is_exceeded_by(&reading);
         self.show(&reading, now);
-        // Prometheus can have no sample for a moment and then the old ones again, unless the range leaves those out.
-        let is_telling = match reading {
-            Reading::Failed(_) => false,
-            _ => self.query.can_narrow() || reading.number().is_some_and(|value| !value.is_nan()),
-        };
-        if is_telling {
+        if is_exceeded || self.query.is_free_of_old_errors(&reading) {
             if !is_exceeded && (self.was_exceeded || (is_narrowed && !is_void)) {
                 self.has_cleared = true;
             } else if is_exceeded && (self.is_disturbed() || is_void) {

@@ -110,6 +110,19 @@ impl ErrorRateQuery {
         reading.number().is_some_and(|value| value > self.above)
     }
 
+    /// Whether a reading that is not above the limit shows that no later one can be, without new errors.
+    pub fn is_free_of_old_errors(&self, reading: &Reading) -> bool {
+        match reading {
+            Reading::Failed(_) => false,
+            _ if self.can_narrow() => true,
+            // Prometheus can have no sample for a moment, and then the old ones again.
+            Reading::NoSample => false,
+            // A ratio rises by itself, as the successes before the errors leave its range.
+            Reading::Value(value) if self.lookback.length.is_some() => *value == 0.0,
+            Reading::Value(value) => !value.is_nan(),
+        }
+    }
+
     /// The message of a resource that fails for this reading.
     pub fn explain(&self, reading: &Reading) -> String {
         format!("the ping succeeds, but the error rate is {reading}, and errorRate.above is {}", self.above)

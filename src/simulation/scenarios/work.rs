@@ -88,6 +88,16 @@ fn a_moment_without_samples_does_not_make_old_errors_new() {
 }
 
 #[test]
+fn nor_does_a_ratio_that_falls_and_then_rises_as_old_successes_leave_its_range() {
+    let mut world = with_consumers(watched("increase"), &["worker"]);
+    world.applications.get_mut(&id("worker")).unwrap().start_time = seconds(25);
+    world.inject(Fault::WorkFails(seconds(4)));
+    world.inject(Fault::Prometheus(PrometheusFault::Lies, seconds(10)));
+    world.run_for(seconds(300));
+    assert_eq!(world.lengths_of_stops(), [20]);
+}
+
+#[test]
 fn one_failed_ping_does_not_stand_in_for_an_error_rate_that_is_no_longer_seen() {
     let mut endpoint = watched("rate");
     endpoint.spec["monitor"] = json!({"interval": "1s"});
