@@ -32,8 +32,10 @@ impl World {
         let last_trip = self.history.trips.last();
         // An edit such as `manage: false` restores them too. That is no trial, and the outage goes on.
         let edited_at = self.history.endpoints[&endpoint.id].edited_at;
-        let returned_at =
-            last_trip.filter(|trip| edited_at < trip.at).and_then(|trip| trip.ended_at).unwrap_or_default();
+        let returned_at = last_trip
+            .filter(|trip| edited_at < self.history.read_horizon(trip.at))
+            .and_then(|trip| trip.ended_at)
+            .unwrap_or_default();
         let high_values: Vec<_> = self.work.high_values.iter().filter(|(at, _)| *at + TO_SHOW >= returned_at).collect();
         let pings = &self.history.endpoints[&endpoint.id].pings;
         let is_calm = self.history.was_calm(returned_at, self.elapsed);
