@@ -62,6 +62,8 @@ pub struct EndpointHistory {
     pub says_drained: bool,
     /// When its status last went from Down to Up, unless that was for ErrorRate.
     pub recovered_at: Option<Duration>,
+    /// When a status that said ErrorRate was last replaced.
+    pub said_error_rate_at: Option<Duration>,
     /// The outages that were the one cause of a stop: when each began, and when the stop was.
     pub stopping_outages: Vec<(Duration, Duration)>,
 }

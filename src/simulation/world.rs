@@ -229,7 +229,7 @@ impl World {
                 self.record_truth();
             }
             (Key::Resource(id), None, _) => {
-                self.record_recovery(id, before.as_deref());
+                self.record_status(id, before.as_deref());
                 self.check_status(id);
             }
             _ => {}
@@ -238,11 +238,13 @@ impl World {
         self.wake_controllers(key);
     }
 
-    fn record_recovery(&mut self, id: &Id, before: Option<&Parsed>) {
+    fn record_status(&mut self, id: &Id, before: Option<&Parsed>) {
         let Some(Parsed::Resource(before)) = before else { return };
         let has_ended =
             before.observed.status.state == Some(State::Down) && self.status_of(id).state == Some(State::Up);
-        if has_ended && before.observed.status.reason() != Some(Reason::ErrorRate) {
+        if before.observed.status.reason() == Some(Reason::ErrorRate) {
+            self.history.endpoint(id).said_error_rate_at = Some(self.elapsed);
+        } else if has_ended {
             self.history.endpoint(id).recovered_at = Some(self.elapsed);
         }
     }

@@ -26,7 +26,9 @@ impl<'a> Outage<'a> {
         if pings[known..].iter().all(Ping::succeeded) {
             return None;
         }
-        let needed = endpoint.success_threshold();
+        // A window can keep it Down until one failure is left in it.
+        let window = endpoint.spec["monitor"]["failureWindow"].as_u64().unwrap_or(1) as usize;
+        let needed = endpoint.success_threshold().max(window - 1);
         let is_recovery = |row: &[Ping]| {
             let last = &row[needed - 1];
             let is_same_probe = |ping: &Ping| (ping.monitor, ping.generation) == (last.monitor, last.generation);

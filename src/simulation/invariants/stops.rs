@@ -144,10 +144,8 @@ impl Case<'_> {
         }
         let Some(outage) = self.outage() else { return Some("it is not Disabled, and its last ping succeeded") };
         let objection = OF_AN_OUTAGE.iter().find(|(_, holds)| !holds(self, &outage)).map(|(name, _)| *name);
-        // Status that is written late, or while the stop is on its way, can still have said ErrorRate when that was decided.
-        let is_status_late = !self.world.history.was_calm(outage.since(), self.now)
-            || outage.since() >= self.world.history.read_horizon(self.now);
-        let may_be_a_trip = self.follows_errors(&outage) && is_status_late;
+        // Status can have said ErrorRate when the stop was decided, and have changed while that was on its way.
+        let may_be_a_trip = self.history.said_error_rate_at >= Some(self.world.history.read_horizon(self.now));
         objection.filter(|_| !may_be_a_trip || self.world.objection_to_trip(self.endpoint).is_some())
     }
 
