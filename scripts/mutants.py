@@ -21,8 +21,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 CHECKS = "src/scaler/checks/mod.rs"
 RANDOM_RUN = "simulation::random::no_seed"
-# Some rules matter only once in a few thousand runs.
-SEEDS = 5000
+# Some rules matter only once in ten thousand runs.
+SEEDS = 12000
 SWITCH = """
 fn mutant(name: &str) -> bool {
     static CHOSEN: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| std::env::var("MUTANT").unwrap());
