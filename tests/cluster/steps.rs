@@ -105,6 +105,8 @@ fn the_pause_of_the_real_keda_follows_the_steps_also_through_a_relapse() {
     for is_last in [false, true] {
         is_paused_at(0);
         shop.stops(WEB, 12);
+        // Until Kubernetes has caught up, its status counts the ready Pods from before the relapse, and they would end the step.
+        shop.becomes(WEB, "/status/replicas", serde_json::Value::Null);
         endpoint.set(true);
         is_paused_at(4);
         takes_step(&shop, 4);
