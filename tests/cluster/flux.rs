@@ -14,7 +14,7 @@ use crate::support::{
 
 const KUSTOMIZATION: &str = "kustomization/shop";
 
-/// Has Flux apply `web` every second from now on, and waits until it has. The server holds the artifact.
+/// Has Flux apply `web`, every second unless `more` says otherwise, and waits until it has. The server holds the artifact.
 fn commit(shop: &Namespace<'_>, replicas: Option<i32>, version: u32, more: Value) -> Scripted {
     let mut web = manifest(WEB, workload(WEB, replicas.unwrap_or(0), "api"));
     web["spec"]["template"]["spec"]["containers"][0]["image"] = format!("example.com/app:{version}").into();
@@ -56,6 +56,8 @@ fn survives_an_outage(replicas: Option<i32>, more: &Value) {
     assert_eq!(shop.events(WEB).iter().filter(|event| event["reason"] == "Stopped").count(), 1);
     endpoint.set(true);
     shop.runs(WEB, 3);
+    let _third = commit(&shop, replicas, 3, more.clone());
+    shop.runs(WEB, 3);
 }
 
 #[test]
@@ -63,10 +65,11 @@ fn with_no_count_in_git_there_is_no_fight() {
     survives_an_outage(None, &json!({}));
 }
 
-/// Flux then applies the live count, which is towline's zero and not the owner's.
+/// Flux then applies the live count, which is towline's zero and not the owner's. It applies only new versions here: an apply
+/// that overlaps a stop or a restore puts the count that it has read back, which the manual gives as a limit.
 #[test]
 fn nor_is_there_with_a_count_that_flux_is_told_to_ignore() {
-    survives_an_outage(Some(3), &json!({"ignore": [{"paths": ["/spec/replicas"]}]}));
+    survives_an_outage(Some(3), &json!({"ignore": [{"paths": ["/spec/replicas"]}], "interval": "1h"}));
 }
 
 #[test]
