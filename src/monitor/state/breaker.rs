@@ -178,13 +178,16 @@ impl Breaker {
         let Some(InFlight { asked_at, is_narrowed, is_void }) = self.in_flight.take() else { return false };
         let is_exceeded = self.query.is_exceeded_by(&reading);
         self.show(&reading, now);
-        if is_exceeded || self.query.is_free_of_old_errors(&reading) {
-            if !is_exceeded && (self.was_exceeded || (is_narrowed && !is_void)) {
-                self.has_cleared = true;
-            } else if is_exceeded && (self.is_disturbed() || is_void) {
+        if is_exceeded {
+            if self.is_disturbed() || is_void {
                 self.has_cleared = false;
             }
-            self.was_exceeded = is_exceeded;
+            self.was_exceeded = true;
+        } else if self.query.is_free_of_old_errors(&reading) {
+            if self.was_exceeded || (is_narrowed && !is_void) {
+                self.has_cleared = true;
+            }
+            self.was_exceeded = false;
         }
         let is_new = self.status.counts_from.is_none() || self.has_cleared || self.is_open;
         let is_evidence = is_exceeded && is_new && !is_void && !self.is_explained();
