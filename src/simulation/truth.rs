@@ -37,6 +37,10 @@ impl Endpoint {
         self.spec["monitor"]["successThreshold"].as_u64().unwrap_or(2) as usize
     }
 
+    pub fn failure_window(&self) -> Option<usize> {
+        self.spec["monitor"]["failureWindow"].as_u64().map(|pings| pings as usize)
+    }
+
     pub fn grace_period(&self) -> Duration {
         duration(&self.spec["dependents"]["loginGracePeriod"]).unwrap_or(Duration::from_secs(300))
     }

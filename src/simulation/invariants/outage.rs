@@ -27,7 +27,7 @@ impl<'a> Outage<'a> {
             return None;
         }
         // A window can keep it Down until one failure is left in it.
-        let window = endpoint.spec["monitor"]["failureWindow"].as_u64().unwrap_or(1) as usize;
+        let window = endpoint.failure_window().unwrap_or(1);
         let needed = endpoint.success_threshold().max(window - 1);
         let is_recovery = |row: &[Ping]| {
             let last = &row[needed - 1];

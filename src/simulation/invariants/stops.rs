@@ -113,7 +113,7 @@ impl Case<'_> {
 
     /// Whether it may have begun earlier, with pings that failed only by `errorRate`.
     fn follows_errors(&self, outage: &Outage<'_>) -> bool {
-        let has_window = self.endpoint.spec["monitor"]["failureWindow"].is_u64();
+        let has_window = self.endpoint.failure_window().is_some();
         let reach = self.endpoint.interval() * if has_window { 10 } else { 1 };
         self.world.work.high_values.iter().any(|(at, _)| (*at..*at + reach).contains(&outage.since()))
     }
@@ -181,7 +181,7 @@ fn has_met_the_threshold(case: &Case<'_>, outage: &Outage<'_>) -> bool {
 
 /// `failureWindow` counts the failures from before a success.
 fn has_filled_its_window(case: &Case<'_>) -> bool {
-    let window = case.endpoint.spec["monitor"]["failureWindow"].as_u64().unwrap_or_default() as usize;
+    let window = case.endpoint.failure_window().unwrap_or_default();
     let pings = case.history.pings.iter().rev().skip_while(|ping| ping.succeeded());
     let failures = pings.take(window).filter(|ping| !ping.succeeded()).count();
     failures >= case.endpoint.failure_threshold()

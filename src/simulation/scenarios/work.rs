@@ -33,6 +33,15 @@ impl World {
         pairs.map(|((stop, _), (restore, _))| (*restore - *stop).as_secs() / 5 * 5).collect()
     }
 
+    /// The work fails, and Prometheus has no sample from the moment that a workload is stopped.
+    fn lose_samples_at_first_stop(&mut self) {
+        self.inject(Fault::WorkFails(seconds(1000)));
+        while self.stopped().is_empty() {
+            self.run_for(Duration::from_millis(100));
+        }
+        self.inject(Fault::Prometheus(PrometheusFault::HasNoSample, seconds(1000)));
+    }
+
     fn restarted(&self) -> Vec<&str> {
         self.tally.restarts.iter().map(|(_, id)| id.name.as_str()).collect()
     }
@@ -103,11 +112,7 @@ fn one_failed_ping_does_not_stand_in_for_an_error_rate_that_is_no_longer_seen() 
     endpoint.spec["monitor"] = json!({"interval": "1s"});
     let mut world = with_consumers(endpoint, &["web", "worker"]);
     world.inject(Fault::StopAfter(id("web"), "8s", seconds(500)));
-    world.inject(Fault::WorkFails(seconds(1000)));
-    while world.stopped().is_empty() {
-        world.run_for(Duration::from_millis(100));
-    }
-    world.inject(Fault::Prometheus(PrometheusFault::HasNoSample, seconds(1000)));
+    world.lose_samples_at_first_stop();
     world.run_for(seconds(10));
     world.outage("db", seconds(1));
     world.run_for(seconds(100));
@@ -161,11 +166,7 @@ fn a_prometheus_that_says_nothing_stops_nothing_and_lengthens_no_wait() {
 fn silence_stops_no_workload_that_had_a_longer_wait() {
     let mut world = with_consumers(watched("rate"), &["web", "worker"]);
     world.inject(Fault::StopAfter(id("web"), "15s", seconds(500)));
-    world.inject(Fault::WorkFails(seconds(1000)));
-    while world.stopped().is_empty() {
-        world.run_for(Duration::from_millis(100));
-    }
-    world.inject(Fault::Prometheus(PrometheusFault::HasNoSample, seconds(1000)));
+    world.lose_samples_at_first_stop();
     world.run_for(seconds(100));
     assert_eq!(world.stopped(), ["worker"]);
 }
